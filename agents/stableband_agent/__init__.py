@@ -1,0 +1,1 @@
+"""One cell: wire messages, protocol state machines and the ZeroMQ runner."""

@@ -1,0 +1,1 @@
+"""Benchmarks: each pair of contenders side by side, in one run."""

@@ -1,0 +1,1 @@
+"""The controller: the directory of cells, and the RP&R service."""

@@ -1,0 +1,58 @@
+"""The `stableband` command. Each module here declares commands, and imports what is heavy only once they run."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+
+import typer
+
+from stableband.errors import InputError, printable
+from stableband_harness.errors import CouldNotRun
+
+# Each command's module and function, in the order of `--help`.
+COMMANDS: dict[str, tuple[str, str]] = {}
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"stableband {version('stableband')}")
+        raise typer.Exit
+
+
+def _root(version: bool = typer.Option(False, "--version", callback=_version, help="Show the version.")) -> None:
+    """Stable channel assignment for wireless networks, as a real distributed system.
+
+    Exit status: 0 stable and safe; 1 unstable, unsolvable, timed out or unsafe; 2 bad input; 3 could not run.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_root)
+    for name, (module, function) in COMMANDS.items():
+        app.command(name)(getattr(import_module(f"{__name__}.{module}"), function))
+    return app
+
+
+def main() -> None:
+    # SIGTERM unwinds like Ctrl-C, so that whatever a command started is cleaned up.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        build_app()(prog_name="stableband")
+    except (InputError, CouldNotRun) as error:
+        print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)

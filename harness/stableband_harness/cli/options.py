@@ -1,0 +1,52 @@
+"""Options that several commands share, and a way to share whole groups of them."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from stableband.errors import InputError
+from stableband.units import parse_duration
+
+
+def duration_option(description: str, *names: str, show_default: bool | str = True) -> Any:
+    """An option that takes "50ms" or "2s", and gives seconds."""
+
+    def parse(value: str) -> float:
+        try:
+            return parse_duration(value)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return typer.Option(*names, parser=parse, metavar="DURATION", help=description, show_default=show_default)
+
+
+Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, metavar="N", help="The seed for everything left to chance.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else, on standard output.")]
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread each parameter whose type is a dataclass into one option per field, and gather them again for the call."""
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for parameter in inspect.signature(command).parameters.values():
+        members = [parameter]
+        if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+            members = list(inspect.signature(parameter.annotation).parameters.values())
+        parameters += [member.replace(kind=inspect.Parameter.KEYWORD_ONLY) for member in members]
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        gathered = {
+            name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        command(**values, **gathered)
+
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread
