@@ -1,0 +1,121 @@
+"""The judge of every assignment. It is written from the definitions, and shares no logic with any solver.
+
+- A cell can *use* a channel if its utility there is positive, or if each lists the other. A locked cell can use
+  only its locked channel, and outranks every other cell there.
+- A *conflict* is an edge whose ends hold the same channel.
+- A *blocking pair* is a cell and a usable channel that it strictly prefers to what it has, where no neighbour that
+  holds the channel ranks at least as high on it.
+- *Stable* means no conflict, no blocking pair, and no cell on a channel that it cannot use.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stableband.arrays import NO_CHANNEL, Floats, Ints
+from stableband.errors import InputError, located, quoted, some
+from stableband.problem import Problem
+from stableband.welfare import welfare_fields
+
+RESULT_FORMAT = "stableband-result/1"
+
+
+@dataclass(frozen=True)
+class Flaws:
+    """All that keeps an assignment from being stable, by cell and channel number."""
+
+    conflicts: Ints
+    blocking_pairs: Ints
+    unusable: Ints
+
+    @property
+    def stable(self) -> bool:
+        return not (len(self.conflicts) or len(self.blocking_pairs) or len(self.unusable))
+
+
+def check(problem: Problem, assignment: Mapping[Any, Any]) -> dict[str, Any]:
+    """Judge `{cell: channel or None}`, or a result that holds one. Returns a result.
+
+    >>> import networkx as nx
+    >>> problem = Problem(nx.path_graph("ab"), utility={"a": {"1": 5}, "b": {"1": 4}})
+    >>> check(problem, {"a": None, "b": "1"})["blocking_pairs"]
+    [['a', '1']]
+    """
+    if not isinstance(assignment, Mapping):
+        raise InputError(f"an assignment maps cells to channels; got {type(assignment).__name__}")
+    if isinstance(assignment.get("assignment"), Mapping):
+        assignment = assignment["assignment"]
+    unlisted = NO_CHANNEL - 1
+    held = [unlisted] * len(problem.cells)
+    for cell, channel in assignment.items():
+        position = problem._cell_names.find(cell)
+        with located(f"cell {quoted(cell)}"):
+            if held[position] != unlisted:
+                raise InputError("it is listed twice")
+            held[position] = NO_CHANNEL if channel is None else problem._channel_names.find(channel)
+    if missing := [cell for cell, channel in zip(problem.cells, held, strict=True) if channel == unlisted]:
+        raise InputError(f"the assignment leaves out {some(missing)}; list a cell without a channel as null or empty")
+    return judge(problem, np.array(held, dtype=np.int32))
+
+
+def judge(problem: Problem, held: Ints) -> dict[str, Any]:
+    """The result for an array of channel numbers."""
+    flaws = find_flaws(problem, held)
+    cells, labels = problem.cells, [*problem.channels, None]
+    return {
+        "format": RESULT_FORMAT,
+        "status": "stable" if flaws.stable else "unstable",
+        "assignment": {cell: labels[channel] for cell, channel in zip(cells, held.tolist(), strict=True)},
+        "conflicts": [[cells[a], cells[b]] for a, b in flaws.conflicts.tolist()],
+        "blocking_pairs": [[cells[cell], labels[channel]] for cell, channel in flaws.blocking_pairs.tolist()],
+        "unusable": [[cells[cell], labels[held[cell]]] for cell in flaws.unusable.tolist()],
+        "cells": len(cells),
+        "served": int((held != NO_CHANNEL).sum()),
+        **welfare_fields(problem, held),
+        "modelled": problem.modelled,
+    }
+
+
+def find_flaws(problem: Problem, held: Ints) -> Flaws:
+    liking, standing = _scores(problem)
+    served = np.flatnonzero(held != NO_CHANNEL)
+    has, holds_with = np.zeros(len(held)), np.zeros(len(held))
+    has[served] = liking[served, held[served]]
+    holds_with[served] = standing[served, held[served]]
+
+    wanted = liking > has[:, None]
+    a, b = problem.edges.T
+    held_a, held_b = held[a], held[b]
+    for cell, holder, channel in ((a, b, held_b), (b, a, held_a)):
+        if not wanted.size:
+            break
+        contested = np.flatnonzero(wanted[cell, channel] & (channel != NO_CHANNEL))
+        cell, holder, channel = cell[contested], holder[contested], channel[contested]
+        justified = holds_with[holder] >= standing[cell, channel]
+        wanted[cell[justified], channel[justified]] = False
+
+    return Flaws(
+        conflicts=problem.edges[(held_a == held_b) & (held_a != NO_CHANNEL)],
+        blocking_pairs=np.argwhere(wanted),
+        unusable=served[has[served] == 0],
+    )
+
+
+def _scores(problem: Problem) -> tuple[Floats, Floats]:
+    """How much each cell likes each channel (0: cannot use it), and how high it stands there. More is better."""
+    if problem.ranks is None:
+        assert problem.utility is not None
+        liking = standing = problem.utility
+    else:
+        by_cell, by_channel = problem.ranks
+        liking = np.where((by_cell > 0) & (by_channel > 0), len(problem.channels) + 1.0 - by_cell, 0)
+        standing = np.where(by_channel > 0, len(problem.cells) + 1.0 - by_channel, 0)
+    locked = np.flatnonzero(problem.locked != NO_CHANNEL)
+    if len(locked):
+        liking, standing = liking.copy(), standing.copy()
+        liking[locked] = 0
+        liking[locked, problem.locked[locked]] = 1
+        standing[locked, problem.locked[locked]] = np.inf
+    return liking, standing

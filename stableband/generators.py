@@ -1,0 +1,121 @@
+"""Made-up networks, with modelled rates or random rankings."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stableband.arrays import Floats, Ints
+from stableband.errors import InputError, quoted
+from stableband.limits import check_size
+from stableband.problem import Problem
+from stableband.rates import RateModel
+
+Graph = tuple[Ints, Floats | None]
+"""Edges and positions."""
+
+
+def generate(
+    kind: str,
+    cells: int,
+    channels: int | Sequence[str],
+    *,
+    rankings: bool = False,
+    seed: int = 0,
+    degree: float = 8.0,
+    rates: RateModel | None = None,
+) -> Problem:
+    """`degree` is the mean degree of a geometric network away from its border, and the degree inside a clique.
+
+    >>> generate("grid", 6, 2)
+    <Problem: 6 cells, 2 channels, 7 edges, utilities>
+    """
+    kind = _OTHER_SPELLINGS.get(kind, kind)
+    if kind not in KINDS:
+        raise InputError(f"unknown kind of network {quoted(kind)}; choose from {', '.join(KINDS)}")
+    width = channels if isinstance(channels, int) else len(channels)
+    if cells < 0 or width < 0 or not 0 <= degree < math.inf:
+        raise InputError("the numbers of cells and channels, and the degree, must be 0 or more")
+    check_size(cells, width)
+    model = replace(rates or RateModel(), seed=seed)
+    rng = np.random.default_rng([seed, 1])  # a stream apart from that of the rates
+    edges, positions = KINDS[kind](cells, degree, rng)
+    return Problem._from_tables(
+        (f"c{number}" for number in range(1, cells + 1)),
+        range(1, width + 1) if isinstance(channels, int) else channels,
+        edges,
+        utility=None if rankings else model.rates(cells, width),
+        ranks=random_ranks(cells, width, rng) if rankings else None,
+        positions=positions,
+        modelled={"model": "random-rankings", "seed": seed} if rankings else model.record(),
+    )
+
+
+def random_ranks(cells: int, channels: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Complete rankings on both sides, each a uniform permutation."""
+    by_cell = np.tile(np.arange(1, channels + 1, dtype=np.int32), (cells, 1))
+    by_channel = np.tile(np.arange(1, cells + 1, dtype=np.int32)[:, None], (1, channels))
+    return rng.permuted(by_cell, axis=1), rng.permuted(by_channel, axis=0)
+
+
+def _within(points: Floats, distance: float) -> Graph:
+    from scipy.spatial import KDTree
+
+    return KDTree(points).query_pairs(distance, output_type="ndarray"), points
+
+
+def _geometric(cells: int, degree: float, rng: np.random.Generator) -> Graph:
+    check_size(edges=int(cells * min(degree, cells) / 2))
+    return _within(rng.random((cells, 2)), math.sqrt(degree / (math.pi * max(cells, 1))))
+
+
+def _lattice(cells: int) -> Floats:
+    rows, columns = np.divmod(np.arange(cells), max(math.ceil(math.sqrt(cells)), 1))
+    return np.column_stack([columns, rows]).astype(np.float64)
+
+
+def _grid(cells: int, degree: float, rng: np.random.Generator) -> Graph:
+    return _within(_lattice(cells), 1.01)
+
+
+def _hexagonal(cells: int, degree: float, rng: np.random.Generator) -> Graph:
+    points = _lattice(cells)
+    points[:, 0] += points[:, 1] % 2 / 2
+    points[:, 1] *= math.sqrt(3) / 2
+    return _within(points, 1.01)
+
+
+def _tree(cells: int, degree: float, rng: np.random.Generator) -> Graph:
+    """Uniform over all labelled trees."""
+    import networkx as nx
+
+    edges = nx.from_prufer_sequence(rng.integers(cells, size=cells - 2).tolist()).edges if cells > 1 else []
+    return np.array(list(edges), dtype=np.int64), None
+
+
+def _complete(cells: int, degree: float, rng: np.random.Generator) -> Graph:
+    return _disjoint_cliques(cells, cells, rng)
+
+
+def _disjoint_cliques(cells: int, degree: float, rng: np.random.Generator) -> Graph:
+    size = max(min(int(degree) + 1, cells), 1)
+    check_size(edges=cells * (size - 1) // 2)
+    edges = (np.column_stack(np.triu_indices(size, 1)) + np.arange(0, cells, size)[:, None, None]).reshape(-1, 2)
+    return edges[edges[:, 1] < cells], None
+
+
+def _empty(cells: int, degree: float, rng: np.random.Generator) -> Graph:
+    return np.empty((0, 2), dtype=np.int64), None
+
+
+KINDS: dict[str, Callable[[int, float, np.random.Generator], Graph]] = {
+    "geometric": _geometric,
+    "hexagonal": _hexagonal,
+    "grid": _grid,
+    "tree": _tree,
+    "complete": _complete,
+    "disjoint-clique": _disjoint_cliques,
+    "empty": _empty,
+}
+_OTHER_SPELLINGS = {"hex": "hexagonal", "cliques": "disjoint-clique", "disjoint-cliques": "disjoint-clique"}

@@ -1,0 +1,22 @@
+"""Limits on input. They lie above real use, and are checked before the memory is spent."""
+
+from stableband.errors import InputError
+
+MAX_CELLS = 2_000_000
+MAX_CHANNELS = 1_024
+MAX_PAIRS = 50_000_000
+MAX_EDGES = 20_000_000
+MAX_NAME_LENGTH = 256
+MAX_UTILITY = 1e300  # so that a sum over all cells is still finite
+
+
+def check_size(cells: int = 0, channels: int = 0, edges: int = 0) -> None:
+    """Refuse a problem that is past a limit."""
+    for count, limit, what in (
+        (cells, MAX_CELLS, "cells"),
+        (channels, MAX_CHANNELS, "channels"),
+        (cells * channels, MAX_PAIRS, "cell-channel pairs"),
+        (edges, MAX_EDGES, "edges"),
+    ):
+        if count > limit:
+            raise InputError(f"{count:,} {what} is past the limit of {limit:,}")

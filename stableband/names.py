@@ -1,0 +1,52 @@
+"""Cell ids and channel labels: always text, always distinct."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+from stableband.errors import InputError, quoted
+from stableband.limits import MAX_NAME_LENGTH
+
+
+def as_name(value: object, what: str) -> str:
+    """Text stays as it is, and a number is read as its text."""
+    if isinstance(value, str):
+        name = str(value)
+    elif isinstance(value, Real) and not isinstance(value, bool):
+        name = str(int(value)) if isinstance(value, Integral) else str(value)
+    elif isinstance(value, tuple):  # the nodes of networkx's lattices
+        name = str(value)
+    else:
+        raise InputError(f"a {what} is named by text or a number, not {quoted(value)}")
+    if not name:
+        raise InputError(f"a {what} has an empty name")
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"{what} {quoted(name)} is past the limit of {MAX_NAME_LENGTH} characters")
+    if not name.isascii():
+        try:
+            name.encode()
+        except UnicodeEncodeError:
+            raise InputError(f"{what} {quoted(name)} is not valid Unicode") from None
+    return name
+
+
+class Names:
+    """Distinct names in order, and the way back from a name to its position."""
+
+    def __init__(self, values: Iterable[object], what: str) -> None:
+        self.what = what
+        self.order = tuple(as_name(value, what) for value in values)
+        self.positions = {name: position for position, name in enumerate(self.order)}
+        if len(self.positions) < len(self.order):
+            first, name = next((i, name) for i, name in enumerate(self.order) if self.positions[name] != i)
+            raise InputError(
+                f"duplicate {what} {quoted(name)}, at positions {first + 1} and {self.positions[name] + 1}"
+            )
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def find(self, value: object) -> int:
+        position = self.positions.get(value if type(value) is str else as_name(value, self.what))
+        if position is None:
+            raise InputError(f"unknown {self.what} {quoted(value)}")
+        return position

@@ -1,0 +1,197 @@
+"""The problem: cells, channels, who interferes with whom, and who prefers what."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from stableband import tables
+from stableband.arrays import NO_CHANNEL, Floats, Ints
+from stableband.errors import InputError, quoted
+from stableband.limits import MAX_UTILITY, check_size
+from stableband.names import Names
+
+
+class Problem:
+    """A network and its preferences. Give `utility`, or both `prefers` and `priority`.
+
+    `graph` is a networkx graph whose nodes are the cells. Arrays have a row per cell, in the graph's order, and a
+    column per channel. Ids and labels become text.
+
+    >>> import networkx as nx
+    >>> Problem(nx.path_graph("abc"), utility=[[5, 1], [4, 3], [2, 0]], channels=[1, 6])
+    <Problem: 3 cells, 2 channels, 2 edges, utilities>
+    """
+
+    cells: tuple[str, ...]
+    channels: tuple[str, ...]
+    edges: Ints
+    """Pairs of cell numbers, the lower first, distinct and sorted."""
+    utility: Floats | None
+    """Cell by channel; 0 where the cell cannot use the channel. None in a ranking problem."""
+    ranks: tuple[Ints, Ints] | None
+    """How each cell ranks each channel, and how each channel ranks each cell. Both cell by channel; 1 is the best
+    and 0 unlisted. None in a utility problem."""
+    locked: Ints
+    """Each cell's locked channel number, or -1."""
+    positions: Floats | None
+    """(x, y) per cell, or (lon, lat) if `geographic`; NaN where a cell has none."""
+    geographic: bool
+    modelled: dict[str, Any] | None
+    """How the preferences were made up, if they were not measured."""
+
+    def __init__(
+        self,
+        graph: Any,
+        utility: Any = None,
+        channels: Iterable[object] | None = None,
+        *,
+        prefers: Any = None,
+        priority: Any = None,
+        locked: Mapping[Any, Any] | None = None,
+    ) -> None:
+        if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
+            raise InputError(f"graph must be a networkx graph, not {type(graph).__name__}")
+        if (utility is None) == (prefers is None) or (prefers is None) != (priority is None):
+            raise InputError("give either utility, or both prefers and priority")
+        if channels is None:
+            source = priority if utility is None else utility
+            channels = source if utility is None and isinstance(source, Mapping) else tables.channels_named_by(source)
+        cells, labels = Names(graph.nodes, "cell"), Names(channels, "channel")
+        check_size(len(cells), len(labels))
+        number = {node: position for position, node in enumerate(graph.nodes)}
+        self._fill(
+            cells,
+            labels,
+            [(number[a], number[b]) for a, b in graph.edges()],
+            None if utility is None else tables.utility_table(utility, cells, labels),
+            None if prefers is None else tables.rank_tables(prefers, priority, cells, labels),
+            tables.lock_column(locked or {}, cells, labels),
+            *tables.position_table((attributes for _, attributes in graph.nodes(data=True)), cells),
+            None,
+        )
+
+    @classmethod
+    def _from_tables(
+        cls,
+        cells: Iterable[object] | Names,
+        channels: Iterable[object] | Names,
+        edges: Any,
+        *,
+        utility: Floats | None = None,
+        ranks: tuple[Ints, Ints] | None = None,
+        locked: Ints | None = None,
+        positions: Floats | None = None,
+        geographic: bool = False,
+        modelled: dict[str, Any] | None = None,
+    ) -> Self:
+        """How readers and generators build a problem. Edges may repeat, run either way or be self-loops."""
+        problem = cls.__new__(cls)
+        cells = cells if isinstance(cells, Names) else Names(cells, "cell")
+        channels = channels if isinstance(channels, Names) else Names(channels, "channel")
+        problem._fill(cells, channels, edges, utility, ranks, locked, positions, geographic, modelled)
+        return problem
+
+    def _fill(
+        self,
+        cells: Names,
+        channels: Names,
+        edges: Any,
+        utility: Floats | None,
+        ranks: tuple[Ints, Ints] | None,
+        locked: Ints | None,
+        positions: Floats | None,
+        geographic: bool,
+        modelled: dict[str, Any] | None,
+    ) -> None:
+        self._cell_names, self._channel_names = cells, channels
+        self.cells, self.channels = cells.order, channels.order
+        self.edges = _distinct_edges(edges, len(cells))
+        check_size(len(cells), len(channels), len(self.edges))
+        self.utility = utility
+        self.ranks = ranks and (_consecutive(ranks[0], cells, channels), _consecutive(ranks[1].T, channels, cells).T)
+        self.locked = np.full(len(cells), NO_CHANNEL, dtype=np.int32) if locked is None else locked
+        self.positions, self.geographic, self.modelled = positions, geographic, modelled
+        self._check_utilities()
+        self._check_locks()
+        self._check_positions()
+
+    def __repr__(self) -> str:
+        kind = "rankings" if self.utility is None else "utilities"
+        return f"<Problem: {len(self.cells)} cells, {len(self.channels)} channels, {len(self.edges)} edges, {kind}>"
+
+    @cached_property
+    def _neighbours(self) -> list[list[int]]:
+        """Each cell's neighbours by number, in rising order."""
+        ends = np.concatenate([self.edges[:, ::-1], self.edges])
+        flat = ends[np.argsort(ends[:, 0], kind="stable"), 1].tolist()
+        stops = np.cumsum(np.bincount(ends[:, 0], minlength=len(self.cells))).tolist()
+        return [flat[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
+
+    def _check_utilities(self) -> None:
+        table = self.utility
+        if table is None or not table.size or (table.min() >= 0 and table.max() <= MAX_UTILITY):
+            return
+        cell, channel = np.argwhere(~((table >= 0) & (table <= MAX_UTILITY)))[0]
+        value = table[cell, channel]
+        cause = f"is past the limit of {MAX_UTILITY:g}" if np.isfinite(value) else "is not a finite number"
+        if np.isfinite(value) and value < 0:
+            cause = "is negative; if these are signal levels in dBm, convert them to rates or to milliwatts"
+        raise InputError(
+            f"cell {quoted(self.cells[cell])}, channel {quoted(self.channels[channel])}: utility {value:g} {cause}"
+        )
+
+    def _check_locks(self) -> None:
+        cells = np.flatnonzero(self.locked != NO_CHANNEL)
+        if not len(cells):
+            return
+        for table in self.ranks or (self.utility,):
+            assert table is not None
+            for cell in cells[table[cells, self.locked[cells]] == 0][:1]:
+                why = "each must list the other" if self.ranks else "its utility there is zero or absent"
+                raise InputError(
+                    f"cell {quoted(self.cells[cell])} is locked to channel {quoted(self.channels[self.locked[cell]])}, "
+                    f"which it cannot use: {why}"
+                )
+        ends = self.locked[self.edges]
+        for a, b in self.edges[(ends[:, 0] == ends[:, 1]) & (ends[:, 0] != NO_CHANNEL)][:1]:
+            raise InputError(
+                f"neighbours {quoted(self.cells[a])} and {quoted(self.cells[b])} "
+                f"are both locked to channel {quoted(self.channels[self.locked[a]])}"
+            )
+
+    def _check_positions(self) -> None:
+        if self.positions is None or not self.geographic:
+            return
+        for cell, axis in np.argwhere(np.abs(self.positions) > (180, 90))[:1]:
+            name, bound = (("longitude", 180), ("latitude", 90))[axis]
+            raise InputError(
+                f"cell {quoted(self.cells[cell])}: {name} {self.positions[cell, axis]:g} is out of range (±{bound})"
+            )
+
+
+def _distinct_edges(edges: Any, cells: int) -> Ints:
+    pairs = np.asarray(edges, dtype=np.int64).reshape(-1, 2)
+    low, high = np.minimum(pairs[:, 0], pairs[:, 1]), np.maximum(pairs[:, 0], pairs[:, 1])
+    codes = np.sort((low * cells + high)[low != high])
+    codes = codes[np.diff(codes, prepend=-1) != 0]
+    # Column-major, since solvers and the checker read one end of every edge at a time.
+    distinct = np.empty((len(codes), 2), dtype=np.int32, order="F")
+    distinct[:, 0], distinct[:, 1] = np.divmod(codes, max(cells, 1))
+    return distinct
+
+
+def _consecutive(ranks: Ints, rankers: Names, ranked: Names) -> Ints:
+    """Each row's ranks renumbered 1, 2, 3, ... with the order kept. Equal ranks are refused."""
+    order = np.argsort(np.where(ranks > 0, ranks, np.iinfo(np.int32).max), axis=1, kind="stable")
+    rising = np.take_along_axis(ranks, order, axis=1)
+    for row, place in np.argwhere((rising[:, 1:] == rising[:, :-1]) & (rising[:, 1:] > 0))[:1]:
+        first, second = (quoted(ranked.order[order[row, place + step]]) for step in (0, 1))
+        raise InputError(
+            f"ranking of {rankers.what} {quoted(rankers.order[row])}: "
+            f"rank {rising[row, place]} is repeated, for {first} and {second}"
+        )
+    renumbered = np.zeros(ranks.shape, dtype=np.int32)
+    np.put_along_axis(renumbered, order, np.where(rising > 0, np.arange(1, ranks.shape[1] + 1), 0), axis=1)
+    return renumbered

@@ -1,0 +1,48 @@
+"""Preferences as solvers need them: locks applied and ties broken.
+
+Ties go to the higher utility, then the earlier cell, then the earlier channel.
+"""
+
+import numpy as np
+
+from stableband.arrays import NO_CHANNEL, Bools, Floats, Ints
+from stableband.problem import Problem
+
+
+def usable_pairs(problem: Problem) -> Bools:
+    if problem.ranks is None:
+        assert problem.utility is not None
+        listed = problem.utility > 0
+    else:
+        listed = (problem.ranks[0] > 0) & (problem.ranks[1] > 0)
+    locked = problem.locked[:, None]
+    usable: Bools = listed & ((locked == NO_CHANNEL) | (locked == np.arange(len(problem.channels))))
+    return usable
+
+
+def utility_with_locks(problem: Problem) -> Floats:
+    """A copy of the utilities in which a locked cell has infinity on its channel and zero elsewhere."""
+    assert problem.utility is not None
+    utility = problem.utility.copy()
+    locked = np.flatnonzero(problem.locked != NO_CHANNEL)
+    utility[locked] = 0
+    utility[locked, problem.locked[locked]] = np.inf
+    return utility
+
+
+def strict_ranks(problem: Problem) -> tuple[Ints, Ints]:
+    """The cells' and the channels' ranks among usable pairs, for either kind of problem. 1 is best, 0 unusable."""
+    usable = usable_pairs(problem)
+    if problem.ranks is None:
+        by_cell = by_channel = -utility_with_locks(problem)
+    else:
+        by_cell = problem.ranks[0].astype(np.float64)
+        by_channel = np.where(problem.locked[:, None] != NO_CHANNEL, 0.0, problem.ranks[1])
+    return _ranked(by_cell, usable, axis=1), _ranked(by_channel, usable, axis=0)
+
+
+def _ranked(cost: Floats, usable: Bools, axis: int) -> Ints:
+    order = np.argsort(np.where(usable, cost, np.inf), axis=axis, kind="stable")
+    ranks = np.empty(cost.shape, dtype=np.int32)
+    np.put_along_axis(ranks, order, np.expand_dims(np.arange(1, cost.shape[axis] + 1), 1 - axis), axis=axis)
+    return np.where(usable, ranks, 0)

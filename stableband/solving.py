@@ -1,0 +1,58 @@
+"""Solve a problem in this process, and have the checker judge the answer."""
+
+import time
+from importlib import import_module
+from typing import Any
+
+from stableband.checker import judge
+from stableband.errors import InputError, quoted
+from stableband.problem import Problem
+from stableband.solvers import Options, Solution
+
+# Each algorithm's module under `solvers`, and its function. Imported on use, since some are slow to load.
+SOLVERS = {
+    "dssar": ("dssar", "dssar"),
+    "rpr": ("rpr", "rpr"),
+}
+
+
+def default_algorithm(problem: Problem) -> str:
+    return "rpr" if problem.utility is None else "dssar"
+
+
+def run_solver(problem: Problem, algorithm: str, options: Options) -> Solution:
+    if algorithm not in SOLVERS:
+        raise InputError(f"unknown algorithm {quoted(algorithm)}; choose from {', '.join(SOLVERS)}")
+    module, function = SOLVERS[algorithm]
+    solution: Solution = getattr(import_module(f"stableband.solvers.{module}"), function)(problem, options)
+    return solution
+
+
+def solve(
+    problem: Problem, algorithm: str | None = None, *, seed: int = 0, timeout: float | None = 60.0
+) -> dict[str, Any]:
+    """Return a result: `status`, `assignment`, `conflicts`, `blocking_pairs`, `welfare` and more.
+
+    After `timeout` seconds a solver returns the best that it has.
+
+    >>> import networkx as nx
+    >>> result = solve(Problem(nx.path_graph("abc"), utility=[[5, 1], [4, 3], [2, 0]], channels=[1, 6]))
+    >>> result["status"], result["assignment"]
+    ('stable', {'a': '1', 'b': '6', 'c': '1'})
+    """
+    algorithm = algorithm or default_algorithm(problem)
+    started = time.perf_counter()
+    solution = run_solver(problem, algorithm, Options(seed, timeout))
+    seconds = time.perf_counter() - started
+    result = judge(problem, solution.held)
+    if solution.proved_unsolvable:
+        assert result["status"] != "stable", "a solver proved unsolvable a problem that it solved"
+        result["status"] = "unsolvable"
+    return result | {
+        "algorithm": algorithm,
+        "method": solution.method,
+        "solver": solution.details,
+        "seed": seed,
+        "settings": {"timeout": timeout},
+        "timings": {"solve": seconds},
+    }

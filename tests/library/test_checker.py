@@ -1,0 +1,38 @@
+import networkx as nx
+import pytest
+import reference
+from hypothesis import given, settings
+
+from stableband import InputError, Problem, check
+from stableband.formats.problem_json import problem_from_document
+
+
+@settings(max_examples=60)
+@given(reference.documents(most_cells=4))
+def test_the_checker_agrees_with_the_definitions_on_every_assignment(document):
+    problem = problem_from_document(document)
+    for held in reference.assignments(document):
+        result = check(problem, held)
+        assert (result["status"] == "stable") == reference.stable(document, held)
+        assert result["conflicts"] == reference.conflicts(document, held)
+        assert result["blocking_pairs"] == reference.blocking_pairs(document, held)
+
+
+def test_a_tie_justifies_either_holder():
+    problem = Problem(nx.path_graph("ab"), [[1], [1]], ["A"])
+    assert check(problem, {"a": "A", "b": None})["status"] == "stable"
+    assert check(problem, {"a": None, "b": "A"})["status"] == "stable"
+
+
+def test_a_cell_off_its_lock_is_unusable():
+    problem = Problem(nx.empty_graph("a"), [[1, 2]], "AB", locked={"a": "A"})
+    assert check(problem, {"a": "B"})["unusable"] == [["a", "B"]]
+
+
+@pytest.mark.parametrize(
+    ("assignment", "cause"),
+    [({"a": "A"}, "leaves out 'b'"), ({"a": "Z", "b": None}, "unknown channel 'Z'"), ({"x": "A"}, "unknown cell 'x'")],
+)
+def test_an_assignment_for_another_problem_is_refused(assignment, cause):
+    with pytest.raises(InputError, match=cause):
+        check(Problem(nx.path_graph("ab"), [[1], [1]], ["A"]), assignment)

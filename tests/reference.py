@@ -1,0 +1,140 @@
+"""The paper's definitions and algorithms, written literally over problem documents, and small random problems."""
+
+import itertools
+import math
+
+from hypothesis import strategies as st
+
+
+@st.composite
+def documents(draw, rankings=None, most_cells=6, most_channels=3):
+    """Small problems with ties, unusable channels, incomplete rankings and locks."""
+    cells = [f"c{number}" for number in draw(st.permutations(range(draw(st.integers(0, most_cells)))))]
+    channels = list("ABCDEFGH"[: draw(st.integers(1, most_channels))])
+    edges = [list(pair) for pair in itertools.combinations(cells, 2) if draw(st.booleans())]
+    document = {"channels": channels, "cells": [{"id": cell} for cell in cells], "edges": edges}
+
+    def ranking(names):
+        return [name for name in draw(st.permutations(names)) if draw(st.integers(0, 7)) < 7]
+
+    if draw(st.booleans()) if rankings is None else rankings:
+        document["priority"] = {channel: ranking(cells) for channel in channels}
+        for record in document["cells"]:
+            record["prefers"] = ranking(channels)
+    else:
+        for record in document["cells"]:
+            record["utility"] = {channel: draw(st.integers(0, 4)) for channel in channels}
+    for record in document["cells"]:
+        taken = {find(document, other).get("locked") for other in neighbours(document, record["id"])}
+        free = [channel for channel in channels if usable(document, record["id"], channel) and channel not in taken]
+        if free and draw(st.integers(0, 7)) == 7:
+            record["locked"] = draw(st.sampled_from(free))
+    return document
+
+
+def find(document, cell):
+    return next(record for record in document["cells"] if record["id"] == cell)
+
+
+def neighbours(document, cell):
+    return [b if a == cell else a for a, b in document["edges"] if cell in (a, b)]
+
+
+def usable(document, cell, channel):
+    record = find(document, cell)
+    if record.get("locked", channel) != channel:
+        return False
+    if "utility" in record:
+        return record["utility"].get(channel, 0) > 0
+    return channel in record["prefers"] and cell in document["priority"][channel]
+
+
+def liking(document, cell, channel):
+    if channel is None or not usable(document, cell, channel):
+        return -math.inf
+    record = find(document, cell)
+    return record["utility"][channel] if "utility" in record else -record["prefers"].index(channel)
+
+
+def standing(document, cell, channel):
+    record = find(document, cell)
+    if record.get("locked") == channel:
+        return math.inf
+    if "utility" in record:
+        return record["utility"].get(channel, 0)
+    listed = document["priority"][channel]
+    return -listed.index(cell) if cell in listed else -math.inf
+
+
+def conflicts(document, held):
+    return [[a, b] for a, b in document["edges"] if held[a] is not None and held[a] == held[b]]
+
+
+def blocking_pairs(document, held):
+    return [
+        [cell, channel]
+        for cell in held
+        for channel in document["channels"]
+        if liking(document, cell, channel) > liking(document, cell, held[cell])
+        and not any(
+            held[other] == channel and standing(document, other, channel) >= standing(document, cell, channel)
+            for other in neighbours(document, cell)
+        )
+    ]
+
+
+def admissible(document, held):
+    """No conflict, and no cell on a channel that it cannot use."""
+    on_usable = all(channel is None or usable(document, cell, channel) for cell, channel in held.items())
+    return on_usable and not conflicts(document, held)
+
+
+def stable(document, held):
+    return admissible(document, held) and not blocking_pairs(document, held)
+
+
+def assignments(document):
+    cells = [record["id"] for record in document["cells"]]
+    for choice in itertools.product([None, *document["channels"]], repeat=len(cells)):
+        yield dict(zip(cells, choice, strict=True))
+
+
+def algorithm_1(document):
+    held = {record["id"]: None for record in document["cells"]}
+    left = {
+        (cell, channel): standing(document, cell, channel) if usable(document, cell, channel) else 0
+        for cell in held
+        for channel in document["channels"]
+    }
+    for _ in held:
+        cell, channel = max(left, key=left.get)  # the first of equals: earlier cell, then earlier channel
+        if left[cell, channel] <= 0:
+            break
+        held[cell] = channel
+        for other in document["channels"]:
+            left[cell, other] = 0
+        for other in neighbours(document, cell):
+            left[other, channel] = 0
+    return held
+
+
+def algorithm_2(document, sweeps):
+    """Yield, for each sweep, its moves as (cell, new channel) and the assignment that it leaves."""
+    held = {record["id"]: None for record in document["cells"]}
+    for _ in range(sweeps):
+        moves = []
+        for channel in document["channels"]:
+            willing = [cell for cell in held if usable(document, cell, channel)]
+            for cell in sorted(willing, key=lambda cell: -standing(document, cell, channel)):
+                before = held[cell]
+                if not any(
+                    held[other] == channel and standing(document, other, channel) > standing(document, cell, channel)
+                    for other in neighbours(document, cell)
+                ):
+                    if liking(document, cell, channel) >= liking(document, cell, before):
+                        held[cell] = channel
+                elif before == channel:
+                    held[cell] = None
+                if held[cell] != before:
+                    moves.append((cell, held[cell]))
+        yield moves, dict(held)
