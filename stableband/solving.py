@@ -1,23 +1,31 @@
 """Solve a problem in this process, and have the checker judge the answer."""
 
+import math
 import time
 from importlib import import_module
+from numbers import Integral
 from typing import Any
 
 from stableband.checker import judge
 from stableband.errors import InputError, quoted
 from stableband.problem import Problem
 from stableband.solvers import Options, Solution
+from stableband.tables import as_number
 
 # Each algorithm's module under `solvers`, and its function. Imported on use, since some are slow to load.
 SOLVERS = {
     "dssar": ("dssar", "dssar"),
     "rpr": ("rpr", "rpr"),
+    "exact": ("exact", "exact"),
+    "optimal": ("optimal", "optimal"),
+    "random": ("baselines", "random_matching"),
+    "best-of-random": ("baselines", "best_of_random"),
+    "top-ranked": ("baselines", "top_ranked"),
 }
 
 
 def default_algorithm(problem: Problem) -> str:
-    return "rpr" if problem.utility is None else "dssar"
+    return "exact" if problem.utility is None else "dssar"
 
 
 def run_solver(problem: Problem, algorithm: str, options: Options) -> Solution:
@@ -40,6 +48,11 @@ def solve(
     >>> result["status"], result["assignment"]
     ('stable', {'a': '1', 'b': '6', 'c': '1'})
     """
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"the seed must be a whole number, 0 or more, not {quoted(seed)}")
+    if timeout is not None and not 0 <= (timeout := as_number(timeout, "the timeout")) < math.inf:
+        raise InputError(f"the timeout must be 0 or more seconds, or None for no limit, not {timeout:g}")
+    seed = int(seed)
     algorithm = algorithm or default_algorithm(problem)
     started = time.perf_counter()
     solution = run_solver(problem, algorithm, Options(seed, timeout))

@@ -20,10 +20,23 @@ def side_scores(problem: Problem) -> tuple[Floats, Floats]:
     )
 
 
+def pair_welfare(problem: Problem) -> Floats:
+    """What each pair adds to `welfare`, for either kind of problem."""
+    if problem.utility is not None:
+        return problem.utility
+    cells, channels = side_scores(problem)
+    return (cells + channels) / 2
+
+
+def total(scores: Floats, held: Ints) -> float:
+    """The sum of each cell's score on the channel that it holds."""
+    served = np.flatnonzero(held != NO_CHANNEL)
+    return float(scores[served, held[served]].sum())
+
+
 def welfare_fields(problem: Problem, held: Ints) -> dict[str, Any]:
     """A result's `welfare`; for rankings it is the mean of `cell_welfare` and `channel_welfare`."""
-    served = np.flatnonzero(held != NO_CHANNEL)
-    if problem.utility is not None:
-        return {"welfare": float(problem.utility[served, held[served]].sum())}
-    cells, channels = (float(side[served, held[served]].sum()) for side in side_scores(problem))
-    return {"welfare": (cells + channels) / 2, "cell_welfare": cells, "channel_welfare": channels}
+    fields = {"welfare": total(pair_welfare(problem), held)}
+    if problem.utility is None:
+        fields["cell_welfare"], fields["channel_welfare"] = (total(side, held) for side in side_scores(problem))
+    return fields

@@ -138,3 +138,9 @@ def algorithm_2(document, sweeps):
                 if held[cell] != before:
                     moves.append((cell, held[cell]))
         yield moves, dict(held)
+
+
+def feasible_assignments(document):
+    """The admissible assignments in which every locked cell holds its channel."""
+    locks = {record["id"]: record["locked"] for record in document["cells"] if "locked" in record}
+    return (held for held in assignments(document) if locks.items() <= held.items() and admissible(document, held))

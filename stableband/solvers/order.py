@@ -20,6 +20,16 @@ def usable_pairs(problem: Problem) -> Bools:
     return usable
 
 
+def open_pairs(problem: Problem) -> Bools:
+    """The usable pairs that are left to decide once every locked cell holds its channel."""
+    is_open = usable_pairs(problem)
+    is_open[problem.locked != NO_CHANNEL] = False
+    for cell, neighbour in (problem.edges.T, problem.edges.T[::-1]):
+        barred = problem.locked[neighbour] != NO_CHANNEL
+        is_open[cell[barred], problem.locked[neighbour[barred]]] = False
+    return is_open
+
+
 def utility_with_locks(problem: Problem) -> Floats:
     """A copy of the utilities in which a locked cell has infinity on its channel and zero elsewhere."""
     assert problem.utility is not None
@@ -39,6 +49,20 @@ def strict_ranks(problem: Problem) -> tuple[Ints, Ints]:
         by_cell = problem.ranks[0].astype(np.float64)
         by_channel = np.where(problem.locked[:, None] != NO_CHANNEL, 0.0, problem.ranks[1])
     return _ranked(by_cell, usable, axis=1), _ranked(by_channel, usable, axis=0)
+
+
+def serve_in_order(pairs: Ints, channels: int, neighbours: list[list[int]]) -> Ints:
+    """Serve each pair in turn, unless its cell has a channel or a neighbour has this one.
+
+    A pair is its place in a flattened cell-by-channel table.
+    """
+    held, taken = [NO_CHANNEL] * len(neighbours), [0] * len(neighbours)
+    for cell, channel in zip((pairs // channels).tolist(), (pairs % channels).tolist(), strict=True):
+        if held[cell] == NO_CHANNEL and not taken[cell] >> channel & 1:
+            held[cell], bit = channel, 1 << channel
+            for neighbour in neighbours[cell]:
+                taken[neighbour] |= bit
+    return np.array(held, dtype=np.int32)
 
 
 def _ranked(cost: Floats, usable: Bools, axis: int) -> Ints:

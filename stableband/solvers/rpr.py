@@ -7,6 +7,7 @@ holders that a higher-ranked neighbour joined. The moves, and their order, are e
 The paper's bound of L sweeps does not hold, and RP&R may never settle; `cycles.py` tells the two apart.
 """
 
+import math
 import time
 from heapq import heappop, heappush
 
@@ -22,9 +23,9 @@ _FIRST_LOOK = 16
 _FEWEST_SWEEPS_ALLOWED = 2_048
 
 
-def rpr(problem: Problem, options: Options) -> Solution:
+def rpr(problem: Problem, options: Options, most_moves: float = math.inf) -> Solution:
     """`details["ended"]` is "settled", "cycle" (proved never to settle), "sweep limit" or "time limit"."""
-    deadline = None if options.timeout is None else time.monotonic() + options.timeout
+    deadline = options.deadline()
     state, history = _State(problem, options.on_step), History(problem)
     most_sweeps = max(_FEWEST_SWEEPS_ALLOWED, len(problem.cells) * len(problem.channels))
     next_look, ended = _FIRST_LOOK, None
@@ -35,13 +36,14 @@ def rpr(problem: Problem, options: Options) -> Solution:
                 np.array(state.held, dtype=np.int32), "rpr", details={"sweeps": len(history), "ended": "settled"}
             )
         history.append(sweep)
+        most_moves -= len(sweep.moves)
         if len(history) == next_look:
             next_look += next_look // 2
             if history.proves_cycle():
                 ended = "cycle"
-            elif len(history) >= most_sweeps:
+            elif len(history) >= most_sweeps or most_moves < 0:
                 ended = "sweep limit"
-        if ended is None and deadline is not None and time.monotonic() > deadline:
+        if ended is None and time.monotonic() > deadline:
             ended = "time limit"
     return Solution(history.best(), "rpr", details={"sweeps": len(history), "ended": ended})
 

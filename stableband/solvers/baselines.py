@@ -1,0 +1,42 @@
+"""The paper's three baselines. They avoid conflicts and honour locks, but make no attempt at stability."""
+
+import time
+
+import numpy as np
+
+from stableband.arrays import NO_CHANNEL, Ints
+from stableband.problem import Problem
+from stableband.solvers import Options, Solution
+from stableband.solvers.order import open_pairs, serve_in_order, strict_ranks
+from stableband.welfare import pair_welfare, total
+
+
+def random_matching(problem: Problem, options: Options) -> Solution:
+    """Serve a pair drawn from those that are still possible, until none is left."""
+    pairs = np.flatnonzero(open_pairs(problem))
+    return Solution(_serve(problem, options.rng().permutation(pairs)), "random")
+
+
+def best_of_random(problem: Problem, options: Options) -> Solution:
+    """The highest welfare among as many random matchings as there are cells. `details["draws"]` counts those made."""
+    deadline, rng = options.deadline(), options.rng()
+    pairs, worth = np.flatnonzero(open_pairs(problem)), pair_welfare(problem)
+    best, highest, draws = problem.locked, -1.0, 0
+    while not draws or (draws < len(problem.cells) and time.monotonic() < deadline):
+        held = _serve(problem, rng.permutation(pairs))
+        draws += 1
+        if (welfare := total(worth, held)) > highest:
+            best, highest = held, welfare
+    return Solution(best, "best-of-random", details={"draws": draws})
+
+
+def top_ranked(problem: Problem, options: Options) -> Solution:
+    """Each cell proposes once, to its favourite usable channel, which accepts proposals in its own order."""
+    by_cell, by_channel = strict_ranks(problem)
+    proposals = np.flatnonzero((by_cell == 1) & open_pairs(problem))
+    return Solution(_serve(problem, proposals[np.argsort(by_channel.take(proposals), kind="stable")]), "top-ranked")
+
+
+def _serve(problem: Problem, pairs: Ints) -> Ints:
+    chosen = serve_in_order(pairs, len(problem.channels), problem._neighbours)
+    return np.where(problem.locked == NO_CHANNEL, chosen, problem.locked)

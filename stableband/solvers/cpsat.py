@@ -1,0 +1,111 @@
+"""What `exact` and `optimal` share: a CP-SAT model of the assignments that are free of conflicts, and its search."""
+
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+
+from ortools.sat.python import cp_model
+
+from stableband.arrays import NO_CHANNEL
+
+
+class OutOfTime(Exception):
+    """The deadline passed before a search could begin."""
+
+
+def check_time(deadline: float) -> None:
+    if time.monotonic() > deadline:
+        raise OutOfTime
+
+
+@dataclass(frozen=True)
+class Found:
+    held: dict[int, int] | None
+    """The best assignment of the model's cells, if any was found."""
+    objective: int
+    bound: int
+    """No assignment has a lower objective."""
+
+
+class AssignmentModel:
+    """A variable for each cell and each of its `choices`. No cell holds two channels, and no neighbours share one."""
+
+    def __init__(self, choices: dict[int, list[int]], neighbours: list[list[int]], deadline: float) -> None:
+        self.model, self.deadline = cp_model.CpModel(), deadline
+        self.holds: dict[int, dict[int, cp_model.IntVar]] = {}
+        for cell, channels in choices.items():
+            check_time(deadline)
+            self.holds[cell] = {channel: self.model.new_bool_var("") for channel in channels}
+            self.model.add_at_most_one(list(self.holds[cell].values()))
+        for clique in covering_cliques(choices, neighbours):
+            check_time(deadline)
+            rivals: dict[int, list[cp_model.IntVar]] = {}
+            for cell in clique:
+                for channel, variable in self.holds[cell].items():
+                    rivals.setdefault(channel, []).append(variable)
+            for variables in rivals.values():
+                if len(variables) > 1:
+                    self.model.add_at_most_one(variables)
+
+    def hint(self, held: dict[int, int]) -> None:
+        for cell, variables in self.holds.items():
+            for channel, variable in variables.items():
+                self.model.add_hint(variable, held[cell] == channel)
+
+    def minimise(
+        self, variables: list[cp_model.IntVar], costs: list[int], seed: int, **parameters: bool | int | float
+    ) -> Found:
+        """Search until the minimum is proved or time runs out. `parameters` are CP-SAT's."""
+        self.model.minimize(cp_model.LinearExpr.weighted_sum(variables, costs))
+        check_time(self.deadline)
+        solver = cp_model.CpSolver()
+        # One worker, since several race each other and one seed would give many answers.
+        solver.parameters.num_workers = 1
+        solver.parameters.random_seed = seed % 2**31
+        solver.parameters.max_time_in_seconds = max(self.deadline - time.monotonic(), 0)
+        for name, value in parameters.items():
+            setattr(solver.parameters, name, value)
+        status = _solve_interruptibly(solver, self.model)
+        plain_bound = sum(cost for cost in costs if cost < 0)
+        if status == cp_model.UNKNOWN:  # its bound may not have been set
+            return Found(None, 0, plain_bound)
+        assert status in (cp_model.OPTIMAL, cp_model.FEASIBLE), f"CP-SAT says {status}: {solver.solution_info()}"
+        values = list(solver.response_proto.solution)
+        held = {
+            cell: next((channel for channel, variable in options.items() if values[variable.index]), NO_CHANNEL)
+            for cell, options in self.holds.items()
+        }
+        objective = sum(cost for variable, cost in zip(variables, costs, strict=True) if values[variable.index])
+        return Found(held, objective, objective if status == cp_model.OPTIMAL else round(solver.best_objective_bound))
+
+
+def _solve_interruptibly(solver: cp_model.CpSolver, model: cp_model.CpModel) -> object:
+    """CP-SAT would swallow Ctrl-C, and Python handles no signal while it waits in C++. So search in a thread."""
+    solver.parameters.catch_sigint_signal = False
+    with ThreadPoolExecutor(1) as pool:
+        search = pool.submit(solver.solve, model)
+        try:
+            while not search.done():
+                wait([search], 0.1)
+        finally:
+            while not search.done():  # a stop that comes before the search has begun is lost
+                solver.stop_search()
+                wait([search], 0.01)
+    return search.result()
+
+
+def covering_cliques(cells: Iterable[int], neighbours: list[list[int]]) -> Iterator[list[int]]:
+    """Maximal cliques that cover every edge among `cells`: at most one per edge, where all could be exponential."""
+    inside = set(cells)
+    around = {cell: inside.intersection(neighbours[cell]) for cell in sorted(inside)}
+    uncovered = {cell: set(others) for cell, others in around.items()}
+    for cell, left in uncovered.items():
+        while left:
+            clique, candidates = [cell], around[cell]
+            while candidates:
+                clique.append(min(candidates & left or candidates))
+                candidates = candidates & around[clique[-1]]
+            for member in clique:
+                uncovered[member].difference_update(clique)
+            yield clique
