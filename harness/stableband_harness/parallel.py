@@ -1,0 +1,119 @@
+"""Spread independent pieces of work over all cores.
+
+The standard pools fall short here: `Pool` waits for ever when a worker dies, `ProcessPoolExecutor` cannot stop
+work that has begun, and both leave their workers behind when the parent is killed.
+"""
+
+import multiprocessing
+import os
+import signal
+import threading
+import traceback
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar
+
+from stableband_harness.errors import CouldNotRun
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_AHEAD = 64
+"""How many items each worker may run ahead of the consumer, when one item is slow."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result, None, None]:
+    """Like `map`: lazy, in order, and an item's error is raised in its turn. Closing it ends the workers at once.
+
+    `function` must be importable (or a `partial` of one that is), since each worker is a fresh interpreter.
+    """
+    numbered, most = enumerate(items), cores()
+    idle: list[Connection] = []
+    busy: dict[Any, int] = {}
+    finished: dict[int, tuple[bool, Any]] = {}
+    turn = 0
+    with _workers(function) as start_worker:
+        while True:
+            while len(busy) < most and len(finished) < most * _MOST_AHEAD and (entry := next(numbered, None)):
+                pipe = idle.pop() if idle else start_worker()
+                with _worker_alive():
+                    pipe.send(entry[1])
+                busy[pipe] = entry[0]
+            if turn in finished:
+                succeeded, value = finished.pop(turn)
+                if not succeeded:
+                    raise value
+                turn += 1
+                yield value
+            elif not busy:
+                return
+            else:
+                for ready in wait(list(busy)):
+                    assert isinstance(ready, Connection)
+                    with _worker_alive():
+                        finished[busy.pop(ready)] = ready.recv()
+                    idle.append(ready)
+
+
+@contextmanager
+def _worker_alive() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, ConnectionError):
+        raise CouldNotRun("a worker process died; the machine may be out of memory") from None
+
+
+@contextmanager
+def _workers(function: Callable[[Any], Any]) -> Iterator[Callable[[], Connection]]:
+    """Yield a way to start workers, and kill them all at the end."""
+    context = multiprocessing.get_context("spawn")
+    started = []
+
+    def start() -> Connection:
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(function, theirs), daemon=True)
+        # Workers inherit the mask, so Ctrl-C reaches the parent alone. Starting the tracker would lift it.
+        resource_tracker.ensure_running()
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            process.start()
+            started.append((process, ours))
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            theirs.close()
+        return ours
+
+    try:
+        yield start
+    finally:
+        for process, _ in started:
+            process.kill()
+        for process, pipe in started:
+            process.join()
+            pipe.close()
+
+
+def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            item = pipe.recv()
+            try:
+                outcome = True, function(item)
+            except Exception as error:
+                error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+                outcome = False, error
+            pipe.send(outcome)
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
