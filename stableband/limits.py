@@ -9,6 +9,14 @@ MAX_EDGES = 20_000_000
 MAX_NAME_LENGTH = 256
 MAX_UTILITY = 1e300  # so that a sum over all cells is still finite
 
+MAX_FILE_BYTES = 2_000_000_000
+MAX_MARKUP_BYTES = 500_000_000  # GraphML, GML and unpacked workbooks, whose parsers need many times their size
+MAX_NESTING = 100
+MAX_COLUMNS = 16_384
+
+MAX_PROCESSES = 2_000
+MAX_SIMULATED_CELLS = 200_000
+
 
 def check_size(cells: int = 0, channels: int = 0, edges: int = 0) -> None:
     """Refuse a problem that is past a limit."""

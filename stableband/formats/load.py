@@ -1,18 +1,90 @@
-"""Read a problem from a file."""
+"""Read a problem from any file that we know."""
 
-import json
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from stableband.errors import InputError, located
-from stableband.formats.problem_json import problem_from_document
+from stableband.errors import InputError
+from stableband.formats.assemble import assemble, warn_of_overlap
+from stableband.formats.network import Network
+from stableband.formats.notes import counted, listed, reading, warn
+from stableband.formats.options import ReadOptions, parse_channels
+from stableband.formats.recognise import recognise
+from stableband.formats.text import read_bytes
 from stableband.problem import Problem
 
 
-def load(path: str | PathLike[str]) -> Problem:
-    with located(path):
-        try:
-            document = json.loads(Path(path).read_bytes())
-        except (OSError, ValueError) as error:
-            raise InputError(str(error)) from None
-        return problem_from_document(document)
+def load(path: str | PathLike[str], **keywords: Any) -> Problem:
+    """Read a problem file, a site list or a graph.
+
+    The keywords are the flags of `stableband import`, with underscores: `range="300m"`, `channels=[1, 6, 11]`,
+    `where={"radio": "LTE"}`, `utilities="rates.csv"`, `seed=7` and so on. Bad input raises `InputError`; what was
+    read but is in doubt gives a `UserWarning`.
+    """
+    if unknown := keywords.keys() - {field.name for field in fields(ReadOptions)}:
+        raise TypeError(f"load() got an unexpected keyword argument {min(unknown)!r}")
+    return read_problem(Path(path), ReadOptions(**keywords))[0]
+
+
+def read_problem(path: Path, options: ReadOptions) -> tuple[Problem, str]:
+    """The problem, and one line that says what was understood."""
+    with collector_paused():
+        with reading(path):
+            found = recognise(read_bytes(path), options)
+            _account_for_flags(found, options)
+        if isinstance(found, Network):
+            format, (problem, phrases) = found.format, assemble(found, options, path)
+        else:
+            kind = "rankings" if found.utility is None else "utilities"
+            format, problem, phrases = "Stableband problem", found, [f"modelled {kind}" if found.modelled else kind]
+    return problem, f"{path}: {format}; {describe_size(problem)}; {', '.join(phrases)}"
+
+
+def describe_size(problem: Problem) -> str:
+    channels = counted(len(problem.channels), "channel") + f" ({listed(problem.channels, 8)})" * bool(problem.channels)
+    return f"{counted(len(problem.cells), 'cell')}, {counted(len(problem.edges), 'edge')}, {channels}"
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles, so the garbage collector would only waste time on them."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
+def _account_for_flags(found: Problem | Network, options: ReadOptions) -> None:
+    """No flag is dropped in silence. One that would have changed the cells or their choices is refused."""
+    is_problem = isinstance(found, Problem)
+    format = "problem file" if isinstance(found, Problem) else found.format
+    refused = []
+    if isinstance(found, Problem):
+        asked = None if options.channels is None else parse_channels(options.channels)
+        if asked not in (None, found.channels, len(found.channels)):
+            raise InputError(f"--channels differs from the problem's own channels ({listed(found.channels, 12)})")
+        refused += options.given("utilities", "cell_ranks", *["rankings"] * (found.ranks is None))
+        warn_of_overlap(found.channels, typed=False, counted=found.modelled is not None and _numbered(found))
+    if isinstance(found, Problem) or found.attributes is None:
+        refused += options.given("allowed_column", "forbidden_column", "locked_column")
+        refused += [] if format.endswith("edge list") else options.given("where")
+    if refused:
+        raise InputError(f"{refused[0]} does not apply to a {format}")
+    unused = [] if format.endswith("site list") else options.given("range", "range_column")
+    if unused:
+        warn(f"{' and '.join(unused)} had no effect, since the file lists its own edges")
+    if isinstance(found, Problem) or found.attributes is None:
+        columns = ("id_column", "lat_column", "lon_column", "x_column", "y_column")
+        if unused := options.given(*columns, *("bandwidth_mhz", "snr_db") * is_problem):
+            warn(f"{', '.join(unused)} had no effect on a {format}")
+
+
+def _numbered(problem: Problem) -> bool:
+    return problem.channels == tuple(map(str, range(1, len(problem.channels) + 1)))

@@ -1,0 +1,96 @@
+"""A network becomes a problem: it gets channels, preferences and constraints."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from stableband.formats.attributes import channel_in
+from stableband.formats.constraints import channels_allowed_anywhere, read_constraints
+from stableband.formats.network import Network
+from stableband.formats.notes import listed, reading, warn
+from stableband.formats.options import ReadOptions, parse_channels
+from stableband.formats.preferences import Preferences, measured_preferences
+from stableband.generators import random_ranks
+from stableband.limits import check_size
+from stableband.names import Names
+from stableband.problem import Problem
+from stableband.rates import RateModel
+
+DEFAULT_CHANNELS = ("1", "6", "11")
+
+
+def assemble(network: Network, options: ReadOptions, file: object) -> tuple[Problem, list[str]]:
+    """The problem, and phrases that say where its parts came from."""
+    asked = None if options.channels is None else parse_channels(options.channels)
+    network, measured = measured_preferences(network, asked, options, file)
+    with reading(file):
+        preferences = measured or _modelled(network, asked, options)
+        if (measured or options.rankings) and (unused := options.given("bandwidth_mhz", "snr_db")):
+            warn(f"{' and '.join(unused)} had no effect, since no rates are modelled")
+        utility, ranks, locked, used = preferences.utility, preferences.ranks, None, list[str]()
+        if network.attributes is not None:
+            permitted, locked, used = read_constraints(network.attributes, preferences.channels, options)
+            for table in ranks or (utility,):
+                assert table is not None
+                table[~permitted] = 0
+        problem = Problem._from_tables(
+            network.cells,
+            preferences.channels,
+            network.edges,
+            utility=utility,
+            ranks=ranks,
+            locked=locked,
+            positions=network.positions,
+            geographic=network.geographic,
+            modelled=preferences.modelled,
+        )
+        warn_of_overlap(problem.channels, typed=isinstance(asked, tuple), counted=isinstance(asked, int))
+    return problem, [*network.understood, *used, preferences.understood]
+
+
+def _modelled(network: Network, asked: int | tuple[str, ...] | None, options: ReadOptions) -> Preferences:
+    source = ""
+    if asked is None:
+        named = channels_allowed_anywhere(network.attributes, options) if network.attributes else []
+        asked = tuple(named) or DEFAULT_CHANNELS
+        source = f"no --channels, so {'all that are allowed' if named else 'the default'}, "
+    channels = Names(range(1, asked + 1) if isinstance(asked, int) else asked, "channel")
+    shape = len(network.cells), len(channels)
+    check_size(*shape)
+    model = rate_model(options.bandwidth_mhz, options.snr_db, options.seed)
+    if options.rankings:
+        return Preferences(
+            channels,
+            f"{source}random rankings (seed {model.seed})",
+            ranks=random_ranks(*shape, np.random.default_rng([model.seed, 1])),
+            modelled={"model": "random-rankings", "seed": model.seed},
+        )
+    understood = f"{source}modelled rates (seed {model.seed})"
+    return Preferences(channels, understood, utility=model.rates(*shape), modelled=model.record())
+
+
+def rate_model(bandwidth_mhz: float | None, snr_db: float | None, seed: int) -> RateModel:
+    return RateModel(
+        RateModel.bandwidth_mhz if bandwidth_mhz is None else bandwidth_mhz,
+        RateModel.snr_db if snr_db is None else snr_db,
+        seed,
+    )
+
+
+def warn_of_overlap(channels: Sequence[str], *, typed: bool, counted: bool) -> None:
+    """Wi-Fi channels at 2.4 GHz are 5 MHz apart and 20 MHz wide, so those less than four apart overlap."""
+    labels = [channel_in(label) or label for label in channels]
+    numbers = sorted(int(label) for label in labels if re.fullmatch("[0-9]{1,3}", label))
+    low = [number for number in numbers if number <= 14]
+    if counted or len(numbers) < len(labels) or any(number == 0 or 14 < number < 32 for number in numbers):
+        return
+    if not typed and numbers == list(range(1, len(numbers) + 1)) and len(numbers) not in (11, 13, 14):
+        return  # a file that merely numbers its channels
+    # Channel 14 lies 12 MHz above channel 13.
+    if close := [f"{a} and {b}" for a, b in pairwise(low) if b - a + (1.4 if b == 14 else 0) < 4]:
+        warn(
+            f"if these are 2.4 GHz Wi-Fi channels, some overlap ({listed(close, 2)}), "
+            "but the model treats channels as separate; use 1,6,11"
+        )

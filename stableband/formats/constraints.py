@@ -1,0 +1,134 @@
+"""An operator's constraints, from columns: allowed channels, forbidden channels and a locked channel."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from stableband.arrays import NO_CHANNEL, Bools, Ints
+from stableband.errors import InputError, located, quoted, some
+from stableband.formats.attributes import CONSTRAINTS, channel_in
+from stableband.formats.notes import counted, warn
+from stableband.formats.numeric import BLANKS
+from stableband.formats.options import ReadOptions, span
+from stableband.formats.table import Columns
+from stableband.names import Names
+
+_ALL = {"all", "any", "*"}
+_YES, _NO = {"yes", "true", "y", "x", "1"}, {"no", "false", "n", "0"} | BLANKS
+
+
+def find_channel(text: str, channels: Names) -> int | None:
+    """A channel's number from its label, also where a spreadsheet wrote 6 as "6.0" or a person as "ch6"."""
+    for label in (text, re.sub(r"(?<=[0-9])[.,]0+$", "", text), channel_in(text)):
+        if label in channels.positions:
+            return channels.positions[label]
+    alike = [number for label, number in channels.positions.items() if label.casefold() == text.casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _labels(text: str, channels: Names) -> Iterator[str]:
+    """The labels in a list such as "1;6", "[1, 6]", "1 6" or "1-6"."""
+    if text in channels.positions:
+        yield text
+    elif text.lower() not in BLANKS:
+        for part in re.split(r"[,;|/\n]", text.strip("[]{}()")):
+            part = part.strip(" '\"")
+            for word in [part] if find_channel(part, channels) is not None or span(part) else part.split():
+                yield from [word] if word in channels.positions else span(word) or [word]
+
+
+def channels_allowed_anywhere(taken: Columns, options: ReadOptions) -> list[str]:
+    """The channels that the allowed column names, for when the user names none."""
+    column = taken.table.find("allowed", options)
+    texts = dict.fromkeys(taken[column]) if column is not None else {}
+    nothing = Names((), "channel")
+    labels = {
+        label.removesuffix(".0") for text in texts if text.lower() not in _ALL for label in _labels(text, nothing)
+    }
+    return sorted(labels, key=lambda label: (len(label), label))
+
+
+def read_constraints(taken: Columns, channels: Names, options: ReadOptions) -> tuple[Bools, Ints, list[str]]:
+    """Which channels each cell may use, each cell's locked channel, and phrases that name the columns."""
+    columns = {role: taken.table.find(role, options) for role in CONSTRAINTS}
+    permitted = np.ones((len(taken), len(channels)), dtype=bool)
+    locked = np.full(len(taken), NO_CHANNEL, dtype=np.int32)
+    if (column := columns["allowed"]) is not None:
+        permitted &= _sets(taken, column, channels)
+    if (column := columns["forbidden"]) is not None:
+        permitted &= ~_sets(taken, column, channels)
+    if (column := columns["locked"]) is not None:
+        locked = _locks(taken, column, channels, options)
+        rows = np.flatnonzero(locked != NO_CHANNEL)
+        for row in rows[~permitted[rows, locked[rows]]][:1]:
+            label = quoted(channels.order[locked[row]])
+            raise InputError(f"{taken.at(row)}: the cell is locked to channel {label}, which is not allowed for it")
+    if stranded := np.flatnonzero(~permitted.any(axis=1)).tolist():
+        blank = columns["allowed"] is not None and not all(taken[columns["allowed"]])
+        advice = "; a blank allows nothing, so write 'all' to allow every channel" if blank else ""
+        warn(f"no channel is allowed for {counted(len(stranded), 'cell')}: {taken.places(stranded)}{advice}")
+    used = [
+        f"{role} channels from {taken.table.heading(column)}" for role, column in columns.items() if column is not None
+    ]
+    return permitted, locked, used
+
+
+def _sets(taken: Columns, column: int, channels: Names) -> Bools:
+    unknown: dict[str, int] = {}
+
+    @cache
+    def members(text: str) -> Bools:
+        member = np.full(len(channels), text.lower() in _ALL and text not in channels.positions)
+        for label in () if member.any() else _labels(text, channels):
+            if (number := find_channel(label, channels)) is not None:
+                member[number] = True
+            elif label.isdigit() or (label.isalnum() and not all(map(str.isdigit, channels.order))):
+                unknown.setdefault(label, row)
+            else:
+                # Such as "1,6" that a spreadsheet made a number, or "1-6" that it made a date.
+                raise InputError(f"{quoted(text)} is not a list of channels such as 1;6;11 (see --ignore-column)")
+        return member
+
+    table = np.empty((len(taken), len(channels)), dtype=bool)
+    for row, text in enumerate(taken[column]):
+        with located(taken.at(row, column)):
+            table[row] = members(text)
+    if unknown:
+        place = taken.at(min(unknown.values()), column)
+        warn(f"{place}: {some(list(unknown))} had no effect, not being among the channels ({some(channels.order)})")
+    return table
+
+
+def _locks(taken: Columns, column: int, channels: Names, options: ReadOptions) -> Ints:
+    """A lock is a channel, or a yes beside a column of the channels now in use."""
+    texts = taken[column]
+    said = {text.lower() for text in texts if text not in channels.positions}
+    current = taken.table.find("channel", options)
+    flags = {text.lower() for text in texts} <= _YES | _NO
+    if flags and said - BLANKS and current is not None:
+        for row, text in enumerate(texts):
+            if text.lower() in _YES and not taken[current][row]:
+                raise InputError(f"{taken.at(row, current)}: the cell is locked, but has no channel")
+        column, texts = (
+            current,
+            [now if text.lower() in _YES else "" for text, now in zip(texts, taken[current], strict=True)],
+        )
+    elif flags and options.locked_column is None and ("0" in said or current is not None):
+        for row, text in enumerate(texts):
+            if text == "1" and (current is None or taken[current][row] != "1"):
+                raise InputError(
+                    f"{taken.at(row, column)}: '1' could mean yes or channel 1; write yes, "
+                    "or confirm that the column holds channels with --locked-column"
+                )
+    locked = np.full(len(taken), NO_CHANNEL, dtype=np.int32)
+    for row, text in enumerate(texts):
+        if text and (number := find_channel(text, channels)) is not None:
+            locked[row] = number
+        elif text.lower() not in _NO:
+            raise InputError(
+                f"{taken.at(row, column)}: locked to {quoted(text)}, which is not among the channels "
+                f"({some(channels.order)}); see --channels and --ignore-column"
+            )
+    return locked

@@ -1,0 +1,81 @@
+"""DIMACS graphs, as in the `.col` files of the colouring benchmarks."""
+
+import re
+from array import array
+
+import numpy as np
+
+from stableband.errors import InputError, quoted
+from stableband.formats.network import Network
+from stableband.formats.notes import counted, warn
+from stableband.formats.text import lines_of
+from stableband.limits import MAX_EDGES, check_size
+from stableband.names import Names
+
+_HEADER = re.compile(r"^[ \t]*p[ \t]+[a-z]+[ \t]+-?[0-9]+(?:[ \t]+[0-9]+)*[ \t]*$", re.M | re.I)
+_EDGE = re.compile(r"^e[ \t]+[0-9]+[ \t]+[0-9]+", re.M)
+
+
+def is_dimacs(text: str) -> bool:
+    start = text[:1_000_000]
+    tagged = all(re.match(r"\s*([cen]\b|$)", line) for line in start.split("\n", 50)[:50])
+    return bool(_HEADER.search(start) or (tagged and _EDGE.search(start)))
+
+
+def dimacs_network(text: str) -> Network:
+    cells, declared, kind, weighted = -1, 0, "", False
+    ends = array("q")
+    for number, line in enumerate(lines_of(text), 1):
+        tag, *fields = line.lower().split() or ["c"]
+        try:
+            if tag in ("e", "a"):
+                if cells < 0:
+                    raise InputError("an edge comes before the 'p edge VERTICES EDGES' line")
+                pair = _two_numbers(fields, line)
+                if not (1 <= pair[0] <= cells and 1 <= pair[1] <= cells):
+                    unknown = pair[1] if 1 <= pair[0] <= cells else pair[0]
+                    raise InputError(f"an edge to unknown cell {unknown}; the vertices are 1 to {cells}")
+                ends.extend(pair)
+                weighted |= len(fields) > 2
+                if len(ends) > 4 * MAX_EDGES:
+                    check_size(edges=len(ends) // 2)
+            elif tag == "p":
+                if cells >= 0:
+                    raise InputError("a second 'p' line")
+                (cells, declared), kind = _two_numbers(fields[1:], line), fields[0]
+                if kind in ("cnf", "wcnf", "sat"):
+                    raise InputError("this is a DIMACS formula, not a graph")
+                check_size(cells, edges=declared if declared > 2 * MAX_EDGES else 0)  # each may be listed both ways
+            elif tag == "f":
+                raise InputError("fixed colours are not read; give locked channels in a problem file or a site list")
+            elif tag not in ("n", "v", "d", "x") and not tag.startswith(("c", "#", "%")):
+                raise InputError(f"{quoted(line.strip())} is not a DIMACS line")
+        except InputError as error:
+            raise InputError(f"line {number}: {error}") from None
+    if cells < 0:
+        raise InputError("the 'p edge VERTICES EDGES' line is missing")
+    edges = np.array(ends, dtype=np.int64).reshape(-1, 2) - 1
+    _compare_counts(declared, len(edges), text)
+    if kind == "band":
+        warn("its edges carry channel separations, which the model lacks: neighbours only get different channels")
+    elif weighted:
+        warn("edge weights play no part: every listed pair interferes")
+    return Network("DIMACS graph", Names(map(str, range(1, cells + 1)), "cell"), edges)
+
+
+def _two_numbers(fields: list[str], line: str) -> tuple[int, int]:
+    if len(fields) < 2 or not all(field.isascii() and field.isdigit() and len(field) < 30 for field in fields[:2]):
+        cut = "" if line.endswith("\n") else "; the file looks truncated"
+        raise InputError(f"{quoted(line.strip())} needs two whole numbers{cut}")
+    return int(fields[0]), int(fields[1])
+
+
+def _compare_counts(declared: int, found: int, text: str) -> None:
+    """Some published files count each edge twice but list it once, and some do the reverse."""
+    mismatch = f"the 'p' line promises {counted(declared, 'edge')}, but there are {found:,}"
+    if found < declared and (2 * found != declared or not text.endswith("\n")):
+        raise InputError(f"{mismatch}; the file looks truncated")
+    if found < declared:
+        warn(f"{mismatch}; either it counts both directions, or the file is truncated")
+    elif found not in (declared, 2 * declared):
+        warn(mismatch)

@@ -1,0 +1,190 @@
+"""A table of numbers by cell and channel: wide or long, with or without labels."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from stableband import limits
+from stableband.arrays import Floats
+from stableband.errors import InputError, located, quoted, some
+from stableband.formats import headings
+from stableband.formats.attributes import CONSTRAINTS, channel_in
+from stableband.formats.delimited import delimited_table
+from stableband.formats.network import Network, ids_in
+from stableband.formats.notes import warn
+from stableband.formats.numeric import BLANKS, is_number, read_numbers
+from stableband.formats.options import ReadOptions
+from stableband.formats.table import Columns, Table, first_full_row, take, with_header
+from stableband.formats.text import clean, decode, read_bytes
+from stableband.formats.workbook import is_workbook, sheets
+from stableband.names import Names, as_name
+
+_ABSENT = frozenset(["", "-", "–", "—"])
+"""What stands for a channel that a cell cannot use. "NaN" and "n/a" do not: they may be failed measurements."""
+
+
+@dataclass(frozen=True)
+class Matrix:
+    values: Floats
+    cells: Names | None
+    """None if the rows have no labels."""
+    channels: Names | None
+
+
+def open_table(path: Path, options: ReadOptions) -> Table:
+    """A text table, or the one sheet of a workbook that holds numbers. BOOK.xlsx#SHEET names a sheet."""
+    sheet = None
+    if "#" in path.name and not path.exists():
+        name, _, sheet = path.name.partition("#")
+        path = path.parent / name
+    data = read_bytes(path)
+    if not is_workbook(data):
+        return delimited_table(decode(data, options.encoding), ReadOptions())
+    tables = sheets(data, sheet)
+    likely = [title for title, table in tables.items() if sum(len(row) > 1 for _, row in table.head()) > 1]
+    if len(likely) > 1:
+        raise InputError(f"the workbook has sheets {some(likely)}; name one, as in {path.name}#{likely[0]}")
+    return tables[(likely or list(tables))[0]]
+
+
+def read_matrix(table: Table, network: Network, asked: object, options: ReadOptions, ranks: bool) -> Matrix:
+    if long := with_header(table, ReadOptions(), lambda header: _long_columns(header) is not None):
+        return _long(long, options, ranks)
+    head = [row for row in table.head() if not row[1][0].startswith("# ")]
+    if not head:
+        raise InputError("the table is empty")
+    start = next((index for index, (_, row) in enumerate(head) if _id_column(row) is not None), first_full_row(head))
+    if start + 1 < len(head) and _id_column(head[start + 1][1]) is not None:  # "Name: ..." above the header
+        start += 1
+    number, first = head[start][0], [clean(text) for text in head[start][1]]
+    body = [[clean(text) for text in row] for _, row in head[start + 1 :]]
+    if _is_header(table.below(number, first), body, network, asked, ranks):
+        table = table.below(number, first)
+        id_column = _id_column(first)
+        if id_column is None and (not first[0] or not all(_is_value(row[0]) for row in body)):
+            id_column = 0
+        columns = _channel_columns(table, id_column, body)
+        with located(f"{table.place} {number}"):
+            channels = Names((channel_in(first[column]) or first[column] for column in columns), "channel")
+    else:
+        table = table.below(number - 1, [""] * len(first))
+        id_column = None if all(_is_value(row[0]) for row in [first, *body]) else 0
+        filled = [column for row in [first, *body] for column, text in enumerate(row[: len(first)]) if text]
+        columns, channels = list(range(id_column is not None, max(filled, default=0) + 1)), None
+    if not columns:
+        raise InputError("the table has no column for any channel")
+    limits.check_size(channels=len(columns) - 1)  # one may be the virtual channel
+    taken = take(table, [id_column, *columns], min(limits.MAX_CELLS, limits.MAX_PAIRS // len(columns)))
+    if not taken:
+        raise InputError("the table has headings but no rows")
+    cells = None if id_column is None else ids_in(taken, id_column)
+    return Matrix(read_values(taken, columns, options, ranks), cells, channels)
+
+
+def read_values(taken: Columns, columns: list[int], options: ReadOptions, ranks: bool = False) -> Floats:
+    """Utilities or ranks. A blank is zero."""
+    values = read_numbers(taken, columns, options.decimal, _ABSENT, 0.0)
+    good = (values >= 0) & (values <= limits.MAX_UTILITY)
+    if ranks:
+        good &= (values < 2**31) & (values == np.floor(values))
+    for row, index in np.argwhere(~good)[:1]:
+        text, value = taken[columns[index]][row], values[row, index]
+        if ranks:
+            cause = f"{quoted(text)} is not a rank: 1 is the best, and 0 or a blank is unlisted"
+        elif -np.inf < value < 0:
+            cause = (
+                f"utility {text} is negative; if these are signal levels in dBm, convert them to rates or to milliwatts"
+            )
+        else:
+            cause = f"utility {text} is " + (
+                f"past the limit of {limits.MAX_UTILITY:g}" if np.isfinite(value) else "not a finite number"
+            )
+        raise InputError(f"{taken.at(row, columns[index])}: {cause}")
+    return values
+
+
+def _is_value(text: str) -> bool:
+    return text in _ABSENT or is_number(text)
+
+
+def _id_column(header: list[str]) -> int | None:
+    keys = [headings.key(re.split(r"[\\/]", heading)[0]) for heading in header]  # "cell/channel" in the corner
+    return next((keys.index(name) for name in headings.HEADINGS["id"] if name in keys), None)
+
+
+def _is_header(below: Table, body: list[list[str]], network: Network, asked: object, ranks: bool) -> bool:
+    """Whether the first row labels the channels. Labels are often numbers, so the rows below have a say."""
+    first = below.header
+    if _id_column(first) is not None or not all(_is_value(text) or text.lower() in BLANKS for text in first[1:]):
+        return True
+    if not first[0]:
+        return all(row[0] for row in body) and bool(body)
+    if not is_number(first[0]):
+        return first[0] not in network.cells.positions and not network.left_out(first[0])
+    if not all(re.fullmatch("[0-9]{1,9}", text) for text in first) or len(set(first)) < len(first):
+        return False
+    if not network.only_edges:
+        return sum(1 for _ in below.rows()) == len(network.cells)
+    whole = all(text.isdigit() for row in body for text in row if text)
+    return not ranks and (tuple(first) == asked or (not whole and first == sorted(first, key=int)))
+
+
+def _channel_columns(table: Table, id_column: int | None, body: list[list[str]]) -> list[int]:
+    """All the columns but the ids, and those that plainly hold something else."""
+    other_roles = ("id", "lat", "lon", *CONSTRAINTS)
+    others = {column for role in other_roles for column in headings.playing(role, table.header)}
+    named = [column for column, heading in enumerate(table.header) if heading and column != id_column]
+    numbered = [column for column in named if is_number(table.header[column]) or channel_in(table.header[column])]
+    virtual = [column for column in named if is_virtual(table.header[column])]
+    columns = (
+        sorted({*numbered, *virtual})
+        if len(numbered) > 1
+        else [
+            column
+            for column in named
+            if column not in others and (not body or any(column >= len(row) or _is_value(row[column]) for row in body))
+        ]
+    )
+    if skipped := [table.header[column] for column in named if column not in columns]:
+        warn(f"not read as channels: {some(skipped)}")
+    return columns
+
+
+def is_virtual(label: str) -> bool:
+    return headings.key(label) in ("v", "virtual", "virtualchannel", "none", "null", "unassigned")
+
+
+def _long_columns(header: list[str]) -> tuple[int, int, list[int]] | None:
+    """The columns of the cell and the channel, and those that could be the value."""
+    cell, channel = _id_column(header), headings.playing("channel", header)
+    if cell is None or len(channel) != 1:
+        return None
+    rest = [column for column, heading in enumerate(header) if heading and column not in (cell, channel[0])]
+    return cell, channel[0], [column for column in headings.playing("utility", header) if column in rest] or rest
+
+
+def _long(table: Table, options: ReadOptions, ranks: bool) -> Matrix:
+    found = _long_columns(table.header)
+    assert found is not None
+    cell_column, channel_column, candidates = found
+    if len(candidates) != 1:
+        raise InputError(f"a long table needs one column of values, headed 'utility'; {table.columns_are()}")
+    taken = take(table, [cell_column, channel_column, *candidates], limits.MAX_PAIRS)
+    labels = [re.sub(r"^([0-9]+)[.,]0$", r"\1", label) for label in taken[channel_column]]
+    taken = replace(taken, values=taken.values | {channel_column: labels})
+    seen: dict[tuple[str, str], int] = {}
+    for row, (cell, channel) in enumerate(zip(taken[cell_column], labels, strict=True)):
+        with located(taken.at(row)):
+            if seen.setdefault((as_name(cell, "cell"), as_name(channel, "channel")), row) != row:
+                first = taken.at(seen[cell, channel])
+                raise InputError(f"duplicate of {first}: cell {quoted(cell)} on channel {quoted(channel)}")
+    if not taken:
+        raise InputError("the table has headings but no rows")
+    cells, channels = Names(dict.fromkeys(taken[cell_column]), "cell"), Names(dict.fromkeys(labels), "channel")
+    limits.check_size(len(cells), len(channels))
+    values = np.zeros((len(cells), len(channels)))
+    places = list(map(cells.find, taken[cell_column])), list(map(channels.find, labels))
+    values[places] = read_values(taken, candidates, options, ranks)[:, 0]
+    return Matrix(values, cells, channels)

@@ -1,0 +1,117 @@
+"""Numbers as people write them: decimal commas, grouped thousands, degrees and minutes."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from stableband.arrays import Floats
+from stableband.errors import InputError, quoted
+from stableband.formats.notes import warn
+from stableband.formats.table import Columns
+
+BLANKS = frozenset(["", "-", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan", "\\n", "unknown", "?"])
+"""How tables say that they have no value, in lower case."""
+
+_PLAIN = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|infinity|nan)", re.I)
+_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+(?:\.[0-9]*)?"),
+    ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+(?:,[0-9]*)?"),
+}
+_PART = r"([0-9]{1,3}(?:[.,][0-9]+)?)"
+_ANGLE = re.compile(rf"([NSEW-]?) ?{_PART} ?(?:[°o] ?(?:{_PART} ?['′’] ?(?:{_PART} ?(?:\"|′′|''|”)?)?)?)? ?([NSEW]?)")
+
+
+def _normal(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """
+    >>> parse_number("1.234,5", ","), parse_number("−1,234.5", "."), parse_number("1,5", ".")
+    (1234.5, -1234.5, None)
+    """
+    text = _normal(text)
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^-0-9{decimal}]", "", text)
+    elif decimal == "," and "." in text:
+        return None
+    text = text.replace(decimal, ".")
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def is_number(text: str) -> bool:
+    return any(parse_number(text.strip(), decimal) is not None for decimal in ".,")
+
+
+def parse_degrees(text: str, hemispheres: str) -> float | None:
+    """An angle. It never has thousands, so either mark is a decimal one.
+
+    >>> parse_degrees("40,5", "NS"), parse_degrees("73°15'W", "EW")
+    (40.5, -73.25)
+    """
+    text = _normal(text)
+    if _PLAIN.fullmatch(plain := text.replace(",", ".")):
+        return float(plain)
+    match = _ANGLE.fullmatch(text)
+    if not match or (side := match[1] + match[5]) not in ("", "-", *hemispheres):
+        return None
+    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups()[1:4])
+    if max(minutes, seconds) > 60:
+        return None
+    return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "S", "W") else 1)
+
+
+def read_numbers(
+    taken: Columns,
+    columns: Sequence[int],
+    decimal: str | None,
+    blanks: frozenset[str] = BLANKS,
+    blank: float = math.nan,
+) -> Floats:
+    """These columns as an array. They share one decimal mark, which the values that can be read only one way settle."""
+    mark = decimal or _decimal_mark(taken, columns)
+    typed = taken.table.delimiter is None
+    numbers = np.empty((len(taken), len(columns)))
+    for index, column in enumerate(columns):
+        values = []
+        for row, text in enumerate(taken[column]):
+            if text.lower() in blanks:
+                value: float | None = blank
+            elif (typed or mark == ".") and _PLAIN.fullmatch(text):
+                value = float(text)
+            else:
+                value = parse_number(text, mark)
+            if value is None:
+                other = f" with {quoted(mark)} as the decimal mark (see --decimal)" if is_number(text) else ""
+                raise InputError(f"{taken.at(row, column)}: {quoted(text)} is not a number{other}")
+            values.append(value)
+        numbers[:, index] = values
+    return numbers
+
+
+def _decimal_mark(taken: Columns, columns: Sequence[int]) -> str:
+    doubtful: dict[str, tuple[str, str]] = {}
+    for column in columns:
+        for row, text in enumerate(taken[column]):
+            if "," not in text and ("." not in text or taken.table.delimiter is None):
+                continue
+            if _EITHER.fullmatch(_normal(text)):
+                doubtful.setdefault(text[-4], (taken.at(row, column), text))
+            elif marks := [mark for mark in ".," if parse_number(text, mark) is not None]:
+                return marks[0]
+    if "," in doubtful:
+        place, text = doubtful[","]
+        raise InputError(
+            f"{place}: {quoted(text)} could be {text.replace(',', '.')} or {text.replace(',', '')}; "
+            "name the decimal mark with --decimal , or --decimal ."
+        )
+    if doubtful and taken.table.delimiter == ";":
+        place, text = doubtful["."]
+        warn(
+            f"{place}: the point in {quoted(text)} was read as a decimal point; if it groups thousands, use --decimal ,"
+        )
+    return "."

@@ -1,0 +1,138 @@
+"""Tell a file's kind from its content, never from its name, and hand it to its reader."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from stableband.errors import InputError, quoted, some
+from stableband.formats import headings
+from stableband.formats.delimited import delimited_table
+from stableband.formats.dimacs import dimacs_network, is_dimacs
+from stableband.formats.edge_list import bare_edge_list, has_edge_headings, headed_edge_list
+from stableband.formats.geojson import geojson_network
+from stableband.formats.graphs import gml_network, graphml_network, is_gml, node_link_network
+from stableband.formats.network import Network
+from stableband.formats.options import ReadOptions
+from stableband.formats.positions import find_axes, has_position_headings
+from stableband.formats.problem_json import problem_from_document
+from stableband.formats.sites import site_network
+from stableband.formats.table import Table, table_of_records, with_first_row_as_header, with_header
+from stableband.formats.text import decode, parse_json
+from stableband.formats.workbook import is_workbook, sheets
+from stableband.problem import Problem
+
+_POSITION_FLAGS = ("lat_column", "lon_column", "x_column", "y_column")
+_EDGE_FLAGS = ("source_column", "target_column")
+
+
+def is_json(text: str) -> bool:
+    return bool(re.match(r'\s*(?://[^\n]*\n\s*)*(?:\{\s*(?:["\'}/]|\w+\s*:|$)|\[\s*(?:[\[\]{"0-9]|$))', text[:10_000]))
+
+
+def is_xml(text: str) -> bool:
+    return bool(re.match(r"\s*<[?!a-zA-Z]", text[:10_000]))
+
+
+def recognise(data: bytes, options: ReadOptions) -> Problem | Network:
+    if is_workbook(data):
+        return _from_workbook(data, options)
+    text = decode(data, options.encoding)
+    del data  # a large file is not kept twice
+    if is_json(text):
+        return _from_json(parse_json(text), options)
+    if is_xml(text):
+        return graphml_network(text, options)
+    if is_gml(text):
+        return gml_network(text, options)
+    if is_dimacs(text):
+        return dimacs_network(text)
+    if other := re.match(r"\s*(\*vertices|\*network|(?:strict )?(?:di)?graph\b[^\n]*\{)", text[:1000], re.I):
+        raise InputError(f"Pajek and DOT files ({quoted(other[1])}) are not read; export the graph as GraphML")
+    return _from_table(delimited_table(text, options), options)
+
+
+def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
+    if isinstance(document, list) and document and all(isinstance(record, dict) for record in document):
+        table = table_of_records("JSON", "record", document)
+        if reader := _reader_for(table, options):
+            return reader()
+        raise _no_positions(table)
+    if isinstance(document, dict) and not str(document.get("format")).startswith("stableband"):
+        kind = document.get("type")
+        if kind in ("FeatureCollection", "Feature"):
+            return geojson_network(document, options)
+        if kind == "NetworkCollection":
+            graphs = document.get("collection")
+            if not isinstance(graphs, list) or len(graphs) != 1:
+                raise InputError("a NetJSON collection must hold exactly one NetworkGraph")
+            return _from_json(graphs[0], options)
+        if "nodes" in document:
+            return node_link_network(document, options)
+        if not document.keys() & {"cells", "channels", "edges", "format"}:
+            keys = f"its keys are {some(list(document))}" if document else "it is empty"
+            raise InputError(f"this JSON is not a problem, GeoJSON, NetJSON or a node-link graph; {keys}")
+    return problem_from_document(document)
+
+
+def _from_workbook(data: bytes, options: ReadOptions) -> Network:
+    tables = sheets(data, options.sheet)
+    if len(tables) == 1:
+        return _from_table(next(iter(tables.values())), options)
+    readers = {}
+    for title, table in tables.items():
+        if (headed := _headed(table, options)) and (reader := _reader_for(headed, options)):
+            readers[title] = reader
+    if len(readers) != 1:
+        raise InputError(f"the workbook has sheets {some(list(readers or tables), 20)}; choose one with --sheet")
+    return next(iter(readers.values()))()
+
+
+def _from_table(table: Table, options: ReadOptions) -> Network:
+    headed = _headed(table, options) or with_first_row_as_header(table, options.header is not False)
+    if reader := _reader_for(headed, options):
+        return reader()
+    says_sites = options.given("range", "range_column") and len(headed.header) > 2
+    could_be_edges = not says_sites and not headings.playing("channel", headed.header)
+    if could_be_edges and (network := bare_edge_list(table, options)):
+        return network
+    raise _no_positions(headed)
+
+
+def _headed(table: Table, options: ReadOptions) -> Table | None:
+    """The table below the row that holds the headings that the user named, or those of a site list or an edge list."""
+    if options.header is False:
+        return None
+    flags = (getattr(options, name) for name in _POSITION_FLAGS + _EDGE_FLAGS)
+    named = {headings.key(name) for name in flags if name is not None and not name.isdigit()}
+
+    def fits(header: list[str]) -> bool:
+        if named:
+            return named <= set(map(headings.key, header))
+        return has_position_headings(header) or has_edge_headings(header)
+
+    found = with_header(table, options, fits)
+    if found and len(found.header) == 2 and not options.given("range", "range_column", *_POSITION_FLAGS):
+        # "x y" may just as well be an edge between the cells x and y.
+        again = {text.strip() for _, row in found.head() for text in row}
+        if set(found.header) == {"x", "y"} and any(text.isalpha() for text in again):
+            return None
+    return found
+
+
+def _reader_for(table: Table, options: ReadOptions) -> Callable[[], Network] | None:
+    table = table.ignoring(options)
+    as_sites = options.given("range", "range_column", *_POSITION_FLAGS)
+    if options.given(*_EDGE_FLAGS) or (has_edge_headings(table.header) and not as_sites):
+        return partial(headed_edge_list, table, options)
+    if axes := find_axes(table, options):
+        return partial(site_network, table, axes, options)
+    return partial(headed_edge_list, table, options) if has_edge_headings(table.header) else None
+
+
+def _no_positions(table: Table) -> InputError:
+    return InputError(
+        f"found neither positions nor edges; {table.columns_are()}. Name the columns with --lat-column and "
+        "--lon-column, --x-column and --y-column, or --source-column and --target-column. "
+        "A table of preferences goes in --utilities, beside a site list or a graph"
+    )

@@ -1,0 +1,193 @@
+"""From a path to text: the one place that checks a file's size and decodes it."""
+
+import codecs
+import gzip
+import json
+import re
+import unicodedata
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from stableband import limits
+from stableband.errors import InputError, quoted
+from stableband.formats.notes import reading, warn
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_FILES = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as .xlsx or CSV",
+    b"PK\x03\x04": "a zip archive or a workbook, not text",
+    b"SQLite format": "a database or GeoPackage; export it as CSV or GeoJSON",
+    b"\x00\x00\x27\x0a": "a shapefile; export it as CSV or GeoJSON",
+    b"%PDF-": "a PDF, not text",
+}
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
+_CHUNK = 1 << 22
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text, with every line end as a newline. Errors and warnings name the file."""
+    with reading(path):
+        return decode(read_bytes(path), encoding)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    try:
+        _check_bytes(path.stat().st_size)
+        with path.open("rb") as file:
+            return _read_all(gzip.open(file) if file.peek(2).startswith(b"\x1f\x8b") else file)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("the gzip data is truncated or damaged") from None
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror or error}") from None
+
+
+def _read_all(file: IO[bytes] | gzip.GzipFile) -> bytes:
+    # A pipe or an archive does not tell its size beforehand.
+    chunks: list[bytes] = []
+    while chunk := file.read(_CHUNK):
+        if not chunk.strip(b"\0") and len(chunk) == _CHUNK:
+            raise InputError("it is binary data, not text")
+        _check_bytes(len(chunks) * _CHUNK + len(chunk))
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def _check_bytes(size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(f"its size is past the limit of {limits.MAX_FILE_BYTES:,} bytes")
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """A byte-order mark settles the encoding; then `encoding`; then what XML declares; then the bytes themselves."""
+    for start, what in _OTHER_FILES.items():
+        if data.startswith(start):
+            raise InputError(f"it is {what}")
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or encoding or _declared(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding:
+            cut = "truncated" in error.reason or "end of data" in error.reason
+            advice = "it looks truncated" if cut else "save it again" if marked else "name another with --encoding"
+            raise InputError(f"line {line}: the text is not valid {encoding}; {advice}") from None
+        text, guess = _legacy(data)
+        _refuse_binary(text)
+        warn(f"line {line} is not UTF-8, so it was read as {guess}; if names look wrong, use --encoding")
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {quoted(encoding)}; try utf-8, cp1252, cp1251, gbk or cp932") from None
+    _refuse_binary(text)
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    if "\r" in text:
+        # CR CR LF is what a CSV writer leaves in a Windows text file.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```") and text.rstrip().endswith("\n```"):
+        text = text[text.index("\n") : text.rindex("```")]
+    if not text or text.isspace():
+        raise InputError("the file is empty")
+    return text
+
+
+def _declared(data: bytes) -> str | None:
+    head = data[:400]
+    for name, high in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if head.count(0) < len(head) * 0.6 and high.count(0) > len(high) * 0.7:
+            return name
+    match = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", head)
+    # Editors change a file's encoding and leave its declaration, so "UTF" there proves nothing.
+    return match[1].decode() if match and not match[1].lower().startswith(b"utf") else None
+
+
+def _legacy(data: bytes) -> tuple[str, str]:
+    """The text of a file that is not UTF-8, and the name of the guess."""
+    as_utf8 = data.decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", as_utf8))
+    if len(re.findall("[^\x00-\x7f]", as_utf8)) >= 2 * strays and not re.search("[\udc80-\udcff]{2}", as_utf8):
+        western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        return as_utf8.translate(western), "UTF-8 with stray cp1252 letters"
+    words = [word for word in re.findall(rb"[^\0-\x1f,;\"]+", data[:_CHUNK]) if not word.isascii()][:2000]
+    sample = b" ".join(words)
+    guess = "cp1252"
+    # Western accents stand among plain letters, where other scripts come in runs.
+    if 2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) > len(re.findall(rb"[\x80-\xff]", sample)):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        guess = best.encoding if best else guess
+    try:
+        return data.decode(guess), guess
+    except UnicodeDecodeError:
+        return data.decode("latin-1"), "latin-1"
+
+
+def _refuse_binary(text: str) -> None:
+    head = text[:4096]
+    if len(re.findall("[\x00-\x08\x0e-\x19]", head)) > 2 + len(head) / 20:
+        raise InputError("it is binary data, not text")
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """Each line with its newline, without a second copy of the whole text."""
+    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
+def clean(field: str) -> str:
+    """A field without its padding, and with accents in one form."""
+    if field.isascii():
+        return field.strip(" \t\n\0")
+    return unicodedata.normalize("NFC", field.strip().strip("\0\ufeff\u200b"))
+
+
+def parse_json(text: str) -> Any:
+    check_nesting(text)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        rest = text[error.pos : error.pos + 200]
+        cause = error.msg.removesuffix(" at").removesuffix(" starting").lower()
+        if rest.startswith(("//", "/*", "#")):
+            cause = "JSON has no comments"
+        elif rest.startswith(("]", "}")) and text[: error.pos].rstrip().endswith(","):
+            cause = "JSON allows no comma after the last item"
+        elif not rest.strip() or not text.rstrip().endswith(("]", "}")):
+            cause += "; the file looks truncated"
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("a number has too many digits") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"duplicate key {quoted(key)} in the object that starts with {quoted(dict(pairs[:1]))}")
+    return mapping
+
+
+def check_nesting(text: str) -> None:
+    """Refuse brackets, outside double quotes, that are nested past the limit."""
+    data = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    data = data.translate(bytes.maketrans(b"{}", b"[]"), bytes(set(range(256)) - set(b'"[]{}')))
+    brackets = re.sub(rb'"[^"]*"?', b"", data.replace(b'""', b""))
+    depth = 0
+    for start in range(0, len(brackets), _CHUNK):
+        import numpy as np
+
+        steps = np.where(np.frombuffer(brackets[start : start + _CHUNK], np.uint8) == ord("["), 1, -1)
+        depths = depth + np.cumsum(steps)
+        if depths.max() > limits.MAX_NESTING:
+            raise InputError(f"its nesting is past the limit of {limits.MAX_NESTING} levels")
+        depth = int(depths[-1])
