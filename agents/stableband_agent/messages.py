@@ -1,0 +1,102 @@
+"""What cells and the controller say to each other.
+
+Every message carries its sender's whole state under a version, and the newest version that the sender has seen of
+the receiver. So a message can be lost, repeated or late without harm.
+"""
+
+from typing import Literal, NamedTuple
+
+CONTROLLER = ""
+"""The controller's name as a peer. No cell has an empty id."""
+
+Version = tuple[int, int]
+"""(incarnation, counter). Each start of a process has a higher incarnation than any before it."""
+
+NEVER: Version = (0, 0)
+
+Options = tuple[tuple[str, float], ...]
+"""A cell's usable channels with their utilities, best first. A lock is an infinite utility."""
+
+HEARTBEATS = frozenset({"heartbeat", "probe"})
+"""The kinds of message that are sent only to show life. They are counted apart."""
+
+
+class Rules(NamedTuple):
+    """What is the same for all cells of a network. Times are in seconds."""
+
+    protocol: Literal["acked", "timer", "csma", "planned"] = "acked"
+    on_silence: Literal["reclaim", "hold"] = "reclaim"
+    silence: float = 5.0
+    heartbeat: float = 2.5
+    resend: float = 0.2
+    backoff: float = 0.5
+    lowest: float = 0.0
+    highest: float = 1.0
+
+    def wait(self, utility: float) -> float:
+        """The backoff: the whole window at the lowest utility, a fiftieth at the highest, and none for a lock."""
+        if utility == float("inf"):
+            return 0.0
+        span = self.highest - self.lowest
+        shortfall = (self.highest - utility) / span if span > 0 else 0.0
+        return self.backoff * (0.02 + 0.98 * min(max(shortfall, 0.0), 1.0))
+
+
+class Address(NamedTuple):
+    """Where a cell listens. Of two addresses, the one with the higher stamp is the current one."""
+
+    stamp: Version
+    endpoint: str
+
+
+class State(NamedTuple):
+    """From a cell to a neighbour. The kinds differ only in why it was sent, and whether it asks for an answer."""
+
+    kind: Literal["hello", "claim", "release", "ack", "heartbeat", "probe", "carrier"]
+    version: Version
+    seen: Version
+    channel: str | None
+    priority: float
+    order: int
+    """The cell's place in the problem, which breaks ties."""
+    on_air: bool
+
+
+class Register(NamedTuple):
+    """From a cell to the controller."""
+
+    kind: Literal["register", "ranking", "ack", "heartbeat", "probe"]
+    version: Version
+    seen: Version
+    address: Address
+    options: Options | None
+    """Sent only where the controller plans. In DSSAR it never learns a utility."""
+    epoch: int
+
+
+class Neighbour(NamedTuple):
+    name: str
+    address: Address | None
+    left: int | None
+    """If it has left the network, its last incarnation."""
+
+
+class Brief(NamedTuple):
+    """From the controller to a cell: who its neighbours are and, where the controller plans, its channel."""
+
+    kind: Literal["introduce", "plan", "heartbeat", "probe"]
+    version: Version
+    seen: Version
+    rules: Rules
+    order: int
+    neighbours: tuple[Neighbour, ...]
+    epoch: int
+    """The plan that `channel` comes from; 0 if there is none yet."""
+    channel: str | None
+
+
+Message = State | Register | Brief
+
+
+def show_version(version: Version) -> str:
+    return f"{version[0]}.{version[1]}"

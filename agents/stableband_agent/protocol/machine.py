@@ -1,0 +1,61 @@
+"""What every state machine has in common. The ZeroMQ runner and the simulator know them only by this."""
+
+from typing import Any, NamedTuple, Protocol
+
+from stableband_agent.messages import NEVER, Address, Message, Version
+
+NO_TIME = float("inf")
+
+
+class Effects:
+    """All that a machine wants done, gathered while it takes its inputs."""
+
+    __slots__ = ("events", "routes", "sends")
+
+    def __init__(self) -> None:
+        self.sends: list[tuple[str, Message]] = []
+        self.events: list[dict[str, Any]] = []
+        self.routes: list[tuple[str, Address]] = []
+
+    def note(self, event: str, **fields: Any) -> None:
+        self.events.append({"event": event, **fields})
+
+
+class Status(NamedTuple):
+    """What a machine reports to the harness, which tells from these whether the network has settled."""
+
+    busy: str
+    """What it is in the middle of; empty if it will do nothing more unless it hears news."""
+    waiting_for: tuple[str, ...]
+    view: dict[str, Version | None]
+    """The newest version heard of each neighbour; None for one given up on."""
+    briefed: dict[str, tuple[Version, Version]]
+    """The versions of the registration and of the brief, on each link between a cell and the controller."""
+    version: Version = NEVER
+    channel: str | None = None
+    """The channel that it is on air on."""
+
+
+class Machine(Protocol):
+    @property
+    def wake_at(self) -> float:
+        """When `tick` is next due."""
+
+    @property
+    def introduced(self) -> bool:
+        """Whether it has all that it needs to start."""
+
+    def boot(self, now: float, out: Effects) -> None:
+        """The process is up. Introductions begin."""
+
+    def start(self, now: float, out: Effects, late: bool) -> None:
+        """The protocol begins: together with the rest of the network, or `late`, into one that is running."""
+
+    def accepts(self, peer: str, message: Message) -> bool:
+        """Whether this peer may send this type of message. Only such messages are given to `receive`."""
+
+    def receive(self, now: float, out: Effects, peer: str, message: Message) -> None: ...
+
+    def tick(self, now: float, out: Effects) -> None: ...
+
+    def status(self) -> Status: ...

@@ -1,0 +1,64 @@
+"""The paper's two mechanisms, as written: wait out the backoff, then take the best channel not known to be taken.
+
+Under `timer` a cell tells its neighbours once. Under `csma` it says nothing, and the medium reports each
+neighbour's carrier. Both are right only while news travels faster than the gap between two backoffs. Nothing is
+acknowledged and nobody yields, so a conflict lasts.
+"""
+
+from stableband_agent.messages import NEVER, Neighbour, Options, Rules, State, Version, show_version
+from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+
+
+class TimerCell:
+    def __init__(self, rules: Rules, order: int, incarnation: int, options: Options, now: float, late: bool) -> None:
+        self.rules, self.order, self.options = rules, order, options
+        self.version: Version = (incarnation, 0)
+        self.channel: str | None = None
+        self.wake_at = NO_TIME
+        self._started_at = now
+        self._heard: dict[str, str | None] = {}
+
+    def knows(self, peer: str) -> bool:
+        return peer in self._heard
+
+    def meet(self, now: float, out: Effects, neighbours: tuple[Neighbour, ...]) -> None:
+        for name, _, left in neighbours:
+            self._heard[name] = self._heard.get(name) if left is None else None
+        self._back_off(now, out)
+
+    def set_options(self, now: float, out: Effects, options: Options) -> None:
+        self.options = options
+        if self.channel is not None and self.channel not in dict(options):
+            out.note("off_air", channel=self.channel)
+            self.channel, self._started_at = None, now
+        self._back_off(now, out)
+
+    def receive(self, now: float, out: Effects, peer: str, state: State) -> None:
+        self._heard[peer] = state.channel
+        self._back_off(now, out)
+
+    def tick(self, now: float, out: Effects) -> None:
+        if now < self.wake_at or (choice := self._choose()) is None:
+            return
+        self.wake_at, self.version = NO_TIME, (self.version[0], self.version[1] + 1)
+        self.channel, utility = choice
+        out.note("claim", channel=self.channel, version=show_version(self.version))
+        out.note("on_air", channel=self.channel)
+        if self.rules.protocol == "timer":
+            claim = State("claim", self.version, NEVER, self.channel, utility, self.order, True)
+            out.sends += [(peer, claim) for peer in self._heard]
+
+    def status(self) -> Status:
+        return Status("" if self.wake_at == NO_TIME else "backing off", (), {}, {}, self.version, self.channel)
+
+    def _choose(self) -> tuple[str, float] | None:
+        taken = set(self._heard.values())
+        return next((option for option in self.options if option[0] not in taken), None)
+
+    def _back_off(self, now: float, out: Effects) -> None:
+        choice = self._choose() if self.channel is None else None
+        if choice is None:
+            self.wake_at = NO_TIME
+        elif (wake_at := self._started_at + self.rules.wait(choice[1])) != self.wake_at:
+            self.wake_at = wake_at
+            out.note("backoff", channel=choice[0], wait=max(wake_at - now, 0.0))

@@ -1,0 +1,196 @@
+"""The controller, as a pure state machine.
+
+It keeps one brief per cell: the cell's neighbours with their addresses and, where it plans, the cell's channel. A
+brief that changes gets a higher version, and is resent until acknowledged. It stores nothing: a restarted controller
+learns addresses, rankings and the last epoch from the cells' heartbeats, and plans only once it has heard from every
+cell or given up on it. Safety never depends on it; see `PlannedCell`.
+"""
+
+from typing import Literal
+
+from stableband_agent.messages import Address, Brief, Message, Neighbour, Options, Register, Rules, Version
+from stableband_agent.protocol.contacts import Contacts
+from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_controller.planning import Job, Plan
+from stableband_controller.topology import Topology
+
+
+class Controller:
+    def __init__(self, incarnation: int, topology: Topology, rules: Rules, now: float) -> None:
+        self._incarnation, self._rules = incarnation, rules
+        self._plans = rules.protocol == "planned"
+        self._contacts = Contacts(rules, now, beats=False, gives_up=False)
+        self._addresses: dict[str, Address] = {}
+        self._briefs: dict[str, Brief] = {}
+        self._outdated: dict[str, None] = {}
+        """Cells whose brief may have changed, in order."""
+        self._brief_at = NO_TIME
+        self._options: dict[str, Options] = {}
+        self._planned: dict[str, tuple[int, str | None]] = {}
+        self._epoch = 0
+        self._plan_at = NO_TIME
+        self._needs_plan, self._solving = self._plans, False
+        self._job: Job | None = None
+        self._adopt(now, topology)
+
+    @property
+    def wake_at(self) -> float:
+        return min(self._contacts.wake_at, self._brief_at, self._plan_at)
+
+    @property
+    def introduced(self) -> bool:
+        return True
+
+    def boot(self, now: float, out: Effects) -> None:
+        """The controller knows no address, so cells speak first."""
+
+    def start(self, now: float, out: Effects, late: bool) -> None:
+        if self._plans and self._rules.on_silence == "reclaim":
+            self._contacts.watch(now)
+        self._replan(now)
+
+    def accepts(self, peer: str, message: Message) -> bool:
+        return isinstance(message, Register) and peer in self._contacts.peers
+
+    def receive(self, now: float, out: Effects, peer: str, message: Message) -> None:
+        assert isinstance(message, Register)
+        contact, brief = self._contacts.peers[peer], self._briefs.get(peer)
+        if message.version < contact.version:
+            return
+        returned, restarted = contact.given_up, message.version[0] != contact.version[0]
+        self._contacts.hear(now, contact, message.version, brief is not None and message.seen == brief.version)
+        if returned:
+            out.note("trust", peer=peer)
+        if returned or message.epoch > self._epoch:
+            self._epoch = max(self._epoch, message.epoch)
+            self._replan(now)
+        if message.options is not None and message.options != self._options.get(peer):
+            self._options[peer] = message.options
+            self._replan(now)
+        if restarted:
+            self._briefs.pop(peer, None)
+        if message.address != self._addresses.get(peer):
+            self._addresses[peer] = message.address
+            self._outdate(now, out, (peer, *self._topology.neighbours[peer]))
+        elif peer not in self._briefs:
+            self._outdate(now, out, (peer,))
+        elif message.kind == "probe":
+            self._send(out, peer, "heartbeat")
+        elif message.kind in ("register", "ranking"):
+            self._send(out, peer, None)
+
+    def tick(self, now: float, out: Effects) -> None:
+        for peer, duty in self._contacts.due(now):
+            if duty == "give up":
+                out.note("suspect", peer=peer)
+                self._replan(now)
+            elif peer in self._briefs:
+                self._send(out, peer, "probe" if duty == "probe" else None)
+        if now >= self._brief_at:
+            self._brief_at = NO_TIME
+            for cell in list(self._outdated):
+                self._rewrite(now, out, cell)
+        if now >= self._plan_at:
+            self._plan_at = NO_TIME
+            if not self._solving and not self._unheard():
+                peers = self._contacts.peers
+                live = {cell: self._options[cell] for cell, contact in peers.items() if not contact.given_up}
+                self._job, self._needs_plan, self._solving = Job(self._topology, live), False, True
+
+    def take_job(self) -> Job | None:
+        """A problem for the host to solve. Its answer comes back through `solved`."""
+        job, self._job = self._job, None
+        return job
+
+    def solved(self, now: float, out: Effects, plan: Plan) -> None:
+        self._solving = False
+        if self._needs_plan:  # the network changed meanwhile, so this plan would move cells for nothing
+            self._replan(now)
+            return
+        self._epoch += 1
+        for kind, sweep, cell, channel in plan.steps:
+            out.note(kind, epoch=self._epoch, sweep=sweep, cell=cell, channel=channel)
+        before = self._planned
+        moved = [cell for cell, channel in plan.channels.items() if cell not in before or before[cell][1] != channel]
+        self._planned = {cell: before[cell] for cell in plan.channels if cell in before}
+        self._planned.update((cell, (self._epoch, plan.channels[cell])) for cell in moved)
+        out.note("plan", epoch=self._epoch, method=plan.method, cells=len(plan.channels), moved=len(moved))
+        for cell in moved:
+            self._rewrite(now, out, cell)
+
+    def set_topology(self, now: float, out: Effects, topology: Topology) -> None:
+        before = self._topology
+        if topology == before:
+            return
+        self._adopt(now, topology)
+        for cell, neighbours in topology.neighbours.items():
+            if cell not in before.neighbours or topology.left.get(cell) != before.left.get(cell):
+                self._outdate(now, out, neighbours)
+        self._replan(now)
+
+    def status(self) -> Status:
+        briefed: dict[str, tuple[Version, Version]] = {
+            cell: (contact.version, self._briefs[cell].version if cell in self._briefs else (0, 0))
+            for cell, contact in self._contacts.peers.items()
+            if not contact.given_up
+        }
+        if self._needs_plan and not self._solving:
+            return Status("collecting rankings", tuple(self._unheard()), {}, briefed)
+        return Status("solving" if self._solving else "introducing" if self._outdated else "", (), {}, briefed)
+
+    def _adopt(self, now: float, topology: Topology) -> None:
+        self._topology = topology
+        self._order = {cell: place for place, cell in enumerate(topology.neighbours)}
+        for cell in topology.neighbours:
+            if cell in topology.left:
+                for table in (self._contacts.peers, self._addresses, self._briefs, self._options, self._outdated):
+                    table.pop(cell, None)
+            elif cell not in self._contacts.peers:
+                self._contacts.add(now, cell)
+
+    def _unheard(self) -> list[str]:
+        peers = self._contacts.peers
+        return [cell for cell, contact in peers.items() if cell not in self._options and not contact.given_up]
+
+    def _replan(self, now: float) -> None:
+        """Plan soon: changes come in bursts, and one plan should cover a burst."""
+        if self._plans:
+            self._needs_plan = True
+            self._plan_at = min(self._plan_at, now + self._rules.resend / 4)
+
+    def _outdate(self, now: float, out: Effects, cells: tuple[str, ...]) -> None:
+        """Brief at once each cell whose neighbours have all registered; the others wait a little for more of them."""
+        topology, addresses = self._topology, self._addresses
+        for cell in cells:
+            if cell not in addresses:
+                continue
+            if all(neighbour in addresses or neighbour in topology.left for neighbour in topology.neighbours[cell]):
+                self._rewrite(now, out, cell)
+            else:
+                self._outdated[cell] = None
+                self._brief_at = min(self._brief_at, now + self._rules.resend)
+
+    def _rewrite(self, now: float, out: Effects, cell: str) -> None:
+        self._outdated.pop(cell, None)
+        topology, contact = self._topology, self._contacts.peers[cell]
+        epoch, channel = self._planned.get(cell, (0, None))
+        before = self._briefs.get(cell)
+        self._briefs[cell] = Brief(
+            "plan" if epoch else "introduce",
+            (self._incarnation, before.version[1] + 1 if before else 1),
+            contact.version,
+            self._rules,
+            self._order[cell],
+            tuple(
+                Neighbour(name, self._addresses.get(name), topology.left.get(name))
+                for name in topology.neighbours[cell]
+            ),
+            epoch,
+            channel,
+        )
+        self._contacts.expect(now, contact)
+        self._send(out, cell, None)
+
+    def _send(self, out: Effects, cell: str, kind: Literal["heartbeat", "probe"] | None) -> None:
+        brief = self._briefs[cell]
+        out.sends.append((cell, brief._replace(kind=kind or brief.kind, seen=self._contacts.peers[cell].version)))

@@ -1,0 +1,72 @@
+"""Turn the rankings that cells sent into a plan. This is the slow part, so the controller's host runs it aside."""
+
+from typing import Any, NamedTuple
+
+from stableband_agent.messages import Options
+from stableband_controller.topology import Topology
+
+
+class Planner(NamedTuple):
+    algorithm: str
+    seed: int
+    timeout: float
+
+
+class Job(NamedTuple):
+    topology: Topology
+    options: dict[str, Options]
+    """Of the cells to plan for."""
+
+
+class Plan(NamedTuple):
+    channels: dict[str, str | None]
+    method: str
+    steps: list[tuple[str, int, str, str]]
+    """RP&R's moves: "propose" or "reject", the sweep, the cell and the channel."""
+
+
+def make_plan(job: Job, planner: Planner) -> Plan:
+    from stableband.formats.problem_json import problem_from_document
+    from stableband.solvers import Options as SolverOptions
+    from stableband.solving import run_solver
+
+    problem = problem_from_document(_document(job))
+    cells, labels, steps = problem.cells, [*problem.channels, None], []
+
+    def on_step(kind: str, sweep: int, cell: int, channel: int) -> None:
+        steps.append((kind, sweep, cells[cell], problem.channels[channel]))
+
+    solution = run_solver(problem, planner.algorithm, SolverOptions(planner.seed, planner.timeout, on_step))
+    channels = {cell: labels[channel] for cell, channel in zip(cells, solution.held.tolist(), strict=True)}
+    return Plan(channels, solution.method, steps)
+
+
+def _document(job: Job) -> dict[str, Any]:
+    """The problem, from what cells said. What it cannot hold is left out, so that one cell cannot spoil the plan."""
+    topology, present = job.topology, job.options
+    listed = {channel: frozenset(cells) for channel, cells in (topology.priority or {}).items()}
+    known, locks, records = frozenset(topology.channels), dict[str, str](), []
+    for cell, neighbours in topology.neighbours.items():
+        if cell not in present:
+            continue
+        usable = {
+            channel: utility
+            for channel, utility in present[cell]
+            if channel in known and utility > 0 and (topology.priority is None or cell in listed.get(channel, ()))
+        }
+        record: dict[str, Any] = {"id": cell}
+        if lock := next((channel for channel, utility in usable.items() if utility == float("inf")), None):
+            usable = {} if any(locks.get(neighbour) == lock for neighbour in neighbours) else {lock: 1.0}
+            if usable:
+                record["locked"] = locks[cell] = lock
+        records.append(record | ({"utility": usable} if topology.priority is None else {"prefers": list(usable)}))
+    document: dict[str, Any] = {
+        "channels": topology.channels,
+        "cells": records,
+        "edges": [[a, b] for a in present for b in topology.neighbours[a] if a < b and b in present],
+    }
+    if topology.priority is not None:
+        document["priority"] = {
+            channel: [cell for cell in cells if cell in present] for channel, cells in topology.priority.items()
+        }
+    return document
