@@ -11,7 +11,16 @@ from stableband.errors import InputError, printable
 from stableband_harness.errors import CouldNotRun
 
 # Each command's module and function, in the order of `--help`.
-COMMANDS: dict[str, tuple[str, str]] = {}
+COMMANDS: dict[str, tuple[str, str]] = {
+    "demo": ("run", "demo"),
+    "run": ("run", "run"),
+    "solve": ("solve", "solve"),
+    "check": ("check", "check"),
+    "import": ("importing", "import_"),
+    "generate": ("generate", "generate"),
+    "chaos": ("chaos", "chaos"),
+    "experiment": ("experiment", "experiment"),
+}
 
 
 def _version(asked: bool) -> None:

@@ -1,0 +1,1 @@
+"""Traces: writing them, checking them, reading them and exporting them."""

@@ -1,0 +1,112 @@
+"""Take a run's events in causal order: count them, check them, and stream them to the trace file."""
+
+import json
+from collections import Counter
+from typing import Any, TextIO
+
+from stableband_agent.messages import HEARTBEATS
+from stableband_agent.station import Event
+from stableband_harness.settings import Setup
+from stableband_harness.tracing.recovery import Recoveries
+from stableband_harness.tracing.safety import SafetyCheck
+from stableband_harness.world import World
+
+TRACE_FORMAT = "stableband-trace/1"
+MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
+
+_TRAFFIC_INTERVAL = 0.05
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+def harness_event(t: float, event: str, node: str | None = None, **fields: Any) -> Event:
+    return {"t": t, "role": "harness", "node": node or None, "event": event, **fields}
+
+
+class Recorder:
+    def __init__(self, setup: Setup, world: World, file: TextIO | None) -> None:
+        self.safety = SafetyCheck(world.neighbours, setup.rules.on_silence == "reclaim")
+        self.recoveries = Recoveries()
+        self.messages = Counter(dict.fromkeys(("protocol", "controller", "heartbeats", "dropped", "discarded"), 0))
+        self.suspicions = 0
+        self.method: str | None = None
+        """How the controller found its last plan."""
+        self._file, self._detail = file, setup.trace
+        self._in_flight: dict[str, Event] = {}
+        self._left_out: Counter[str] = Counter()
+        self._left_out_since = 0.0
+        if file:
+            file.write(
+                _encode({"format": TRACE_FORMAT, "seed": setup.settings.seed, "settings": setup.record()}) + "\n"
+            )
+
+    @property
+    def working_messages(self) -> int:
+        return self.messages["protocol"] + self.messages["controller"]
+
+    def record(self, event: Event) -> None:
+        name = event["event"]
+        if name in MESSAGE_EVENTS:
+            self._record_message(event, name)
+            return
+        self._write(event)
+        self.recoveries.see(event, self.working_messages)
+        for overlap in self.safety.see(event):
+            fields = {"cells": list(overlap.cells), "channel": overlap.channel, "excused": overlap.excused}
+            self._write(harness_event(event["t"], "overlap", **fields))
+        if name == "suspect":
+            self.suspicions += 1
+        elif name == "plan":
+            self.method = event["method"]
+        elif name == "discard":
+            self.messages["discarded"] += event["count"]
+            if event.get("msg") in self._in_flight:
+                self.lose(event["t"], event["msg"], event["reason"])
+
+    def lose(self, t: float, msg: str, reason: str) -> None:
+        """Account for a message that its sender saw leave, and that nobody received."""
+        sent = self._in_flight[msg]
+        self.record(
+            harness_event(t, "drop", sent["node"], peer=sent["peer"], msg=msg, kind=sent["kind"], reason=reason)
+        )
+
+    def finish(self, t: float, settled: bool) -> None:
+        dropped = self.messages["dropped"]
+        for msg in list(self._in_flight):
+            self.lose(t, msg, "undelivered at the end")
+        self.messages["dropped"] = dropped
+        self._write_traffic(t)
+        self.record(harness_event(t, "end", settled=settled))
+
+    def _record_message(self, event: Event, name: str) -> None:
+        heartbeat, counted = event["kind"] in HEARTBEATS, None
+        if name == "send":
+            self._in_flight[event["msg"]] = event
+            between_cells = event["node"] is not None and event["peer"] is not None
+            counted = "heartbeats" if heartbeat else "protocol" if between_cells else "controller"
+        elif self._in_flight.pop(event["msg"], None) is None:
+            return  # its send was lost with a remote process, and a receipt alone would break the causal order
+        elif name == "drop":
+            counted = "dropped"
+        if counted:
+            self.messages[counted] += 1
+        if self.safety.open:
+            self.safety.see(event)
+        if self._file is None:
+            return
+        if self._detail == "full" or (self._detail == "messages" and not heartbeat):
+            self._write(event)
+        elif counted:
+            if event["t"] > self._left_out_since + _TRAFFIC_INTERVAL or not self._left_out:
+                self._write_traffic(event["t"])
+            self._left_out[counted] += 1
+
+    def _write_traffic(self, t: float) -> None:
+        """Messages that the detail level leaves out still show, as counts."""
+        if self._left_out:
+            self._write(harness_event(t, "traffic", since=round(self._left_out_since, 6), **self._left_out))
+        self._left_out, self._left_out_since = Counter(), t
+
+    def _write(self, event: Event) -> None:
+        if self._file:
+            event["t"] = round(event["t"], 6)
+            self._file.write(_encode(event) + "\n")

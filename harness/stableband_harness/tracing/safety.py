@@ -1,0 +1,92 @@
+"""The safety check: two neighbours are never on air on one channel. It reads only the trace and the graph.
+
+The one exception is under `reclaim`, when one of the two went on air while it had given up on the other. Such an
+overlap is reported apart. It must end once they hear each other again, or it becomes a violation too.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from stableband_agent.station import Event
+
+_EXCHANGES_ALLOWED = 2
+"""An excused overlap must be over before each end has received this many messages that the other sent during it."""
+
+
+@dataclass
+class Overlap:
+    cells: tuple[str, str]
+    channel: str
+    start: float
+    excused: bool
+    end: float | None = None
+    sent: set[str] = field(default_factory=set)
+    heard: dict[str, int] = field(default_factory=dict)
+
+    def record(self) -> dict[str, Any]:
+        return {"cells": list(self.cells), "channel": self.channel, "start": self.start, "end": self.end}
+
+
+class SafetyCheck:
+    def __init__(self, neighbours: Mapping[str, Sequence[str]], may_give_up: bool) -> None:
+        self.on_air: dict[str, str] = {}
+        self.overlaps: list[Overlap] = []
+        self.open: dict[str, dict[str, Overlap]] = {}
+        """The overlaps that have not ended, from each end."""
+        self._neighbours, self._may_give_up = neighbours, may_give_up
+        self._suspects: dict[str, set[str]] = {}
+        self._skipped: dict[str, frozenset[str]] = {}
+        """Whom each cell had given up on when it went on air."""
+
+    def see(self, event: Event) -> list[Overlap]:
+        """Take the next event, in causal order. Returns the overlaps that it begins."""
+        cell, name = event["node"], event["event"]
+        if cell is None:
+            return []
+        if name in ("on_air", "off_air", "down", "up"):
+            self._end(cell, event["t"])
+        if name == "on_air":
+            return self._begin(cell, event["channel"], event["t"])
+        if name in ("down", "up"):
+            self._suspects.pop(cell, None)
+        elif name == "suspect" and self._may_give_up:
+            self._suspects.setdefault(cell, set()).add(event["peer"])
+        elif name in ("trust", "forget"):
+            self._suspects.get(cell, set()).discard(event["peer"])
+        elif name == "claim":  # a new priority: what was heard before does not decide who yields
+            for each in self.open.get(cell, {}).values():
+                each.sent, each.heard = set(), {}
+        elif name in ("send", "recv") and (overlap := self.open.get(cell, {}).get(event["peer"])):
+            self._count_exchange(overlap, cell, event)
+        return []
+
+    def _begin(self, cell: str, channel: str, t: float) -> list[Overlap]:
+        self.on_air[cell] = channel
+        skipped = self._skipped[cell] = frozenset(self._suspects.get(cell, ()))
+        begun = [
+            Overlap((other, cell), channel, t, excused=other in skipped or cell in self._skipped[other])
+            for other in self._neighbours[cell]
+            if self.on_air.get(other) == channel
+        ]
+        for overlap in begun:
+            other = overlap.cells[0]
+            self.open.setdefault(cell, {})[other] = self.open.setdefault(other, {})[cell] = overlap
+        self.overlaps += begun
+        return begun
+
+    def _end(self, cell: str, t: float) -> None:
+        self.on_air.pop(cell, None)
+        for other, overlap in self.open.pop(cell, {}).items():
+            overlap.end, overlap.sent = t, set()
+            del self.open[other][cell]
+            if not self.open[other]:
+                del self.open[other]
+
+    def _count_exchange(self, overlap: Overlap, cell: str, event: Event) -> None:
+        if event["event"] == "send":
+            overlap.sent.add(event["msg"])
+        elif event["msg"] in overlap.sent:
+            overlap.heard[cell] = overlap.heard.get(cell, 0) + 1
+            if all(overlap.heard.get(end, 0) >= _EXCHANGES_ALLOWED for end in overlap.cells):
+                overlap.excused = False
