@@ -33,6 +33,13 @@ class Rules(NamedTuple):
     lowest: float = 0.0
     highest: float = 1.0
 
+    @property
+    def workable(self) -> bool:
+        """Rules that come off the wire must not stop a cell, or make it spin."""
+        intervals = (self.silence, self.heartbeat, self.resend)
+        bounded = 0 <= self.backoff < 1e9 and 0 <= self.lowest <= self.highest < float("inf")
+        return bounded and all(1e-4 <= interval < 1e9 for interval in intervals) and self.silence >= 2 * self.heartbeat
+
     def wait(self, utility: float) -> float:
         """The backoff: the whole window at the lowest utility, a fiftieth at the highest, and none for a lock."""
         if utility == float("inf"):

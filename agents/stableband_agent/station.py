@@ -24,7 +24,7 @@ class Station:
     def __init__(self, name: str, incarnation: int, tag: int, links: Links, record: Callable[[Event], None]) -> None:
         self.links = links
         self._name, self._tag, self._record = name, tag, record
-        self._role, self._node = ("controller", None) if name == CONTROLLER else ("cell", name)
+        self._role, self._node = "controller" if name == CONTROLLER else "cell", name or None
         self._rng = Random(f"{links.plan.seed}/{name}/{incarnation}")
         self._sent = 0
 

@@ -18,7 +18,7 @@ class World:
         self, problem: Problem, scenario: Scenario = (), faults: LinkFaults | None = None, seed: int = 0
     ) -> None:
         self._problem = problem
-        self._document = problem_to_document(problem) | {"edges": []}
+        self._document: dict[str, Any] = problem_to_document(problem) | {"edges": []}
         self._records: dict[str, dict[str, Any]] = {record["id"]: record for record in self._document["cells"]}
         self._place = {channel: place for place, channel in enumerate(problem.channels)}
         self._withdrawn: dict[str, set[str]] = {}
@@ -57,7 +57,7 @@ class World:
         cells = dict.fromkeys(self.live_cells() if live_only else self.neighbours)
         if not self.changed and len(cells) == len(self.neighbours):
             return self._problem
-        document = self._document | {
+        document: dict[str, Any] = self._document | {
             "cells": [self._record(cell) for cell in cells],
             "edges": [[a, b] for a in cells for b in self.neighbours[a] if a < b and b in cells],
         }
@@ -197,7 +197,7 @@ class World:
             raise InputError("a new cell joins in an event of its own, with `neighbours` and its preferences")
         (cell,), neighbours = event.cells, event.fields["neighbours"]
         self._known(neighbours)
-        position = {key: event.fields[key] for key in ("x", "y", "lat", "lon") if key in event.fields}
+        position: dict[str, float] = {key: event.fields[key] for key in ("x", "y", "lat", "lon") if key in event.fields}
         wanted = ("lat", "lon") if self._problem.geographic else ("x", "y")
         if position and tuple(position) != wanted:
             raise InputError(f"in this problem a position is `{wanted[0]}` and `{wanted[1]}`")

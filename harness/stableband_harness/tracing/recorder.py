@@ -52,7 +52,7 @@ class Recorder:
         self.recoveries.see(event, self.working_messages)
         for overlap in self.safety.see(event):
             fields = {"cells": list(overlap.cells), "channel": overlap.channel, "excused": overlap.excused}
-            self._write(harness_event(event["t"], "overlap", **fields))
+            self._write(harness_event(event["t"], "overlap", None, **fields))
         if name == "suspect":
             self.suspicions += 1
         elif name == "plan":
@@ -103,7 +103,7 @@ class Recorder:
     def _write_traffic(self, t: float) -> None:
         """Messages that the detail level leaves out still show, as counts."""
         if self._left_out:
-            self._write(harness_event(t, "traffic", since=round(self._left_out_since, 6), **self._left_out))
+            self._write(harness_event(t, "traffic", None, since=round(self._left_out_since, 6), **self._left_out))
         self._left_out, self._left_out_since = Counter(), t
 
     def _write(self, event: Event) -> None:

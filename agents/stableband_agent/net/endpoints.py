@@ -1,0 +1,67 @@
+"""Addresses. ZeroMQ is only ever given numeric ones, since one slow name would stall all its sockets."""
+
+import re
+import socket
+import threading
+import time
+from collections.abc import Callable
+
+from stableband_agent.errors import SetupError
+
+ANYWHERE = "0.0.0.0"
+_LOOK_AGAIN = 0.5
+_OCTET = r"(?:25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+_NUMERIC = re.compile(rf"{_OCTET}(?:\.{_OCTET}){{3}}")
+_ENDPOINT = re.compile(r"(?:tcp://)?([A-Za-z0-9_.-]{1,253}|\*)(?::([0-9]{1,5}|\*))?")
+
+
+def split(endpoint: str) -> tuple[str, int]:
+    """The host and the port of `tcp://HOST:PORT`, `HOST:PORT` or `HOST`. Port 0 lets the system pick."""
+    match = _ENDPOINT.fullmatch(endpoint)
+    port = int(match[2]) if match and match[2] not in (None, "*") else 0
+    if not match or port > 65535:
+        raise SetupError(f"{endpoint!r} is not an address; write HOST:PORT, with a name or an IPv4 address")
+    return {"*": ANYWHERE, "localhost": "127.0.0.1"}.get(match[1], match[1]), port
+
+
+def is_numeric(host: str) -> bool:
+    return _NUMERIC.fullmatch(host) is not None
+
+
+def is_local(endpoint: str) -> bool:
+    """Whether traffic to this endpoint stays inside the machine."""
+    if endpoint.startswith("ipc://"):
+        return True
+    host = split(endpoint)[0]
+    return is_numeric(host) and host.startswith("127.")
+
+
+class Locator:
+    """Follows where a server is, and which of this host's addresses leads there. Either changes in a container."""
+
+    def __init__(self, endpoint: str, wake: Callable[[], None]) -> None:
+        self.found: tuple[str, str] | None = None
+        """The server's numeric endpoint, and this host's address."""
+        if endpoint.startswith("ipc://"):
+            self.found = (endpoint, "127.0.0.1")
+            return
+        host, port = split(endpoint)
+        if not port:
+            raise SetupError(f"{endpoint!r} has no port; write HOST:PORT")
+        if is_local(endpoint):
+            self.found = (f"tcp://{host}:{port}", "127.0.0.1")
+        else:
+            threading.Thread(target=self._follow, args=(host, port, wake), daemon=True).start()
+
+    def _follow(self, host: str, port: int, wake: Callable[[], None]) -> None:
+        while True:
+            try:
+                with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+                    probe.connect((host, port))  # only chooses a route; nothing is sent
+                    found = (f"tcp://{probe.getpeername()[0]}:{port}", probe.getsockname()[0])
+                if found != self.found:
+                    self.found = found
+                    wake()
+            except (OSError, UnicodeError):
+                pass  # cut off, or the server is down: keep what we had
+            time.sleep(_LOOK_AGAIN)

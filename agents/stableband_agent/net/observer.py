@@ -1,0 +1,94 @@
+"""A process's side of the harness link: orders in; reports and trace events out."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from stableband_agent.net.endpoints import Locator
+from stableband_agent.net.orders import Orders, Report
+from stableband_agent.net.sockets import Socket, Sockets, try_send, waiting_frames
+from stableband_agent.net.wire import BadFrame, checked, pack, unpack
+from stableband_agent.protocol.machine import NO_TIME, Status
+from stableband_agent.station import Event
+
+_HELLO_AGAIN = 2.0
+_BUSY_GAP = 0.5
+"""While a machine is busy, its status matters only if the run times out."""
+
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+def print_decisions(events: list[Event]) -> None:
+    """With no harness, all but the messages go to standard output."""
+    lines = [_encode(event) + "\n" for event in events if event["event"] not in ("send", "recv", "drop")]
+    with suppress(OSError):  # a closed pipe must not take the cell off air
+        sys.stdout.write("".join(lines))
+        sys.stdout.flush()
+
+
+class Observer:
+    def __init__(
+        self, sockets: Sockets, harness: str, journal: str | None, hello: Report, wake: Callable[[], None]
+    ) -> None:
+        sockets.check(harness)
+        self.socket: Socket | None = None
+        self.wake_at = NO_TIME
+        self._sockets, self._journal_path = sockets, journal
+        self._locator, self._dialled = Locator(harness, wake), ""
+        self._journal: int | None = None
+        self._last, self._sent_at = hello, -NO_TIME
+        self._asked = False
+
+    def connect(self) -> None:
+        if self._locator.found and self._locator.found[0] != self._dialled:
+            if self.socket:
+                self.socket.close()
+            self._dialled = self._locator.found[0]
+            self.socket = self._sockets.dial(self._dialled, "harness", f"{self._last.born}.{self._last.pid}".encode())
+
+    def hello(self, now: float) -> None:
+        if self.socket and now >= self._sent_at + _HELLO_AGAIN:
+            self._send(now, self._last)
+            self.wake_at = now + _HELLO_AGAIN
+
+    def orders(self) -> list[Orders]:
+        orders = []
+        for frames in waiting_frames(self.socket, 100) if self.socket else ():
+            with suppress(BadFrame):
+                orders.append(checked(Orders, unpack(frames[0], 1)[0]))
+                self._asked = True
+        return orders
+
+    def write(self, events: list[Event], t: float) -> None:
+        """Called before the messages that the events describe are sent. So the shared journal is in causal order,
+        and a process that is killed has lost nothing. The first newline seals off a line torn by a kill."""
+        text = "\n" + "\n".join(map(_encode, events)) + "\n"
+        if self._journal_path is None:
+            self._send(time.monotonic(), self._last._replace(t=t, events=text, batch=self._last.batch + 1))
+            return
+        if self._journal is None:
+            self._journal = os.open(self._journal_path, os.O_WRONLY | os.O_APPEND)
+        os.write(self._journal, text.encode())
+
+    def report(self, now: float, t: float, obeyed: int, ready: bool, status: Status | None, gap: float) -> None:
+        """Send what has changed, at most once in `gap` seconds. Orders are always answered."""
+        last, self.wake_at = self._last, NO_TIME
+        urgent = self._asked or (obeyed, ready) != (last.obeyed, last.ready)
+        if not urgent and status == last.status:
+            return
+        due = self._sent_at + (_BUSY_GAP if status and status.busy else gap)
+        if urgent or now >= due:
+            self._asked = False
+            self._send(now, last._replace(obeyed=obeyed, ready=ready, status=status, t=t))
+        else:
+            self.wake_at = due
+
+    def _send(self, now: float, report: Report) -> None:
+        self._last = report._replace(events="")
+        if not report.events:
+            self._sent_at = now
+        if self.socket:
+            try_send(self.socket, pack(report))

@@ -1,0 +1,278 @@
+"""The event loop that makes a state machine a process. Cells and the controller each add their own sockets."""
+
+import math
+import os
+import signal
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from contextlib import suppress
+from heapq import heappop, heappush
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import zmq
+
+from stableband_agent.links import LinkPlan, Links
+from stableband_agent.messages import Address, Message
+from stableband_agent.net.keys import read_keys
+from stableband_agent.net.observer import Observer, print_decisions
+from stableband_agent.net.orders import Orders, Report
+from stableband_agent.net.sockets import Socket, Sockets, waiting_frames
+from stableband_agent.net.wire import BadFrame, Envelope, pack
+from stableband_agent.protocol.machine import NO_TIME, Effects, Machine
+from stableband_agent.station import Event, Station, Transmission
+
+M = TypeVar("M", bound=Machine)
+
+_READABLE = int(zmq.POLLIN)
+_BATCH = 200
+_LONGEST_POLL = 3600.0
+_READY_POLL = 0.05
+
+
+class Attachment(NamedTuple):
+    """How a process is joined to its network."""
+
+    run: str = "default"
+    bind: str = "127.0.0.1"
+    keys: str | None = None
+    insecure: bool = False
+    harness: str | None = None
+    journal: str | None = None
+    """The harness's journal file, for a process on its machine."""
+
+
+class Runner(ABC, Generic[M]):
+    report_gap = 0.0
+
+    def __init__(self, name: str, role: str, attachment: Attachment) -> None:
+        self.name, self.attachment = name, attachment
+        keys = read_keys(Path(attachment.keys), role) if attachment.keys else None
+        self.sockets = Sockets(keys, attachment.insecure)
+        self.inbox = self.sockets.listen(attachment.bind, ("cell",))
+        self.endpoint = self.inbox.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.machine: M | None = None
+        self._alarm, self._bell = os.pipe()
+        os.set_blocking(self._bell, False)
+        self._born = time.time_ns()
+        hello = Report(attachment.run, name, self._born, os.getpid(), self.endpoint, 0, False, None, 0.0, "", 0)
+        harness = attachment.harness
+        self._observer = Observer(self.sockets, harness, attachment.journal, hello, self.wake) if harness else None
+        self._orders: Orders | None = None
+        self._events: list[Event] = []
+        self._outbox: list[tuple[float, Transmission]] = []
+        self._held: list[tuple[float, int, Envelope, Message]] = []
+        self._arrivals = 0
+        self._discarded: Counter[str] = Counter()
+        self._origin, self._t = NO_TIME, 0.0
+        self._started = self._stopping = self._ready = False
+        self._obeyed, self._obeyed_at = 0, NO_TIME
+
+    # What a cell or the controller adds.
+
+    @abstractmethod
+    def create(self, now: float, incarnation: int, orders: Orders | None) -> M | None:
+        """The machine; None if it is too early to make it."""
+
+    @abstractmethod
+    def obey(self, now: float, out: Effects, machine: M, orders: Orders) -> None: ...
+
+    @abstractmethod
+    def chores(self, now: float, out: Effects, machine: M) -> None:
+        """Called on every turn of the loop."""
+
+    @abstractmethod
+    def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]: ...
+
+    @abstractmethod
+    def transmit(self, peer: str, frame: bytes) -> bool: ...
+
+    def inbound(self) -> list[Socket]:
+        return [self.inbox]
+
+    def address(self) -> Address | None:
+        return None
+
+    def connected(self) -> bool:
+        return True
+
+    def learn_route(self, peer: str, address: Address) -> None:
+        """A neighbour's address, which may be older than the one known."""
+
+    def farewell(self, now: float, out: Effects, machine: M) -> None:
+        """The process is about to end."""
+
+    # The loop.
+
+    def wake(self) -> None:
+        """For other threads."""
+        with suppress(BlockingIOError):
+            os.write(self._bell, b".")
+
+    def run(self) -> None:
+        """Until SIGTERM, SIGINT or the harness's word."""
+        signal.set_wakeup_fd(self._bell, warn_on_full_buffer=False)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: setattr(self, "_stopping", True))
+        self.wake()
+        while not self._stopping:
+            self._turn(self._wait())
+        if self.machine:
+            self.farewell(time.monotonic(), out := Effects(), self.machine)
+            self._carry_out(out)
+            self._flush()
+        self.sockets.close()
+
+    def _wait(self) -> list[Socket]:
+        observer, now = self._observer, time.monotonic()
+        watched: list[Socket | int] = [self._alarm]
+        wake_at = min(now + _LONGEST_POLL, self._obeyed_at)
+        if observer:
+            observer.connect()
+            if self._orders is None:
+                observer.hello(now)
+            watched += [observer.socket] if observer.socket else []
+            wake_at = min(wake_at, observer.wake_at)
+        if self.machine:
+            watched += self.inbound()
+            wake_at = min(wake_at, self.machine.wake_at)
+            if self._started:
+                wake_at = min(wake_at, self._held[0][0] if self._held else NO_TIME)
+            else:  # nothing signals that the last connection to a neighbour is up
+                connecting = self.machine.introduced and not self._ready
+                wake_at = min(wake_at, self._origin, now + _READY_POLL if connecting else NO_TIME)
+        timeout = max(math.ceil((wake_at - now) * 1000), 0)
+        ready: list[Any] = [each for each, _ in zmq.zmq_poll([(each, _READABLE) for each in watched], timeout)]
+        if self._alarm in ready:
+            ready.remove(self._alarm)
+            os.read(self._alarm, 4096)
+        return ready
+
+    def _turn(self, readable: list[Socket]) -> None:
+        observer = self._observer
+        if observer and observer.socket in readable:
+            readable.remove(observer.socket)
+            for orders in observer.orders():
+                self._take_orders(orders)
+        machine = self.machine or self._boot()
+        if machine is None:
+            return
+        if not self._started and time.monotonic() >= self._origin:
+            self._started = True
+            machine.start(self._origin, out := Effects(), late=False)
+            self._carry_out(out)
+        # Read before ticking, so that a process that wakes late does not take its own delay for its peers' silence.
+        for socket in readable:
+            for frames in waiting_frames(socket, _BATCH):
+                self._take_frames(machine, socket, frames)
+        now = time.monotonic()
+        while self._started and self._held and self._held[0][0] <= now:
+            self._deliver(machine, *heappop(self._held)[2:])
+        out = Effects()
+        if now >= machine.wake_at:
+            machine.tick(now, out)
+        self.chores(now, out, machine)
+        self._carry_out(out)
+        self._flush()
+        if observer and self._orders:
+            if now >= self._obeyed_at:
+                self._obeyed, self._obeyed_at = self._orders.number, NO_TIME
+            self._ready = self._ready or self._started or (machine.introduced and self.connected())
+            status = machine.status() if self._started else None
+            observer.report(now, self._clock(), self._obeyed, self._ready, status, self.report_gap)
+
+    def _boot(self) -> M | None:
+        orders, now = self._orders, time.monotonic()
+        if self._observer and orders is None:
+            return None
+        # With no harness to count the starts, the clock gives each a higher incarnation, and traces use Unix time.
+        incarnation, tag = (orders.incarnation, orders.tag) if orders else (self._born // 1000,) * 2
+        machine = self.machine = self.create(now, incarnation, orders)
+        if machine is None:
+            return None
+        links = Links(orders.links if orders else LinkPlan())
+        self._station = Station(self.name, incarnation, tag, links, self._events.append)
+        if orders is None:
+            self._origin = now - time.time()
+            self._station.note(self._clock(), "up", pid=os.getpid(), incarnation=incarnation, endpoint=self.endpoint)
+        self._started = now >= self._origin
+        machine.boot(now, out := Effects())
+        if self._started:
+            machine.start(now, out, late=True)
+        self._carry_out(out)
+        return machine
+
+    def _take_orders(self, orders: Orders) -> None:
+        if self._orders and orders.number <= self._orders.number:
+            return
+        now, self._orders = time.monotonic(), orders
+        self._stopping = self._stopping or orders.stop
+        if orders.start and self._origin == NO_TIME:
+            self._origin = orders.start.monotonic if self.attachment.journal else now - orders.start.elapsed
+        # Orders have taken effect only once the messages from before them have been delivered.
+        self._obeyed_at = max([now, *(held[0] for held in self._held)])
+        if self.machine:
+            self._station.links = Links(orders.links)
+            self.obey(now, out := Effects(), self.machine, orders)
+            self._carry_out(out)
+
+    def _take_frames(self, machine: M, socket: Socket, frames: list[bytes]) -> None:
+        try:
+            envelope, message = self.decode(socket, frames)
+        except BadFrame as error:
+            self._discarded[str(error)] += 1
+            return
+        delay = envelope.delay if self._observer else 0.0
+        if envelope.msg and (delay or not self._started):
+            self._arrivals += 1
+            heappush(self._held, (time.monotonic() + delay, self._arrivals, envelope, message))
+        else:
+            self._deliver(machine, envelope, message)
+
+    def _deliver(self, machine: M, envelope: Envelope, message: Message) -> None:
+        sender, msg = envelope.sender, envelope.msg
+        if not machine.accepts(sender, message):
+            self._station.note(self._clock(), "discard", reason="not a neighbour", count=1, msg=msg)
+            return
+        if msg:
+            self._t = max(self._t, envelope.sent + 1e-6)
+            self._station.note_message(self._clock(), "recv", sender, msg, message.kind)
+        if envelope.origin:
+            self.learn_route(sender, envelope.origin)
+        machine.receive(time.monotonic(), out := Effects(), sender, message)
+        self._carry_out(out)
+
+    def _clock(self) -> float:
+        self._t = max(self._t, time.monotonic() - self._origin)
+        return self._t
+
+    def _carry_out(self, out: Effects) -> None:
+        for peer, address in out.routes:
+            self.learn_route(peer, address)
+        if not self._started:
+            self._outbox += [(0.0, Transmission(peer, None, 0.0, message)) for peer, message in out.sends]
+        elif out.sends or out.events:
+            t = self._clock()
+            self._outbox += [(t, transmission) for transmission in self._station.dispatch(t, out)]
+
+    def _flush(self) -> None:
+        if self._started:
+            for reason, count in self._discarded.items():
+                self._station.note(self._clock(), "discard", reason=reason, count=count)
+            self._discarded.clear()
+            self._write_events()
+        outbox, self._outbox = self._outbox, []
+        for t, (peer, msg, delay, message) in outbox:
+            envelope = Envelope(self.attachment.run, self.name, peer, self.address(), msg, t, delay)
+            if not self.transmit(peer, pack(envelope, message)) and msg:
+                self._station.note_message(self._clock(), "drop", peer, msg, message.kind, reason="unreachable")
+        if self._started:
+            self._write_events()
+
+    def _write_events(self) -> None:
+        if self._events and self._observer:
+            self._observer.write(self._events, self._t)
+        elif self._events:
+            print_decisions(self._events)
+        self._events.clear()

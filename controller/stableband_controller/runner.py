@@ -1,0 +1,69 @@
+"""The controller as a process: one ROUTER for all cells, and a thread that solves while the loop keeps answering."""
+
+import threading
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from stableband_agent.messages import CONTROLLER, NEVER, Message, Register, Rules, Version
+from stableband_agent.net.orders import Orders
+from stableband_agent.net.runner import Attachment, Runner
+from stableband_agent.net.schema import build
+from stableband_agent.net.sockets import Socket, try_send
+from stableband_agent.net.wire import Envelope, decode
+from stableband_agent.protocol.machine import Effects
+from stableband_controller.controller import Controller
+from stableband_controller.planning import Job, Plan, Planner, make_plan
+from stableband_controller.topology import Topology
+
+
+class Duties(NamedTuple):
+    topology: Topology
+    rules: Rules
+    planner: Planner
+
+
+class ControllerRunner(Runner[Controller]):
+    report_gap = 0.05  # its status lists every cell
+
+    def __init__(self, duties: Duties | None, attachment: Attachment) -> None:
+        """With no `duties`, the harness gives them."""
+        super().__init__(CONTROLLER, "controller", attachment)
+        self._duties = duties
+        self._routes: dict[str, tuple[Version, bytes]] = {}
+        self._solving: Future[Plan] | None = None
+
+    def create(self, now: float, incarnation: int, orders: Orders | None) -> Controller:
+        self._duties = build(Duties, orders.content) if orders else self._duties
+        assert self._duties
+        if self._duties.rules.protocol == "planned":
+            import stableband.solvers.exact  # noqa: F401 - slow to load, so before the cells start
+        return Controller(incarnation, self._duties.topology, self._duties.rules, now)
+
+    def obey(self, now: float, out: Effects, machine: Controller, orders: Orders) -> None:
+        machine.set_topology(now, out, build(Duties, orders.content).topology)
+
+    def chores(self, now: float, out: Effects, machine: Controller) -> None:
+        if self._solving and self._solving.done():
+            plan, self._solving = self._solving.result(), None
+            machine.solved(now, out, plan)
+        if job := machine.take_job():
+            self._solving = Future()
+            threading.Thread(target=self._solve, args=(job, self._solving), daemon=True).start()
+
+    def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
+        envelope, register = decode(frames[1:], Register, self.attachment.run, CONTROLLER)
+        cell, stamp = envelope.sender, register.address.stamp
+        if self.machine and self.machine.accepts(cell, register) and stamp >= self._routes.get(cell, (NEVER,))[0]:
+            self._routes[cell] = (stamp, frames[0])
+        return envelope, register
+
+    def transmit(self, peer: str, frame: bytes) -> bool:
+        return peer in self._routes and try_send(self.inbox, frame, self._routes[peer][1])
+
+    def _solve(self, job: Job, answer: Future[Plan]) -> None:
+        assert self._duties
+        try:
+            answer.set_result(make_plan(job, self._duties.planner))
+        except Exception as error:  # raised again in the loop, so that the process does not wait for ever
+            answer.set_exception(error)
+        self.wake()

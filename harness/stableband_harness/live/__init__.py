@@ -1,0 +1,1 @@
+"""Running a network of real processes, on this machine or elsewhere, and watching it."""

@@ -1,0 +1,101 @@
+"""Gather the events of many processes into one stream in causal order."""
+
+import json
+import os
+from collections.abc import Callable
+from heapq import heappop, heappush
+from pathlib import Path
+
+from stableband_agent.station import Event
+
+_LONGEST_HOLD = 10.0
+
+
+class Journal:
+    def __init__(self, record: Callable[[Event], None]) -> None:
+        self._record, self.t = record, 0.0
+
+    def add(self, event: Event) -> None:
+        """One of the harness's own events."""
+        raise NotImplementedError
+
+    def take(self, lines: str) -> None:
+        """Events that came in a report."""
+
+    def drain(self, now: float, heard_until: Callable[[], float]) -> None:
+        """Pass on what is ready. `heard_until` gives a time up to which every process has reported."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Pass on what is left."""
+
+    def _pass_on(self, event: Event) -> None:
+        # An event may be written a moment after its time was read, and so behind a later one.
+        self.t = event["t"] = max(self.t, event["t"])
+        self._record(event)
+
+
+def _parse(lines: list[str] | list[bytes]) -> list[Event]:
+    events = []
+    for line in lines:
+        try:
+            events += [json.loads(line)] if line else []
+        except ValueError:
+            continue  # torn by a kill, before anything that it describes was sent
+    return events
+
+
+class SharedJournal(Journal):
+    """One file that every process on this machine appends to before it acts. The file's order is the causal order."""
+
+    def __init__(self, record: Callable[[Event], None], path: Path) -> None:
+        super().__init__(record)
+        path.write_bytes(b"")
+        path.chmod(0o666)  # containers write as another user; the folder keeps everyone else out
+        self._file, self._rest = os.open(path, os.O_RDONLY), b""
+
+    def add(self, event: Event) -> None:
+        self._read()
+        self._pass_on(event)
+
+    def drain(self, now: float, heard_until: Callable[[], float]) -> None:
+        self._read()
+
+    def close(self) -> None:
+        os.close(self._file)
+
+    def _read(self) -> None:
+        # Only as far as the file goes now: a thousand processes can write as fast as this one reads.
+        left = os.fstat(self._file).st_size - os.lseek(self._file, 0, os.SEEK_CUR)
+        while left > 0 and (chunk := os.read(self._file, min(left, 1 << 20))):
+            left -= len(chunk)
+            *lines, self._rest = (self._rest + chunk).split(b"\n")
+            for event in _parse(lines):
+                self._pass_on(event)
+
+
+class MergedJournal(Journal):
+    """Events sent over the network, merged by time. A receipt is never timed before its send, so this is causal."""
+
+    def __init__(self, record: Callable[[Event], None]) -> None:
+        super().__init__(record)
+        self._waiting: list[tuple[float, int, Event]] = []
+        self._count = 0
+
+    def add(self, event: Event) -> None:
+        self._count += 1
+        heappush(self._waiting, (event["t"], self._count, event))
+
+    def take(self, lines: str) -> None:
+        for event in _parse(lines.split("\n")):
+            self.add(event)
+
+    def drain(self, now: float, heard_until: Callable[[], float]) -> None:
+        self._release(max(min(heard_until(), now), now - _LONGEST_HOLD))
+
+    def close(self) -> None:
+        self._release(float("inf"))
+
+    def _release(self, until: float) -> None:
+        while self._waiting and self._waiting[0][0] <= until:
+            self._pass_on(heappop(self._waiting)[2])
