@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Integral, Real
+from unicodedata import normalize
 
 from stableband.errors import InputError, quoted
 from stableband.limits import MAX_NAME_LENGTH
@@ -47,6 +48,8 @@ class Names:
 
     def find(self, value: object) -> int:
         position = self.positions.get(value if type(value) is str else as_name(value, self.what))
+        if position is None and isinstance(value, str):  # an accent may be stored with its letter, or after it
+            position = self.positions.get(normalize("NFC", value), self.positions.get(normalize("NFD", value)))
         if position is None:
             raise InputError(f"unknown {self.what} {quoted(value)}")
         return position

@@ -54,8 +54,8 @@ def _modelled(network: Network, asked: int | tuple[str, ...] | None, options: Re
     source = ""
     if asked is None:
         named = channels_allowed_anywhere(network.attributes, options) if network.attributes else []
-        asked = tuple(named) or DEFAULT_CHANNELS
-        source = f"no --channels, so {'all that are allowed' if named else 'the default'}, "
+        asked = DEFAULT_CHANNELS if set(named) <= set(DEFAULT_CHANNELS) else tuple(named)
+        source = "default channels, " if asked == DEFAULT_CHANNELS else "channels as the allowed column names them, "
     channels = Names(range(1, asked + 1) if isinstance(asked, int) else asked, "channel")
     shape = len(network.cells), len(channels)
     check_size(*shape)

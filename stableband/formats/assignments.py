@@ -119,7 +119,7 @@ def match_assignment(file: AssignmentFile, problem: Problem) -> tuple[dict[str, 
                     raise InputError(f"duplicate cell {quoted(name)}")
                 assignment[name] = _channel(channel, channels, file.from_table)
             except InputError as error:
-                if file.from_table and headings.key(cell) == "total" and place == file.entries[-1][0]:
+                if file.from_table and headings.key(cell) in headings.TOTALS and place == file.entries[-1][0]:
                     warn(f"{place} holds totals, and is left out")
                     continue
                 raise InputError(f"{place or f'cell {quoted(cell)}'}: {error}") from None

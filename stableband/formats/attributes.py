@@ -20,7 +20,7 @@ def channel_in(heading: str) -> str | None:
     >>> [channel_in(heading) for heading in ("Rate ch6 (Mbit/s)", "channel 11", "utility_A", "rate_limit")]
     ['6', '11', 'A', None]
     """
-    if match := _NUMBERED.fullmatch(heading):
+    if match := _NUMBERED.fullmatch(heading[:100]):
         return match[1]
     match = _LABELLED.fullmatch(heading)
     return match[2] if match and len(match[2]) == 1 else None
@@ -32,17 +32,19 @@ def utility_columns(table: Table, options: ReadOptions) -> dict[int, str]:
         return {}
     asked = None if options.channels is None else parse_channels(options.channels)
     labels = asked if isinstance(asked, tuple) else ()
-    found, bare = {}, {}
+    plain: dict[int, str] = {}
+    vague: dict[int, str] = {}
     for column, heading in enumerate(table.header):
         match = _LABELLED.fullmatch(heading)
         if match and (match[2] in labels or (match[1] == "utility" and table.place == "node")):
-            found[column] = match[2]
+            plain[column] = match[2]
         elif label := channel_in(heading):
-            found[column] = label
+            (plain if re.search("utilit|rate|throughput|capacity", heading, re.I) else vague)[column] = label
         elif heading in labels or re.fullmatch("[0-9]{1,3}", heading):
-            bare[column] = heading
-    # One column called "1" is more likely something else, unless it is the only channel.
-    return found or (bare if len(bare) > 1 or tuple(bare.values()) == labels else {})
+            vague[column] = heading
+    # "Channel 5" may as well hold the channel now in use at 5 GHz. Such headings count if they name the channels
+    # that were asked for or, when none were, if there are several.
+    return plain or (vague if (set(labels) & set(vague.values()) if labels else len(vague) > 1) else {})
 
 
 def attribute_columns(table: Table, options: ReadOptions) -> list[int | None]:

@@ -10,7 +10,7 @@ from stableband.arrays import NO_CHANNEL, Bools, Ints
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats.attributes import CONSTRAINTS, channel_in
 from stableband.formats.notes import counted, warn
-from stableband.formats.numeric import BLANKS
+from stableband.formats.numeric import BLANKS, as_label
 from stableband.formats.options import ReadOptions, span
 from stableband.formats.table import Columns
 from stableband.names import Names
@@ -21,7 +21,7 @@ _YES, _NO = {"yes", "true", "y", "x", "1"}, {"no", "false", "n", "0"} | BLANKS
 
 def find_channel(text: str, channels: Names) -> int | None:
     """A channel's number from its label, also where a spreadsheet wrote 6 as "6.0" or a person as "ch6"."""
-    for label in (text, re.sub(r"(?<=[0-9])[.,]0+$", "", text), channel_in(text)):
+    for label in (text, as_label(text), channel_in(text)):
         if label in channels.positions:
             return channels.positions[label]
     alike = [number for label, number in channels.positions.items() if label.casefold() == text.casefold()]
@@ -30,7 +30,7 @@ def find_channel(text: str, channels: Names) -> int | None:
 
 def _labels(text: str, channels: Names) -> Iterator[str]:
     """The labels in a list such as "1;6", "[1, 6]", "1 6" or "1-6"."""
-    if text in channels.positions:
+    if as_label(text) in channels.positions or text in channels.positions:
         yield text
     elif text.lower() not in BLANKS:
         for part in re.split(r"[,;|/\n]", text.strip("[]{}()")):
@@ -44,10 +44,8 @@ def channels_allowed_anywhere(taken: Columns, options: ReadOptions) -> list[str]
     column = taken.table.find("allowed", options)
     texts = dict.fromkeys(taken[column]) if column is not None else {}
     nothing = Names((), "channel")
-    labels = {
-        label.removesuffix(".0") for text in texts if text.lower() not in _ALL for label in _labels(text, nothing)
-    }
-    return sorted(labels, key=lambda label: (len(label), label))
+    labels = {as_label(label) for text in texts if text.lower() not in _ALL for label in _labels(text, nothing)}
+    return sorted(filter(str.isalnum, labels), key=lambda label: (len(label), label))
 
 
 def read_constraints(taken: Columns, channels: Names, options: ReadOptions) -> tuple[Bools, Ints, list[str]]:

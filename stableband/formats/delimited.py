@@ -13,7 +13,7 @@ from stableband.formats.table import HEAD, Row, Table, recognised
 from stableband.formats.text import lines_of
 
 # Among equally good separators the earlier wins: a comma beside semicolons is a decimal comma.
-_FORMATS = {"\t": "TSV", ";": "CSV with semicolons", ",": "CSV", "|": "CSV with bars", " ": "text"}
+_FORMATS = {"\t": "TSV", ";": "semicolon CSV", ",": "CSV", "|": "bar-separated", " ": "plain"}
 
 
 def delimited_table(text: str, options: ReadOptions) -> Table:
@@ -22,7 +22,11 @@ def delimited_table(text: str, options: ReadOptions) -> Table:
         text, delimiter = text[hint.end() :], hint[1]
     else:
         start = text[: text.find("\n", 200_000) + 1 or 400_000]
-        delimiter = max(_FORMATS, key=lambda candidate: _fitness(start, candidate, options))
+        fitness = {candidate: _fitness(start, candidate, options) for candidate in "\t;,|"}
+        delimiter = max(fitness, key=fitness.__getitem__)
+        # Spaces stand in titles and names too, so they separate only where nothing else does.
+        if fitness[delimiter] < (False, 2):
+            delimiter = " "
     return Table(_FORMATS[delimiter], lambda: _rows(text, delimiter), [], "line", delimiter)
 
 
@@ -34,13 +38,10 @@ def _fitness(text: str, delimiter: str, options: ReadOptions) -> tuple[bool, int
             head.append(row)
             if len(head) == HEAD:
                 break
+    # Neither comments nor the attributes that networkx writes after an edge tell the separator.
     body = [row for row in head if not row[0].lstrip().startswith(("#", "%"))]
-    widths = Counter(len(row) for row in body if len(row) > 1)
+    widths = Counter(len(row) for row in body if len(row) > 1 and not re.search(r"\S \S+ [{#]", row[0][:600]))
     known = max((recognised(row, options) for row in head if len(row) in widths), default=0)
-    if delimiter == " ":
-        # Spaces stand in titles and after other separators too. They separate only where nothing else does.
-        others = sum(bool(re.search(r"[\t;,|]", "".join(row).partition("{")[0])) for row in body)
-        return bool(widths) and 2 * others < len(body), HEAD if 2 * others < len(body) else 0, 0
     return 2 * widths.total() >= len(body) > 0, known, max(widths.values(), default=0)
 
 

@@ -12,7 +12,7 @@ from stableband.formats.text import lines_of
 from stableband.limits import MAX_EDGES, check_size
 from stableband.names import Names
 
-_HEADER = re.compile(r"^[ \t]*p[ \t]+[a-z]+[ \t]+-?[0-9]+(?:[ \t]+[0-9]+)*[ \t]*$", re.M | re.I)
+_HEADER = re.compile(r"^[ \t]*p[ \t]+(?:edges?|col|band|sp|w?cnf|[a-z]{2,}[ \t]+[0-9]+)[ \t]+-?[0-9]", re.M | re.I)
 _EDGE = re.compile(r"^e[ \t]+[0-9]+[ \t]+[0-9]+", re.M)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from stableband.errors import InputError, located, quoted
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, warn
+from stableband.formats.numeric import parse_number
 from stableband.formats.options import ReadOptions
 from stableband.formats.positions import Axes, find_axes
 from stableband.formats.sites import site_network
@@ -76,4 +77,9 @@ def _point(geometry: Any) -> tuple[float, float] | None:
         return None
     if len(coordinates) < 2:
         raise InputError("a point needs two coordinates")
-    return as_number(coordinates[0], "a coordinate"), as_number(coordinates[1], "a coordinate")
+    return _coordinate(coordinates[0]), _coordinate(coordinates[1])
+
+
+def _coordinate(value: Any) -> float:
+    quoted_number = parse_number(value, ".") if isinstance(value, str) and "," not in value else None
+    return as_number(value, "a coordinate") if quoted_number is None else quoted_number

@@ -16,8 +16,8 @@ HEADINGS = {
         "lon lng long longitude longitud longitudine langengrad laengengrad lange laenge lengtegraad geolon xlon "
         "xlong долгота 经度 経度 經度 경도"
     ),
-    "x": _keys("x easting east xcoord xcoordinate coordx posx xpos pointx rechtswert"),
-    "y": _keys("y northing north ycoord ycoordinate coordy posy ypos pointy hochwert"),
+    "x": _keys("x easting east eastm xcoord xcoordinate coordx posx xpos pointx rechtswert"),
+    "y": _keys("y northing north northm ycoord ycoordinate coordy posy ypos pointy hochwert"),
     "point": _keys(
         "geometry thegeom geom wkt point geopoint geopoint2d latlon latlng latlong lonlat coordinates position location"
     ),
@@ -39,6 +39,7 @@ HEADINGS = {
     ),
 }
 KNOWN = frozenset(name for names in HEADINGS.values() for name in names)
+TOTALS = frozenset(_keys("total totals grandtotal sum summe gesamt totaal totale"))
 
 # A heading that is none of the above still plays the role if it has one of these words, as "Site latitude" does.
 _TELLING_WORDS = {
@@ -67,7 +68,9 @@ def key(heading: str) -> str:
     >>> key("Allowed_Channels "), key("X (m)")
     ('allowedchannels', 'x')
     """
-    return "".join(words(re.sub(r"(?<=.)[(\[].*", "", heading[:200].strip(), flags=re.S)))
+    return "".join(
+        words(re.sub(r"(?<=.)[(\[].*", "", unicodedata.normalize("NFKC", heading[:200]).strip(), flags=re.S))
+    )
 
 
 def playing(role: str, header: list[str]) -> list[int]:

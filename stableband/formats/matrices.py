@@ -13,8 +13,8 @@ from stableband.formats import headings
 from stableband.formats.attributes import CONSTRAINTS, channel_in
 from stableband.formats.delimited import delimited_table
 from stableband.formats.network import Network, ids_in
-from stableband.formats.notes import warn
-from stableband.formats.numeric import BLANKS, is_number, read_numbers
+from stableband.formats.notes import listed, warn
+from stableband.formats.numeric import BLANKS, as_label, is_number, read_numbers
 from stableband.formats.options import ReadOptions
 from stableband.formats.table import Columns, Table, first_full_row, take, with_header
 from stableband.formats.text import clean, decode, read_bytes
@@ -23,6 +23,9 @@ from stableband.names import Names, as_name
 
 _ABSENT = frozenset(["", "-", "–", "—"])
 """What stands for a channel that a cell cannot use. "NaN" and "n/a" do not: they may be failed measurements."""
+_CORNERS = {"", "user", "index", "no", "number", "row", "vertex", "station", "unnamed0", *headings.HEADINGS["channel"]}
+"""Headings over a column of row labels. A table may have a row for each channel."""
+_SUMMARIES = headings.TOTALS | {"mean", "average", "max", "min", "best"}
 
 
 @dataclass(frozen=True)
@@ -63,11 +66,11 @@ def read_matrix(table: Table, network: Network, asked: object, options: ReadOpti
     if _is_header(table.below(number, first), body, network, asked, ranks):
         table = table.below(number, first)
         id_column = _id_column(first)
-        if id_column is None and (not first[0] or not all(_is_value(row[0]) for row in body)):
+        if id_column is None and _first_column_names_cells(first, body):
             id_column = 0
         columns = _channel_columns(table, id_column, body)
         with located(f"{table.place} {number}"):
-            channels = Names((channel_in(first[column]) or first[column] for column in columns), "channel")
+            channels = Names((channel_in(first[column]) or as_label(first[column]) for column in columns), "channel")
     else:
         table = table.below(number - 1, [""] * len(first))
         id_column = None if all(_is_value(row[0]) for row in [first, *body]) else 0
@@ -79,6 +82,8 @@ def read_matrix(table: Table, network: Network, asked: object, options: ReadOpti
     taken = take(table, [id_column, *columns], min(limits.MAX_CELLS, limits.MAX_PAIRS // len(columns)))
     if not taken:
         raise InputError("the table has headings but no rows")
+    if channels is None and not ranks and len(taken) > 2 and set(taken[columns[0]]) == set(network.cells.order):
+        warn("the first column was read as utilities; if it holds the cells' ids, add a header that calls it 'cell'")
     cells = None if id_column is None else ids_in(taken, id_column)
     return Matrix(read_values(taken, columns, options, ranks), cells, channels)
 
@@ -114,6 +119,13 @@ def _id_column(header: list[str]) -> int | None:
     return next((keys.index(name) for name in headings.HEADINGS["id"] if name in keys), None)
 
 
+def _first_column_names_cells(header: list[str], body: list[list[str]]) -> bool:
+    numbered = [is_number(heading) or channel_in(heading) is not None for heading in header]
+    odd_one_out = not numbered[0] and any(numbered) and not is_virtual(header[0])
+    known = headings.key(header[0]) in _CORNERS
+    return odd_one_out or known or not all(_is_value(row[0]) for row in body)
+
+
 def _is_header(below: Table, body: list[list[str]], network: Network, asked: object, ranks: bool) -> bool:
     """Whether the first row labels the channels. Labels are often numbers, so the rows below have a say."""
     first = below.header
@@ -128,14 +140,26 @@ def _is_header(below: Table, body: list[list[str]], network: Network, asked: obj
     if not network.only_edges:
         return sum(1 for _ in below.rows()) == len(network.cells)
     whole = all(text.isdigit() for row in body for text in row if text)
-    return not ranks and (tuple(first) == asked or (not whole and first == sorted(first, key=int)))
+    rising = not ranks and first == sorted(first, key=int)
+    if not ranks and (tuple(first) == asked or (rising and not whole)):
+        return True
+    if rising and len(first) > 1 and sum(1 for _ in below.rows()) == len(network.cells):
+        raise InputError(
+            f"{quoted(' '.join(first))} could be channels or utilities; add a 'cell' column with its heading"
+        )
+    return False
 
 
 def _channel_columns(table: Table, id_column: int | None, body: list[list[str]]) -> list[int]:
     """All the columns but the ids, and those that plainly hold something else."""
     other_roles = ("id", "lat", "lon", *CONSTRAINTS)
     others = {column for role in other_roles for column in headings.playing(role, table.header)}
-    named = [column for column, heading in enumerate(table.header) if heading and column != id_column]
+    others |= {column for column, heading in enumerate(table.header) if headings.key(heading) in _SUMMARIES}
+    named = [
+        column
+        for column, heading in enumerate(table.header)
+        if column != id_column and (heading or any("".join(row[column : column + 1]) for row in body))
+    ]
     numbered = [column for column in named if is_number(table.header[column]) or channel_in(table.header[column])]
     virtual = [column for column in named if is_virtual(table.header[column])]
     columns = (
@@ -144,11 +168,13 @@ def _channel_columns(table: Table, id_column: int | None, body: list[list[str]])
         else [
             column
             for column in named
-            if column not in others and (not body or any(column >= len(row) or _is_value(row[column]) for row in body))
+            if table.header[column]
+            and column not in others
+            and (not body or any(_is_value("".join(row[column : column + 1])) for row in body))
         ]
     )
-    if skipped := [table.header[column] for column in named if column not in columns]:
-        warn(f"not read as channels: {some(skipped)}")
+    if skipped := [table.heading(column) for column in named if column not in columns]:
+        warn(f"not read as channels: {listed(skipped)}")
     return columns
 
 
@@ -172,7 +198,7 @@ def _long(table: Table, options: ReadOptions, ranks: bool) -> Matrix:
     if len(candidates) != 1:
         raise InputError(f"a long table needs one column of values, headed 'utility'; {table.columns_are()}")
     taken = take(table, [cell_column, channel_column, *candidates], limits.MAX_PAIRS)
-    labels = [re.sub(r"^([0-9]+)[.,]0$", r"\1", label) for label in taken[channel_column]]
+    labels = list(map(as_label, taken[channel_column]))
     taken = replace(taken, values=taken.values | {channel_column: labels})
     seen: dict[tuple[str, str], int] = {}
     for row, (cell, channel) in enumerate(zip(taken[cell_column], labels, strict=True)):

@@ -17,6 +17,7 @@ BLANKS = frozenset(["", "-", "–", "—", "na", "n/a", "#n/a", "null", "none", 
 
 _PLAIN = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|infinity|nan)", re.I)
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_FINE = re.compile(r"-?[0-9]+([.,])[0-9]{4,}")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+(?:\.[0-9]*)?"),
     ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+(?:,[0-9]*)?"),
@@ -45,6 +46,19 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 def is_number(text: str) -> bool:
     return any(parse_number(text.strip(), decimal) is not None for decimal in ".,")
+
+
+def as_label(text: str) -> str:
+    """A channel's label, where a spreadsheet may have dressed up a whole number.
+
+    >>> [as_label(text) for text in ("6.0", "6,00", "1.1E+01", "06", "2.4")]
+    ['6', '6', '11', '06', '2.4']
+    """
+    plain = _normal(text)
+    if re.fullmatch(r"[0-9]{1,9}(?:[.,]00?|(?:\.[0-9]{1,9})?E\+0[0-9])", plain, re.I):
+        number = float(plain.replace(",", "."))
+        return str(int(number)) if number.is_integer() else text
+    return plain if plain.isdigit() else text
 
 
 def parse_degrees(text: str, hemispheres: str) -> float | None:
@@ -103,15 +117,22 @@ def _decimal_mark(taken: Columns, columns: Sequence[int]) -> str:
                 doubtful.setdefault(text[-4], (taken.at(row, column), text))
             elif marks := [mark for mark in ".," if parse_number(text, mark) is not None]:
                 return marks[0]
-    if "," in doubtful:
-        place, text = doubtful[","]
+    if not doubtful:
+        return "."
+    for texts in taken.values.values():  # coordinates in the same text file show the way
+        if taken.table.delimiter and (fine := next(filter(None, map(_FINE.fullmatch, texts[:100])), None)):
+            return fine[1]
+    mark = "," if "," in doubtful else "."
+    place, text = doubtful[mark]
+    # Files have semicolons because their numbers have decimal commas.
+    if taken.table.delimiter == ";" and len(doubtful) == 1:
+        other = "." if mark == "," else ","
+        warn(
+            f"{place}: {quoted(text)} was read as {text.replace(',', '.')}; if it has thousands, use --decimal {other}"
+        )
+    elif mark == ",":
         raise InputError(
             f"{place}: {quoted(text)} could be {text.replace(',', '.')} or {text.replace(',', '')}; "
             "name the decimal mark with --decimal , or --decimal ."
         )
-    if doubtful and taken.table.delimiter == ";":
-        place, text = doubtful["."]
-        warn(
-            f"{place}: the point in {quoted(text)} was read as a decimal point; if it groups thousands, use --decimal ,"
-        )
-    return "."
+    return mark

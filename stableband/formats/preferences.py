@@ -11,6 +11,7 @@ from stableband.arrays import Floats, Ints
 from stableband.errors import InputError, quoted, some
 from stableband.formats.attributes import utility_columns
 from stableband.formats.constraints import find_channel
+from stableband.formats.headings import playing
 from stableband.formats.matrices import Matrix, is_virtual, open_table, read_matrix, read_values
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, reading, warn
@@ -46,7 +47,15 @@ def measured_preferences(
         return network, Preferences(channels, f"utilities from {options.utilities}", utility=values)
     with reading(file):
         taken = network.attributes
-        if taken is None or not (columns := utility_columns(taken.table, options)):
+        if taken is None:
+            return network, None
+        if not (columns := utility_columns(taken.table, options)):
+            if (
+                not options.rankings
+                and (unread := playing("utility", taken.table.header))
+                and playing("channel", taken.table.header)
+            ):
+                warn(f"{taken.table.heading(unread[0])} is not read; give a long table of rates with --utilities")
             return network, None
         matrix = Matrix(read_values(taken, list(columns), options), None, Names(columns.values(), "channel"))
         channels, values = _for_channels(matrix, asked)

@@ -10,6 +10,7 @@ from stableband import tables
 from stableband.arrays import NO_CHANNEL, Ints
 from stableband.errors import InputError, located, quoted
 from stableband.files import write_text
+from stableband.formats import headings
 from stableband.limits import check_size
 from stableband.names import Names
 from stableband.problem import Problem
@@ -38,6 +39,7 @@ def problem_from_document(document: Any) -> Problem:
     for index, record in enumerate(records):
         if not isinstance(record, dict) or "id" not in record:
             raise InputError(f'cells[{index}] must be an object with an "id"')
+    _refuse_unread_constraints(records)
     with located("cells"):
         cells = Names((record["id"] for record in records), "cell")
     with located("channels"):
@@ -55,7 +57,6 @@ def problem_from_document(document: Any) -> Problem:
     preferences = {name: record[field] for name, record in zip(cells.order, records, strict=True)}
     locks = {name: record["locked"] for name, record in zip(cells.order, records, strict=True) if "locked" in record}
     positions, geographic = tables.position_table(records, cells)
-    modelled = document.get("modelled")
     return Problem._from_tables(
         cells,
         channels,
@@ -65,7 +66,7 @@ def problem_from_document(document: Any) -> Problem:
         locked=tables.lock_column(locks, cells, channels),
         positions=positions,
         geographic=geographic,
-        modelled=modelled if isinstance(modelled, dict) else None,
+        modelled=_modelled(document.get("modelled")),
     )
 
 
@@ -107,6 +108,27 @@ def problem_text(problem: Problem) -> str:
 
 def save_problem(problem: Problem, path: Path) -> None:
     write_text(path, problem_text(problem))
+
+
+def _refuse_unread_constraints(records: list[dict[str, Any]]) -> None:
+    """Other fields are the user's own, but ignoring one of these would put a cell where it must not be."""
+    constraints = {*headings.HEADINGS["allowed"], *headings.HEADINGS["forbidden"], *headings.HEADINGS["locked"]}
+    for name in sorted(set().union(*records) - {"locked"}):
+        if headings.key(name) in constraints:
+            index = next(index for index, record in enumerate(records) if name in record)
+            raise InputError(
+                f'cells[{index}]: {quoted(name)} is not a field of a problem; a lock is "locked", '
+                'and a channel that a cell may not use is left out of its "utility" or "prefers"'
+            )
+
+
+def _modelled(record: Any) -> dict[str, Any] | None:
+    """It is copied into every result, so it must be something that JSON can hold."""
+    try:
+        json.dumps(record, allow_nan=False, ensure_ascii=False).encode()
+    except ValueError:
+        raise InputError('"modelled" holds a value that is not valid JSON') from None
+    return record if isinstance(record, dict) else None
 
 
 def _edges(pairs: list[Any], cells: Names) -> list[tuple[int, int]]:

@@ -92,11 +92,12 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
     headed = _headed(table, options) or with_first_row_as_header(table, options.header is not False)
     if reader := _reader_for(headed, options):
         return reader()
-    says_sites = options.given("range", "range_column") and len(headed.header) > 2
-    could_be_edges = not says_sites and not headings.playing("channel", headed.header)
-    if could_be_edges and (network := bare_edge_list(table, options)):
-        return network
-    raise _no_positions(headed)
+    network = bare_edge_list(table, options)
+    if network is None:
+        raise _no_positions(headed)
+    if options.given("range", "range_column"):  # two columns of whole coordinates look just like edges
+        raise InputError(f"{_no_positions(headed)}. If this is an edge list, it needs no --range")
+    return network
 
 
 def _headed(table: Table, options: ReadOptions) -> Table | None:
@@ -112,11 +113,9 @@ def _headed(table: Table, options: ReadOptions) -> Table | None:
         return has_position_headings(header) or has_edge_headings(header)
 
     found = with_header(table, options, fits)
-    if found and len(found.header) == 2 and not options.given("range", "range_column", *_POSITION_FLAGS):
-        # "x y" may just as well be an edge between the cells x and y.
-        again = {text.strip() for _, row in found.head() for text in row}
-        if set(found.header) == {"x", "y"} and any(text.isalpha() for text in again):
-            return None
+    if found and set(found.header[:2]) == {"x", "y"} and not options.given("range", "range_column", *_POSITION_FLAGS):
+        # Among other letters, "x y" is an edge between the cells x and y.
+        return None if sum(row[0].strip().isalpha() for _, row in table.head()) > 1 else found
     return found
 
 

@@ -1,7 +1,9 @@
 """Rows and columns, whether they came from a text file, a workbook or a list of JSON objects."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from itertools import islice
 from typing import Any
@@ -18,8 +20,6 @@ Row = tuple[int, list[str]]
 
 HEAD = 60
 """How many rows are searched for the header."""
-
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "totaal", "totale"}
 
 
 @dataclass(frozen=True)
@@ -127,10 +127,23 @@ def take(
             for column, texts in values.items():
                 texts.append(clean(row[column]))
     taken = Columns(table, numbers, values)
-    if len(taken) > 1 and table.place in ("row", "line") and _TOTALS.intersection(map(headings.key, last[:1])):
+    if len(taken) > 1 and table.place in ("row", "line") and _holds_totals(last, taken):
         warn(f"{taken.at(-1)} holds totals, and is left out")
         return taken.only(range(len(taken) - 1))
     return taken
+
+
+def _holds_totals(last: list[str], taken: Columns) -> bool:
+    """A site may be called Total, so the row must also add up, or hold no number at all."""
+    if headings.key(next(filter(str.strip, last), "")) not in headings.TOTALS:
+        return False
+    adds_up = []
+    for texts in taken.values.values():
+        with suppress(ValueError):
+            total = float(texts[-1].replace(",", "."))
+            above = sum(float(text.replace(",", ".")) for text in texts[:-1] if text)
+            adds_up.append(math.isclose(total, above, rel_tol=1e-3))
+    return any(adds_up) or not adds_up
 
 
 def full_rows(table: Table) -> Iterator[Row]:
@@ -176,7 +189,12 @@ def first_full_row(head: list[Row]) -> int:
 
 def with_header(table: Table, options: ReadOptions, fits: Callable[[list[str]], bool]) -> Table | None:
     """The table below its header: of the first rows that `fits` accepts, the one with most known headings."""
-    fitting = [(number, names) for number, row in table.head() if fits(names := [clean(text) for text in row])]
+    head = table.head()
+    if table.delimiter == " ":
+        # Any sentence splits at spaces, so a header must also be as wide as the rows. numpy starts one with "# ".
+        rows = [(number, row[row[0] in ("#", "%") :]) for number, row in head]
+        head = [(number, row) for number, row in rows if len(row) == len(head[-1][1])]
+    fitting = [(number, names) for number, row in head if fits(names := [clean(text) for text in row])]
     if not fitting:
         return None
     number, header = max(fitting, key=lambda row: recognised(row[1], options))
@@ -186,6 +204,8 @@ def with_header(table: Table, options: ReadOptions, fits: Callable[[list[str]], 
 def with_first_row_as_header(table: Table, header: bool = True) -> Table:
     """The table below any title. Without a header, its columns have only their numbers."""
     head = table.head()
+    if table.delimiter == " ":  # a comment splits into as many fields as it has words
+        head = [row for row in head if not row[1][0].startswith(("#", "%"))] or head
     if not head:
         raise InputError("the table is empty")
     number, row = head[first_full_row(head)]

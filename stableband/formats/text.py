@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import json
 import re
 import unicodedata
@@ -44,22 +45,27 @@ def read_bytes(path: Path) -> bytes:
     try:
         _check_bytes(path.stat().st_size)
         with path.open("rb") as file:
-            return _read_all(gzip.open(file) if file.peek(2).startswith(b"\x1f\x8b") else file)
+            data = b"".join(_chunks(file))
+        if not data.startswith(b"\x1f\x8b"):
+            return data
+        with gzip.open(io.BytesIO(data)) as unpacked:
+            for _ in _chunks(unpacked):
+                pass  # measured before any of it is kept
+        return gzip.decompress(data)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("the gzip data is truncated or damaged") from None
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror or error}") from None
 
 
-def _read_all(file: IO[bytes] | gzip.GzipFile) -> bytes:
+def _chunks(file: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
     # A pipe or an archive does not tell its size beforehand.
-    chunks: list[bytes] = []
+    size = 0
     while chunk := file.read(_CHUNK):
         if not chunk.strip(b"\0") and len(chunk) == _CHUNK:
             raise InputError("it is binary data, not text")
-        _check_bytes(len(chunks) * _CHUNK + len(chunk))
-        chunks.append(chunk)
-    return b"".join(chunks)
+        _check_bytes(size := size + len(chunk))
+        yield chunk
 
 
 def _check_bytes(size: int) -> None:

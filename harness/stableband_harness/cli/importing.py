@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stableband.errors import InputError
+from stableband.limits import MAX_FILE_BYTES
 from stableband_harness.cli.inputs import Input, InputOptions, read_input, refuse_overwriting
 from stableband_harness.cli.options import Seed, with_option_groups
 from stableband_harness.terminal import note
@@ -46,3 +47,5 @@ def write_problem(problem: "Problem", out: Path | None) -> None:
         else:
             save_problem(problem, out)
             note(f"Wrote {out}")
+            if out.stat().st_size > MAX_FILE_BYTES:
+                note(f"warning: {out} is past the limit of {MAX_FILE_BYTES:,} bytes, so it cannot be read back")

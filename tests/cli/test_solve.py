@@ -1,0 +1,80 @@
+import json
+
+import networkx as nx
+import pytest
+from support import CASES, ROOT, stableband
+
+from stableband_harness.summary import exit_status, result_lines
+
+EXAMPLES = ROOT / "examples" / "inputs"
+SITES = (EXAMPLES / "sites.csv", "--range", "300m", "--channels", "1,6,11")
+
+
+def test_it_says_what_it_understood_and_that_the_rates_are_modelled():
+    done = stableband("solve", *SITES)
+    (understood,) = done.stderr.splitlines()
+    assert "CSV site list; 6 cells, 7 edges, 3 channels (1, 6, 11); latitude 'latitude'" in understood
+    assert done.stdout.startswith("Stable") and "modelled, not measured" in done.stdout
+
+
+def test_json_is_alone_on_standard_output_and_equals_the_result_file(tmp_path):
+    done = stableband("solve", *SITES, "--utilities", EXAMPLES / "rates.csv", "--json", "-o", tmp_path / "result.json")
+    result = json.loads(done.stdout)
+    assert result == json.loads((tmp_path / "result.json").read_text())
+    assert (result["status"], result["modelled"], result["assignment"]["library"]) == ("stable", None, "6")
+
+
+def test_exports_carry_channels_positions_and_edges(tmp_path):
+    assignment = json.loads(stableband("solve", *SITES, "--json", "-o", tmp_path / "plan.GeoJSON").stdout)["assignment"]
+    features = json.loads((tmp_path / "plan.GeoJSON").read_text())["features"]
+    assert {feature["properties"]["cell"]: feature["properties"]["channel"] for feature in features} == assignment
+    assert features[0]["geometry"] == {"type": "Point", "coordinates": [16.3702, 48.2101]}
+    stableband("solve", *SITES, "-o", tmp_path / "plan.graphml")
+    graph = nx.read_graphml(tmp_path / "plan.graphml")
+    assert (graph.nodes["library"], len(graph.edges)) == ({"channel": "6", "lon": 16.3702, "lat": 48.2101}, 7)
+
+
+def test_an_unsolvable_problem_exits_1_with_its_blocking_pair_and_three_welfares():
+    output = stableband("solve", CASES / "unsolvable-five.json", status=1).stdout
+    assert output.startswith("Unsolvable") and "Blocking pairs: " in output and "in total (cells " in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((CASES / "unsolvable-five.json", "--algorithm", "dssar"), "unsolvable-five.json: DSSAR needs utilities"),
+        ((*SITES, "--algorithm", "best"), "unknown algorithm 'best'"),
+        ((*SITES, "-o", "plan.doc"), "the suffix chooses the format"),
+        (("nowhere.csv",), "nowhere.csv: cannot read it"),
+    ],
+)
+def test_bad_usage_exits_2(arguments, cause, tmp_path):
+    done = stableband("solve", *arguments, status=2, cwd=tmp_path)
+    assert cause in done.stderr and not done.stdout and not list(tmp_path.iterdir())
+
+
+def test_the_input_is_never_overwritten(tmp_path):
+    (sites := tmp_path / "sites.csv").write_text("x,y\n0,0\n")
+    stableband("solve", sites, "--range", "1", "-o", sites, status=2)
+    assert sites.read_text() == "x,y\n0,0\n"
+
+
+def test_the_summary_owns_up_to_an_unstable_optimum_and_keeps_names_from_the_terminal():
+    result = {
+        "status": "unstable",
+        "assignment": {"\x1b[2J": None},
+        "blocking_pairs": [["\x1b[2J", "1"]] * 5,
+        "served": 0,
+        "cells": 1,
+        "welfare": 8.0,
+        "algorithm": "optimal",
+        "method": "cp-sat",
+        "solver": {"bound": 10.0, "gap": 0.2},
+    }
+    text = "\n".join(result_lines(result))
+    assert "not stability" in text and "and 2 more" in text and "above 10 (gap 20.00%)" in text and "\x1b" not in text
+
+
+def test_only_a_stable_and_safe_result_exits_0():
+    results = [{"status": "stable"}, {"status": "stable", "safety_violations": 1}, {"status": "timeout"}]
+    assert list(map(exit_status, results)) == [0, 1, 1]
