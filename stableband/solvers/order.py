@@ -56,12 +56,12 @@ def serve_in_order(pairs: Ints, channels: int, neighbours: list[list[int]]) -> I
 
     A pair is its place in a flattened cell-by-channel table.
     """
-    held, taken = [NO_CHANNEL] * len(neighbours), [0] * len(neighbours)
+    held = [NO_CHANNEL] * len(neighbours)
+    barred: list[set[int]] = [set() for _ in range(channels)]
     for cell, channel in zip((pairs // channels).tolist(), (pairs % channels).tolist(), strict=True):
-        if held[cell] == NO_CHANNEL and not taken[cell] >> channel & 1:
-            held[cell], bit = channel, 1 << channel
-            for neighbour in neighbours[cell]:
-                taken[neighbour] |= bit
+        if held[cell] == NO_CHANNEL and cell not in barred[channel]:
+            held[cell] = channel
+            barred[channel].update(neighbours[cell])
     return np.array(held, dtype=np.int32)
 
 
