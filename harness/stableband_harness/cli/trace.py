@@ -1,0 +1,78 @@
+"""`stableband trace`."""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal, TextIO
+
+import typer
+
+from stableband.errors import InputError
+from stableband.files import replacing
+from stableband_harness.cli.options import duration_option
+from stableband_harness.terminal import note
+
+Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder, such as runs/latest, or its trace.jsonl.")]
+
+
+def _filter(metavar: str, description: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{description} Repeat it for more.", show_default=False)
+
+
+def trace(
+    run: Run,
+    *,
+    cell: Annotated[list[str] | None, _filter("ID", "Only events in which this cell takes part.")] = None,
+    channel: Annotated[list[str] | None, _filter("LABEL", "Only events that name this channel.")] = None,
+    kind: Annotated[list[str] | None, _filter("NAME", "Only this event, such as yield, or kind of message.")] = None,
+    since: Annotated[float, duration_option("Only from this time on.", show_default=False)] = 0.0,
+    until: Annotated[float | None, duration_option("Only up to this time.")] = None,
+    no_heartbeats: Annotated[bool, typer.Option("--no-heartbeats", help="Leave out heartbeats and probes.")] = False,
+    follow: Annotated[bool, typer.Option("--follow", "-f", help="Keep reading until the run ends.")] = False,
+    form: Annotated[
+        Literal["text", "perfetto", "shiviz"], typer.Option("--format", help="Lines to read, or a file for a viewer.")
+    ] = "text",
+    out: Annotated[Path | None, typer.Option("-o", "--out", metavar="FILE", help="Default: standard output.")] = None,
+) -> None:
+    """Print a run's events, one on each line, or export them to Perfetto or ShiViz.
+
+    \b
+    Examples:
+      stableband trace runs/latest --cell clinic --no-heartbeats
+      stableband trace runs/latest --follow --kind on_air,yield,fault
+      stableband trace runs/latest --format perfetto -o run.perfetto.json
+    """
+    from stableband_harness.run_folder import RUN_FILES
+    from stableband_harness.tracing import perfetto, reader, shiviz, wording
+    from stableband_harness.tracing.selection import Selection, refusing_unknown_names, with_channels
+
+    selection = Selection(
+        cells=frozenset(cell or ()),
+        channels=frozenset(channel or ()),
+        kinds=frozenset(name.strip().lower().replace("-", "_") for names in kind or () for name in names.split(",")),
+        since=since,
+        until=math.inf if until is None else until,
+        heartbeats=not no_heartbeats,
+    )
+    path = reader.find_trace(run, follow=follow)
+    if out and out.resolve() in [each.resolve() for each in (path, *map(path.with_name, RUN_FILES))]:
+        raise InputError(f"{out}: it is one of the run's own files; write to another")
+    lines = {"text": wording.text_lines, "perfetto": perfetto.perfetto_lines, "shiviz": shiviz.shiviz_lines}[form]
+    with reader.open_trace(path, follow=sys.stdout.flush if follow else None) as opened, _output(out) as file:
+        file.writelines(lines(refusing_unknown_names(with_channels(opened.events), selection, path), selection))
+        file.flush()
+    if out:
+        note(f"Wrote {out}")
+    if form != "text" and opened.settings.get("trace") == "decisions":
+        note("note: this trace holds no messages, so there are no arrows; run with --trace messages to keep them")
+
+
+@contextmanager
+def _output(out: Path | None) -> Iterator[TextIO]:
+    if out is None:
+        yield sys.stdout
+        return
+    with replacing(out) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        yield file

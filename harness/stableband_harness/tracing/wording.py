@@ -1,0 +1,114 @@
+"""An event in words: the same in the terminal, the exports and the report."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from stableband.errors import printable
+from stableband.formats.notes import listed
+from stableband.units import format_duration
+from stableband_agent.station import Event
+from stableband_harness.tracing.events import TRAFFIC, owner
+from stableband_harness.tracing.selection import Selection
+
+_NAME_WIDTH = 12
+
+
+def text_lines(events: Iterable[Event], selection: Selection) -> Iterator[str]:
+    return (line(event) + "\n" for event in events if selection.chooses(event))
+
+
+def line(event: Event) -> str:
+    who = owner(event)
+    name = printable("harness" if who is None else _called(who))
+    return f"{event['t']:10.6f}  {name:<{_NAME_WIDTH}} {printable(event['event']):<8} {sentence(event)}"
+
+
+def sentence(event: Event) -> str:
+    """What happened, with the event's owner as the unspoken subject."""
+    form = _FORMS.get(event["event"], _other_fields)
+    return printable(form.format_map(event) if isinstance(form, str) else form(event))
+
+
+def caption(event: Event) -> str:
+    """Two or three words, for a diagram."""
+    name = event["event"]
+    if name == "fault":
+        return printable(f"{event['do']} {listed(event.get('cells', ()), 1)}".rstrip())
+    subject = event.get("peer" if name in ("suspect", "trust", "forget") else "channel")
+    words = (name.replace("_", " "), event.get("kind"), subject)
+    return printable(" ".join(str(word) for word in words if word is not None))
+
+
+def _called(name: str | None) -> str:
+    return name or "controller"
+
+
+def _other_fields(event: Event, *left_out: str) -> str:
+    return " ".join(
+        f"{field}={_value(value)}"
+        for field, value in event.items()
+        if field not in ("t", "role", "node", "event", *left_out)
+    )
+
+
+def _value(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def _message(event: Event) -> str:
+    ends = [_called(event["node"]), _called(event["peer"])]
+    words = ["→".join(reversed(ends) if event["event"] == "recv" else ends), event["kind"]]
+    for field, label in (("channel", "ch"), ("version", "v"), ("seen", "seen")):
+        if event.get(field) is not None:
+            words.append(f"{label}={event[field]}")
+    words.append(f"#{event['msg']}")
+    if remark := "duplicate" if event.get("duplicate") else event.get("reason"):
+        words.append(f"({remark})")
+    return " ".join(words)
+
+
+def _fault(event: Event) -> str:
+    words = (event["do"], listed(event.get("cells", ())), _other_fields(event, "at", "do", "cells"))
+    return " ".join(filter(None, words))
+
+
+def _overlap(event: Event) -> str:
+    why = "; one had given up on the other" if event["excused"] else ": UNSAFE"
+    return f"{' and '.join(event['cells'])} are both on air on channel {event['channel']}{why}"
+
+
+def _planned(event: Event) -> str:
+    what = "no channel" if event["channel"] is None else f"channel {event['channel']}"
+    return f"is given {what} by plan {event['epoch']}"
+
+
+def _traffic(event: Event) -> str:
+    counts = ", ".join(f"{event[field]:,} {field}" for field in TRAFFIC if field in event)
+    return f"messages left out since {event['since']:.3f} s: {counts}"
+
+
+_FORMS: dict[str, str | Callable[[Event], str]] = {
+    "up": lambda event: "starts" if event.get("incarnation", 1) == 1 else "starts again, and remembers nothing",
+    "down": "is down",
+    **dict.fromkeys(("send", "recv", "drop"), _message),
+    "discard": "throws away {count} received: {reason}",
+    "backoff": lambda event: f"waits {format_duration(event['wait'])} before it claims channel {event['channel']}",
+    "claim": "claims channel {channel}",
+    "yield": "yields channel {channel} to {peer}",
+    "release": "releases channel {channel}",
+    "on_air": "goes on air on channel {channel}",
+    "off_air": "goes off air on channel {channel}",
+    "suspect": "gives up on {peer}, which is silent",
+    "trust": "hears {peer} again",
+    "forget": "forgets {peer}, which has left",
+    "propose": "channel {channel} proposes to {cell}, which accepts (plan {epoch}, sweep {sweep})",
+    "reject": "channel {channel} rejects {cell} for a neighbour that it ranks higher (plan {epoch}, sweep {sweep})",
+    "plan": "makes plan {epoch} by {method}, which moves {moved} of {cells} cells",
+    "planned": _planned,
+    "fault": _fault,
+    "overlap": _overlap,
+    "traffic": _traffic,
+    "settled": "the network has settled",
+    "end": lambda event: "the run ends" if event["settled"] else "the run ends, and the network has not settled",
+}
