@@ -1,6 +1,7 @@
 """One run from start to finish: check it, run it in one of the ways, and write its folder."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -19,6 +20,7 @@ def run_network(
     problem: Problem,
     settings: RunSettings,
     on: str,
+    way: Way,
     out: Path | None,
     progress: Progress,
     inputs: tuple[Path, ...] = (),
@@ -30,7 +32,7 @@ def run_network(
     with run_folder.filling(folder, setup, inputs) as work:
         try:
             with (work / run_folder.TRACE).open("w", encoding="utf-8") as trace:
-                result, world = WAYS[on](setup, trace, progress)
+                result, world = way(setup, trace, progress)
         except OSError as error:
             raise CouldNotRun(f"the run failed: {error}") from None
         result["folder"] = str(folder)
@@ -45,10 +47,14 @@ def _simulated(setup: Setup, trace: TextIO, progress: Progress) -> tuple[dict[st
     return simulation.run(progress), simulation.world
 
 
-def _as_processes(setup: Setup, trace: TextIO, progress: Progress) -> tuple[dict[str, Any], World]:
-    from stableband_harness.live.processes import run_as_processes
+def way_to_run(on: str, keep_images: bool = False) -> Way:
+    """Each way is imported only if it is used."""
+    if on == "docker":
+        from stableband_harness.deploy.containers import run_in_containers
 
-    return run_as_processes(setup, trace, progress)
+        return partial(run_in_containers, keep_images=keep_images)
+    if on == "processes":
+        from stableband_harness.live.processes import run_as_processes
 
-
-WAYS: dict[str, Way] = {"processes": _as_processes, "sim": _simulated}
+        return run_as_processes
+    return _simulated

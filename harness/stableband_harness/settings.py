@@ -12,6 +12,8 @@ from stableband_controller.planning import Planner
 from stableband_harness.scenario import MAX_DELAY, Scenario
 
 MAX_PROCESSES = 2_000
+MAX_PROCESS_EDGES = 50_000
+MAX_CONTAINERS = 500
 MAX_SIMULATED = 200_000
 ALGORITHMS = ("dssar", "rpr", "exact")
 
@@ -101,6 +103,10 @@ def _check(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> 
         raise InputError(f"{cells:,} cells is past the limit of {MAX_SIMULATED:,} for a run; use `solve`")
     if on != "sim" and cells > MAX_PROCESSES:
         raise InputError(f"{cells:,} cells is past the limit of {MAX_PROCESSES:,} processes; use --on sim")
+    if on != "sim" and (edges := len(problem.edges)) > MAX_PROCESS_EDGES:
+        raise InputError(f"{edges:,} edges is past the limit of {MAX_PROCESS_EDGES:,} for processes; use --on sim")
+    if on == "docker" and cells > MAX_CONTAINERS:
+        raise InputError(f"{cells:,} cells is past the limit of {MAX_CONTAINERS} containers; use --on processes")
     faults = settings.faults
     for flag, value, highest in (
         ("--loss", faults.loss, 1),

@@ -26,12 +26,13 @@ def make_keys() -> dict[str, Keys]:
     return {role: Keys(role, pair[1].decode(), public) for role, pair in pairs.items()}
 
 
-def write_keys(keys: Keys, path: Path, mode: int = 0o600) -> None:
+def write_keys(keys: Keys, path: Path, mode: int = 0o600, owner: int = -1) -> None:
     """It appears whole, and is never readable by more than `mode` allows."""
     scratch = path.with_name(f".{path.name}.{os.getpid()}")
     with open(scratch, "w", encoding="ascii", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         json.dump({"format": _FORMAT, **keys._asdict()}, file)
     scratch.chmod(mode)
+    os.chown(scratch, owner, -1)
     scratch.replace(path)
 
 

@@ -57,9 +57,9 @@ class Observer:
     def orders(self) -> list[Orders]:
         orders = []
         for frames in waiting_frames(self.socket, 100) if self.socket else ():
-            with suppress(BadFrame):
+            self._asked = True
+            with suppress(BadFrame):  # as a ping is, being empty
                 orders.append(checked(Orders, unpack(frames[0], 1)[0]))
-                self._asked = True
         return orders
 
     def write(self, events: list[Event], t: float) -> None:

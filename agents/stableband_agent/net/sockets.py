@@ -1,5 +1,6 @@
 """Every ZeroMQ socket is made here, so that none goes off loopback without CURVE unless the user said so."""
 
+import os
 import resource
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -53,6 +54,8 @@ class Sockets:
         except zmq.ZMQError as error:
             router.close()
             raise CannotListen(f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}") from None
+        if endpoint.startswith("ipc://") and (self._keys or self._insecure):
+            os.chmod(endpoint.removeprefix("ipc://"), 0o666)  # containers run as another user
         return router
 
     def dial(self, endpoint: str, role: str, routing_id: bytes | None = None) -> Socket:
@@ -109,6 +112,15 @@ def try_send(socket: Socket, frame: bytes, route: bytes | None = None) -> bool:
         if error.errno not in (zmq.EAGAIN, zmq.EHOSTUNREACH):
             raise
         return False
+    return True
+
+
+def knock(router: Socket, route: bytes) -> bool:
+    """Send an empty frame. False only if the peer's connection is gone; a full queue shows that it is still there."""
+    try:
+        router.send_multipart([route, b""], _NO_WAIT)
+    except zmq.ZMQError as error:
+        return error.errno != zmq.EHOSTUNREACH
     return True
 
 

@@ -8,6 +8,7 @@ from importlib import import_module
 import typer
 
 from stableband.errors import InputError, printable
+from stableband_agent.errors import CannotListen, SetupError
 from stableband_harness.errors import CouldNotRun
 
 # Each command's module and function, in the order of `--help`.
@@ -19,7 +20,14 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "import": ("importing", "import_"),
     "generate": ("generate", "generate"),
     "chaos": ("chaos", "chaos"),
+    "trace": ("trace", "trace"),
+    "explain": ("explain", "explain"),
+    "compose": ("compose", "compose"),
     "experiment": ("experiment", "experiment"),
+    "agent": ("services", "agent"),
+    "controller": ("services", "controller"),
+    "harness": ("services", "harness"),
+    "keys": ("services", "keys"),
 }
 
 
@@ -59,9 +67,9 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         build_app()(prog_name="stableband")
-    except (InputError, CouldNotRun) as error:
+    except (InputError, SetupError, CouldNotRun, CannotListen) as error:
         print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3)
+        sys.exit(2 if isinstance(error, InputError | SetupError) else 3)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(128 + signal.SIGPIPE)

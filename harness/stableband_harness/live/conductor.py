@@ -46,6 +46,7 @@ class Conductor:
         self._ending: set[str] = set()
         self._began = time.monotonic()
         self._start_up = 0.0
+        self.shares_machine = journal is not None
         self.settled = False
 
     @property
@@ -54,6 +55,12 @@ class Conductor:
 
     def record(self, event: Event) -> None:
         self.recorder.record(event)
+
+    def conduct(self, progress: Progress) -> Callable[[], dict[str, Any]]:
+        """The whole run. Returns what `finish` does."""
+        self.start(progress)
+        self.perform(progress)
+        return self.finish()
 
     def start(self, progress: Progress) -> None:
         """Launch everything, and start the cells together once each is introduced and connected."""

@@ -33,9 +33,7 @@ def run_as_processes(setup: Setup, trace: TextIO, progress: Progress) -> tuple[d
         with _fork_server(scratch) as server:
             launcher = ProcessLauncher(server, attachment, Path(scratch))
             conductor = Conductor(setup, launcher, socket, attachment.run, journal, trace)
-            conductor.start(progress)
-            conductor.perform(progress)
-            result = conductor.finish()
+            result = conductor.conduct(progress)
     return result(), conductor.world
 
 

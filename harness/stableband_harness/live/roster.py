@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.net import endpoints
 from stableband_agent.net.orders import Orders, Report, Start
-from stableband_agent.net.sockets import Socket, try_send, waiting_frames
+from stableband_agent.net.sockets import Socket, knock, try_send, waiting_frames
 from stableband_agent.net.wire import BadFrame, checked, pack, unpack
 from stableband_agent.protocol.machine import Status
 from stableband_controller.runner import Duties
@@ -25,6 +25,8 @@ class Member:
     heard_at: float
     ordered: int = 0
     stop: bool = False
+    silent: bool = False
+    """It has stopped answering pings, so its last report may be out of date."""
 
 
 class Roster:
@@ -58,10 +60,10 @@ class Roster:
 
     def status(self, name: str) -> Status | None:
         member = self.members.get(name)
-        return member.report.status if member and member.report.obeyed == member.ordered else None
+        return member.report.status if member and member.report.obeyed == member.ordered and not member.silent else None
 
-    def order(self, name: str, news: bool = True) -> bool:
-        """Send a process its orders; without `news`, the same again. False if it is not connected."""
+    def order(self, name: str, news: bool = True) -> None:
+        """Send a process its orders; without `news`, the same again."""
         member, world = self.members[name], self._world
         member.ordered += news
         if name == CONTROLLER:
@@ -79,7 +81,14 @@ class Roster:
             content,
             member.stop,
         )
-        return try_send(self._socket, pack(orders), member.route)
+        try_send(self._socket, pack(orders), member.route)
+
+    def ping(self, name: str) -> bool:
+        """Ask for a report, and repeat orders that a broken connection may have lost. False if it is not connected."""
+        member = self.members[name]
+        if member.report.obeyed != member.ordered:
+            self.order(name, news=False)
+        return knock(self._socket, member.route)
 
     @property
     def directs_to_controller(self) -> bool:

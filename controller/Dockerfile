@@ -1,0 +1,17 @@
+# The controller with the solvers. The harness runs from it too.
+# Written by `stableband compose`.
+ARG BASE=python:3.12-slim
+FROM $BASE
+ARG PACKAGES="msgpack>=1.0.8 pyzmq>=26.0 networkx>=3.4 numpy>=2.0 ortools>=9.12 scipy>=1.13 rich>=13.7 tomli-w>=1.0 typer>=0.16"
+# Importing compiles just the modules in use, in a fraction of the time that compiling them all would take.
+RUN export PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore \
+ && python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \
+ && python3 -c "import msgpack, zmq.auth.thread, networkx, ortools.sat.python.cp_model, scipy.sparse.csgraph, scipy.spatial, typer"
+COPY stableband /app/stableband
+COPY agents/stableband_agent /app/stableband_agent
+COPY controller/stableband_controller /app/stableband_controller
+COPY harness/stableband_harness /app/stableband_harness
+RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o 10001 /runs
+ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
+USER 10001:10001
+ENTRYPOINT ["python3", "-m", "stableband_controller"]

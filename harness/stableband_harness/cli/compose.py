@@ -1,0 +1,49 @@
+"""`stableband compose`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stableband.errors import printable
+from stableband.formats.notes import counted
+from stableband_harness.cli.inputs import Input, InputOptions, read_input
+from stableband_harness.cli.network import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
+from stableband_harness.cli.options import Seed, with_option_groups
+
+
+@with_option_groups
+def compose(
+    path: Input,
+    *,
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The project's folder.")],
+    cells_per_container: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Run this many cell processes in each container.")
+    ] = 1,
+    swarm: Annotated[bool, typer.Option("--swarm", help="Write a stack for `docker stack deploy`.")] = False,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Do without CURVE. Anyone on the network can then claim a channel.")
+    ] = False,
+    seed: Seed = 0,
+    timeout: Timeout = None,
+    trace: TraceDetail = None,
+    protocol_options: ProtocolOptions,
+    faults: FaultOptions,
+    inputs: InputOptions,
+) -> None:
+    """Write a Compose project: a container for each cell, the controller and the harness.
+
+    \b
+    Example:
+      stableband compose sites.csv --range 300m --loss 0.2 -o network
+    """
+    from stableband_harness.deploy.layout import Layout
+    from stableband_harness.deploy.project import start_command, write_project
+    from stableband_harness.settings import prepare
+
+    settings = run_settings(protocol_options, faults, seed=seed, timeout=timeout, trace=trace)
+    setup = prepare(read_input(path, inputs, seed), settings, "attached")
+    containers = write_project(out, setup, Layout(swarm, insecure), cells_per_container)
+    print(printable(f"Wrote a project of {counted(containers, 'container')} to {out}. To run it:"))
+    print(printable(f"  cd {shlex.quote(str(out))} && {start_command(swarm)}"))

@@ -1,0 +1,76 @@
+"""The two images, and a build context for them that is laid out like the checkout but needs none."""
+
+import shutil
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from stableband.files import write_text
+
+DEFAULT_BASE = "python:3.12-slim"
+USER = 10001
+
+_PLACES = {
+    "stableband": "stableband",
+    "stableband_agent": "agents/stableband_agent",
+    "stableband_controller": "controller/stableband_controller",
+    "stableband_harness": "harness/stableband_harness",
+}
+_WIRE = ("msgpack>=1.0.8", "pyzmq>=26.0")
+_SOLVERS = ("networkx>=3.4", "numpy>=2.0", "ortools>=9.12", "scipy>=1.13")
+_HARNESS = ("rich>=13.7", "tomli-w>=1.0", "typer>=0.16")
+
+
+class Image(NamedTuple):
+    name: str
+    dockerfile: str
+    purpose: str
+    requirements: tuple[str, ...]
+    imports: str
+    packages: tuple[str, ...]
+
+    def text(self) -> str:
+        copies = "\n".join(f"COPY {_PLACES[package]} /app/{package}" for package in self.packages)
+        return f"""\
+# {self.purpose}
+# Written by `stableband compose`.
+ARG BASE={DEFAULT_BASE}
+FROM $BASE
+ARG PACKAGES="{" ".join(self.requirements)}"
+# Importing compiles just the modules in use, in a fraction of the time that compiling them all would take.
+RUN export PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore \\
+ && python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \\
+ && python3 -c "import {self.imports}"
+{copies}
+RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o {USER} /runs
+ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
+USER {USER}:{USER}
+ENTRYPOINT ["python3", "-m", "stableband_{self.name}"]
+"""
+
+
+AGENT = Image(
+    "agent", "agents/Dockerfile", "One cell, or a few.", _WIRE, "msgpack, zmq.auth.thread", ("stableband_agent",)
+)
+CONTROLLER = Image(
+    "controller",
+    "controller/Dockerfile",
+    "The controller with the solvers. The harness runs from it too.",
+    (*_WIRE, *_SOLVERS, *_HARNESS),
+    "msgpack, zmq.auth.thread, networkx, ortools.sat.python.cp_model, scipy.sparse.csgraph, scipy.spatial, typer",
+    tuple(_PLACES),
+)
+
+
+def write_context(folder: Path) -> None:
+    """Only the packages are sent to the engine, so no key or run can end up in an image."""
+    for image in (AGENT, CONTROLLER):
+        write_text(folder / image.dockerfile, image.text())
+    write_text(folder / ".dockerignore", "\n".join(["*", *(f"!{p}" for p in _PLACES.values()), "**/__pycache__\n"]))
+    if (folder / "pyproject.toml").exists() and all((folder / place).is_dir() for place in _PLACES.values()):
+        return  # a checkout: its sources are its own
+    for package, place in _PLACES.items():
+        spec = find_spec(package)
+        assert spec and spec.origin
+        shutil.rmtree(folder / place, ignore_errors=True)
+        shutil.copytree(Path(spec.origin).parent, folder / place, ignore=shutil.ignore_patterns("__pycache__"))

@@ -1,0 +1,73 @@
+"""What runs in each container, and where it finds the others. Compose, a swarm and `--on docker` all follow this."""
+
+import json
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+from stableband_harness.world import World
+
+CONTROLLER_PORT, HARNESS_PORT = 7600, 7601
+INPUTS = "/deploy"
+WATCH = "/watch"
+"""The folder through which the harness observes on one machine. Cutting a container's network leaves it open."""
+SOCKET, JOURNAL = "harness", "journal"
+
+# Names that no container has must fail at once, and not be passed on to the host's resolver.
+CONFINEMENT: dict[str, Any] = {"cap_drop": ["ALL"], "dns": ["127.0.0.1"], "read_only": True}
+
+
+class Layout(NamedTuple):
+    swarm: bool = False
+    insecure: bool = False
+
+    def key_file(self, role: str) -> str:
+        return f"/run/secrets/{role}-key" if self.swarm else f"/keys/{role}/{role}.key"
+
+    def cell_entry(self) -> list[str]:
+        flags = ["--controller", f"controller:{CONTROLLER_PORT}", "--bind", "0.0.0.0", *self._reporting("cell")]
+        return ["python3", "-m", "stableband_agent", *flags]
+
+    def controller_entry(self) -> list[str]:
+        flags = ["--bind", f"0.0.0.0:{CONTROLLER_PORT}", *self._reporting("controller")]
+        return ["python3", "-m", "stableband_controller", *flags]
+
+    def harness_entry(self) -> list[str]:
+        module = "stableband_harness" if self.swarm else "stableband_harness.deploy.entry"
+        return ["python3", "-m", module, "harness", "--bind", *self._harness("0.0.0.0"), *self._security("harness")]
+
+    def _reporting(self, role: str) -> list[str]:
+        return ["--harness", *self._harness("harness"), *self._security(role)]
+
+    def _harness(self, host: str) -> list[str]:
+        if self.swarm:
+            return [f"{host}:{HARNESS_PORT}"]
+        return [f"ipc://{WATCH}/{SOCKET}", "--journal", f"{WATCH}/{JOURNAL}"]
+
+    def _security(self, role: str) -> list[str]:
+        return ["--insecure"] if self.insecure else ["--keys", self.key_file(role)]
+
+
+def cell_argument(world: World, cell: str) -> str:
+    """All that a cell is told. It is ASCII, and has nothing that Compose or a swarm's templates would expand."""
+    text = json.dumps({"id": cell, "options": world.options(cell)})
+    return text.replace("$", "\\u0024").replace("{{", "\\u007b\\u007b")
+
+
+def service_names(cells: list[str]) -> list[str]:
+    """A distinct host name for each cell, as close to its id as a host name can be."""
+    wanted = ["-".join(["cell", *_words(cell)])[:32].rstrip("-") for cell in cells]
+    # A cell whose id needs no change has first pick of its name.
+    names = {cell: name for cell, name in zip(cells, wanted, strict=True) if name == f"cell-{cell}"}
+    taken, tried = {"cell", *names.values()}, dict.fromkeys(wanted, 1)
+    for cell, stem in zip(cells, wanted, strict=True):
+        name = stem
+        while cell not in names and name in taken:
+            tried[stem] += 1
+            name = f"{stem}-{tried[stem]}"
+        taken.add(names.setdefault(cell, name))
+    return [names[cell] for cell in cells]
+
+
+def _words(text: str) -> list[str]:
+    return re.findall("[a-z0-9]+", unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower())

@@ -1,0 +1,150 @@
+"""Write a Compose project, or a stack for a swarm."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from stableband.errors import InputError
+from stableband.files import write_text
+from stableband.formats.problem_json import problem_text
+from stableband_agent.net.keys import ROLES
+from stableband_harness.deploy import images
+from stableband_harness.deploy.keyring import write_keyring
+from stableband_harness.deploy.layout import CONFINEMENT, INPUTS, WATCH, Layout, cell_argument, service_names
+from stableband_harness.live.attached import check_in_band
+from stableband_harness.scenario import scenario_text
+from stableband_harness.settings import MAX_CONTAINERS, Setup, as_flags
+from stableband_harness.world import World, check_scenario
+
+COMPOSE_FILE = "docker-compose.yml"
+Table = dict[str, Any]
+
+_MARK = "# Written by `stableband compose`."
+_WRITTEN = (COMPOSE_FILE, ".dockerignore", "deploy", "agents", "controller", "harness", "stableband")
+_LARGEST_CONFIG = 500 * 1024
+_MERGE = object()
+
+
+def start_command(swarm: bool) -> str:
+    if swarm:
+        return f"docker compose build && docker stack deploy -c {COMPOSE_FILE} stableband"
+    return "docker compose up --build --exit-code-from harness"
+
+
+def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int) -> int:
+    """Returns the number of containers."""
+    check_in_band(setup.settings.scenario)
+    check_scenario(setup.problem, setup.settings.scenario)
+    files = {"problem.json": problem_text(setup.problem)}
+    if setup.settings.scenario:
+        files["scenario.toml"] = scenario_text(setup.settings.scenario)
+    if layout.swarm and any(len(text.encode()) >= _LARGEST_CONFIG for text in files.values()):
+        raise InputError("a swarm's config holds under 500 KiB, and this problem or scenario is larger")
+    document = _document(setup, layout, per_container, list(files))
+    try:
+        _check_ours(folder)
+        text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=118)
+        write_text(folder / COMPOSE_FILE, f"{_MARK}\n# To run it: {start_command(layout.swarm)}\n{text}")
+        images.write_context(folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write the project there: {error.strerror or error}") from None
+    for name, text in files.items():
+        write_text(folder / "deploy" / name, text)
+    if layout.swarm and not layout.insecure:
+        write_keyring(folder / "keys")
+    return len(document["services"])
+
+
+def _check_ours(folder: Path) -> None:
+    compose = folder / COMPOSE_FILE
+    if compose.is_file() and compose.read_bytes().startswith(_MARK.encode()):
+        return
+    if taken := next((name for name in _WRITTEN if (folder / name).exists()), None):
+        raise InputError(f"{folder / taken}: it is not from `stableband compose`, and would be lost; use a new folder")
+
+
+def _document(setup: Setup, layout: Layout, per_container: int, files: list[str]) -> Table:
+    world, cells = World(setup.problem), list(setup.problem.cells)
+    groups = [cells[start : start + per_container] for start in range(0, len(cells), per_container)]
+    if len(groups) > MAX_CONTAINERS:
+        raise InputError(f"{len(groups):,} containers is past the limit of {MAX_CONTAINERS}; use --cells-per-container")
+    names = service_names(cells) if per_container == 1 else [f"cells-{n}" for n in range(1, len(groups) + 1)]
+    cell = _service(layout, "cell", images.AGENT, layout.cell_entry())
+    services: Table = {}
+    for name, group in zip(names, groups, strict=True):
+        # One service builds each image. Compose fails when several build the same one at once.
+        build = {} if services else _build(images.AGENT)
+        services[name] = {_MERGE: cell, **build, "command": [cell_argument(world, each) for each in group]}
+    controller = _service(layout, "controller", images.CONTROLLER, layout.controller_entry())
+    services["controller"] = controller | _build(images.CONTROLLER)
+    services["harness"] = _harness(setup, layout, files, list(services))
+    top = {"x-cell": cell, "services": services}
+    roles = () if layout.insecure else ROLES
+    if not layout.swarm:
+        volumes: Table = {name: {} for name in ("watch", *(f"{role}-key" for role in roles))}
+        return top | {"networks": {"default": {"internal": True}}, "volumes": volumes}
+    return (
+        {"version": "3.8"}
+        | top
+        | {
+            "networks": {"default": {"driver": "overlay", "internal": True}},
+            "volumes": {"runs": {}},
+            "configs": {name: {"file": f"./deploy/{name}"} for name in files},
+            "secrets": {f"{role}-key": {"file": f"./keys/{role}.key"} for role in roles},
+        }
+    )
+
+
+def _build(image: images.Image) -> Table:
+    base = f"${{STABLEBAND_BASE:-{images.DEFAULT_BASE}}}"
+    return {"build": {"context": ".", "dockerfile": image.dockerfile, "args": {"BASE": base}}}
+
+
+def _service(layout: Layout, role: str, image: images.Image, entry: list[str]) -> Table:
+    service: Table = {"image": f"${{STABLEBAND_IMAGES:-stableband}}-{image.name}", "entrypoint": entry, **CONFINEMENT}
+    keyed = [] if layout.insecure else [role]
+    if not layout.swarm:
+        keys = [f"{role}-key:/keys/{role}:ro" for role in keyed]
+        return service | {"pull_policy": "never", "volumes": [f"watch:{WATCH}", *keys]}
+    # A second harness would find no network to watch.
+    restart = {"condition": "none" if role == "harness" else "on-failure", "delay": "1s"}
+    return service | {
+        "deploy": {"endpoint_mode": "dnsrr", "restart_policy": restart},
+        "secrets": [{"source": f"{role}-key", "uid": str(images.USER), "mode": 0o400} for role in keyed],
+    }
+
+
+def _harness(setup: Setup, layout: Layout, files: list[str], others: list[str]) -> Table:
+    scenario = ["--scenario", f"{INPUTS}/scenario.toml"] if "scenario.toml" in files else []
+    service = _service(layout, "harness", images.CONTROLLER, layout.harness_entry()) | {
+        "command": [f"{INPUTS}/problem.json", *as_flags(setup.settings), *scenario],
+        "environment": {"STABLEBAND_WATCH": "${STABLEBAND_WATCH:-0}"},
+        "working_dir": "/",
+        "stop_grace_period": "60s",
+    }
+    if layout.swarm:
+        configs = [{"source": name, "target": f"{INPUTS}/{name}"} for name in files]
+        return service | {"configs": configs, "volumes": ["runs:/runs"]}
+    keys = [] if layout.insecure else [f"{role}-key:/keys/{role}" for role in ROLES]
+    return service | {
+        "user": "0",  # only until it has become the user: see entry.py
+        "cap_add": ["CHOWN", "DAC_OVERRIDE", "SETGID", "SETUID"],
+        "volumes": [f"./deploy:{INPUTS}:ro", "./runs:/runs", f"watch:{WATCH}", *keys],
+        "depends_on": others,  # so that it is stopped first, and judges a network that is still whole
+    }
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes what all cells share once, and merges it into each."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return not (isinstance(data, dict) and "entrypoint" in data)
+
+    def generate_anchor(self, node: yaml.Node) -> str:
+        return "cell"
+
+    def represent_data(self, data: Any) -> yaml.Node:
+        if data is _MERGE:
+            return yaml.ScalarNode("tag:yaml.org,2002:merge", "<<")
+        return super().represent_data(data)
