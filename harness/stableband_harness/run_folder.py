@@ -71,11 +71,14 @@ def filling(folder: Path, setup: Setup, inputs: tuple[Path, ...] = ()) -> Iterat
 
 
 def write_outcome(folder: Path, world: World, result: dict[str, Any]) -> None:
+    from stableband_harness.report.writing import write_report
+
     final = world.problem(live_only=False)
     if world.changed:
         save_problem(final, folder / FINAL_PROBLEM)
     write_assignment(final, result["assignment"], folder / ASSIGNMENT)
     write_text(folder / RESULT, json.dumps(result, indent=1, ensure_ascii=False) + "\n")
+    write_report(final, result, folder / TRACE, folder / REPORT)
 
 
 def _same(a: Path, b: Path) -> bool:

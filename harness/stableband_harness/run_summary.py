@@ -1,10 +1,12 @@
 """A run's result in plain words."""
 
+from pathlib import Path
 from typing import Any
 
 from stableband.errors import printable
 from stableband.formats.notes import counted, listed
 from stableband.units import format_duration
+from stableband_harness.run_folder import REPORT
 from stableband_harness.summary import Result, result_lines
 
 _MOST_SHOWN = 8
@@ -18,6 +20,8 @@ def run_lines(result: Result) -> list[str]:
     lines += [*_timing(result), *_events(result["events"]), _messages(result["messages"])]
     if "folder" in result:
         lines.append(f"Files: {result['folder']}")
+        if (report := Path(result["folder"], REPORT)).is_file():
+            lines.append(f"Report: {report}")
     return [printable(line) for line in lines]
 
 

@@ -73,6 +73,10 @@ def cells_named(event: Event) -> list[str]:
     return [cell for field in ("node", "peer", "cell") if isinstance(cell := event.get(field), str)]
 
 
+def microseconds(t: float) -> int:
+    return round(t * 1e6)
+
+
 def _check_fields(event: Event, fields: tuple[str, ...]) -> None:
     for field in fields:
         if field not in event:

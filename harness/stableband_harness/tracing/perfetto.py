@@ -12,7 +12,7 @@ from typing import Any
 
 from stableband.errors import printable
 from stableband_agent.station import Event
-from stableband_harness.tracing.events import owner
+from stableband_harness.tracing.events import microseconds, owner
 from stableband_harness.tracing.selection import Selection
 from stableband_harness.tracing.wording import caption, sentence
 
@@ -69,19 +69,19 @@ class _Export:
                 yield {"ph": "M", "tid": track.tid, "name": "thread_name", "args": {"name": title}}
 
     def _open_span(self, track: _Track, event: Event) -> None:
-        start = max(_microseconds(max(event["t"], self._selection.since)), track.free)
+        start = max(microseconds(max(event["t"], self._selection.since)), track.free)
         track.span = {"ph": "X", "tid": track.tid, "ts": start, "cat": "state", "name": caption(event)}
         track.free = start + 1
 
     def _close_span(self, track: _Track, t: float) -> Iterator[_Record]:
         span, track.span = track.span, None
         if span and t >= self._selection.since:
-            yield span | {"dur": track.take(_microseconds(t), 0) - span["ts"]}
+            yield span | {"dur": track.take(microseconds(t), 0) - span["ts"]}
         elif span:
             track.free = span["ts"]
 
     def _slice(self, track: _Track, event: Event, sent: tuple[int, int] | None) -> Iterator[_Record]:
-        start = track.take(max(_microseconds(event["t"]), sent[1] + _SLICE if sent else 0), _SLICE)
+        start = track.take(max(microseconds(event["t"]), sent[1] + _SLICE if sent else 0), _SLICE)
         place = {"ph": "X", "tid": track.tid, "ts": start, "dur": _SLICE}
         yield place | {
             "cat": event["event"],
@@ -94,7 +94,3 @@ class _Export:
             arrow = {"cat": "message", "name": event["kind"], "id": next(self._arrows)}
             yield arrow | {"ph": "s", "tid": sent[0], "ts": sent[1] + 1}
             yield arrow | {"ph": "f", "bp": "e", "tid": track.tid, "ts": start + 1}
-
-
-def _microseconds(t: float) -> int:
-    return round(t * 1e6)

@@ -26,6 +26,7 @@ _PHASES: dict[str, Phase] = {
 class States:
     def __init__(self, protocol: object) -> None:
         self.protocol = protocol
+        self.on_air = 0
         self.started: dict[str, float] = {}
         self.excused: dict[frozenset[str], bool] = {}
         """Whether the latest overlap of two cells began after one had given up on the other."""
@@ -46,6 +47,7 @@ class States:
                 return  # only its priority changed
             channel = before.channel if name == "down" else None if phase == "off air" else event["channel"]
             self._cells[cell] = CellState(phase, channel, event["t"])
+            self.on_air += (phase == "on air") - (before.phase == "on air")
             if name == "up":
                 self.started[cell] = event["t"]
         elif self.protocol == "timer" and name in ("recv", "drop") and event["kind"] == "claim":

@@ -1,0 +1,117 @@
+// How each thing looks on a canvas. The map and its legend both draw with these.
+
+const INK = "#1b1f24";
+const GREY = "#7b848e";
+const PALE = "#c3c9d0";
+const FONT = getComputedStyle(document.documentElement).fontFamily;
+const LABELLED_RADIUS = 6.5;
+
+class Marks {
+  constructor(context, run) {
+    this.context = context;
+    this.run = run;
+  }
+
+  stroke(colour, width, dashes = []) {
+    Object.assign(this.context, { strokeStyle: colour, lineWidth: width });
+    this.context.setLineDash(dashes);
+    this.context.stroke();
+  }
+
+  fill(colour) {
+    this.context.fillStyle = colour;
+    this.context.fill();
+  }
+
+  lines(pairs, ...style) {
+    this.context.beginPath();
+    for (const [from, to] of pairs) {
+      this.context.moveTo(...from);
+      this.context.lineTo(...to);
+    }
+    this.stroke(...style);
+  }
+
+  outline([x, y], radius, corners = 0) {
+    this.context.beginPath();
+    if (!corners) this.context.arc(x, y, radius, 0, 2 * Math.PI);
+    const reach = radius * (corners === 4 ? 1.25 : 1.12);
+    for (let corner = 0; corner < corners; corner++) {
+      const angle = ((2 * corner + 1) * Math.PI) / corners;
+      this.context.lineTo(x + reach * Math.sin(angle), y + reach * Math.cos(angle));
+    }
+    this.context.closePath();
+  }
+
+  cross([x, y], arm, ...style) {
+    this.lines([1, -1].map((slope) => [[x - arm, y - slope * arm], [x + arm, y + slope * arm]]), ...style);
+  }
+
+  text(text, [x, y], { size = 12, colour = INK, bold = false, halo = false, width } = {}) {
+    const context = this.context;
+    Object.assign(context, { font: `${bold ? "bold " : ""}${size}px ${FONT}`, textAlign: "center" });
+    if (halo) {
+      Object.assign(context, { strokeStyle: "#fff", lineWidth: 3.5, lineJoin: "round" });
+      context.setLineDash([]);
+      context.strokeText(text, x, y + 0.36 * size, width);
+    }
+    context.fillStyle = colour;
+    context.fillText(text, x, y + 0.36 * size, width);
+  }
+
+  cell(at, radius, { phase, channel }, labelled = radius >= LABELLED_RADIUS) {
+    if (phase === "absent") return;
+    const look = phase === "down" ? undefined : this.run.channels[channel];
+    const onAir = phase === "on air";
+    this.outline(at, look ? radius : 0.8 * radius, look?.corners);
+    this.fill(onAir ? look.colour : "#fff");
+    if (phase === "down") this.cross(at, Math.max(0.6 * radius, 3), INK, clamp(radius / 4, 1.5, 3));
+    else if (!look) this.stroke(GREY, clamp(radius / 7, 0.6, 1.5));
+    else if (!onAir) this.stroke(look.colour, clamp(radius / 4, 1, 3), radius > 5 ? [radius / 2.5, radius / 5] : []);
+    else if (radius > 3) this.stroke("#fff", 0.75);
+    if (look && labelled) {
+      const style = { size: radius * 1.05, colour: onAir ? look.ink : INK, bold: true, width: 1.7 * radius };
+      this.text(shortened(look.label, 4), at, style);
+    }
+  }
+
+  pause([x, y], radius) {
+    const bar = (dx) => [[x + radius + dx, y - radius - 4], [x + radius + dx, y - radius + 5]];
+    this.lines([bar(0), bar(4.5)], INK, 2.5);
+  }
+
+  conflict(ends, radius) {
+    this.lines([ends], this.run.alarm, clamp(radius / 2.5, 2, 5));
+    for (const end of ends) {
+      this.outline(end, radius + clamp(radius / 4, 1.5, 3.5));
+      this.fill(this.run.alarm);
+    }
+  }
+
+  cut(ends) {
+    this.lines([ends], "#fff", 2.5);
+    this.lines([ends], INK, 1.5, [2, 4]);
+  }
+
+  /** An arrowhead at `at`, in the colour of the channel that the message claims or assigns. */
+  message([x, y], angle, size, { kind, channel, heartbeat }) {
+    const reach = heartbeat ? 0.6 * size : size;
+    this.context.beginPath();
+    for (const [turn, length] of [[0, 1], [2.45, 1], [Math.PI, 0.35], [-2.45, 1]]) {
+      this.context.lineTo(x + reach * length * Math.cos(angle + turn), y + reach * length * Math.sin(angle + turn));
+    }
+    this.fill(messageColour(this.run, { kind, channel, heartbeat }));
+  }
+
+  loss(at, size) {
+    this.cross(at, 0.55 * size, this.run.alarm, clamp(size / 3.5, 1, 2));
+  }
+}
+
+function messageLook(run, { kind, channel }) {
+  return kind === "claim" || kind === "plan" ? run.channels[channel] : undefined;
+}
+
+function messageColour(run, message) {
+  return messageLook(run, message)?.colour ?? (message.heartbeat ? "#a5adb6" : "#59616b");
+}
