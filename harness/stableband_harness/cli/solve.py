@@ -36,6 +36,7 @@ def solve(
             help="Write the result (.json) or the assignment (.csv, .xlsx, .geojson, .graphml).",
         ),
     ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the assignment (.png or .svg).")] = None,
     as_json: Json = False,
     seed: Seed = 0,
     timeout: Annotated[float, duration_option("Return the best answer found by then.", show_default="60s")] = 60.0,
@@ -57,6 +58,11 @@ def solve(
     if algorithm is not None and algorithm not in solving.SOLVERS:
         raise InputError(f"unknown algorithm {algorithm!r}; choose from {', '.join(solving.SOLVERS)}")
     refuse_overwriting(out, path, inputs)
+    if plot is not None:
+        from stableband_harness.plot import check_plot_path, plot_assignment
+
+        check_plot_path(plot)
+        refuse_overwriting(plot, path, inputs)
     problem = read_input(path, inputs, seed)
     with located(path):
         result = solving.solve(problem, algorithm, seed=seed, timeout=timeout)
@@ -67,6 +73,10 @@ def solve(
             with noting_warnings():
                 write_assignment(problem, result["assignment"], out)
         note(f"Wrote {out}")
+    if plot is not None:
+        with noting_warnings():
+            plot_assignment(problem, result, plot)
+        note(f"Wrote {plot}")
     finish(result, as_json)
 
 
