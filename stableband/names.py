@@ -35,8 +35,13 @@ class Names:
 
     def __init__(self, values: Iterable[object], what: str) -> None:
         self.what = what
-        self.order = tuple(as_name(value, what) for value in values)
-        self.positions = {name: position for position, name in enumerate(self.order)}
+        self.order = tuple(
+            value
+            if type(value) is str and 0 < len(value) <= MAX_NAME_LENGTH and value.isascii()
+            else as_name(value, what)
+            for value in values
+        )
+        self.positions = dict(zip(self.order, range(len(self.order)), strict=True))
         if len(self.positions) < len(self.order):
             first, name = next((i, name) for i, name in enumerate(self.order) if self.positions[name] != i)
             raise InputError(

@@ -17,7 +17,7 @@ class Problem:
     """A network and its preferences. Give `utility`, or both `prefers` and `priority`.
 
     `graph` is a networkx graph whose nodes are the cells. Arrays have a row per cell, in the graph's order, and a
-    column per channel. Ids and labels become text.
+    column per channel. `channels` is their labels or their count. Ids and labels become text.
 
     >>> import networkx as nx
     >>> Problem(nx.path_graph("abc"), utility=[[5, 1], [4, 3], [2, 0]], channels=[1, 6])
@@ -45,7 +45,7 @@ class Problem:
         self,
         graph: Any,
         utility: Any = None,
-        channels: Iterable[object] | None = None,
+        channels: Iterable[object] | int | None = None,
         *,
         prefers: Any = None,
         priority: Any = None,
@@ -58,6 +58,13 @@ class Problem:
         if channels is None:
             source = priority if utility is None else utility
             channels = source if utility is None and isinstance(source, Mapping) else tables.channels_named_by(source)
+        elif isinstance(channels, int | np.integer):
+            check_size(channels=int(channels))
+            channels = range(1, channels + 1)
+        elif isinstance(channels, str) and "," in channels:
+            channels = [label.strip() for label in channels.split(",")]
+        if not isinstance(locked, Mapping | None):
+            raise InputError(f"locked must map cells to channels, not be {type(locked).__name__}")
         cells, labels = Names(graph.nodes, "cell"), Names(channels, "channel")
         check_size(len(cells), len(labels))
         number = {node: position for position, node in enumerate(graph.nodes)}

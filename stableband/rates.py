@@ -6,12 +6,14 @@ independently from the unit-mean exponential distribution (Rayleigh fading).
 
 import math
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from stableband.arrays import Floats
-from stableband.errors import InputError
+from stableband.errors import InputError, quoted
+from stableband.tables import as_number
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,12 @@ class RateModel:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if not 0 < self.bandwidth_mhz <= 1e6:
+        if isinstance(self.seed, bool) or not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"the seed must be a whole number, 0 or more, not {quoted(self.seed)}")
+        if not 0 < as_number(self.bandwidth_mhz, "the bandwidth") <= 1e6:
             raise InputError(f"the bandwidth must be above 0 and at most a million MHz, not {self.bandwidth_mhz:g}")
-        if not -100 <= self.snr_db <= 200:
+        if not -100 <= as_number(self.snr_db, "the mean SNR") <= 200:
             raise InputError(f"the mean SNR must be from -100 to 200 dB, not {self.snr_db:g}")
-        if self.seed < 0:
-            raise InputError(f"the seed must be 0 or more, not {self.seed}")
 
     def rates(self, cells: int, channels: int) -> Floats:
         """Mbit/s for each cell and channel."""
@@ -40,7 +42,7 @@ class RateModel:
         """What a problem keeps under `modelled`."""
         return {
             "model": "shannon-rayleigh",
-            "bandwidth_mhz": self.bandwidth_mhz,
-            "snr_db": self.snr_db,
-            "seed": self.seed,
+            "bandwidth_mhz": float(self.bandwidth_mhz),
+            "snr_db": float(self.snr_db),
+            "seed": int(self.seed),
         }

@@ -65,7 +65,7 @@ def _modelled(network: Network, asked: int | tuple[str, ...] | None, options: Re
             channels,
             f"{source}random rankings (seed {model.seed})",
             ranks=random_ranks(*shape, np.random.default_rng([model.seed, 1])),
-            modelled={"model": "random-rankings", "seed": model.seed},
+            modelled={"model": "random-rankings", "seed": int(model.seed)},
         )
     understood = f"{source}modelled rates (seed {model.seed})"
     return Preferences(channels, understood, utility=model.rates(*shape), modelled=model.record())

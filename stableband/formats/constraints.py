@@ -9,14 +9,18 @@ import numpy as np
 from stableband.arrays import NO_CHANNEL, Bools, Ints
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats.attributes import CONSTRAINTS, channel_in
+from stableband.formats.headings import words
 from stableband.formats.notes import counted, warn
 from stableband.formats.numeric import BLANKS, as_label
 from stableband.formats.options import ReadOptions, span
 from stableband.formats.table import Columns
 from stableband.names import Names
 
-_ALL = {"all", "any", "*"}
 _YES, _NO = {"yes", "true", "y", "x", "1"}, {"no", "false", "n", "0"} | BLANKS
+
+
+def _means_all(text: str) -> bool:
+    return text == "*" or words(text) in (("all",), ("any",))
 
 
 def find_channel(text: str, channels: Names) -> int | None:
@@ -44,7 +48,7 @@ def channels_allowed_anywhere(taken: Columns, options: ReadOptions) -> list[str]
     column = taken.table.find("allowed", options)
     texts = dict.fromkeys(taken[column]) if column is not None else {}
     nothing = Names((), "channel")
-    labels = {as_label(label) for text in texts if text.lower() not in _ALL for label in _labels(text, nothing)}
+    labels = {as_label(label) for text in texts if not _means_all(text) for label in _labels(text, nothing)}
     return sorted(filter(str.isalnum, labels), key=lambda label: (len(label), label))
 
 
@@ -78,7 +82,7 @@ def _sets(taken: Columns, column: int, channels: Names) -> Bools:
 
     @cache
     def members(text: str) -> Bools:
-        member = np.full(len(channels), text.lower() in _ALL and text not in channels.positions)
+        member = np.full(len(channels), _means_all(text) and text not in channels.positions)
         for label in () if member.any() else _labels(text, channels):
             if (number := find_channel(label, channels)) is not None:
                 member[number] = True

@@ -1,7 +1,8 @@
-"""DIMACS graphs, as in the `.col` files of the colouring benchmarks."""
+"""DIMACS graphs, as in the `.col` files of the colouring benchmarks, and Matrix Market files, their near kin."""
 
 import re
 from array import array
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,11 +23,26 @@ def is_dimacs(text: str) -> bool:
     return bool(_HEADER.search(start) or (tagged and _EDGE.search(start)))
 
 
+def is_matrix_market(text: str) -> bool:
+    return bool(re.match(r"%%?MatrixMarket\s+matrix\s+coordinate", text, re.I))
+
+
+def matrix_market_network(text: str) -> Network:
+    """Its line of sizes is a 'p' line in other words, and its entries are edges."""
+    sizes = re.search(r"^[ \t]*([0-9]+)[ \t]+([0-9]+)", text, re.M)
+    if not sizes or sizes[1] != sizes[2]:
+        raise InputError("a graph's matrix is square: its first line of numbers is 'CELLS CELLS EDGES'")
+    text = f"{text[: sizes.start()]}p edge {text[sizes.start(2) :]}"
+    return replace(dimacs_network(text), format="Matrix Market graph")
+
+
 def dimacs_network(text: str) -> Network:
     cells, declared, kind, weighted = -1, 0, "", False
     ends = array("q")
     for number, line in enumerate(lines_of(text), 1):
         tag, *fields = line.lower().split() or ["c"]
+        if tag.isdigit() and cells >= 0:  # the PACE challenges leave out the 'e'
+            tag, fields = "e", [tag, *fields]
         try:
             if tag in ("e", "a"):
                 if cells < 0:
@@ -55,7 +71,7 @@ def dimacs_network(text: str) -> Network:
     if cells < 0:
         raise InputError("the 'p edge VERTICES EDGES' line is missing")
     edges = np.array(ends, dtype=np.int64).reshape(-1, 2) - 1
-    _compare_counts(declared, len(edges), text)
+    _compare_counts(declared, len(edges))
     if kind == "band":
         warn("its edges carry channel separations, which the model lacks: neighbours only get different channels")
     elif weighted:
@@ -70,10 +86,10 @@ def _two_numbers(fields: list[str], line: str) -> tuple[int, int]:
     return int(fields[0]), int(fields[1])
 
 
-def _compare_counts(declared: int, found: int, text: str) -> None:
+def _compare_counts(declared: int, found: int) -> None:
     """Some published files count each edge twice but list it once, and some do the reverse."""
-    mismatch = f"the 'p' line promises {counted(declared, 'edge')}, but there are {found:,}"
-    if found < declared and (2 * found != declared or not text.endswith("\n")):
+    mismatch = f"the header promises {counted(declared, 'edge')}, but there are {found:,}"
+    if found < declared and 2 * found != declared:
         raise InputError(f"{mismatch}; the file looks truncated")
     if found < declared:
         warn(f"{mismatch}; either it counts both directions, or the file is truncated")

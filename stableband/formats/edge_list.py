@@ -83,8 +83,9 @@ def bare_edge_list(table: Table, options: ReadOptions) -> Network | None:
 
     def pairs() -> Iterator[Row]:
         for number, row in islice(rows(), start + bool(skipped), None):
-            unsplit = len(row) == 1 and re.search("[,;|]", row[0])
-            if unsplit or (len(row) > 2 and (len(row) != width or not row[1] or not all(map(is_number, row[2:])))):
+            # Beside rows of three or more, a lone name marks an adjacency list, whose neighbours are no weights.
+            odd = len(row) == 1 and (width > 2 or re.search("[,;|]", row[0]))
+            if odd or (len(row) > 2 and (len(row) != width or not row[1] or not all(map(is_number, row[2:])))):
                 raise InputError(f"{table.place} {number}: an edge is two cells, not {quoted(' '.join(row))}")
             yield number, [*row, ""][:2]
 
@@ -132,6 +133,8 @@ def _first_row_is(first: list[str], width: int, others: Iterator[list[str]], opt
         return "a header"
     if names.intersection(first[:2]):
         return None
+    if len(first) > 1 and all(map(str.isdigit, names)) and not any(map(is_number, first[:2])):
+        return "a header"
     shapes = {_shape(name) for name in names}
     ends = [_END.fullmatch(headings.key(text)) for text in first[:2]]
     paired = len(ends) == 2 and ends[0] and ends[1] and (ends[0][2], ends[1][2]) in _ENDS and ends[0][1] == ends[1][1]

@@ -20,6 +20,9 @@ from stableband.formats.text import check_nesting, clean
 from stableband.names import Names
 from stableband.tables import as_list
 
+# Outside strings: an edge's key, which may repeat, and the 1 of 1e-5, which networkx would read as a number alone.
+_GML_LAPSES = re.compile(r'("[^"]*"|#.*)|\bkey\b|(?<![\w.])[0-9]+(?=[eE][-+]?[0-9])')
+
 
 def is_gml(text: str) -> bool:
     return bool(re.search(r'(?:^|")[ \t]*graph\s*\[', text[:100_000], re.M))
@@ -101,6 +104,7 @@ def gml_network(text: str, options: ReadOptions) -> Network:
     # Published files often repeat an edge without saying so, which networkx allows only in a multigraph.
     text = re.sub(r"\bmultigraph[ \t]+[01]\b", "", text)
     text = re.sub(r'((?:^|")[ \t]*graph\s*\[)', r"\1 multigraph 1 ", text, count=1, flags=re.M)
+    text = _GML_LAPSES.sub(lambda lapse: lapse[1] or ("own_key" if lapse[0] == "key" else f"{lapse[0]}.0"), text)
     graph = _parsed("GML", lambda: nx.parse_gml([line.strip() for line in text.split("\n")], label=None))
     return _from_networkx("GML", graph, [attributes for _, attributes in graph.nodes(data=True)], options, "label")
 
@@ -118,7 +122,7 @@ def _parsed(format: str, parse: Callable[[], Any]) -> Any:
     except MemoryError:
         raise
     except Exception as error:  # networkx lets through whatever a malformed value causes
-        cause = re.sub(r"at \((\d+), (\d+)\)", r"at line \1", str(error))[:200]
+        cause = re.sub(r"at \((\d+), (\d+)\)", r"at line \1", str(error)).partition("\n")[0][:200]
         cause = re.sub(r"undefined (source|target)", r"unknown cell as its \1:", cause)
         raise InputError(f"not valid {format}: {cause}" + "; the file looks truncated" * ("EOF" in cause)) from None
 
@@ -139,12 +143,15 @@ def node_link_network(document: dict[str, Any], options: ReadOptions) -> Network
     nodes = [node if isinstance(node, dict) else {"id": node} for node in as_list(document["nodes"], '"nodes"')]
     links = as_list(document[field], f'"{field}"')
     limits.check_size(len(nodes), edges=len(links) // 2)
-    by_id = not nodes or any("id" in node for node in nodes)
+    # D3's nodes may have only names, and its links then give either those or the nodes' places.
+    named_ends = any(isinstance(link, dict) and isinstance(link.get("source"), str) for link in links[:1])
+    keys = ("id", "node_id", "key", *["name"] * named_ends)
+    key = next((key for key in keys if any(key in node for node in nodes)), None)
     for index, node in enumerate(nodes):
-        if by_id and "id" not in node:
-            raise InputError(f'nodes[{index}] has no "id"')
+        if key and key not in node:
+            raise InputError(f'nodes[{index}] has no "{key}"')
     with located("nodes"):
-        cells = Names((_name(node["id"]) for node in nodes) if by_id else range(len(nodes)), "cell")
+        cells = Names((_name(node[key]) for node in nodes) if key else range(len(nodes)), "cell")
     pairs = []
     for index, link in enumerate(links):
         with located(f"{field}[{index}]"):
@@ -162,7 +169,7 @@ def node_link_network(document: dict[str, Any], options: ReadOptions) -> Network
         with located(f"{field}[{index}]"):
             edges.append([cells.find(end) for end in pair])
     format = "NetJSON" if document.get("type") == "NetworkGraph" else "node-link JSON"
-    return _network(format, cells, nodes, edges, options, None if by_id else "name")
+    return _network(format, cells, nodes, edges, options, None if key else "name")
 
 
 def _name(value: Any) -> Any:
@@ -190,7 +197,7 @@ def _network(
         axes = None
         warn(f"positions are not read: {error}")
     selection = Selection(table, options)
-    columns = [id_column, *([axes.x, axes.y] if axes else []), *attribute_columns(table, options)]
+    columns = [id_column, *(axes.columns if axes else []), *attribute_columns(table, options)]
     taken = take(table, columns, limits.MAX_CELLS, selection)
     understood = selection.understood()
 

@@ -11,19 +11,23 @@ def _keys(names: str) -> tuple[str, ...]:
 
 # Each role's headings as `key` gives them. Among ids, an earlier one is preferred.
 HEADINGS = {
-    "lat": _keys("lat latitude latitud latitudine breitengrad breite breedtegraad geolat ylat широта 纬度 緯度 위도"),
+    "lat": _keys(
+        "lat latitude latitud latitudine breitengrad breite breedtegraad geolat ylat latdec latdd decimallatitude "
+        "trilat gpslat gpsbestlat широта 纬度 緯度 위도"
+    ),
     "lon": _keys(
         "lon lng long longitude longitud longitudine langengrad laengengrad lange laenge lengtegraad geolon xlon "
-        "xlong долгота 经度 経度 經度 경도"
+        "xlong londec longdec londd longdd decimallongitude trilong gpslon gpslong gpslng gpsbestlon "
+        "долгота 经度 経度 經度 경도"
     ),
-    "x": _keys("x easting east eastm xcoord xcoordinate coordx posx xpos pointx rechtswert"),
-    "y": _keys("y northing north northm ycoord ycoordinate coordy posy ypos pointy hochwert"),
+    "x": _keys("x easting eastings utme utmx east eastm xcoord xcoordinate coordx posx xpos pointx rechtswert"),
+    "y": _keys("y northing northings utmn utmy north northm ycoord ycoordinate coordy posy ypos pointy hochwert"),
     "point": _keys(
         "geometry thegeom geom wkt point geopoint geopoint2d latlon latlng latlong lonlat coordinates position location"
     ),
     "id": _keys(
         "id cellid cell siteid site apid ap accesspoint nodeid node objectid fid gid uid uuid name cellname sitename "
-        "apname nodename hostname label bssid mac"
+        "apname nodename hostname label bssid mac netid"
     ),
     "allowed": _keys("allowed allowedchannels allowedchannel channelsallowed permittedchannels"),
     "forbidden": _keys(
@@ -49,6 +53,11 @@ _TELLING_WORDS = {
     "y": {"y", "northing"},
     "utility": {"utility", "rate", "throughput", "capacity"},
 }
+_ANGLE_PART = re.compile(
+    r"(?:(?P<lat>lat|latitude)|lon|long|lng|longitude)"
+    r"(?:(?P<minutes>min|mins|minutes)|(?P<seconds>sec|secs|seconds)"
+    r"|(?P<hemisphere>dir|direction|hem|hemisphere|ns|ew|ref))$"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -79,11 +88,28 @@ def playing(role: str, header: list[str]) -> list[int]:
     return exact or [column for column, heading in enumerate(header) if _told_roles(heading) == [role]]
 
 
+def part_of_angle(heading: str) -> tuple[str, str] | None:
+    """The role and the part, if a column holds the minutes, seconds or hemisphere of an angle that is split up.
+
+    >>> [part_of_angle(heading) for heading in ("Lat Min", "long_direction", "N/S", "min_lat")]
+    [('lat', 'minutes'), ('lon', 'hemisphere'), ('lat', 'hemisphere'), None]
+    """
+    letters = "".join(words(heading))
+    if letters in ("ns", "ew"):
+        return "lat" if letters == "ns" else "lon", "hemisphere"
+    match = _ANGLE_PART.search(letters)
+    return ("lat" if match["lat"] else "lon", str(match.lastgroup)) if match else None
+
+
 def is_known(heading: str) -> bool:
     return key(heading) in KNOWN or bool(_told_roles(heading))
 
 
 def _told_roles(heading: str) -> list[str]:
-    roles = [role for role, telling in _TELLING_WORDS.items() if telling.intersection(words(heading))]
+    if part_of_angle(heading):
+        return []
+    # "LAT83" and "WGS84Lon" name their datum.
+    parts = {*words(heading), *re.findall(r"[a-z]{3,}", " ".join(words(heading)))}
+    roles = [role for role, telling in _TELLING_WORDS.items() if telling & parts]
     # "Y (latitude)" is a latitude.
     return [role for role in roles if role not in ("x", "y")] or roles

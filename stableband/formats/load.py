@@ -27,6 +27,9 @@ def load(path: str | PathLike[str], **keywords: Any) -> Problem:
     """
     if unknown := keywords.keys() - {field.name for field in fields(ReadOptions)}:
         raise TypeError(f"load() got an unexpected keyword argument {min(unknown)!r}")
+    for name, value in keywords.items():  # a column may be given by its number, and a sheet may be called 2024
+        if value is not None and name.endswith(("_column", "sheet")):
+            keywords[name] = list(map(str, value)) if isinstance(value, list | tuple) else str(value)
     return read_problem(Path(path), ReadOptions(**keywords))[0]
 
 

@@ -44,7 +44,10 @@ def open_table(path: Path, options: ReadOptions) -> Table:
         path = path.parent / name
     data = read_bytes(path)
     if not is_workbook(data):
-        return delimited_table(decode(data, options.encoding), ReadOptions())
+        text = decode(data, options.encoding)
+        if re.match(r"\s*[{\[<]\s*[\"{\[?]", text[:1000]):
+            raise InputError("preferences come as a table (CSV, TSV or xlsx); in JSON they belong in a problem file")
+        return delimited_table(text, ReadOptions())
     tables = sheets(data, sheet)
     likely = [title for title, table in tables.items() if sum(len(row) > 1 for _, row in table.head()) > 1]
     if len(likely) > 1:

@@ -13,7 +13,7 @@ from stableband.formats.options import ReadOptions
 from stableband.formats.table import Columns, Table
 from stableband.formats.text import clean
 from stableband.limits import MAX_NAME_LENGTH
-from stableband.names import Names, as_name
+from stableband.names import Names
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,9 @@ def id_columns(table: Table, options: ReadOptions) -> list[int]:
 
 def flaw_in_ids(taken: Columns, column: int) -> str | None:
     """Why a column cannot name the cells, if it cannot."""
+    names = set(taken[column])
+    if len(names) == len(taken) and "" not in names and max(map(len, names), default=0) <= MAX_NAME_LENGTH:
+        return None
     seen: dict[str, int] = {}
     for row, name in enumerate(taken[column]):
         if not name:
@@ -66,7 +69,7 @@ def ids_in(taken: Columns, column: int) -> Names:
     with located(taken.table.heading(column)):
         if flaw := flaw_in_ids(taken, column):
             raise InputError(flaw)
-        return Names((as_name(name, "cell") for name in taken[column]), "cell")
+        return Names(taken[column], "cell")
 
 
 class Selection:

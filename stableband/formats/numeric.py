@@ -23,7 +23,9 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+(?:,[0-9]*)?"),
 }
 _PART = r"([0-9]{1,3}(?:[.,][0-9]+)?)"
-_ANGLE = re.compile(rf"([NSEW-]?) ?{_PART} ?(?:[°o] ?(?:{_PART} ?['′’] ?(?:{_PART} ?(?:\"|′′|''|”)?)?)?)? ?([NSEW]?)")
+_ANGLE = re.compile(
+    rf"([NSEW-]?) ?{_PART}(?: ?[-°od: ] ?(?:{_PART}(?: ?[-'′’m: ] ?(?:{_PART} ?(?:[\"”s]|′′|'')?)?)?)?)? ?([NSEW]?)"
+)
 
 
 def _normal(text: str) -> str:
@@ -73,10 +75,23 @@ def parse_degrees(text: str, hemispheres: str) -> float | None:
     match = _ANGLE.fullmatch(text)
     if not match or (side := match[1] + match[5]) not in ("", "-", *hemispheres):
         return None
+    if side in ("", "-") and re.search("[0-9][- ]", text) and not re.search("[°o]", text):
+        return None  # without a hemisphere, "12-05" may be what a spreadsheet took for a date
     degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups()[1:4])
-    if max(minutes, seconds) > 60:
+    # Only the last part has a fraction: "40.5 20" is two numbers.
+    if max(minutes, seconds) > 60 or not all(part.isdigit() for part in [*filter(None, match.groups()[1:4])][:-1]):
         return None
     return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "S", "W") else 1)
+
+
+def plain_numbers(texts: Sequence[str]) -> Floats | None:
+    """A whole column at once, if it holds nothing but numbers as programs write them."""
+    if re.search(r"[^-+.0-9eE]", "".join(texts)):
+        return None
+    try:
+        return np.fromiter(map(float, texts), np.float64, len(texts))
+    except ValueError:
+        return None
 
 
 def read_numbers(
@@ -91,6 +106,9 @@ def read_numbers(
     typed = taken.table.delimiter is None
     numbers = np.empty((len(taken), len(columns)))
     for index, column in enumerate(columns):
+        if (typed or mark == ".") and (plain := plain_numbers(taken[column])) is not None:
+            numbers[:, index] = plain
+            continue
         values = []
         for row, text in enumerate(taken[column]):
             if text.lower() in blanks:

@@ -2,14 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from stableband.arrays import Floats
-from stableband.errors import InputError, quoted
+from stableband.errors import InputError, quoted, some
 from stableband.formats import headings
-from stableband.formats.numeric import BLANKS, parse_degrees, read_numbers
+from stableband.formats.notes import warn
+from stableband.formats.numeric import BLANKS, parse_degrees, plain_numbers, read_numbers
 from stableband.formats.options import ReadOptions, unit_named
 from stableband.formats.table import Columns, Table
 
@@ -25,12 +27,19 @@ class Axes:
     x: int
     y: int
     geographic: bool
+    parts: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    """The columns of minutes, seconds and hemispheres, where a register splits its angles."""
+
+    @property
+    def columns(self) -> list[int]:
+        return [self.x, self.y, *self.parts.values()]
 
     def describe(self, table: Table) -> str:
         x, y = table.heading(self.x), table.heading(self.y)
         if self.x == self.y:
             return f"positions from {x}"
-        return f"latitude {y}, longitude {x}" if self.geographic else f"planar x {x}, y {y}"
+        parts = f" (with {some([table.header[column] for column in self.parts.values()], 6)})" * bool(self.parts)
+        return f"latitude {y}, longitude {x}{parts}" if self.geographic else f"planar x {x}, y {y}"
 
 
 def has_position_headings(header: list[str]) -> bool:
@@ -46,21 +55,39 @@ def find_axes(table: Table, options: ReadOptions) -> Axes | None:
             x, y = table.find(x_role, options), table.find(y_role, options)
             if x is None or y is None:
                 raise InputError(f"{named[0]} needs --{x_role if x is None else y_role}-column too")
-            return Axes(x, y, x_role == "lon")
+            parts = {part: column for column, name in enumerate(table.header) if (part := headings.part_of_angle(name))}
+            return Axes(x, y, x_role == "lon", parts if x_role == "lon" and x != y else {})
         if x_role == "lon" and (column := _point_column(table)) is not None:
             return Axes(column, column, options.xy_unit is None)
-    return None
+    column = _location_column(table)
+    return None if column is None else Axes(column, column, options.xy_unit is None)
 
 
 def _point_column(table: Table) -> int | None:
     """A column of WKT points, or of pairs whose heading tells their order."""
     head = table.head()
     for column, heading in enumerate(table.header):
-        pattern = _WKT if _latitude_first(heading) is None else _PAIR
+        told = _latitude_first(heading) is not None
         texts = [row[column].strip() for _, row in head if column < len(row)]
-        if heading and any(_WKT.fullmatch(text) or pattern.fullmatch(text) for text in texts):
+        if heading and any(_WKT.fullmatch(text) or (told and _pair(text)) for text in texts):
             return column
     return None
+
+
+def _location_column(table: Table) -> int | None:
+    """A column such as "Location", of pairs in an order that it does not tell."""
+    head = table.head()
+    for column, heading in enumerate(table.header):
+        if {"location", "coordinates", "coords", "position", "gps", "geolocation"} & set(headings.words(heading)):
+            pairs = (_pair(row[column].strip()) for _, row in head if column < len(row))
+            if any(pair and all(re.fullmatch(r"-?[0-9]+\.[0-9]+", part) for part in pair.groups()) for pair in pairs):
+                return column
+    return None
+
+
+def _pair(text: str) -> re.Match[str] | None:
+    """Open-data portals put a street address on the lines above the pair."""
+    return _PAIR.fullmatch(text.rpartition("\n")[2])
 
 
 def _latitude_first(heading: str) -> bool | None:
@@ -84,6 +111,8 @@ def read_positions(taken: Columns, axes: Axes, options: ReadOptions) -> Floats:
         columns = [axes.x, axes.y]
     if axes.geographic or axes.x == axes.y:
         points = np.column_stack([_degrees(taken, column, axes, axis) for axis, column in enumerate(columns)])
+        for axis, role in enumerate(("lon", "lat") if axes.parts else ()):
+            points[:, axis] = _joined(points[:, axis], taken, axes, role)
     else:
         points = read_numbers(taken, columns, options.decimal)
     for row, axis in np.argwhere(np.abs(points) > ((180, 90) if axes.geographic else 1e15))[:1]:
@@ -102,23 +131,44 @@ def read_positions(taken: Columns, axes: Axes, options: ReadOptions) -> Floats:
     return points
 
 
+def _joined(degrees: Floats, taken: Columns, axes: Axes, role: str) -> Floats:
+    """Angles with the minutes, seconds and hemispheres of other columns. Decimal degrees already hold the first two."""
+    negative, size = np.signbit(degrees), np.abs(degrees)
+    whole = not np.nansum(size % 1)
+    for part, share in (("minutes", 60), ("seconds", 3600)):
+        if whole and (column := axes.parts.get((role, part))) is not None:
+            values = read_numbers(taken, [column], None, blank=0.0)[:, 0]
+            for row in np.flatnonzero(~((values >= 0) & (values <= 60)))[:1]:
+                raise InputError(f"{taken.at(row, column)}: {part} run from 0 to 60, not {taken[column][row]}")
+            size += values / share
+    if (column := axes.parts.get((role, "hemisphere"))) is not None:
+        negative |= np.array([text.upper() in ("S", "SOUTH", "W", "WEST") for text in taken[column]], dtype=bool)
+    return np.where(negative, -size, size)
+
+
 def _split(taken: Columns, axes: Axes) -> Columns:
     """One column of points as two: -1 for x and -2 for y."""
-    flipped = axes.geographic and _latitude_first(taken.table.header[axes.x]) is not False
+    told = _latitude_first(taken.table.header[axes.x])
+    flipped, assumed = axes.geographic and told is not False, False
     pairs = []
     for row, text in enumerate(taken[axes.x]):
         if text.lower() in BLANKS or text.upper().endswith(" EMPTY"):
             pairs.append(("", ""))
         elif match := _WKT.fullmatch(text):
             pairs.append((match[1], match[2]))
-        elif match := _PAIR.fullmatch(text):
+        elif match := _pair(text):
+            assumed = flipped and told is None
             pairs.append((match[2], match[1]) if flipped else (match[1], match[2]))
         else:
             raise InputError(f"{taken.at(row, axes.x)}: {quoted(text)} is not a point")
+    if assumed:
+        warn(f"{taken.table.heading(axes.x)} was read as latitude, then longitude; for the reverse, head it 'lon_lat'")
     return Columns(taken.table, taken.numbers, {-1: [x for x, _ in pairs], -2: [y for _, y in pairs]})
 
 
-def _degrees(taken: Columns, column: int, axes: Axes, axis: int) -> list[float]:
+def _degrees(taken: Columns, column: int, axes: Axes, axis: int) -> Floats:
+    if (plain := plain_numbers(taken[column])) is not None:
+        return plain
     name, hemispheres, _ = _AXES[axis]
     values = []
     for row, text in enumerate(taken[column]):
@@ -127,4 +177,4 @@ def _degrees(taken: Columns, column: int, axes: Axes, axis: int) -> list[float]:
             what = name if axes.geographic else "number"
             raise InputError(f"{taken.at(row, (axes.x, axes.y)[axis])}: {quoted(text)} is not a {what}")
         values.append(value)
-    return values
+    return np.array(values)

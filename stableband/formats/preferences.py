@@ -59,7 +59,10 @@ def measured_preferences(
             return network, None
         matrix = Matrix(read_values(taken, list(columns), options), None, Names(columns.values(), "channel"))
         channels, values = _for_channels(matrix, asked)
-    source = some([taken.table.header[column] for column in columns])
+        headings = [taken.table.header[column] for column in columns]
+        source = some(headings)
+        if not isinstance(asked, tuple) and not re.search("utilit|rate|throughput|capacity", "".join(headings), re.I):
+            warn(f"{source} were read as utilities; confirm that with --channels, or use --ignore-column")
     return network, Preferences(channels, f"utilities from {source}", utility=values)
 
 

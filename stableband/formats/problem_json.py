@@ -1,21 +1,26 @@
 """Our own problem format, `stableband-problem/1`, to and from plain Python values."""
 
 import json
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stableband import tables
-from stableband.arrays import NO_CHANNEL, Ints
+from stableband.arrays import NO_CHANNEL, Floats, Ints
 from stableband.errors import InputError, located, quoted
-from stableband.files import write_text
+from stableband.files import replacing
 from stableband.formats import headings
 from stableband.limits import check_size
 from stableband.names import Names
 from stableband.problem import Problem
 
 PROBLEM_FORMAT = "stableband-problem/1"
+_BATCH = 10_000
 
 
 def check_format(found: object, known: str) -> None:
@@ -54,15 +59,16 @@ def problem_from_document(document: Any) -> Problem:
             raise InputError(f'cell {quoted(name)} has no "{field}"; leave it empty if the cell can use no channel')
     if ranking and not isinstance(document.get("priority"), dict):
         raise InputError('a ranking problem needs "priority": for each channel, its cells, best first')
-    preferences = {name: record[field] for name, record in zip(cells.order, records, strict=True)}
+    rows = [record[field] for record in records]
+    prefers = dict(zip(cells.order, rows, strict=True)) if ranking else None
     locks = {name: record["locked"] for name, record in zip(cells.order, records, strict=True) if "locked" in record}
-    positions, geographic = tables.position_table(records, cells)
+    positions, geographic = _positions(records, cells)
     return Problem._from_tables(
         cells,
         channels,
         _edges(pairs, cells),
-        utility=None if ranking else tables.utility_table(preferences, cells, channels),
-        ranks=tables.rank_tables(preferences, document["priority"], cells, channels) if ranking else None,
+        utility=None if ranking else _utilities(rows, cells, channels),
+        ranks=tables.rank_tables(prefers, document["priority"], cells, channels) if ranking else None,
         locked=tables.lock_column(locks, cells, channels),
         positions=positions,
         geographic=geographic,
@@ -71,6 +77,11 @@ def problem_from_document(document: Any) -> Problem:
 
 
 def problem_to_document(problem: Problem) -> dict[str, Any]:
+    cells = problem.cells
+    return _all_but_edges(problem) | {"edges": [[cells[a], cells[b]] for a, b in problem.edges.tolist()]}
+
+
+def _all_but_edges(problem: Problem) -> dict[str, Any]:
     cells, channels = problem.cells, problem.channels
     records: list[dict[str, Any]] = [{"id": cell} for cell in cells]
     document: dict[str, Any] = {"format": PROBLEM_FORMAT, "channels": list(channels)}
@@ -92,22 +103,38 @@ def problem_to_document(problem: Problem) -> dict[str, Any]:
         for record, (x, y) in zip(records, problem.positions.tolist(), strict=True):
             if x == x:
                 record |= {"lat": y, "lon": x} if problem.geographic else {"x": x, "y": y}
-    document["edges"] = [[cells[a], cells[b]] for a, b in problem.edges.tolist()]
     return document
 
 
 def problem_text(problem: Problem) -> str:
+    return "".join(problem_pieces(problem))
+
+
+def problem_pieces(problem: Problem) -> Iterator[str]:
     """JSON with one cell or edge per line, so that it can be read, edited and compared."""
     dump = json.JSONEncoder(ensure_ascii=False).encode
-    parts = []
-    for key, value in problem_to_document(problem).items():
-        lined = key in ("cells", "edges") and value
-        parts.append(f' "{key}": ' + ("[\n  " + ",\n  ".join(map(dump, value)) + "\n ]" if lined else dump(value)))
-    return "{\n" + ",\n".join(parts) + "\n}\n"
+    yield "{\n"
+    for key, value in _all_but_edges(problem).items():
+        yield f' "{key}": '
+        yield from _lined(map(dump, value)) if key == "cells" else [dump(value)]
+        yield ",\n"
+    names = list(map(dump, problem.cells))
+    yield ' "edges": '
+    yield from _lined(f"[{names[a]}, {names[b]}]" for a, b in zip(*problem.edges.T.tolist(), strict=True))
+    yield "\n}\n"
+
+
+def _lined(items: Iterator[str]) -> Iterator[str]:
+    before = "["
+    while batch := list(islice(items, _BATCH)):
+        yield before + "\n  " + ",\n  ".join(batch)
+        before = ","
+    yield "[]" if before == "[" else "\n ]"
 
 
 def save_problem(problem: Problem, path: Path) -> None:
-    write_text(path, problem_text(problem))
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(problem_pieces(problem))
 
 
 def _refuse_unread_constraints(records: list[dict[str, Any]]) -> None:
@@ -131,7 +158,37 @@ def _modelled(record: Any) -> dict[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
-def _edges(pairs: list[Any], cells: Names) -> list[tuple[int, int]]:
+# Each of the next three reads a regular file in bulk. Anything else goes item by item, which names the fault.
+
+
+def _utilities(rows: list[Any], cells: Names, channels: Names) -> Floats:
+    if set(map(type, rows)) <= {dict}:
+        values = list(chain.from_iterable(map(dict.values, rows)))
+        with suppress(KeyError, OverflowError):
+            if set(map(type, values)) <= {float, int}:
+                table = np.zeros((len(cells), len(channels)))
+                columns = np.fromiter(map(channels.positions.__getitem__, chain.from_iterable(rows)), np.int32)
+                table[np.repeat(np.arange(len(rows)), list(map(len, rows))), columns] = values
+                return table
+    return tables.utility_table(dict(zip(cells.order, rows, strict=True)), cells, channels)
+
+
+def _positions(records: list[dict[str, Any]], cells: Names) -> tuple[Floats | None, bool]:
+    fields = set().union(*records) & {"lon", "lat", "x", "y", "pos"}
+    if not fields:
+        return None, False
+    geographic = bool(fields & {"lon", "lat"})
+    with suppress(KeyError, OverflowError):
+        values = list(chain.from_iterable(map(itemgetter(*("lon", "lat") if geographic else "xy"), records)))
+        if set(map(type, values)) <= {float, int} and np.isfinite(table := np.array(values, dtype=np.float64)).all():
+            return table.reshape(-1, 2), geographic
+    return tables.position_table(records, cells)
+
+
+def _edges(pairs: list[Any], cells: Names) -> Ints | list[tuple[int, int]]:
+    if set(map(type, pairs)) == {list} and set(map(len, pairs)) == {2}:
+        with suppress(KeyError, TypeError):
+            return np.fromiter(map(cells.positions.__getitem__, chain.from_iterable(pairs)), np.int32)
     edges = []
     for index, pair in enumerate(pairs):
         try:

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from stableband.errors import InputError, quoted, some
 from stableband.formats import headings
 from stableband.formats.delimited import delimited_table
-from stableband.formats.dimacs import dimacs_network, is_dimacs
+from stableband.formats.dimacs import dimacs_network, is_dimacs, is_matrix_market, matrix_market_network
 from stableband.formats.edge_list import bare_edge_list, has_edge_headings, headed_edge_list
 from stableband.formats.geojson import geojson_network
 from stableband.formats.graphs import gml_network, graphml_network, is_gml, node_link_network
@@ -24,6 +25,11 @@ from stableband.problem import Problem
 
 _POSITION_FLAGS = ("lat_column", "lon_column", "x_column", "y_column")
 _EDGE_FLAGS = ("source_column", "target_column")
+_OPENCELLID = [
+    *("radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"),
+    *("range", "samples", "changeable", "created", "updated", "averageSignal"),
+]
+_RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
 
 
 def is_json(text: str) -> bool:
@@ -45,6 +51,8 @@ def recognise(data: bytes, options: ReadOptions) -> Problem | Network:
         return graphml_network(text, options)
     if is_gml(text):
         return gml_network(text, options)
+    if is_matrix_market(text):
+        return matrix_market_network(text)
     if is_dimacs(text):
         return dimacs_network(text)
     if other := re.match(r"\s*(\*vertices|\*network|(?:strict )?(?:di)?graph\b[^\n]*\{)", text[:1000], re.I):
@@ -53,7 +61,7 @@ def recognise(data: bytes, options: ReadOptions) -> Problem | Network:
 
 
 def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
-    if isinstance(document, list) and document and all(isinstance(record, dict) for record in document):
+    if _is_records(document):
         table = table_of_records("JSON", "record", document)
         if reader := _reader_for(table, options):
             return reader()
@@ -70,9 +78,15 @@ def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
         if "nodes" in document:
             return node_link_network(document, options)
         if not document.keys() & {"cells", "channels", "edges", "format"}:
+            if len(lists := list(filter(_is_records, document.values()))) == 1:  # as a web service wraps its answer
+                return _from_json(lists[0], options)
             keys = f"its keys are {some(list(document))}" if document else "it is empty"
             raise InputError(f"this JSON is not a problem, GeoJSON, NetJSON or a node-link graph; {keys}")
     return problem_from_document(document)
+
+
+def _is_records(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(record, dict) for record in value)
 
 
 def _from_workbook(data: bytes, options: ReadOptions) -> Network:
@@ -89,7 +103,11 @@ def _from_workbook(data: bytes, options: ReadOptions) -> Network:
 
 
 def _from_table(table: Table, options: ReadOptions) -> Network:
-    headed = _headed(table, options) or with_first_row_as_header(table, options.header is not False)
+    headed = (
+        _as_opencellid(table, options)
+        or _headed(table, options)
+        or with_first_row_as_header(table, options.header is not False)
+    )
     if reader := _reader_for(headed, options):
         return reader()
     network = bare_edge_list(table, options)
@@ -98,6 +116,13 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
     if options.given("range", "range_column"):  # two columns of whole coordinates look just like edges
         raise InputError(f"{_no_positions(headed)}. If this is an edge list, it needs no --range")
     return network
+
+
+def _as_opencellid(table: Table, options: ReadOptions) -> Table | None:
+    """OpenCelliD's files for single countries have the columns of its full export, but no header."""
+    head = [row for _, row in table.head()]
+    fits = all(len(row) == len(_OPENCELLID) and row[0] in _RADIOS and row[1].isdigit() for row in head)
+    return replace(table, format="OpenCelliD", header=_OPENCELLID) if head and fits and not options.header else None
 
 
 def _headed(table: Table, options: ReadOptions) -> Table | None:

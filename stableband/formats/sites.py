@@ -1,8 +1,10 @@
 """A table of sites becomes a network: each row a cell, with an edge to every site in range."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -16,18 +18,21 @@ from stableband.formats.notes import counted, warn
 from stableband.formats.numeric import read_numbers
 from stableband.formats.options import METRES, ReadOptions, parse_distance, unit_named
 from stableband.formats.positions import Axes, read_positions, unit_of
-from stableband.formats.spatial import pairs_in_range
+from stableband.formats.spatial import index_within_limit, pairs_in_range
 from stableband.formats.table import Columns, Table, take
 from stableband.names import Names
+
+_TRIAL_ROWS = 10_000
 
 
 def site_network(table: Table, axes: Axes, options: ReadOptions) -> Network:
     options = _with_range_settled(table, options)
     table = _without_units_row(table, axes)
     range_column = None if options.range_column is None else table.named(options.range_column, "--range-column")
+    _try_first_rows(table, axes, range_column, options)
     candidates = id_columns(table, options)
     selection = Selection(table, options)
-    wanted = [axes.x, axes.y, range_column, *candidates, *attribute_columns(table, options)]
+    wanted = [*axes.columns, range_column, *candidates, *attribute_columns(table, options)]
     taken = take(table, wanted, limits.MAX_CELLS, selection)
     understood = selection.understood()
     if not taken:
@@ -59,6 +64,23 @@ def site_network(table: Table, axes: Axes, options: ReadOptions) -> Network:
         taken,
         (lambda name: False) if all_placed else _named_in(table, id_column, selection.rows),
     )
+
+
+def _try_first_rows(table: Table, axes: Axes, range_column: int | None, options: ReadOptions) -> None:
+    """If the first rows alone have too many edges, the rest need not be read."""
+    first = replace(table, rows=lambda: islice(table.rows(), _TRIAL_ROWS))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            taken = take(first, [*axes.columns, range_column], _TRIAL_ROWS, Selection(table, options))
+            if len(taken) ** 2 < 2 * limits.MAX_EDGES:
+                return
+            points = read_positions(taken, axes, options)
+            placed = np.flatnonzero(~np.isnan(points[:, 0])).tolist()
+            ranges = _ranges(taken.only(placed), range_column, axes, options)[0]
+    except InputError:
+        return  # the full reading reports it, unless later rows settle it
+    if placed and (axes.geographic or np.abs(points[placed]).max() > 180):  # small x and y may prove to be degrees
+        index_within_limit(points[placed], ranges, axes.geographic)
 
 
 def _with_range_settled(table: Table, options: ReadOptions) -> ReadOptions:

@@ -15,6 +15,22 @@ _ROUNDING = 1 + 1e-11  # so that sites exactly one range apart are neighbours
 
 def pairs_in_range(points: Floats, ranges: Floats, geographic: bool) -> Ints:
     """The pairs whose distance is at most the larger of their two ranges. Distances on Earth are great-circle."""
+    tree, ranges, batches = index_within_limit(points, ranges, geographic)
+    if ranges.min() == ranges.max():
+        pairs: Ints = tree.query_pairs(ranges[0], output_type="ndarray")
+        return pairs
+    found = []
+    for batch in batches:
+        reached = tree.query_ball_point(tree.data[batch], ranges[batch])
+        site = np.repeat(batch, [len(others) for others in reached])
+        other = np.fromiter(chain.from_iterable(reached), dtype=np.int64)
+        once = (ranges[site] > ranges[other]) | ((ranges[site] == ranges[other]) & (site < other))
+        found.append(np.column_stack([site[once], other[once]]).astype(np.int32))
+    return np.concatenate(found)
+
+
+def index_within_limit(points: Floats, ranges: Floats, geographic: bool) -> tuple[Any, Floats, list[Ints]]:
+    """The tree, the ranges in its space and the sites in batches, unless there would be too many edges."""
     from scipy.spatial import KDTree
 
     if geographic:
@@ -28,17 +44,7 @@ def pairs_in_range(points: Floats, ranges: Floats, geographic: bool) -> Ints:
     size = max(limits.MAX_EDGES // len(points), 1)
     batches = [tree.indices[start : start + size] for start in range(0, len(points), size)]
     _refuse_too_many(tree, ranges, batches)
-    if ranges.min() == ranges.max():
-        pairs: Ints = tree.query_pairs(ranges[0], output_type="ndarray")
-        return pairs
-    found = []
-    for batch in batches:
-        reached = tree.query_ball_point(points[batch], ranges[batch])
-        site = np.repeat(batch, [len(others) for others in reached])
-        other = np.fromiter(chain.from_iterable(reached), dtype=np.int64)
-        once = (ranges[site] > ranges[other]) | ((ranges[site] == ranges[other]) & (site < other))
-        found.append(np.column_stack([site[once], other[once]]).astype(np.int32))
-    return np.concatenate(found)
+    return tree, ranges, batches
 
 
 def _refuse_too_many(tree: Any, ranges: Floats, batches: list[Ints]) -> None:

@@ -232,7 +232,9 @@ def table_of_records(format: str, place: str, records: Sequence[Mapping[Any, Any
 
 def _flattened(record: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for name, value in record.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and value.get("type") == "Point" and isinstance(value.get("coordinates"), list):
+            yield f"{prefix}{name}", f"POINT ({' '.join(map(str, value['coordinates']))})"
+        elif isinstance(value, Mapping):
             yield from _flattened(value, prefix if name in ("properties", "attributes") else f"{prefix}{name} ")
         else:
             yield f"{prefix}{name}", as_field(value)

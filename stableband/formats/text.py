@@ -49,8 +49,8 @@ def read_bytes(path: Path) -> bytes:
         if not data.startswith(b"\x1f\x8b"):
             return data
         with gzip.open(io.BytesIO(data)) as unpacked:
-            for _ in _chunks(unpacked):
-                pass  # measured before any of it is kept
+            for _ in _chunks(unpacked):  # measured before any of it is kept
+                limits.check_expansion(len(data), unpacked.tell())
         return gzip.decompress(data)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("the gzip data is truncated or damaged") from None
@@ -145,7 +145,11 @@ def _refuse_binary(text: str) -> None:
 
 def lines_of(text: str) -> Iterator[str]:
     """Each line with its newline, without a second copy of the whole text."""
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + 65_536) + 1 or len(text)
+        yield from io.StringIO(text[start:stop], newline="\n")
+        start = stop
 
 
 def clean(field: str) -> str:
@@ -185,7 +189,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def check_nesting(text: str) -> None:
     """Refuse brackets, outside double quotes, that are nested past the limit."""
-    data = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    data = text.encode("utf-8", "replace")
+    if b"\\" in data:
+        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
     data = data.translate(bytes.maketrans(b"{}", b"[]"), bytes(set(range(256)) - set(b'"[]{}')))
     brackets = re.sub(rb'"[^"]*"?', b"", data.replace(b'""', b""))
     depth = 0

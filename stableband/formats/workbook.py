@@ -26,7 +26,7 @@ def sheets(data: bytes, wanted: str | None) -> dict[str, Table]:
     import openpyxl
 
     with _as_input_errors():
-        _check_archive(zipfile.ZipFile(io.BytesIO(data)))
+        _check_archive(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
@@ -53,11 +53,13 @@ def _as_input_errors() -> Iterator[None]:
         raise InputError(f"the workbook is damaged or truncated ({quoted(str(error))})") from None
 
 
-def _check_archive(archive: zipfile.ZipFile) -> None:
+def _check_archive(data: bytes) -> None:
+    archive = zipfile.ZipFile(io.BytesIO(data))
     if "[Content_Types].xml" not in archive.namelist():
         raise InputError("it is a zip archive, but not an xlsx workbook; unpack it, or save it as .xlsx or CSV")
-    if sum(member.file_size for member in archive.infolist()) > limits.MAX_MARKUP_BYTES:
+    if (unpacked := sum(member.file_size for member in archive.infolist())) > limits.MAX_MARKUP_BYTES:
         raise InputError(f"its unpacked size is past the limit of {limits.MAX_MARKUP_BYTES:,} bytes")
+    limits.check_expansion(len(data), unpacked)
     for name in archive.namelist():
         if "worksheets/" in name and re.search(
             rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>', archive.read(name)

@@ -63,8 +63,11 @@ def test_nodes_may_carry_utilities_and_be_selected(read):
         '{"nodes": [{"name": "a"}, {"name": "b"}, {"name": "c"}], "links": [{"source": 0, "target": 1}, [1, 2]]}',
         '{"type": "NetworkCollection", "collection": [{"type": "NetworkGraph", "nodes": [{"id": "a"}, {"id": "b"}, '
         '{"id": "c"}], "links": [{"source": "a", "target": "b", "cost": 1}, {"source": "c", "target": "b"}]}]}',
+        '{"nodes": [{"name": "a"}, {"name": "b"}, {"name": "c"}], "links": [{"source": "a", "target": "b"}, '
+        '["b", "c"]]}',
+        '{"nodes": [{"node_id": "a"}, {"node_id": "b"}, {"node_id": "c"}], "links": [["a", "b"], ["b", "c"]]}',
         'Creator "x"\ngraph\n[\nnode [ id 0 label "a" ] node [ id 1 label "b" ] node [ id 2 label "c" ]\n'
-        "edge [ source 0 target 1 ] edge [ source 0 target 1 ] edge [ source 1 target 2 ] ]",
+        "edge [ source 0 target 1 key 0 ] edge [ source 0 target 1 key 0 ] edge [ source 1 target 2 ] ]",
     ],
 )
 def test_one_path_in_many_spellings(read, text):
@@ -78,6 +81,7 @@ def test_one_path_in_many_spellings(read, text):
         ("cell1,cell2\ncell3,cell4\n", "cell1 cell2 cell3 cell4", None),
         ("w x\nx y\ny z\n", "w x y z", None),
         ("u v\n1 2\n", "1 2", None),
+        ("numeric_id_1,numeric_id_2\n0,7\n", "0 7", None),
         ("p q 3\nq r 4\n", "p q r", "weights play no part"),
         ("left,right\nfoo,bar\n", "left right foo bar", "if it is a header, use --header"),
         ("3 2\n1 2 1\n2 3 1\n", "1 2 3", "counts of cells and edges"),
@@ -95,6 +99,17 @@ def test_the_header_flag_settles_it(read):
 
 def test_gml_labels_that_repeat_give_way_to_ids(read):
     assert read('graph [ node [ id 4 label "x" ] node [ id 7 label "x" ] ]').cells == ("4", "7")
+
+
+def test_gml_reads_an_exponent_without_a_point_and_leaves_strings_alone(read):
+    problem = read('graph [ node [ id 0 label "key 1e5" x 1e-05 y 2.5e1 ] ]')
+    assert (problem.cells, problem.positions.tolist()) == (("key 1e5",), [[1e-5, 25]])
+
+
+@pytest.mark.parametrize("header", ["%%MatrixMarket matrix coordinate pattern symmetric\n% note\n4 4 2", "p tw 4 2"])
+def test_a_line_of_sizes_is_no_edge(read, header):
+    problem = read(f"{header}\n2 1\n3 1\n")
+    assert (problem.cells, problem.edges.tolist()) == (("1", "2", "3", "4"), [[0, 1], [0, 2]])
 
 
 def test_dimacs_keeps_isolated_vertices_and_drops_loops_and_repeats(read):
@@ -132,6 +147,8 @@ def test_flags_that_cannot_apply_are_not_dropped_in_silence(read):
         ("p edge 3 3\ne 1 2\n", "promises 3 edges.*truncated"),
         ("c no header\ne 1 2\n", "line 2: an edge comes before"),
         ("1 2\n2 3 4\n3 4\n", "line 2: an edge is two cells"),
+        ("1 2 3\n2 3 4\n4\n", "line 3: an edge is two cells"),
+        ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 2 1\n", "square"),
         ("0,1,1\n1,0,1\n1,1,0\n", "neither positions nor edges"),
         ("cell,1,6\n1,5,3\n2,4,2\n", "--utilities"),
         ("id,name\n1,foo\n2,bar\n", "neither positions nor edges"),

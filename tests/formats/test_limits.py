@@ -40,8 +40,19 @@ def test_brackets_inside_strings_are_not_nesting():
     assert parse_json('["\\\\", "\\"' + "[" * 500 + '"]') == ["\\", '"' + "[" * 500]
 
 
-def test_a_range_that_joins_a_million_sites_is_refused_before_any_edge_is_listed():
-    points = np.random.default_rng(0).random((1_000_000, 2))
+def test_a_long_list_of_sites_on_one_spot_is_refused_from_its_first_rows(read):
+    with pytest.raises(InputError, match="edges are past the limit"):
+        read("lat,lon\n" + "1,2\n" * 10_000 + "never,read\n", range="1m")
+
+
+def test_an_archive_that_swells_is_refused(save, monkeypatch):
+    monkeypatch.setattr(limits, "SMALL_BYTES", 1000)
+    with pytest.raises(InputError, match="200 times its own"):
+        load(save(gzip.compress(b"1 2\n" * 100_000)))
+
+
+def test_a_range_that_joins_all_sites_is_refused_before_any_edge_is_listed():
+    points = np.random.default_rng(0).random((100_000, 2))
     with pytest.raises(InputError, match="edges are past the limit"):
         pairs_in_range(points, np.full(len(points), 1e6), geographic=True)
 

@@ -34,6 +34,13 @@ def test_a_site_list_may_hold_its_own_rates(read):
     assert read("id,x,y,Channel 5\na,0,0,36\n", range=2).modelled
 
 
+def test_bare_numbers_over_a_site_lists_columns_are_rates_only_aloud(read):
+    text = "x,y,700,800\n0,0,1,2\n"
+    assert read(text, "were read as utilities", range=1).utility.tolist() == [[1, 2]]
+    assert read(text, range=1, channels="800,").utility.tolist() == [[2]]
+    assert read(text, range=1, channels="1,6").modelled
+
+
 def test_channels_and_where_pick_from_the_table(read, save):
     rates = save("cell,1,6\na,5.5,3\nb,4,0\nc,1,2\n", "rates")
     assert read(SITES, range=20, utilities=rates, channels="6,", where="kind=new").utility.tolist() == [[0], [2]]
@@ -56,6 +63,7 @@ def test_the_table_orders_an_edge_lists_cells_and_adds_those_without_neighbours(
         ("cell,channel,rate\na,1,2\na,1,3\n", "line 3: duplicate of line 2"),
         ("cell,1\na,1\nb,1\n", "no row for 'c'"),
         ("cell,1\na,1\nb,1\nc,1\nd,1\n", "unknown cell 'd'"),
+        ('{"a": {"1": 5}}', "come as a table"),
         ("1.5\n2.5\n", "2 rows for 3 cells"),
     ],
 )
@@ -118,6 +126,7 @@ def test_bad_rankings_are_refused(read, save, by_cell, by_channel, cause):
     ("allowed", "forbidden", "usable", "warns"),
     [
         ("all", "", "1 6 11", None),
+        ("ＡＬＬ.", "6", "1 11", None),
         ("1;6", "", "1 6", None),
         ('"[1, 11]"', "11.0", "1", None),
         ("*", "ch1 ch6", "11", None),

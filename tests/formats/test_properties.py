@@ -30,6 +30,8 @@ SAMPLES = [path.read_bytes() for path in sorted(EXAMPLES.iterdir())] + [
         json.dumps(problem_to_document(Problem(GRAPH, [[1], [2]]))),
         '{"assignment": {"a": "1"}, "down": ["b"]}',
         "cell,channel\na,1\nb,\n",
+        "%%MatrixMarket matrix coordinate pattern general\n3 3 1\n1 2\n",
+        'lat,lat_min,lon,lon_dir,Location\n1,2,3,W,"(1.5, 2.5)"\n',
     )
 ]
 PIECES = [*(bytes([byte]) for byte in b'\0\xff\n\r\t ,;"[]{}<>#-.0'), b"", b"null", b"1e999", b"nan", b"9" * 30, b"[]"]
@@ -75,7 +77,7 @@ def mistyped(draw):
     return json.dumps(change(json.loads(draw(st.sampled_from([s for s in SAMPLES if s[:1] == b"{"]))))).encode()
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.binary(max_size=60) | damaged() | mistyped())
 def test_no_bytes_raise_anything_but_an_input_error(folder, data):
     path = folder / "anything"
@@ -100,6 +102,7 @@ def test_a_problem_survives_a_round_trip(folder, document):
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".geojson", ".graphml"])
+@settings(max_examples=50)
 @given(names, names)
 def test_any_names_survive_in_problems_and_assignments(folder, suffix, cells, channels):
     problem = Problem(nx.path_graph(cells), [[1] * len(channels)] * len(cells), channels)

@@ -63,6 +63,15 @@ AS_SAVED = {
     "gzip": gzip.compress(CLEAN.encode()),
     "WKT": "id,the_geom\n" + "".join(f"{name},POINT ({lon} {lat})\n" for name, _, lat, lon in ROWS[1:]),
     "pairs": "id;geo_point_2d\n" + "".join(f"{name};{lat}, {lon}\n" for name, _, lat, lon in ROWS[1:]),
+    "a web service's answer": json.dumps(
+        {"results": [{"netid": name, "trilat": lat, "trilong": lon} for name, _, lat, lon in TYPED[1:]]}
+    ),
+    "points inside records": json.dumps(
+        [{"id": name, "the_geom": point(lon, lat)["geometry"]} for name, _, lat, lon in TYPED[1:]]
+    ),
+    "WiGLE": "WigleWifi-1.4,appRelease=2,model=a\n"
+    + table([["MAC", "Type", "CurrentLatitude", "CurrentLongitude"], *ROWS[1:]]),
+    "a datum in the headings": CLEAN.replace("lat,lon", "LAT83,WGS84Lon"),
     "xlsx": workbook(notes=[["Read me"]], sites=[["Survey"], [], *TYPED]),
     "GeoJSON": collection([point(lon, lat, name=name) for name, _, lat, lon in TYPED[1:]]),
     "JSON records": json.dumps([dict(zip(ROWS[0], row, strict=True)) for row in ROWS[1:]]),
@@ -134,12 +143,39 @@ def test_latitude_and_longitude_come_before_projected_coordinates(read):
     assert read("X,Y,Latitude,Longitude\n1013900,254391,40.8,-73.9\n", range=1).geographic
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat,lon\n40°30'36\"N,74°15'W\n",
+        "lat,lon\n40-30-36.0 N,074 15 00 W\n",
+        "lat,lon\n40:30:36,-74d15m\n",
+        "Lat,Lat Min,Lat Sec,NS,Long,Long Min,Long Sec,EW\n40,30,36,N,74,15,,W\n",
+        "lat_degrees,lat_minutes,long_degrees,long_minutes\n40,30.6,-74,15\n",
+        "LatDeg,LatMin,LonDeg,LonMin,LonDir,latdec,londec\n40,30,74,15,W,40.51,-74.25\n",
+    ],
+)
+def test_degrees_minutes_and_seconds_in_one_column_or_several(read, text):
+    assert read(text, range=1).positions[0] == pytest.approx([-74.25, 40.51])
+
+
+def test_a_pair_whose_order_is_not_told_is_read_latitude_first_and_aloud(read):
+    text = 'Location 1\n"2 Main St\n(40.5, -74.25)"\n'
+    assert read(text, "read as latitude, then longitude", range=1).positions.tolist() == [[-74.25, 40.5]]
+    assert read(text.replace("Location 1", "lon_lat"), range=1).positions.tolist() == [[40.5, -74.25]]
+
+
+def test_opencellid_needs_no_header(read):
+    text = "GSM,270,99,12,22,0,6.12,49.54,900,144,1,1,2,0\nLTE,270,77,3,373,,6.11,49.53,800,19,1,1,2,0\n"
+    problem = read(text, range_column="range", where="radio=LTE")
+    assert (problem.cells, problem.positions.tolist()) == (("373",), [[6.11, 49.53]])
+
+
 def test_a_commented_header_keeps_its_columns_aligned(read):
     assert read("# id lat lon\na 1.5 2.5\n", range=1).positions.tolist() == [[2.5, 1.5]]
 
 
 def test_a_table_without_headings_is_read_by_column_numbers(read):
-    problem = read(table(ROWS[1:]), range=300, header=False, lat_column="3", lon_column="4", id_column="1")
+    problem = read(table(ROWS[1:]), range=300, header=False, lat_column=3, lon_column="4", id_column="1")
     assert problem_to_document(problem) == problem_to_document(read(CLEAN, range=300))
 
 
@@ -224,6 +260,9 @@ def test_formulas_that_were_never_calculated_are_reported(read):
         ("lat,lon\n120,40\n", {}, "line 2, 'lat': latitude 120 is out of range.*swapped"),
         ("lat,lon\n1,inf\n", {}, "line 2, 'lon': .*out of range"),
         ("lat,lon\n1,about 2\n", {}, "line 2, 'lon': 'about 2' is not a longitude"),
+        ("lat,lon\n1,12-05\n", {}, "'12-05' is not a longitude"),
+        ("lat,lat_min,lon\n1,75,2\n", {}, "line 2, 'lat_min': minutes run from 0 to 60"),
+        (CLEAN, {"seed": 1.5}, "the seed must be a whole number"),
         ("lat,latitude,lon\n1,2,3\n", {}, "'lat' and 'latitude'.*--lat-column"),
         ("X,Y\n-73.8928,40.8648\n-73.8965,40.867\n", {}, "could be degrees.*--lon-column"),
         ("name,p,q\na,1.5,2.5\n", {}, "the columns are 'name', 'p', 'q'.*--lat-column"),

@@ -36,13 +36,13 @@ def import_(path: Input, *, out: ProblemOut = None, seed: Seed = 0, inputs: Inpu
 def write_problem(problem: "Problem", out: Path | None) -> None:
     from stableband.formats.exports import WRITERS
     from stableband.formats.load import collector_paused
-    from stableband.formats.problem_json import problem_text, save_problem
+    from stableband.formats.problem_json import problem_pieces, save_problem
 
     if out is not None and out.suffix.lower() in WRITERS:
         raise InputError(f"{out}: a problem is written as JSON; `stableband solve -o` writes {out.suffix} files")
     with collector_paused():
         if out is None:
-            sys.stdout.buffer.write(problem_text(problem).encode())
+            sys.stdout.buffer.writelines(map(str.encode, problem_pieces(problem)))
             sys.stdout.flush()
         else:
             save_problem(problem, out)
