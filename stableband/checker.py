@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from stableband.arrays import NO_CHANNEL, Floats, Ints
+from stableband.arrays import NO_CHANNEL, Floats, Ints, in_blocks
 from stableband.errors import InputError, located, quoted, some
 from stableband.problem import Problem
 from stableband.welfare import welfare_fields
@@ -86,18 +86,19 @@ def find_flaws(problem: Problem, held: Ints) -> Flaws:
     holds_with[served] = standing[served, held[served]]
 
     wanted = liking > has[:, None]
-    a, b = problem.edges.T
-    held_a, held_b = held[a], held[b]
-    for cell, holder, channel in ((a, b, held_b), (b, a, held_a)):
-        if not wanted.size:
-            break
-        contested = np.flatnonzero(wanted[cell, channel] & (channel != NO_CHANNEL))
-        cell, holder, channel = cell[contested], holder[contested], channel[contested]
-        justified = holds_with[holder] >= standing[cell, channel]
-        wanted[cell[justified], channel[justified]] = False
+    conflicts = [problem.edges[:0]]
+    for a, b in in_blocks(*problem.edges.T) if len(served) else ():
+        held_a, held_b = held.take(a), held.take(b)
+        shared = np.flatnonzero((held_a == held_b) & (held_a != NO_CHANNEL))
+        conflicts.append(np.column_stack([a[shared], b[shared]]))
+        for cell, holder, channel in ((a, b, held_b), (b, a, held_a)):
+            contested = np.flatnonzero(wanted[cell, channel] & (channel != NO_CHANNEL))
+            cell, holder, channel = cell[contested], holder[contested], channel[contested]
+            justified = holds_with[holder] >= standing[cell, channel]
+            wanted[cell[justified], channel[justified]] = False
 
     return Flaws(
-        conflicts=problem.edges[(held_a == held_b) & (held_a != NO_CHANNEL)],
+        conflicts=np.concatenate(conflicts),
         blocking_pairs=np.argwhere(wanted),
         unusable=served[has[served] == 0],
     )

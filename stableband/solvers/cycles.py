@@ -1,9 +1,10 @@
-"""The history of an RP&R run: whether it proves a cycle, and the best assignment in it.
+"""The history of an RP&R run: which parts of it repeat, and the best assignment in it.
 
 A large network has many separate cycles, each with its own period, so its whole state may take ages to repeat.
 Instead, take the cells that moved in the later half of the sweeps, add their neighbours, and split them into
 clusters that share no cell. A cell's moves depend on its neighbours alone. So if every cluster is back in a state
-that it had earlier in that half, each will repeat itself for ever, and no other cell will move again.
+that it had earlier in that half, each will repeat itself for ever, and no other cell will move again. If only
+some are, nothing is proved: one of the others may yet spread, and break their cycles.
 """
 
 from collections import defaultdict
@@ -43,20 +44,21 @@ class History:
     def append(self, sweep: Sweep) -> None:
         self._sweeps.append(sweep)
 
-    def proves_cycle(self) -> bool:
+    def repeating(self) -> tuple[int, int]:
+        """How many of the clusters that still move are back in an earlier state, and how many are not."""
         half = len(self) // 2
         cluster = self._clusters(half).tolist()
         final: dict[int, int] = {}
         differing: defaultdict[int, int] = defaultdict(int)
         repeated: set[int] = set()
-        last_cluster_moved = {cluster[cell] for cell, _, _ in self._sweeps[-1].moves}
+        moving = {cluster[cell] for cell, _, _ in self._sweeps[-1].moves}
         # Undo the sweeps one by one, counting in each cluster the cells that differ from its final state.
         for sweep in reversed(self._sweeps[half:]):
             for cell, before, after in reversed(sweep.moves):
                 end = final.setdefault(cell, after)
                 differing[cluster[cell]] += (before != end) - (after != end)
             repeated.update(cluster[cell] for cell, _, _ in sweep.moves if not differing[cluster[cell]])
-        return last_cluster_moved <= repeated  # a cluster that stood still for a sweep has settled
+        return len(moving & repeated), len(moving - repeated)  # a cluster that stood still for a sweep has settled
 
     def best(self) -> Ints:
         """The fewest blocking pairs seen. Parts that do not touch each contribute their own best sweep."""

@@ -7,7 +7,7 @@ Rounds stop paying on chains of rising utilities; a sort and a scan finish what 
 
 import numpy as np
 
-from stableband.arrays import NO_CHANNEL, Floats, Ints
+from stableband.arrays import NO_CHANNEL, Floats, Ints, adjacency, in_blocks
 from stableband.errors import InputError
 from stableband.problem import Problem
 from stableband.solvers import Options, Solution
@@ -39,28 +39,31 @@ def _round(held: Ints, waiting: Ints, remaining: Floats, a: Ints, b: Ints) -> tu
     flat = remaining.reshape(-1)
     best = remaining.argmax(axis=1)
     top = flat.take(np.arange(len(best)) * width + best)
-    a, b = a.astype(np.intp, copy=False), b.astype(np.intp, copy=False)
-    a_on_best_of_b, b_on_best_of_a = a * width + best.take(b), b * width + best.take(a)
+    best = best.astype(np.min_scalar_type(width))  # looked up at random, so the smaller the better
 
     beaten = np.zeros(len(best), dtype=bool)
-    beaten[a[flat.take(b_on_best_of_a) > top.take(a)]] = True
-    beaten[b[flat.take(a_on_best_of_b) >= top.take(b)]] = True  # a is the earlier cell, so it wins a tie
+    for first, second in in_blocks(a, b):
+        beaten[first[flat.take(second * width + best.take(first)) > top.take(first)]] = True
+        beaten[second[flat.take(first * width + best.take(second)) >= top.take(second)]] = True  # the earlier wins ties
     wins, stays = ~beaten & (top > 0), beaten & (top > 0)
     held[waiting[wins]] = best[wins]
 
-    a_stays, b_stays = stays.take(a), stays.take(b)
-    flat[a_on_best_of_b[np.flatnonzero(a_stays & wins.take(b))]] = 0
-    flat[b_on_best_of_a[np.flatnonzero(b_stays & wins.take(a))]] = 0
-    live = np.flatnonzero(a_stays & b_stays)
-    renumbered = np.cumsum(stays) - 1
-    return waiting[stays], remaining[stays], renumbered.take(a.take(live)), renumbered.take(b.take(live))
+    renumbered = np.cumsum(stays, dtype=np.int32) - 1
+    live_a, live_b = [renumbered[:0]], [renumbered[:0]]
+    for first, second in in_blocks(a, b):
+        first_stays, second_stays = stays.take(first), stays.take(second)
+        for cell, cell_stays, other in ((first, first_stays, second), (second, second_stays, first)):
+            barred = np.flatnonzero(cell_stays & wins.take(other))
+            flat[cell.take(barred) * width + best.take(other.take(barred))] = 0
+        live = np.flatnonzero(first_stays & second_stays)
+        live_a.append(renumbered.take(first.take(live)))
+        live_b.append(renumbered.take(second.take(live)))
+    return waiting[stays], remaining[stays], np.concatenate(live_a), np.concatenate(live_b)
 
 
 def _scan(held: Ints, waiting: Ints, remaining: Floats, a: Ints, b: Ints) -> None:
     """Algorithm 1 as one pass over the pairs, best first."""
-    ends, others = np.concatenate([a, b]), np.concatenate([b, a])
-    neighbours = others[np.argsort(ends, kind="stable")].tolist()
-    starts = [0, *np.cumsum(np.bincount(ends, minlength=len(waiting))).tolist()]
+    neighbours, starts = (part.tolist() for part in adjacency(len(waiting), a, b))
     pairs = np.flatnonzero(remaining)
     cells, channels = np.divmod(pairs[np.argsort(-remaining.take(pairs), kind="stable")], remaining.shape[1])
     chosen, taken = [NO_CHANNEL] * len(waiting), [0] * len(waiting)

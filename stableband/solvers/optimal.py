@@ -1,7 +1,8 @@
 """The highest welfare that is free of conflicts and honours every lock. It is usually not stable.
 
-CP-SAT proves the optimum of each connected component. A large component may outlast the timeout, so it first gets
-a good answer and a good bound by cheaper means: a search of one small window at a time, and prices on its cliques.
+Each connected component is solved alone: a tiny one by exhaustive search, any other by CP-SAT. A large one may
+outlast the timeout, so it first gets a good answer and a good bound by cheaper means: a search of one small window
+at a time, and prices on its cliques.
 """
 
 import math
@@ -17,6 +18,7 @@ from stableband.problem import Problem
 from stableband.solvers import Options, Solution
 from stableband.solvers.cpsat import AssignmentModel, OutOfTime, check_time, covering_cliques
 from stableband.solvers.cycles import components
+from stableband.solvers.exhaustive import best_assignment, is_small
 from stableband.solvers.order import open_pairs, serve_in_order
 from stableband.welfare import pair_welfare, total
 
@@ -59,7 +61,7 @@ def optimal(problem: Problem, options: Options) -> Solution:
     left = sum(bounds[number] - search.welfare(parts[number]) for number in unproved(range(len(parts))))
     bound = total(pair_welfare(problem), held) + left
     details = {"bound": bound, "gap": left / bound if left else 0.0, "proved": not left}
-    return Solution(held, "cp-sat" if search.searched else "greedy", details=details)
+    return Solution(held, search.method, details=details)
 
 
 class _Search:
@@ -73,7 +75,7 @@ class _Search:
         pairs = np.flatnonzero(self.worth)
         best_first = pairs[np.argsort(-self.worth.take(pairs), kind="stable")]
         self.held = serve_in_order(best_first, len(problem.channels), self.neighbours)
-        self.searched = False
+        self.method = "greedy"
 
     def welfare(self, cells: Ints) -> float:
         return total(self.worth[cells], self.held[cells])
@@ -87,10 +89,15 @@ class _Search:
         """Raise the welfare of `cells` while all others keep their channels. Returns a bound on it."""
         check_time(self.deadline)
         worth, members = self.worth[cells], cells.tolist()
-        inside = set(members)
+        inside = {cell: place for place, cell in enumerate(members)}
         for row, cell in zip(worth, members, strict=True):
             taken = self.held[[other for other in self.neighbours[cell] if other not in inside]]
             row[taken[taken != NO_CHANNEL]] = 0
+        if is_small(*worth.shape):
+            around = [[inside[other] for other in self.neighbours[cell] if other in inside] for cell in members]
+            self.held[cells] = best_assignment(worth, around)
+            self.method = "exhaustive" if self.method == "greedy" else self.method
+            return self.welfare(cells)
         weights, unit = self._whole_numbers(worth)
         choices = {cell: np.flatnonzero(row).tolist() for cell, row in zip(members, weights, strict=True)}
         assignments = AssignmentModel(choices, self.neighbours, self.deadline)
@@ -100,7 +107,7 @@ class _Search:
         found = assignments.minimise(variables, costs, self.seed, max_deterministic_time=effort, **_SEARCH)
         if found.held is None:
             return math.inf
-        self.searched, answer = True, np.array(list(found.held.values()))
+        self.method, answer = "cp-sat", np.array(list(found.held.values()))
         if total(worth, answer) > self.welfare(cells):
             self.held[cells] = answer
         return self.welfare(cells) if found.objective == found.bound else -found.bound * unit

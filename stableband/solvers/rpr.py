@@ -9,11 +9,12 @@ The paper's bound of L sweeps does not hold, and RP&R may never settle; `cycles.
 
 import math
 import time
+from array import array
 from heapq import heappop, heappush
 
 import numpy as np
 
-from stableband.arrays import NO_CHANNEL
+from stableband.arrays import NO_CHANNEL, Ints, adjacency
 from stableband.problem import Problem
 from stableband.solvers import OnStep, Options, Solution
 from stableband.solvers.cycles import History, Sweep
@@ -21,10 +22,15 @@ from stableband.solvers.order import strict_ranks
 
 _FIRST_LOOK = 16
 _FEWEST_SWEEPS_ALLOWED = 2_048
+_HOPELESS_CYCLES = 5
+"""Give up at this many separate cycles. A large network nearly always has some cluster with a huge period, so
+waiting for all to repeat would take far more than linear time."""
 
 
 def rpr(problem: Problem, options: Options, most_moves: float = math.inf) -> Solution:
-    """`details["ended"]` is "settled", "cycle" (proved never to settle), "sweep limit" or "time limit"."""
+    """`details["ended"]` is "settled", "cycle" (proved never to settle), or why it gave up without a proof:
+    "local cycles", "sweep limit" or "time limit".
+    """
     deadline = options.deadline()
     state, history = _State(problem, options.on_step), History(problem)
     most_sweeps = max(_FEWEST_SWEEPS_ALLOWED, len(problem.cells) * len(problem.channels))
@@ -39,8 +45,11 @@ def rpr(problem: Problem, options: Options, most_moves: float = math.inf) -> Sol
         most_moves -= len(sweep.moves)
         if len(history) == next_look:
             next_look += next_look // 2
-            if history.proves_cycle():
+            repeating, others = history.repeating()
+            if not others:
                 ended = "cycle"
+            elif repeating >= _HOPELESS_CYCLES:
+                ended = "local cycles"
             elif len(history) >= most_sweeps or most_moves < 0:
                 ended = "sweep limit"
         if ended is None and time.monotonic() > deadline:
@@ -48,22 +57,27 @@ def rpr(problem: Problem, options: Options, most_moves: float = math.inf) -> Sol
     return Solution(history.best(), "rpr", details={"sweeps": len(history), "ended": ended})
 
 
+def _packed(numbers: Ints) -> "array[int]":
+    """A list would point to a separate object for each large number, and each look-up would miss the cache twice."""
+    return array("i", numbers.astype(np.intc).tobytes())
+
+
 class _State:
     def __init__(self, problem: Problem, on_step: OnStep | None) -> None:
         by_cell, by_channel = strict_ranks(problem)
         cells, channels = by_cell.shape
         self.on_step = on_step
-        self.neighbours = problem._neighbours
+        self.neighbours, self.starts = map(_packed, adjacency(cells, *problem.edges.T))
         self.held = [NO_CHANNEL] * cells
         self.worst = channels + 1
         self.content = [self.worst] * cells
         """Each cell's rank for what it holds."""
         self.liking: list[list[int]] = by_cell.T.tolist()
-        self.standing: list[list[int]] = by_channel.T.tolist()
+        self.standing = [_packed(ranks) for ranks in by_channel.T]
         usable = (by_channel > 0).sum(axis=0).tolist()
         order = np.argsort(by_channel, axis=0).T
-        self.queue = [[NO_CHANNEL, *order[channel, cells - count :].tolist()] for channel, count in enumerate(usable)]
-        """Per channel, the cell at each rank."""
+        self.queue = [_packed(np.r_[0, order[channel, cells - count :]]) for channel, count in enumerate(usable)]
+        """Per channel, the cell at each rank from 1."""
         self.above = [[0] * cells for _ in range(channels)]
         """Per channel and cell, how many higher-ranked neighbours hold the channel. At 0 it is socially available."""
         self.due = [list(range(1, count + 1)) for count in usable]
@@ -97,7 +111,7 @@ class _State:
         held[cell], self.content[cell] = channel, self.liking[channel][cell]
         standing, above = self.standing[channel], self.above[channel]
         rank = standing[cell]
-        for neighbour in self.neighbours[cell]:
+        for neighbour in self.neighbours[self.starts[cell] : self.starts[cell + 1]]:
             if standing[neighbour] > rank:
                 above[neighbour] += 1
                 if held[neighbour] == channel:
@@ -113,7 +127,7 @@ class _State:
     def _release(self, cell: int, channel: int) -> None:
         standing, above, liking = self.standing[channel], self.above[channel], self.liking[channel]
         rank, content, due = standing[cell], self.content, self.due[channel]
-        for neighbour in self.neighbours[cell]:
+        for neighbour in self.neighbours[self.starts[cell] : self.starts[cell + 1]]:
             if standing[neighbour] > rank:
                 above[neighbour] -= 1
                 if liking[neighbour] < content[neighbour] and not above[neighbour]:

@@ -1,10 +1,12 @@
 import networkx as nx
+import numpy as np
 import pytest
 import reference
 from hypothesis import given, settings
 
-from stableband import InputError, Problem, check
+from stableband import InputError, Problem, check, solve
 from stableband.formats.problem_json import problem_from_document
+from stableband.generators import generate
 
 
 @settings(max_examples=60)
@@ -16,6 +18,15 @@ def test_the_checker_agrees_with_the_definitions_on_every_assignment(document):
         assert (result["status"] == "stable") == reference.stable(document, held)
         assert result["conflicts"] == reference.conflicts(document, held)
         assert result["blocking_pairs"] == reference.blocking_pairs(document, held)
+
+
+def test_the_size_of_a_block_of_edges_changes_neither_verdict_nor_dssar(monkeypatch):
+    problem = generate("geometric", 80, 3)
+    careless = dict(zip(problem.cells, np.random.default_rng(0).choice([None, *problem.channels], 80), strict=True))
+    verdict, assignment = check(problem, careless), solve(problem)["assignment"]
+    assert verdict["conflicts"] and verdict["blocking_pairs"]
+    monkeypatch.setattr("stableband.arrays._BLOCK", 7)
+    assert (check(problem, careless), solve(problem)["assignment"]) == (verdict, assignment)
 
 
 def test_a_tie_justifies_either_holder():

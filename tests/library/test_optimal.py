@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import reference
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 
 from stableband import Problem, check, solve
 from stableband.formats.problem_json import problem_from_document
@@ -10,9 +10,17 @@ from stableband.generators import generate
 from stableband.solvers import Options, optimal
 
 
-@settings(max_examples=120)
+@pytest.fixture(params=["exhaustive", "cp-sat"])
+def method(request, monkeypatch):
+    """Small problems would never reach CP-SAT by themselves."""
+    if request.param == "cp-sat":
+        monkeypatch.setattr(optimal, "is_small", lambda cells, channels: False)
+    return request.param
+
+
+@settings(max_examples=100, suppress_health_check=list(HealthCheck))
 @given(reference.documents(most_cells=5))
-def test_optimal_agrees_with_enumeration(document):
+def test_optimal_agrees_with_enumeration(method, document):
     problem, feasible = problem_from_document(document), list(reference.feasible_assignments(document))
     result, highest = solve(problem, "optimal"), max(check(problem, held)["welfare"] for held in feasible)
     assert result["assignment"] in feasible
@@ -21,10 +29,11 @@ def test_optimal_agrees_with_enumeration(document):
 
 
 @pytest.mark.parametrize("scale", [1, 1e-300, 5e-324, 1e299])
-def test_the_optimum_need_not_be_stable_whatever_the_unit(scale):
+def test_the_optimum_need_not_be_stable_whatever_the_unit(method, scale):
     result = solve(Problem(nx.path_graph("abc"), np.array([[2], [3], [2]]) * scale, "A"), "optimal")
     assert result["assignment"] == {"a": "A", "b": None, "c": "A"}
     assert (result["status"], result["blocking_pairs"]) == ("unstable", [["b", "A"]])
+    assert result["method"] == method
 
 
 def test_the_papers_three_measures():

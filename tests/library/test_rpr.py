@@ -1,3 +1,5 @@
+import math
+
 import networkx as nx
 import pytest
 import reference
@@ -52,10 +54,13 @@ def test_a_reported_cycle_is_real_and_the_answer_is_the_best_sweep():
         assert len(result["blocking_pairs"]) <= min(len(reference.blocking_pairs(document, held)) for _, held in sweeps)
 
 
-def test_many_separate_cycles_are_recognised_early():
-    result = solve(generate("geometric", 5000, 8, rankings=True, degree=12), "rpr")
-    assert (result["solver"]["ended"], result["conflicts"]) == ("cycle", [])
-    assert result["solver"]["sweeps"] < 300
+def test_a_large_network_is_given_up_early_and_would_not_have_settled(monkeypatch):
+    problem = generate("geometric", 5000, 8, rankings=True, degree=12)
+    early = solve(problem, "rpr")
+    assert (early["solver"]["ended"], early["status"], early["conflicts"]) == ("local cycles", "unstable", [])
+    monkeypatch.setattr("stableband.solvers.rpr._HOPELESS_CYCLES", math.inf)
+    patient = solve(problem, "rpr")["solver"]
+    assert patient["ended"] == "cycle" and early["solver"]["sweeps"] < patient["sweeps"]
 
 
 def test_on_an_empty_graph_each_cell_has_its_favourite_after_one_sweep():
