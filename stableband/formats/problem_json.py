@@ -60,7 +60,6 @@ def problem_from_document(document: Any) -> Problem:
     if ranking and not isinstance(document.get("priority"), dict):
         raise InputError('a ranking problem needs "priority": for each channel, its cells, best first')
     rows = [record[field] for record in records]
-    prefers = dict(zip(cells.order, rows, strict=True)) if ranking else None
     locks = {name: record["locked"] for name, record in zip(cells.order, records, strict=True) if "locked" in record}
     positions, geographic = _positions(records, cells)
     return Problem._from_tables(
@@ -68,7 +67,7 @@ def problem_from_document(document: Any) -> Problem:
         channels,
         _edges(pairs, cells),
         utility=None if ranking else _utilities(rows, cells, channels),
-        ranks=tables.rank_tables(prefers, document["priority"], cells, channels) if ranking else None,
+        ranks=_rankings(rows, document["priority"], cells, channels) if ranking else None,
         locked=tables.lock_column(locks, cells, channels),
         positions=positions,
         geographic=geographic,
@@ -92,11 +91,9 @@ def _all_but_edges(problem: Problem) -> dict[str, Any]:
         for record, row in zip(records, problem.utility.tolist(), strict=True):
             record["utility"] = {channel: value for channel, value in zip(channels, row, strict=True) if value}
     if problem.ranks is not None:
-        for record, ranks in zip(records, problem.ranks[0], strict=True):
-            record["prefers"] = _best_first(ranks, channels)
-        document["priority"] = {
-            channel: _best_first(ranks, cells) for channel, ranks in zip(channels, problem.ranks[1].T, strict=True)
-        }
+        for record, listed in zip(records, _best_first(problem.ranks[0], channels), strict=True):
+            record["prefers"] = listed
+        document["priority"] = dict(zip(channels, _best_first(problem.ranks[1].T, cells), strict=True))
     for cell in np.flatnonzero(problem.locked != NO_CHANNEL).tolist():
         records[cell]["locked"] = channels[problem.locked[cell]]
     if problem.positions is not None:
@@ -158,7 +155,7 @@ def _modelled(record: Any) -> dict[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
-# Each of the next three reads a regular file in bulk. Anything else goes item by item, which names the fault.
+# A regular file is read in bulk below. Anything else goes item by item, which finds the fault and names it.
 
 
 def _utilities(rows: list[Any], cells: Names, channels: Names) -> Floats:
@@ -171,6 +168,26 @@ def _utilities(rows: list[Any], cells: Names, channels: Names) -> Floats:
                 table[np.repeat(np.arange(len(rows)), list(map(len, rows))), columns] = values
                 return table
     return tables.utility_table(dict(zip(cells.order, rows, strict=True)), cells, channels)
+
+
+def _rankings(rows: list[Any], priority: dict[str, Any], cells: Names, channels: Names) -> tuple[Ints, Ints]:
+    if priority.keys() == channels.positions.keys():
+        by_cell, by_channel = _ranks(rows, channels), _ranks([priority[label] for label in channels.order], cells)
+        if by_cell is not None and by_channel is not None:
+            return by_cell, by_channel.T
+    return tables.rank_tables(dict(zip(cells.order, rows, strict=True)), priority, cells, channels)
+
+
+def _ranks(lists: list[Any], ranked: Names) -> Ints | None:
+    if set(map(type, lists)) == {list}:
+        with suppress(KeyError, TypeError):
+            listed = np.fromiter(map(ranked.positions.__getitem__, chain.from_iterable(lists)), np.int32)
+            lengths = np.array(list(map(len, lists)))
+            ranker = np.repeat(np.arange(len(lists)), lengths)
+            table = np.zeros((len(lists), len(ranked)), dtype=np.int32)
+            table[ranker, listed] = np.arange(1, len(listed) + 1) - (np.cumsum(lengths) - lengths)[ranker]
+            return table if np.count_nonzero(table) == len(listed) else None
+    return None
 
 
 def _positions(records: list[dict[str, Any]], cells: Names) -> tuple[Floats | None, bool]:
@@ -200,6 +217,7 @@ def _edges(pairs: list[Any], cells: Names) -> Ints | list[tuple[int, int]]:
     return edges
 
 
-def _best_first(ranks: Ints, names: tuple[str, ...]) -> list[str]:
-    listed = np.flatnonzero(ranks)
-    return [names[position] for position in listed[np.argsort(ranks[listed])].tolist()]
+def _best_first(ranks: Ints, names: tuple[str, ...]) -> list[list[str]]:
+    """Each row's ranking. The unlisted have rank 0, so they sort first."""
+    rows = np.array(names, dtype=object)[np.argsort(ranks, axis=1)].tolist()
+    return [row[unlisted:] for row, unlisted in zip(rows, (ranks == 0).sum(axis=1).tolist(), strict=True)]

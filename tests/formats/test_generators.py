@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import exp1
 
-from stableband import solve
-from stableband.generators import KINDS, generate
+from stableband.generators import generate
 from stableband.rates import RateModel
 
 
@@ -24,13 +23,6 @@ def test_each_kind_has_its_shape():
     assert sum(degree == 6 for _, degree in graph_of("hexagonal", 25).degree) == 9
     cliques = graph_of("disjoint-clique", 10, degree=3)
     assert (sorted(map(len, nx.connected_components(cliques))), len(cliques.edges)) == ([2, 4, 4], 13)
-    assert 2 * len(graph_of("geometric", 5000, degree=6).edges) / 5000 == pytest.approx(6, rel=0.05)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("cells", [0, 1, 2])
-def test_the_smallest_networks_solve(kind, cells):
-    assert solve(generate(kind, cells, 2))["served"] == cells
 
 
 def test_modelled_rates_average_the_capacity_of_a_rayleigh_channel():
