@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,7 @@ _INK, _GREY, _PALE = "#1b1f24", "#7b848e", "#c3c9d0"
 _SIDE = 6.5
 """Of the drawing, in inches."""
 _MOST_NAMED, _MOST_LISTED, _MOST_AS_VECTORS = 60, 28, 30_000
-_LABELLED = 8.0
+_LABELLED = 7.0
 """The smallest mark that has room for its channel, in points across."""
 
 
@@ -58,7 +59,7 @@ def _figure(problem: Problem, result: Result) -> Figure:
     placing, find = place(problem), problem._channel_names.positions.get
     held = np.array([find(result["assignment"][cell], NO_CHANNEL) for cell in problem.cells], dtype=np.int32)
     axes, points_per_unit = _canvas(placing)
-    smallest = min(max(130 / math.sqrt(max(len(held), 1)), 1.2), 10)
+    smallest = min(max(100 / math.sqrt(max(len(held), 1)), 1.5), 10)
     size = min(max(0.7 * placing.spacing * points_per_unit, smallest), 20)
 
     ends = held[problem.edges]
@@ -106,16 +107,22 @@ def _marks(axes: Axes, points: Floats, size: float, **looks: Any) -> Line2D:
 
 def _cells(axes: Axes, problem: Problem, points: Floats, held: Ints, size: float) -> Iterator[tuple[Line2D, str]]:
     """Draws them, and yields the entries for the key."""
-    used = np.unique(held[held != NO_CHANNEL]).tolist()
-    for listed, channel in enumerate(used):
-        (colour, ink, corners), mine, label = look(channel), points[held == channel], problem.channels[channel]
-        marks = _marks(axes, mine, size, marker=_MARKERS[corners], mfc=colour, mec="white", mew=size / 30, zorder=4)
-        if listed < _MOST_LISTED:
-            yield marks, f"channel {_shortened(label, 16)} ({len(mine):,})"
-        text = _shortened(label, 4)
-        font = size * min(0.5, 1.2 / len(text))
-        for x, y in mine.tolist() if size >= _LABELLED else ():
-            axes.text(x, y, text, color=ink, size=font, weight="bold", ha="center", va="center_baseline", zorder=5)
+    looks = {cell: look(channel) for cell, channel in enumerate(held.tolist()) if channel != NO_CHANNEL}
+    # In the problem's order, not channel by channel: where cells crowd, the last channel would hide the others.
+    for corners, marker in _MARKERS.items():
+        cells = [cell for cell, each in looks.items() if each.corners == corners]
+        rim: dict[str, Any] = {"edgecolors": "white", "linewidths": size / 30, "marker": marker, "zorder": 4}
+        colours, many = [looks[cell].colour for cell in cells], len(cells) > _MOST_AS_VECTORS
+        axes.scatter(points[cells, 0], points[cells, 1], size**2, colours, rasterized=many, **rim)
+    for cell, (_, ink, _) in looks.items() if size >= _LABELLED else ():
+        (x, y), text = points[cell], _shortened(problem.channels[held[cell]], 4)
+        font = size * min(0.55, 1.1 / len(text))
+        axes.text(x, y, text, color=ink, size=font, weight="bold", ha="center", va="center_baseline", zorder=5)
+    used = sorted(Counter(held[held != NO_CHANNEL].tolist()).items())
+    for channel, count in used[:_MOST_LISTED]:
+        colour, _, corners = look(channel)
+        sample = Line2D([], [], linestyle="", marker=_MARKERS[corners], markersize=size, color=colour, mew=0)
+        yield sample, f"channel {_shortened(problem.channels[channel], 16)} ({count:,})"
     if len(used) > _MOST_LISTED:
         yield Line2D([], [], linestyle=""), f"and {len(used) - _MOST_LISTED:,} more"
     if len(without := points[held == NO_CHANNEL]):

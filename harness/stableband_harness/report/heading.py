@@ -15,11 +15,12 @@ def heading(problem: Problem, result: Result) -> dict[str, str]:
     """The HTML for each slot of the page."""
     status = {"timeout": "Timed out"}.get(result["status"], result["status"].capitalize())
     verdict = f"{status}, and unsafe" if result["safety_violations"] else status
+    finding = result_lines(result)[0].partition(": ")[2]
     settings = result["settings"] | {"seed": result["seed"]}
     texts = {
         "verdict": "Stable, but unsafe" if verdict == "Stable, and unsafe" else verdict,
         "outcome": "bad" if exit_status(result) else "good",
-        "finding": result_lines(result)[0].partition(": ")[2],
+        "finding": finding[:1].upper() + finding[1:],
         "setting": _setting(problem, result),
         "settings": ", ".join(f"{name} {_short(value)}" for name, value in settings.items()),
     }
@@ -41,7 +42,7 @@ def _short(value: object) -> str:
 def _setting(problem: Problem, result: Result) -> str:
     settings = result["settings"]
     sizes = (len(problem.cells), "cell"), (len(problem.edges), "edge"), (len(problem.channels), "channel")
-    method = {"dssar": f"DSSAR ({settings['protocol']})", "rpr": "RP&R"}.get(result["algorithm"], "RP&R, then exact")
+    method = {"dssar": f"DSSAR ({settings['protocol']})", "rpr": "RP&R"}.get(result["method"], "exact search")
     parts = [", ".join(counted(*size) for size in sizes), f"{method} {_WHERE.get(settings['on'], '')}".rstrip()]
     if settings["latency"]:
         parts.append(f"latency {format_duration(settings['latency'])}")

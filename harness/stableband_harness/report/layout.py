@@ -14,7 +14,7 @@ _PIVOTS = 12
 _ROUNDS = 80
 _MOST_REFINED = 300
 _MOST_PARTS_REFINED = 100
-_GAP = 1.0
+_GAP, _CLEARANCE = 1.0, 0.7
 
 
 def lay_out(neighbours: list[list[int]]) -> Floats:
@@ -76,13 +76,17 @@ def _majorise(points: Floats, hops: Floats) -> Floats:
     for _ in range(_ROUNDS):
         apart = spots[:, None] - spots
         spots = ((weights * spots).sum(axis=1) + (apart * (pull / (np.abs(apart) + 1e-9))).sum(axis=1)) / total
+    for _ in range(_ROUNDS // 4):  # the leaves of a hub end up on top of each other, so push close cells apart
+        apart = spots[:, None] - spots
+        distance = np.abs(apart) + 1e-9
+        spots = spots + (apart * (np.maximum(_CLEARANCE - distance, 0) / distance)).sum(axis=1) / 3
     return np.column_stack([spots.real, spots.imag])
 
 
 def _shelve(shapes: list[Floats]) -> list[tuple[float, float]]:
     """Corners that set the parts in rows, on a page somewhat wider than it is tall."""
     sizes = [(np.ptp(shape, axis=0) + _GAP).tolist() for shape in shapes]
-    page = math.sqrt(1.8 * sum(width * height for width, height in sizes))
+    page = math.sqrt(2.4 * sum(width * height for width, height in sizes))
     corners, x, y, row = [], 0.0, 0.0, 0.0
     for width, height in sizes:
         if x and x + width > page:

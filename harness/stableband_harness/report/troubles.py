@@ -1,4 +1,4 @@
-"""What went wrong and for how long: faults, pauses, cut links and conflicts.
+"""What went wrong and for how long: faults, pauses, the controller's outages, cut links and conflicts.
 
 A span is a list that ends with its start and its end; the end is None if it lasted.
 """
@@ -6,6 +6,7 @@ A span is a list that ends with its start and its end; the end is None if it las
 from typing import Any
 
 from stableband.problem import Problem
+from stableband_agent.messages import CONTROLLER
 from stableband_agent.station import Event
 from stableband_harness.report.phrases import Phrases
 from stableband_harness.tracing.events import cells_named, microseconds
@@ -24,14 +25,18 @@ class Troubles:
         """How many there are now."""
         self._problem, self._cells, self._phrases = problem, problem._cell_names.positions, phrases
         self._faults: list[tuple[int, Event]] = []
-        self._spans: dict[str, list[_Span]] = {"conflicts": [], "pauses": [], "cuts": []}
+        self._spans: dict[str, list[_Span]] = {"conflicts": [], "pauses": [], "outages": [], "cuts": []}
         self._clashing: dict[str, dict[str, _Span]] = {}
         self._paused: dict[str, _Span] = {}
         self._notes: dict[str, None] = {}
 
     def see(self, order: int, event: Event) -> None:
         name, cell, t = event["event"], event["node"], event["t"]
-        if name in ("on_air", "off_air", "down", "up"):
+        if cell is None and name == "down":
+            self._paused[CONTROLLER] = self._begin("outages", t)
+        elif cell is None and name == "up":
+            self._resume(CONTROLLER, t)
+        elif name in ("on_air", "off_air", "down", "up"):
             for other, span in self._clashing.pop(cell, {}).items():
                 span[-1] = microseconds(t)
                 del self._clashing[other][cell]

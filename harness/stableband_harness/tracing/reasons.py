@@ -45,8 +45,8 @@ class Reasons:
         name, held = self._cells[cell], self._held[cell]
         if name not in self._assignment:
             state = self._states[name]
-            when = "never joined the network" if state.phase == "absent" else f"is down since {state.since:.3f} s"
-            yield f"{name} {when}, and holds no channel."
+            when = "never joined the network" if state.phase == "absent" else f"went down at {state.since:.3f} s"
+            yield f"Cell {name} {when}, and holds no channel."
             return
         liking, usable = self._liking[cell].tolist(), self._usable[cell].tolist()
         options = sorted((channel for channel, can in enumerate(usable) if can), key=liking.__getitem__, reverse=True)
@@ -72,8 +72,8 @@ class Reasons:
     def _headline(self, cell: int, options: list[int], better: list[int]) -> str:
         name, held = self._cells[cell], self._held[cell]
         if held == NO_CHANNEL:
-            return f"{name} has no channel{'.' if options else ': there is none that it can use.'}"
-        holds = f"{name} holds channel {self._channels[held]}"
+            return f"Cell {name} has no channel{'.' if options else ': there is none that it can use.'}"
+        holds = f"Cell {name} holds channel {self._channels[held]}"
         if held not in options:
             return f"{holds}, which it cannot use."
         if self._locked[cell] == held:
@@ -90,7 +90,11 @@ class Reasons:
             return f"is held by no live neighbour: a blocking pair{self._silent_claimant(cell, channel)}"
         standing = self._standing[:, channel]
         best = max(holders, key=lambda holder: (self._locked[holder] == channel, standing[holder]))
-        held_by, mine, theirs = f"is held by {self._cells[best]}", standing[cell].item(), standing[best].item()
+        held_by, mine, theirs = (
+            f"is held by neighbour {self._cells[best]}",
+            standing[cell].item(),
+            standing[best].item(),
+        )
         if self._locked[best] == channel:
             return f"{held_by}, which is locked to it"
         if self._locked[cell] == channel:
@@ -116,11 +120,11 @@ class Reasons:
             if claimed != self._channels[channel]:
                 continue
             if phase == "claiming":
-                return f". {name} claims it, but is not on air"
+                return f". Neighbour {name} claims it, but is not on air"
             if self._settings.get("on_silence") == "hold":
-                return f". {name} claimed it before it went down, and --on-silence hold never gives up on a neighbour"
+                return f". Neighbour {name} claimed it and went down; --on-silence hold never gives up on it"
             if self._states.protocol == "timer":
-                return f". {name} held it before it went down, and under timer nobody notices that"
+                return f". Neighbour {name} held it before it went down, and under timer nobody notices that"
         return ""
 
     def _conflict(self, cell: str, other: str) -> str:
@@ -129,14 +133,14 @@ class Reasons:
         began, gap = states[first].since, states[second].since - states[first].since
         when = f"{format_duration(gap)} later" if gap else "at the same instant"
         return (
-            f"Conflict with {other}, which holds the same channel. "
-            f"{first} went on air at {began:.3f} s, and {second} {when}. {self._cause(first, second)}"
+            f"Conflict with neighbour {other}, which holds the same channel. "
+            f"Cell {first} went on air at {began:.3f} s, and {second} {when}. {self._cause(first, second)}"
         ).rstrip()
 
     def _cause(self, first: str, second: str) -> str:
         states = self._states
         if states.protocol == "csma":
-            return f"{second} had not yet sensed the carrier. Under csma {_NO_RETREAT}."
+            return f"Cell {second} had not yet sensed the carrier. Under csma {_NO_RETREAT}."
         if states.protocol != "timer":
             excused = states.excused.get(frozenset((first, second)))
             return "One had given up on the other as silent, which --on-silence reclaim allows." if excused else ""

@@ -34,7 +34,8 @@ def caption(event: Event) -> str:
     """Two or three words, for a diagram."""
     name = event["event"]
     if name == "fault":
-        return printable(f"{event['do']} {listed(event.get('cells', ()), 1)}".rstrip())
+        cells = event.get("cells", ())
+        return printable(" ".join([event["do"], *(cells if len(cells) < 2 else [f"{len(cells):,} cells"])]))
     subject = event.get("peer" if name in ("suspect", "trust", "forget") else "channel")
     words = (name.replace("_", " "), event.get("kind"), subject)
     return printable(" ".join(str(word) for word in words if word is not None))

@@ -12,12 +12,11 @@ function drawLegend(run) {
   };
   const cell = (phase, channel) => (marks) => marks.cell(middle, 7, { phase, channel }, false);
 
-  run.channels.slice(0, MOST_CHANNELS_LISTED).forEach(({ label }, channel) => {
-    entry(channel ? label : `on air, channel ${label}`, cell("on air", channel));
-  });
+  entry("On air on channel");
+  run.channels.slice(0, MOST_CHANNELS_LISTED).forEach(({ label }, channel) => entry(label, cell("on air", channel)));
   if (run.channels.length > MOST_CHANNELS_LISTED) entry(`and ${run.channels.length - MOST_CHANNELS_LISTED} more`);
   entry("claiming", cell("claiming", 0));
-  entry("no channel", cell("off air", -1));
+  entry("off air", cell("off air", -1));
   if (run.phrases.some(([event]) => event === "down")) entry("down", cell("down", -1));
   if (run.pauses.length) entry("paused", (marks) => marks.pause([10, 11], 0));
   if (run.messages.length) entry("message", (marks) => marks.message(middle, 0, 7, {}));

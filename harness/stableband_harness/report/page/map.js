@@ -8,7 +8,7 @@ class NetworkMap {
     this.run = run;
     this.canvas = byId("map");
     this.camera = new Camera(this.canvas, run, { onMove, onClick: (spot) => onPick(this.cellAt(spot)) });
-    this.showsController = run.messages.some(({ kind }) => kind === "plan");
+    this.showsController = run.messages.some(({ kind }) => kind === "plan") || run.outages.length > 0;
     this.canvas.onmousemove = (event) => {
       const cell = this.cellAt([event.offsetX, event.offsetY]);
       this.canvas.title = run.cells[cell] ?? "";
@@ -51,12 +51,13 @@ class NetworkMap {
     for (const cell of visible) if (states[cell].phase !== "off air") drawCell(cell);
     for (const [cell] of Run.lasting(run.pauses, t)) marks.pause(spots[cell], radius);
     if (selected !== null) {
-      marks.outline(spots[selected], radius + 4.5);
+      marks.outline(spots[selected], radius + 5.5);
       marks.stroke(INK, 2);
     }
     this.drawNames(radius >= NAMED_RADIUS || run.cells.length <= 40 ? visible : [], selected);
     if (t < run.end) this.drawMessages(t, blink);
-    this.drawFurniture();
+    if (this.showsController) this.drawController(Run.lasting(run.outages, t).length > 0);
+    if (run.metres) this.drawScaleBar();
 
     const count = (phase) => states.filter((state) => state.phase === phase).length;
     const tally = Object.fromEntries(["on air", "claiming", "off air", "down"].map((phase) => [phase, count(phase)]));
@@ -94,7 +95,7 @@ class NetworkMap {
     for (const cell of cells) for (const square of squares(spots[cell], radius, radius)) taken.add(square);
     for (const cell of new Set(selected === null ? cells : [selected, ...cells])) {
       const [name, bold] = [shortened(this.run.cells[cell], 24), cell === selected];
-      const places = [1, -1].map((side) => [spots[cell][0], spots[cell][1] + side * (radius + (bold ? 14 : 11))]);
+      const places = [1, -1].map((side) => [spots[cell][0], spots[cell][1] + side * (radius + (bold ? 15 : 11))]);
       const needs = (place) => squares(place, 3.3 * name.length + 2, 6);
       const place = places.find((each) => !needs(each).some((square) => taken.has(square))) ?? (bold && places[0]);
       if (!place) continue;
@@ -123,16 +124,18 @@ class NetworkMap {
     }
   }
 
-  drawFurniture() {
+  drawController(down) {
+    const [marks, [x, y]] = [this.marks, CONTROLLER_AT];
+    marks.context.beginPath();
+    marks.context.rect(x - 38, y - 12, 76, 24);
+    marks.fill("#fff");
+    marks.stroke(down ? PALE : INK, 1);
+    marks.text("controller", CONTROLLER_AT, { colour: down ? GREY : INK });
+    if (down) marks.cell([x + 52, y], 10, { phase: "down" });
+  }
+
+  drawScaleBar() {
     const { run, marks, camera } = this;
-    if (this.showsController) {
-      marks.context.beginPath();
-      marks.context.rect(CONTROLLER_AT[0] - 38, CONTROLLER_AT[1] - 12, 76, 24);
-      marks.fill("#fff");
-      marks.stroke(INK, 1);
-      marks.text("controller", CONTROLLER_AT);
-    }
-    if (!run.metres) return;
     const metres = roundStep((120 * run.metres) / camera.scale);
     const [left, right, y] = [16, 16 + (metres / run.metres) * camera.scale, camera.size[1] - 14];
     marks.lines([[[left, y], [right, y]], ...[left, right].map((x) => [[x, y + 0.5], [x, y - 5]])], INK, 1);

@@ -35,7 +35,7 @@ class Panel {
     this.offer();
     if (cell === null) return;
     const [headline, ...reasons] = this.run.reasons[cell];
-    byId("headline").textContent = `At the end, ${headline}`;
+    byId("headline").textContent = headline;
     byId("reasons").replaceChildren();
     for (const reason of reasons) addHtml(byId("reasons"), "li", {}, reason);
     this.listHistory(cell);

@@ -1,6 +1,6 @@
 // One cell's sequence diagram. Rows follow the causal order, and are not to scale in time.
 
-const SEQUENCE = { left: 46, row: 15, mostLanes: 7, page: 240, sameMoment: 1000 };
+const SEQUENCE = { left: 56, right: 16, row: 15, mostLanes: 7, page: 240, sameMoment: 1000 };
 
 class Sequence {
   constructor(run, onSeek) {
@@ -66,16 +66,21 @@ class Sequence {
       return { order: item.message.endOrder, t: item.message.ended, ends: item };
     });
     const rows = (this.rows = []);
-    let labelled = new Set();
+    let [labelled, reached, lastSent] = [new Set(), new Set(), null];
     for (const item of [...items, ...endings].sort((a, b) => a.order - b.order)) {
       const { step, message, fault, ends } = item;
       const lanes = fault ? this.lanes : step ? [step.cell] : message ? [this.other(message)] : [];
-      const crowded = lanes.some((lane) => labelled.has(lane)) || ends?.row === rows.length - 1;
+      const hidesArrow = ends ? labelled.has(ends.message.to) : !message && lanes.some((lane) => reached.has(lane));
+      const crowded = hidesArrow || lanes.some((lane) => labelled.has(lane)) || ends?.row === rows.length - 1;
       if (!rows.length || crowded || item.t - rows.at(-1).t > SEQUENCE.sameMoment) {
         rows.push({ t: item.t, order: item.order });
-        labelled = new Set();
+        [labelled, reached] = [new Set(), new Set()];
       }
       for (const lane of lanes) labelled.add(lane);
+      if (message?.from === this.cell) item.follows = labelled.has(this.cell) || message.sent === lastSent;
+      if (message?.from === this.cell && message.kind !== "ack") lastSent = message.sent;
+      if (message) labelled.add(message.from);
+      if (ends) reached.add(ends.message.to);
       if (ends) ends.endRow = rows.length - 1;
       else item.row = rows.length - 1;
     }
@@ -98,7 +103,7 @@ class Sequence {
     if (this.cell === null) return;
     const [svg, head, items] = [byId("sequence"), byId("lanes"), this.arrange()];
     this.width = byId("scroller").clientWidth;
-    this.pitch = (this.width - SEQUENCE.left) / this.lanes.length;
+    this.pitch = (this.width - SEQUENCE.left - SEQUENCE.right) / this.lanes.length;
     resetSvg(svg, this.width, this.y(this.rows.length));
     resetSvg(head, this.width, 24);
     for (const lane of this.lanes) {
@@ -140,7 +145,7 @@ class Sequence {
     });
   }
 
-  drawMessage({ message, row, endRow }, arrows, labels) {
+  drawMessage({ message, row, endRow, follows }, arrows, labels) {
     const [from, to] = [[this.x(message.from), this.y(row)], [this.x(message.to), this.y(endRow)]];
     const along = (share) => from.map((start, axis) => start + share * (to[axis] - start));
     const [colour, look] = [messageColour(this.run, message), messageLook(this.run, message)];
@@ -155,10 +160,10 @@ class Sequence {
       const turn = (Math.atan2(to[1] - from[1], to[0] - from[0]) * 180) / Math.PI;
       addSvg(arrow, "path", { d: "M0 0l-7 -2.6v5.2z", fill: colour, transform: `translate(${x} ${y}) rotate(${turn})` });
     }
-    // A label stands where the message leaves a neighbour. What the cell itself sends follows from its own notes.
-    if (message.from === this.cell) return;
-    const side = Math.sign(to[0] - from[0]);
-    const place = { x: from[0] + 6 * side, y: from[1] - 1, "text-anchor": side > 0 ? "start" : "end" };
+    // A label stands behind the arrow's tail, unless the arrow follows from a note or a label that is already there.
+    if (follows) return;
+    const side = Math.sign(from[0] - to[0]);
+    const place = { x: from[0] + 6 * side, y: from[1] + 3.5, "text-anchor": side > 0 ? "start" : "end" };
     addSvg(labels, "text", { ...place, class: "faint haloed" }, text);
   }
 

@@ -28,11 +28,12 @@ class Timeline {
     this.drawCells();
     this.drawMessages();
     this.drawFaults();
-    this.cursor = addSvg(this.svg, "line", { class: "cursor", y1: TIMELINE.cells[0], y2: TIMELINE.messages[1] });
+    this.cursor = addSvg(this.svg, "g", { class: "cursor" });
+    for (const [y1, y2] of [TIMELINE.cells, TIMELINE.messages]) addSvg(this.cursor, "line", { y1, y2 });
   }
 
   show(t) {
-    for (const end of ["x1", "x2"]) this.cursor.setAttribute(end, this.x(t));
+    this.cursor.setAttribute("transform", `translate(${this.x(t)})`);
   }
 
   drawTimeAxis() {
@@ -98,22 +99,24 @@ class Timeline {
     });
   }
 
-  /** Every fault gets a line. Its caption is left to the tooltip where it would run into the one before. */
+  /** Every fault gets a line. Its caption is left to the tooltip where no line has room for it. */
   drawFaults() {
-    let free = 0;
+    const free = [0, 0, 0];
+    const [lines, captions] = [addSvg(this.svg, "g"), addSvg(this.svg, "g")];
     for (const { t, caption, sentence } of this.run.faults) {
       const [x, text] = [this.x(t), shortened(caption, 24)];
-      const mark = addSvg(this.svg, "g", { class: "fault" });
+      const mark = addSvg(lines, "g", { class: "fault" });
       addSvg(mark, "title", {}, `${seconds(t)} s: ${sentence}`);
       for (const [y1, y2] of [TIMELINE.cells, TIMELINE.messages]) {
         addSvg(mark, "line", { x1: x, x2: x, y1, y2, stroke: this.run.alarm, "stroke-width": 1.5, "stroke-dasharray": "4 2" });
       }
       const width = 6 * text.length;
       const left = x + 5 + width > this.width ? x - 5 - width : x + 5;
-      if (left < free) continue;
+      const line = free.findIndex((from) => from <= left);
+      if (line < 0) continue;
       const anchor = left < x ? { x: x - 5, "text-anchor": "end" } : { x: left };
-      addSvg(mark, "text", { ...anchor, y: TIMELINE.cells[1] - 16, class: "alarm haloed" }, text);
-      free = left + width;
+      addSvg(captions, "text", { ...anchor, y: TIMELINE.cells[1] - 32 + 12 * line, class: "alarm haloed" }, text);
+      free[line] = left + width;
     }
   }
 }
