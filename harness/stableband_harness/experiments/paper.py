@@ -1,6 +1,7 @@
 """The two tables and six figures of Ben Ami and Cohen (arXiv 2408.12402), beside the figures that they report."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -88,20 +89,14 @@ def run(plan: Plan) -> Findings:
     shares = [_share_of_optimum(of["small", "ranking"], "rpr"), _share_of_optimum(of["small", "rate"], "dssar")]
     tables["share-of-optimum"] = Table(shares, "Welfare as a percentage of the optimum, small networks", decimals=1)
     figures = {}
-    for network, axis in (("small", "cells"), ("large", "cells"), ("large", "channels")):
-        for model, measure in (("rate", "Total rate (Mbit/s)"), ("ranking", "Total welfare")):
-            name, rows = f"{model}-{network}-{axis}", of[network, model]
-            if (network, axis) == ("large", "cells"):
-                first = NETWORKS[network].cells[0]
-                rows = [row | {axis: row[axis] - (row[axis] - first) % _BIN + _BIN // 2} for row in rows]
-            points = [
-                key | {"trials": len(members), "welfare": mean(row["welfare"] for row in members)}
-                for key, members in grouped(sorted(rows, key=lambda row: row[axis]), axis, "algorithm")
-            ]
-            curves = {key["algorithm"]: line(members, axis, "welfare") for key, members in grouped(points, "algorithm")}
+    for model, measure in (("rate", "Total rate (Mbit/s)"), ("ranking", "Total welfare")):
+        for network, axis in (("small", "cells"), ("large", "cells"), ("large", "channels")):
+            name, points = f"{model}-{network}-{axis}", _points(of[network, model], network, axis)
+            curves = {key["algorithm"]: line(rows, axis, "welfare") for key, rows in grouped(points, "algorithm")}
             lines = {label: curves[algorithm] for algorithm, label in _LABELS.items() if algorithm in curves}
             tables[name] = Table(points)
             figures[name] = [Panel(axis.capitalize(), measure, lines, _described(network).capitalize())]
+    figures["paper"] = [_under_one_legend(panel) for (panel,) in figures.values()]
     rates = RateModel()
     assumptions = (
         f"Cells lie uniformly in the unit square, and interfere within {NETWORKS['small'].radius} (small networks) or "
@@ -115,6 +110,21 @@ def run(plan: Plan) -> Findings:
 def _described(network: str) -> str:
     cells, channels, *_ = NETWORKS[network]
     return f"{network} networks: {cells[0]}–{cells[-1]} cells, {channels[0]}–{channels[-1]} channels"
+
+
+def _points(trials: list[Row], network: str, axis: str) -> list[Row]:
+    if (network, axis) == ("large", "cells"):
+        first = NETWORKS[network].cells[0]
+        trials = [row | {axis: row[axis] - (row[axis] - first) % _BIN + _BIN // 2} for row in trials]
+    return [
+        key | {"trials": len(rows), "welfare": mean(row["welfare"] for row in rows)}
+        for key, rows in grouped(sorted(trials, key=lambda row: row[axis]), axis, "algorithm")
+    ]
+
+
+def _under_one_legend(panel: Panel) -> Panel:
+    (_, stable), *others = panel.lines.items()
+    return replace(panel, lines={"DSSAR (rates), RP&R (rankings)": stable, **dict(others)})
 
 
 def _beside_the_paper(trials: list[Row], network: Network) -> list[Row]:

@@ -53,7 +53,7 @@ def line(rows: list[Row], x: str, y: str) -> list[tuple[float, Estimate]]:
 
 
 def save_figure(panels: list[Panel], *paths: Path) -> None:
-    """The panels share one legend, so each must have the same lines in the same order."""
+    """The panels share one legend, so each has the lines of the first in the same order, or the first few."""
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -80,7 +80,12 @@ def _draw(axes: "Axes", panel: Panel) -> None:
         axes.plot(x, value, label=label, color=colour, marker=marker, linestyle=dashes, fillstyle="none", clip_on=False)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
     if panel.log_x:
-        axes.set_xscale("log")
+        places = sorted({point[0] for points in panel.lines.values() for point in points})
+        if places[0] > 0:
+            axes.set_xscale("log")
+        else:  # zero goes one decade to the left of the next value
+            axes.set_xscale("symlog", linthresh=places[1], linscale=0.9)
+            axes.set_xticks(places)
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     else:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -1,0 +1,59 @@
+"""What each experiment finds, in a few trials."""
+
+import pytest
+
+from stableband_harness.experiments import convergence, latency, paper, trees, trials
+from stableband_harness.experiments.findings import save
+from stableband_harness.experiments.trials import Plan, grouped
+
+
+@pytest.fixture(autouse=True)
+def in_this_process(monkeypatch):
+    monkeypatch.setattr(trials, "parallel_map", map)
+
+
+def test_the_papers_tables_are_reproduced_within_the_noise_of_few_trials():
+    findings = paper.run(Plan(60))
+    for network in ("small", "large"):
+        rows = findings.tables[network].rows
+        assert [row["algorithm"] for row in rows] == list(paper.NETWORKS[network].reported)
+        assert all(row["welfare"].low - 0.02 < row["paper_welfare"] < row["welfare"].high + 0.02 for row in rows)
+        assert [row["welfare"].value for row in rows] == sorted(row["welfare"].value for row in rows)
+    for _, rows in grouped((row for row in findings.trials if row["network"] == "small"), "seed", "model"):
+        welfare = {row["algorithm"]: row["welfare"] for row in rows}
+        assert welfare["optimal"] == pytest.approx(max(welfare.values()))
+
+
+def test_only_acked_is_safe_under_latency_and_only_timer_suffers_from_loss(monkeypatch, tmp_path):
+    monkeypatch.setattr(latency, "LATENCIES_MS", (0, 100))
+    monkeypatch.setattr(latency, "LOSSES_PERCENT", (0, 30))
+    findings = latency.run(plan := Plan(1))
+    tables = save(findings, "latency", plan, tmp_path)["tables"]
+    for name, column, expected in (
+        ("latency", "latency_ms", {(100, "timer"), (100, "csma")}),
+        ("loss", "loss_percent", {(30, "timer")}),
+    ):
+        rows = tables[name]
+        assert len(rows) == 6
+        for measure in ("conflict_percent", "conflicts", "not_dssar"):
+            assert {(row[column], row["protocol"]) for row in rows if row[measure]} == expected
+        clean, faulty = (row for row in rows if row["protocol"] == "acked")
+        assert clean["messages_per_edge"] < faulty["messages_per_edge"]
+        assert clean["settle_seconds"] < faulty["settle_seconds"]
+
+
+def test_stable_assignments_exist_more_often_than_rpr_finds_them(monkeypatch):
+    monkeypatch.setattr(convergence, "SIZES", (10, 200))
+    small, large = convergence.run(Plan(10)).tables["convergence"].rows
+    assert small["rpr_settles_percent"].value == 100
+    assert large["rpr_settles_percent"].value < large["solvable_percent"].value < 100
+    assert 1 <= large["exact_blocking_pairs"] < large["rpr_blocking_pairs"]
+    assert large["undecided"] == 0
+
+
+def test_forests_settle_but_some_take_more_sweeps_than_they_have_cells(monkeypatch):
+    monkeypatch.setattr(trees, "SIZES", (3,))
+    monkeypatch.setattr(trees, "CHANNELS", (3,))
+    (row,) = trees.run(Plan(1500)).tables["trees"].rows
+    assert row["never_settled"] == 0
+    assert row["more_sweeps_than_cells"] > 0 and row["most_sweeps"] > 3
