@@ -55,6 +55,8 @@ class Names:
         position = self.positions.get(value if type(value) is str else as_name(value, self.what))
         if position is None and isinstance(value, str):  # an accent may be stored with its letter, or after it
             position = self.positions.get(normalize("NFC", value), self.positions.get(normalize("NFD", value)))
+        if position is None and isinstance(value, float) and value.is_integer():  # 6.0, from a table of numbers
+            position = self.positions.get(str(int(value)))
         if position is None:
             raise InputError(f"unknown {self.what} {quoted(value)}")
         return position

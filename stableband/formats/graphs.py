@@ -101,6 +101,8 @@ def gml_network(text: str, options: ReadOptions) -> Network:
 
     _check_markup_size(text)
     check_nesting(text)
+    if re.sub(r'"[^"]*"|#.*', "", text).count('"'):
+        raise InputError("not valid GML: a quote is never closed; is the file truncated?")
     # Published files often repeat an edge without saying so, which networkx allows only in a multigraph.
     text = re.sub(r"\bmultigraph[ \t]+[01]\b", "", text)
     text = re.sub(r'((?:^|")[ \t]*graph\s*\[)', r"\1 multigraph 1 ", text, count=1, flags=re.M)

@@ -85,6 +85,8 @@ def read_matrix(table: Table, network: Network, asked: object, options: ReadOpti
     taken = take(table, [id_column, *columns], min(limits.MAX_CELLS, limits.MAX_PAIRS // len(columns)))
     if not taken:
         raise InputError("the table has headings but no rows")
+    if table.delimiter and (short := [number for number, row in table.rows() if len(row) <= columns[-1]]):
+        warn(f"too few fields on {table.place} {listed(short)}: the last channels were read as unusable there")
     if channels is None and not ranks and len(taken) > 2 and set(taken[columns[0]]) == set(network.cells.order):
         warn("the first column was read as utilities; if it holds the cells' ids, add a header that calls it 'cell'")
     cells = None if id_column is None else ids_in(taken, id_column)

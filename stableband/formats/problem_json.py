@@ -1,6 +1,7 @@
 """Our own problem format, `stableband-problem/1`, to and from plain Python values."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
@@ -21,6 +22,20 @@ from stableband.problem import Problem
 
 PROBLEM_FORMAT = "stableband-problem/1"
 _BATCH = 10_000
+_FIELDS = {
+    "format",
+    "channels",
+    "cells",
+    "edges",
+    "priority",
+    "id",
+    "utility",
+    "prefers",
+    "locked",
+    "lat",
+    "lon",
+    *"xy",
+}
 
 
 def check_format(found: object, known: str) -> None:
@@ -32,15 +47,26 @@ def check_format(found: object, known: str) -> None:
     raise InputError(f"format is {quoted(found)}, not {known}")
 
 
+def with_plain_keys(objects: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The objects with keys such as "Cells " spelled as the format has them, unless both spellings are in use."""
+    keys = set().union(*objects)
+    spellings = Counter(key.strip().lower() for key in keys)
+    odd = {key: plain for key in keys - _FIELDS if (plain := key.strip().lower()) in _FIELDS and spellings[plain] == 1}
+    return [{odd.get(key, key): value for key, value in each.items()} for each in objects] if odd else objects
+
+
 def problem_from_document(document: Any) -> Problem:
     if not isinstance(document, dict):
         raise InputError("a problem is a JSON object with channels, cells and edges")
+    (document,) = with_plain_keys([document])
     check_format(document.get("format", PROBLEM_FORMAT), PROBLEM_FORMAT)
     for key in ("channels", "cells", "edges"):
         if key not in document:
             raise InputError(f'"{key}" is missing')
     labels, records, pairs = (tables.as_list(document[key], f'"{key}"') for key in ("channels", "cells", "edges"))
     check_size(len(records), len(labels), len(pairs) // 2)
+    if set(map(type, records)) == {dict}:
+        records = with_plain_keys(records)
     for index, record in enumerate(records):
         if not isinstance(record, dict) or "id" not in record:
             raise InputError(f'cells[{index}] must be an object with an "id"')

@@ -16,7 +16,7 @@ from stableband.formats.graphs import gml_network, graphml_network, is_gml, node
 from stableband.formats.network import Network
 from stableband.formats.options import ReadOptions
 from stableband.formats.positions import find_axes, has_position_headings
-from stableband.formats.problem_json import problem_from_document
+from stableband.formats.problem_json import problem_from_document, with_plain_keys
 from stableband.formats.sites import site_network
 from stableband.formats.table import Table, table_of_records, with_first_row_as_header, with_header
 from stableband.formats.text import decode, parse_json
@@ -77,7 +77,7 @@ def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
             return _from_json(graphs[0], options)
         if "nodes" in document:
             return node_link_network(document, options)
-        if not document.keys() & {"cells", "channels", "edges", "format"}:
+        if not with_plain_keys([document])[0].keys() & {"cells", "channels", "edges", "format"}:
             if len(lists := list(filter(_is_records, document.values()))) == 1:  # as a web service wraps its answer
                 return _from_json(lists[0], options)
             keys = f"its keys are {some(list(document))}" if document else "it is empty"

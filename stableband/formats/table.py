@@ -223,9 +223,14 @@ def table_of_records(format: str, place: str, records: Sequence[Mapping[Any, Any
     # An object that says nothing of allowed channels is not restricted; one that gives an empty set is.
     absent = ["all" if headings.key(name) in headings.HEADINGS["allowed"] else "" for name in names]
 
+    columns = {name: column for column, name in enumerate(names)}
+
     def rows() -> Iterator[Row]:
         for number, record in enumerate(flat, 1):
-            yield number, list(map(record.get, names, absent))
+            row = absent.copy()
+            for name, text in record.items():
+                row[columns[name]] = text
+            yield number, row
 
     return Table(format, rows, [clean(name) for name in names], place)
 

@@ -4,9 +4,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from stableband import limits
@@ -15,6 +14,7 @@ from stableband.formats.notes import warn
 from stableband.formats.table import Row, Table, as_field
 
 _LAST_ROW = 1_048_576
+_SHORT = 100_000  # fields
 
 
 def is_workbook(data: bytes) -> bool:
@@ -37,7 +37,7 @@ def sheets(data: bytes, wanted: str | None) -> dict[str, Table]:
         ]
     if wanted is not None and not chosen:
         raise InputError(f"there is no sheet {quoted(wanted)}; the sheets are {some(book.sheetnames, 20)}")
-    tables = {sheet.title: Table(f"xlsx (sheet {quoted(sheet.title)})", partial(_rows, sheet), []) for sheet in chosen}
+    tables = {sheet.title: Table(f"xlsx (sheet {quoted(sheet.title)})", _remembering(sheet), []) for sheet in chosen}
     if not (filled := {title: table for title, table in tables.items() if table.head()}):
         raise InputError("the workbook is empty" if wanted is None else f"sheet {quoted(wanted)} is empty")
     return filled
@@ -66,6 +66,16 @@ def _check_archive(data: bytes) -> None:
         ):
             warn("some formulas have no saved value, and read as blank; open the workbook and save it again")
             return
+
+
+def _remembering(sheet: Any) -> Callable[[], Iterator[Row]]:
+    """A short table is parsed once, since a million formatted blank rows may lie below it."""
+    rows, cells = [], 0
+    for row in _rows(sheet):
+        rows.append(row)
+        if (cells := cells + len(row[1])) > _SHORT:
+            return lambda: _rows(sheet)
+    return lambda: iter(rows)
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

@@ -141,6 +141,7 @@ def test_flags_that_cannot_apply_are_not_dropped_in_silence(read):
         ("graph [ node [ id 1 ] node [ id 1 ] ]", "duplicated"),
         ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "unknown cell"),
         ("graph [ node [ id 1 ]", "truncated"),
+        ('graph [ label "a\n', "quote is never closed"),
         ('{"nodes": [{"id": 1}, {"id": "1"}], "links": []}', "duplicate cell '1'"),
         ('{"nodes": [{"id": "a"}], "links": [{"source": "a", "target": "b"}]}', r"links\[0\]: unknown cell 'b'"),
         ("p edge 2 1\ne 1 3\n", "line 2: an edge to unknown cell 3"),

@@ -41,6 +41,11 @@ def test_bare_numbers_over_a_site_lists_columns_are_rates_only_aloud(read):
     assert read(text, range=1, channels="1,6").modelled
 
 
+def test_a_row_that_stops_short_is_reported(read, save):
+    rates = save("cell,1,6\na,5.5,3\nb,4\nc,1,2\n", "rates")
+    assert read(SITES, "too few fields on line 3", range=20, utilities=rates).utility.tolist() == RATES
+
+
 def test_channels_and_where_pick_from_the_table(read, save):
     rates = save("cell,1,6\na,5.5,3\nb,4,0\nc,1,2\n", "rates")
     assert read(SITES, range=20, utilities=rates, channels="6,", where="kind=new").utility.tolist() == [[0], [2]]

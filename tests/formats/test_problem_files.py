@@ -23,6 +23,13 @@ def test_a_number_is_read_as_its_text(read):
     assert read(utilities({"id": 7}, edges=[[7, "b"]])).edges.tolist() == [[0, 1]]
 
 
+def test_keys_may_have_any_letter_case_and_a_lock_may_be_a_float(read):
+    text = utilities({"locked": 1.0})
+    shouted = text.replace('"cells"', '"Cells "').replace('"id"', '"ID"').replace('"locked"', '"Locked"')
+    assert read(shouted).locked.tolist() == [0, -1]
+    assert problem_to_document(read(shouted)) == problem_to_document(read(text))
+
+
 def test_some_cells_may_lack_a_position(read):
     cells = problem_to_document(read(utilities({"lat": 1, "lon": 2})))["cells"]
     assert [cell.get("lon") for cell in cells] == [2, None]
