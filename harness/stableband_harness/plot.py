@@ -32,7 +32,7 @@ _STYLE = {
     "agg.path.chunksize": 10_000,
 }
 _MARKERS = {0: "o", 4: "s", 5: "p", 6: "H"}
-_INK, _GREY, _PALE = "#1b1f24", "#7b848e", "#c3c9d0"
+_INK, _GREY, _PALE = "#1b1f24", "#7b848e", "#a5adb6"
 _SIDE = 6.5
 """Of the drawing, in inches."""
 _MOST_NAMED, _MOST_LISTED, _MOST_AS_VECTORS = 60, 28, 30_000
@@ -64,7 +64,7 @@ def _figure(problem: Problem, result: Result) -> Figure:
 
     ends = held[problem.edges]
     conflicts = problem.edges[(ends[:, 0] == ends[:, 1]) & (ends[:, 0] != NO_CHANNEL)]
-    _lines(axes, placing.points[problem.edges], color=_PALE, linewidth=min(max(size / 20, 0.25), 0.9), zorder=1)
+    _lines(axes, placing.points[problem.edges], color=_PALE, linewidth=min(max(size / 14, 0.25), 0.9), zorder=1)
     key = list(_cells(axes, problem, placing.points, held, size))
     if len(conflicts):
         line = _lines(axes, placing.points[conflicts], color=ALARM, linewidth=max(size / 6, 1), zorder=2)

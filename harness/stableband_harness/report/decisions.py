@@ -17,7 +17,7 @@ class Decisions:
     def __init__(self, cells: dict[str, int], channels: dict[str, int], states: States, phrases: Phrases) -> None:
         self._cells, self._channels, self._states, self._phrases = cells, channels, states, phrases
         self._rows: list[list[int]] = [[] for _ in cells]
-        self._last: dict[str, deque[tuple[int, ...]]] = {}
+        self._last: dict[str, deque[tuple[tuple[int, ...], Event]]] = {}
         self._seen = 0
         self._thinned_from = 0.0
 
@@ -27,19 +27,19 @@ class Decisions:
             if cell not in self._cells:
                 continue
             phase, channel, _ = self._states[cell]
-            state = (PHASES.index(phase), self._channels.get(channel or "", -1))
+            step = (order, microseconds(event["t"]), PHASES.index(phase), self._channels.get(channel or "", -1))
             self._seen += 1
             if self._seen <= MOST_DECISIONS:
-                self._rows[self._cells[cell]] += (order, microseconds(event["t"]), *state, self._phrases.of(event))
+                self._rows[self._cells[cell]] += (*step, self._phrases.of(event))
                 self._thinned_from = event["t"]
             else:
-                last = self._last.setdefault(cell, deque(maxlen=_LAST_STEPS))
-                last.append((order, microseconds(event["t"]), *state, self._phrases.of(event)))
+                self._last.setdefault(cell, deque(maxlen=_LAST_STEPS)).append((step, event))
 
     def finish(self) -> tuple[list[list[int]], list[str]]:
         """Per cell, five numbers a step: its order in the trace, time, phase, channel and phrase. Then any notes."""
         for cell, last in self._last.items():
-            self._rows[self._cells[cell]] += (number for step in last for number in step)
+            for step, event in last:
+                self._rows[self._cells[cell]] += (*step, self._phrases.of(event))
         kept = sum(map(len, self._rows)) // 5
         if kept == self._seen:
             return self._rows, []

@@ -117,7 +117,9 @@ class NetworkMap {
       const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
       const rim = Math.min(this.radius + size, length / 3);
       const along = rim + (message.lost ? Math.min(progress, 0.5) : progress) * (length - 2 * rim);
-      const at = [from[0] + along * Math.cos(angle), from[1] + along * Math.sin(angle)];
+      const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
+      const aside = message.lost ? 0 : 0.6 * size; // each keeps to its right, so that two can pass
+      const at = [from[0] + along * dx - aside * dy, from[1] + along * dy + aside * dx];
       if (withController && this.run.cells.length <= 100) this.marks.lines([[from, at]], PALE, 0.75, [2, 3]);
       if (message.lost && progress >= 0.5) this.marks.loss(at, size);
       else this.marks.message(at, angle, size, message);
