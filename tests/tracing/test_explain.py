@@ -1,0 +1,107 @@
+"""`stableband explain`."""
+
+import re
+import shutil
+
+import pytest
+from support import stableband
+from tracing.runs import RANKED, TRIANGLE, network, result_of, run
+
+from stableband import InputError, load
+from stableband_harness.demo import TOWN
+from stableband_harness.tracing.explanation import explanation_lines
+
+PAIR = network({"a": (9, 1), "b": (8.9, 1)}, ["ab"])
+KILL_A = (1, "kill", {"cells": ["a"]})
+
+
+def explain(folder, cell):
+    return "\n".join(explanation_lines(folder / "trace.jsonl", cell))
+
+
+def test_a_cell_without_a_channel_is_told_who_has_each(calm):
+    assert stableband("explain", calm, "c").stdout.splitlines()[:5] == [
+        "Cell c has no channel.",
+        "  Channel 1 (utility 7) is held by neighbour a, whose utility there is higher (9).",
+        "  Channel 6 (utility 3) is held by neighbour d, whose utility there is higher (6).",
+        "",
+        "History:",
+    ]
+
+
+def test_the_history_has_the_cell_and_the_faults_near_it(lossy):
+    history = explain(lossy, "b").partition("History:\n")[2]
+    assert re.search("yields channel 1 to a.*kill a.*gives up on a.*on air on channel 1.*restart a", history, re.S)
+    assert {line.split()[1] for line in history.splitlines()} == {"b", "harness"}
+    assert "kill a" not in explain(lossy, "d")
+
+
+@pytest.mark.parametrize("protocol", ["acked", "timer"])
+def test_the_reasons_agree_with_the_checker(tmp_path, protocol):
+    problem = load(TOWN)
+    result = result_of(
+        run(tmp_path, problem, (3, "kill", {"cells": ["market"]}), protocol=protocol, latency=0.05, backoff=1)
+    )
+    blocking, conflicts = set(), set()
+    for cell, held in result["assignment"].items():
+        utility = dict(zip(problem.channels, problem.utility[problem.cells.index(cell)], strict=True))
+        text = explain(tmp_path, cell)
+        better = [
+            channel for channel in sorted(utility, key=utility.get)[::-1] if utility[channel] > utility.get(held, 0)
+        ]
+        assert re.findall(r"Channel (\d+)", text) == better
+        for channel, holder in re.findall(r"Channel (\d+) .* held by neighbour (\w+)", text):
+            assert result["assignment"][holder] == channel
+        blocking |= {(cell, channel) for channel in re.findall(r"Channel (\d+) .*a blocking pair", text)}
+        conflicts |= {frozenset((cell, other)) for other in re.findall(r"Conflict with neighbour (\w+)", text)}
+    assert blocking == set(map(tuple, result["blocking_pairs"]))
+    assert conflicts == set(map(frozenset, result["conflicts"]))
+    assert bool(blocking) == bool(conflicts) == (protocol == "timer")
+
+
+@pytest.mark.parametrize(
+    ("problem", "events", "settings", "cell", "words"),
+    [
+        (RANKED, [], {}, "a", "held by neighbour b, which the channel ranks higher (1st against 3rd)"),
+        (RANKED, [], {}, "a", "channel 1 proposes to a"),
+        (network({"a": (5, 1), "b": (5, 1)}, ["ab"]), [], {}, "b", "the same; a tie goes to the earlier cell"),
+        (network({"a": (5.0000001, 1), "b": (5, 1)}, ["ab"]), [], {}, "b", "higher (5.0000001 against 5.0)"),
+        (network({"a": (1, 1), "b": (5, 1)}, ["ab"], locked={"a": "1"}), [], {}, "b", "a, which is locked to it"),
+        (network({"a": (1, 4)}, [], locked={"a": "1"}), [], {}, "a", "holds channel 1, to which it is locked"),
+        (network({"a": (0, 0), "b": (1, 1)}, []), [], {}, "a", "there is none that it can use"),
+        (TRIANGLE, [KILL_A], {}, "a", "Cell a went down at 1.000 s"),
+        (TRIANGLE, [KILL_A], {"on_silence": "hold"}, "b", "a claimed it and went down; --on-silence hold"),
+        (TRIANGLE, [(1, "withdraw", {"channel": "1"})], {}, "a", "It cannot use channel 1"),
+        (PAIR, [(0, "pause", {"cells": ["a"]})], {"timeout": 1}, "b", "it was claiming a channel, and waited for a"),
+        (PAIR, [(0, "partition", {"cells": ["a"]})], {}, "b", "One had given up on the other"),
+        (PAIR, [], {"protocol": "timer", "latency": 0.2}, "a", "The claim of a had not reached b by then"),
+        (PAIR, [(1, "heal", {})], {"protocol": "timer", "latency": 0.2}, "a", "reached b only at 0.320 s"),
+        (PAIR, [], {"protocol": "timer", "loss": 1, "timeout": 2}, "b", "The claim of a never reached b (loss)"),
+        (PAIR, [(2, "restart", {"cells": ["b"]})], {"protocol": "timer", "latency": 0}, "b", "before b last started"),
+        (PAIR, [], {"protocol": "csma", "latency": 0.2}, "a", "Cell b had not yet sensed the carrier"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_kind_of_reason(tmp_path, problem, events, settings, cell, words):
+    assert words in explain(run(tmp_path, problem, *events, **settings), cell)
+
+
+def test_an_unfinished_run_is_explained_from_its_trace(tmp_path):
+    joins = (1, "join", {"cells": ["e"], "neighbours": ["a"], "utility": {"1": 4, "6": 1}})
+    finished = explain(run(tmp_path, TRIANGLE, joins, (2, "utility", {"cells": ["a"], "utility": {"1": 20}})), "e")
+    assert "held by neighbour a, whose utility there is higher (20)" in finished
+    for name in ("result.json", "final-problem.json"):
+        (tmp_path / name).unlink()
+    assert explain(tmp_path, "e").split("\n", 2)[2] == finished
+
+
+def test_an_unknown_cell_is_refused(calm):
+    assert stableband("explain", calm, "z", status=2).stderr == f"error: {calm}: unknown cell 'z'\n"
+
+
+@pytest.mark.parametrize("text", ["[]", '{"assignment": {"z": "1"}}', '{"assignment": {}, "waiting": [1]}', "{"])
+def test_a_damaged_result_is_named(calm, tmp_path, text):
+    shutil.copytree(calm, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "result.json").write_text(text)
+    with pytest.raises(InputError, match=r"result\.json: "):
+        explain(tmp_path, "a")

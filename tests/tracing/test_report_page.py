@@ -1,0 +1,192 @@
+"""The report in a real browser."""
+
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import DATA, needs_data
+from tracing.runs import MARKUP, RANKED, TRIANGLE, events_of, named, network, result_of, run
+
+from stableband import load
+from stableband_harness.tracing.explanation import explanation_lines
+
+BLUE, VERMILION = [0, 114, 178], [213, 94, 0]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    with sync_playwright() as playwright:
+        path = found or playwright.chromium.executable_path
+        if not os.path.exists(path) and os.environ.get("CI") != "true":
+            pytest.skip("there is no Chromium; install it, or run `playwright install chromium`")
+        expect.set_options(timeout=30_000)
+        # No name resolves, so the browser's own background traffic goes nowhere either.
+        yield playwright.chromium.launch(executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+
+
+@pytest.fixture
+def show(browser):
+    """Opens a run's report. Any console message, error or further request fails the test."""
+    page, complaints = browser.new_page(viewport={"width": 1300, "height": 850}, offline=True), []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", lambda error: complaints.append(error.stack))
+    page.on("request", lambda request: request.url.endswith("/report.html") or complaints.append(request.url))
+
+    def open_report(folder, view=""):
+        page.goto(f"{(folder / 'report.html').as_uri()}#{view}")
+        return page
+
+    yield open_report
+    page.close()
+    assert complaints == []
+
+
+def slide(page, t):
+    page.locator("#time").evaluate("(slider, t) => { slider.value = t; slider.dispatchEvent(new Event('input')); }", t)
+    expect(page.locator("#now")).to_contain_text(f"{t:.3f} s")
+
+
+def spot(page, cell):
+    return page.evaluate("name => map.spots[run.cells.indexOf(name)]", cell)
+
+
+def click(page, cell):
+    page.locator("#map").click(position=dict(zip("xy", spot(page, cell), strict=True)))
+
+
+def colour(page, x, y):
+    read = """(map, [x, y]) => {
+        const ratio = map.width / map.clientWidth;
+        const pixel = new OffscreenCanvas(1, 1).getContext("2d");
+        pixel.drawImage(map, -Math.floor(x * ratio), -Math.floor(y * ratio));
+        return [...pixel.getImageData(0, 0, 1, 1).data].slice(0, 3);
+    }"""
+    return page.locator("#map").evaluate(read, [x, y])
+
+
+def between(page, a, b):
+    return [(start + end) / 2 for start, end in zip(spot(page, a), spot(page, b), strict=True)]
+
+
+def test_the_verdict_comes_first_and_the_slider_changes_the_picture(show, lossy):
+    page = show(lossy)
+    assert page.inner_text("body").startswith("Stable")
+    expect(page.locator("#figures")).to_contain_text("3 of 4")
+    x, y = spot(page, "a")
+    assert colour(page, x + 10, y) == BLUE
+    slide(page, 0.7)
+    expect(page.locator("#now")).to_contain_text("1 down")
+    assert colour(page, x + 10, y) != BLUE
+    expect(page.locator("#timeline")).to_contain_text("kill a")
+    expect(page.locator("#timeline .fault")).to_have_count(2)
+
+
+def test_it_plays_pauses_and_steps(show, calm):
+    page = show(calm)
+    page.select_option("#speed", "0.001")
+    page.click("#play")
+    page.wait_for_function("() => document.getElementById('time').value > 0")
+    page.get_by_role("button", name="Pause").click()
+    expect(page.locator("#play")).to_have_text("Play")
+    slide(page, 0)
+    page.click("#forward")
+    expect(page.locator("#now")).to_have_text("0.010 s: 0 on air, 1 claiming, 3 off air")
+    page.select_option("#speed", "100")
+    page.click("#play")
+    expect(page.locator("#now")).to_contain_text("3 on air")
+    expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_a_click_explains_the_cell_and_draws_its_messages(show, lossy):
+    page = show(lossy)
+    click(page, "c")
+    shown = page.locator("#headline, #reasons li").all_inner_texts()
+    assert shown == [line.strip() for line in explanation_lines(lossy / "trace.jsonl", "c")[:3]]
+    expect(page.locator("#history")).to_contain_text("gives up on a")
+    sends = [event for event in named(events_of(lossy), "send") if "c" in (event["node"], event["peer"])]
+    working = [event for event in sends if event["kind"] not in ("heartbeat", "probe")]
+    expect(page.locator("#sequence .message")).to_have_count(len(working))
+    page.check("#heartbeats")
+    drawn = page.locator("#sequence .message").count()
+    while page.is_visible("#later") and page.is_enabled("#later"):
+        page.click("#later")
+        drawn += page.locator("#sequence .message").count()
+    assert drawn == len(sends)
+
+
+def test_it_zooms_about_the_pointer_and_a_drag_is_no_click(show, calm):
+    page = show(calm)
+    box, (x, y), far = page.locator("#map").bounding_box(), spot(page, "c"), spot(page, "d")[0]
+    page.mouse.move(box["x"] + x, box["y"] + y)
+    page.mouse.wheel(0, -300)
+    page.wait_for_function("far => map.spots[3][0] > far + 50", arg=far)
+    assert spot(page, "c") == pytest.approx([x, y], abs=2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + x - 80, box["y"] + y)
+    page.mouse.up()
+    page.wait_for_function("x => map.spots[2][0] < x - 75", arg=x)
+    expect(page.locator("#cell")).to_be_hidden()
+
+
+def test_names_show_as_typed(show, awkward):
+    page = show(awkward)
+    for name in MARKUP:
+        click(page, name)
+        expect(page.locator("#headline")).to_contain_text(name.replace("\n", "\\n").replace("\x1b", "\\x1b"))
+    page.fill("#find", "</script")
+    expect(page.locator("#choices button")).to_have_text(["</script><b>"])
+    expect(page.locator("#legend")).to_contain_text("<i>$1$")
+    assert "restart '</script><b>'" in page.text_content("#summary")
+    assert page.locator("b, i").count() == 0
+
+
+def test_a_failed_run_shows_its_conflict_and_the_late_claim(show, tmp_path):
+    pair = network({"a": (9, 1), "b": (8.9, 1)}, ["ab"])
+    page = show(run(tmp_path, pair, (1, "heal", {}), protocol="timer", latency=0.2), "cell=b")
+    expect(page.locator("#verdict")).to_have_text("Unstable, and unsafe")
+    expect(page.locator("#reasons")).to_contain_text("reached b only at 0.320 s")
+    assert colour(page, *between(page, "a", "b")) == VERMILION
+    slide(page, 0.15)
+    assert colour(page, *between(page, "a", "b")) != VERMILION
+
+
+def test_messages_are_seen_in_flight_and_where_they_are_lost(show, tmp_path):
+    cut = (0, "link", {"links": [["a", "c"]], "loss": 1})
+    page = show(run(tmp_path, TRIANGLE, cut, (1, "heal", {}), latency=0.1, backoff=0.5))
+    page.select_option("#speed", "0.1")
+    slide(page, 0.06)  # a claims at 0.01 s
+    assert colour(page, *between(page, "a", "b")) == BLUE
+    slide(page, 0.025)
+    assert colour(page, *between(page, "a", "c")) == VERMILION
+
+
+def test_a_planned_run_shows_cuts_proposals_and_the_controller(show, tmp_path):
+    events = [(1, "partition", {"cells": ["a"]}), (2, "heal", {}), (2, "kill-controller", {})]
+    page = show(run(tmp_path, RANKED, *events), "t=1.5&cell=a")
+    expect(page.locator("#now")).to_have_text("1.500 s: 3 on air, 2 cut links")
+    expect(page.locator("#lanes")).to_contain_text("controller")
+    expect(page.locator("#sequence")).to_contain_text("propose 1")
+    expect(page.locator("#notes")).to_contain_text("the layout is computed")
+    slide(page, 2)
+    expect(page.locator("#now")).to_have_text("2.000 s: 3 on air")
+
+
+def test_a_lone_cell_is_drawn(show, tmp_path):
+    page = show(run(tmp_path, network({"a": (0, 0)}, [], lat={"a": 1}, lon={"a": 2})))
+    click(page, "a")
+    expect(page.locator("#headline")).to_contain_text("none that it can use")
+
+
+@needs_data
+def test_it_stays_usable_for_new_york(show, tmp_path):
+    page = show(run(tmp_path, load(DATA / "nyc-wifi.csv", range="150m"), latency=0))
+    result = result_of(tmp_path)
+    expect(page.locator("#now")).to_contain_text(f"{result['served']:,} on air")
+    cell = next(cell for cell, channel in result["assignment"].items() if channel is None)
+    page.fill("#find", cell)
+    page.press("#find", "Enter")
+    expect(page.locator("#headline")).to_have_text(f"Cell {cell} has no channel.")
+    page.wait_for_function("() => map.radius > 10")
+    assert (tmp_path / "report.html").stat().st_size < 3_000_000
