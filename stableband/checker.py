@@ -64,10 +64,13 @@ def judge(problem: Problem, held: Ints) -> dict[str, Any]:
     """The result for an array of channel numbers."""
     flaws = find_flaws(problem, held)
     cells, labels = problem.cells, [*problem.channels, None]
+    # A dict that has every key already is much quicker to fill than one that must grow.
+    assignment: dict[str, Any] = problem._cell_names.positions.copy()
+    assignment.update(zip(cells, np.array(labels, dtype=object)[held].tolist(), strict=True))
     return {
         "format": RESULT_FORMAT,
         "status": "stable" if flaws.stable else "unstable",
-        "assignment": {cell: labels[channel] for cell, channel in zip(cells, held.tolist(), strict=True)},
+        "assignment": assignment,
         "conflicts": [[cells[a], cells[b]] for a, b in flaws.conflicts.tolist()],
         "blocking_pairs": [[cells[cell], labels[channel]] for cell, channel in flaws.blocking_pairs.tolist()],
         "unusable": [[cells[cell], labels[held[cell]]] for cell in flaws.unusable.tolist()],
@@ -80,6 +83,7 @@ def judge(problem: Problem, held: Ints) -> dict[str, Any]:
 
 def find_flaws(problem: Problem, held: Ints) -> Flaws:
     liking, standing = _scores(problem)
+    held = held.astype(np.min_scalar_type(-1 - len(problem.channels)))  # looked up at random: keep it in the cache
     served = np.flatnonzero(held != NO_CHANNEL)
     has, holds_with = np.zeros(len(held)), np.zeros(len(held))
     has[served] = liking[served, held[served]]

@@ -43,8 +43,11 @@ def _round(held: Ints, waiting: Ints, remaining: Floats, a: Ints, b: Ints) -> tu
 
     beaten = np.zeros(len(best), dtype=bool)
     for first, second in in_blocks(a, b):
-        beaten[first[flat.take(second * width + best.take(first)) > top.take(first)]] = True
-        beaten[second[flat.take(first * width + best.take(second)) >= top.take(second)]] = True  # the earlier wins ties
+        # Only the end with the higher best pair can beat the other. The first is the earlier cell, so it wins ties.
+        top_first, top_second = top.take(first), top.take(second)
+        weaker = np.where(top_first >= top_second, second, first)
+        rival, own = flat.take((first + second - weaker) * width + best.take(weaker)), np.minimum(top_first, top_second)
+        beaten[weaker[(rival > own) | ((rival == own) & (weaker == second))]] = True
     wins, stays = ~beaten & (top > 0), beaten & (top > 0)
     held[waiting[wins]] = best[wins]
 

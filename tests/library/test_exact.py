@@ -42,6 +42,7 @@ def fewest_by_one_plain_model(problem):
     model.minimize(sum(blocks))
     solver = cp_model.CpSolver()
     solver.parameters.num_workers, solver.parameters.optimize_with_core = 1, True
+    solver.parameters.catch_sigint_signal = False  # or it would leave SIGINT fatal for the tests that follow
     assert solver.solve(model) == cp_model.OPTIMAL
     return solver.objective_value
 
