@@ -95,7 +95,7 @@ def run(plan: Plan) -> Findings:
             curves = {key["algorithm"]: line(rows, axis, "welfare") for key, rows in grouped(points, "algorithm")}
             lines = {label: curves[algorithm] for algorithm, label in _LABELS.items() if algorithm in curves}
             tables[name] = Table(points)
-            figures[name] = [Panel(axis.capitalize(), measure, lines, _described(network).capitalize())]
+            figures[name] = [Panel(axis.capitalize(), measure, lines, f"{network.capitalize()} networks")]
     figures["paper"] = [_under_one_legend(panel) for (panel,) in figures.values()]
     rates = RateModel()
     assumptions = (
