@@ -5,6 +5,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from stableband_agent.errors import SetupError
 
@@ -50,18 +51,24 @@ class Locator:
             raise SetupError(f"{endpoint!r} has no port; write HOST:PORT")
         if is_local(endpoint):
             self.found = (f"tcp://{host}:{port}", "127.0.0.1")
-        else:
-            threading.Thread(target=self._follow, args=(host, port, wake), daemon=True).start()
+            return
+        self._server = host if is_numeric(host) else None
+        threading.Thread(target=self._follow_route, args=(port, wake), daemon=True).start()
+        if not self._server:  # apart, since a look-up can hang for seconds just when this host's address changes
+            threading.Thread(target=self._follow_name, args=(host,), daemon=True).start()
 
-    def _follow(self, host: str, port: int, wake: Callable[[], None]) -> None:
+    def _follow_name(self, host: str) -> None:
         while True:
-            try:
-                with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-                    probe.connect((host, port))  # only chooses a route; nothing is sent
-                    found = (f"tcp://{probe.getpeername()[0]}:{port}", probe.getsockname()[0])
-                if found != self.found:
-                    self.found = found
-                    wake()
-            except (OSError, UnicodeError):
-                pass  # cut off, or the server is down: keep what we had
+            with suppress(OSError, UnicodeError):  # cut off, or the server is down: keep what we had
+                self._server = socket.gethostbyname(host)
             time.sleep(_LOOK_AGAIN)
+
+    def _follow_route(self, port: int, wake: Callable[[], None]) -> None:
+        while True:
+            if server := self._server:
+                with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+                    probe.connect((server, port))  # only chooses a route; nothing is sent
+                    if (found := (f"tcp://{server}:{port}", probe.getsockname()[0])) != self.found:
+                        self.found = found
+                        wake()
+            time.sleep(_LOOK_AGAIN if self.found else _LOOK_AGAIN / 10)
