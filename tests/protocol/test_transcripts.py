@@ -1,0 +1,73 @@
+"""Conversations between cells. In each file a line with `>` is a command, and what follows it is what happened.
+
+`pytest tests/protocol --rewrite` writes the files anew; read the difference before committing it.
+"""
+
+from pathlib import Path
+
+import pytest
+
+from stableband_agent.messages import Neighbour, Rules, show_version
+from stableband_agent.protocol.cell import PROTOCOLS
+from stableband_agent.protocol.machine import Effects
+
+
+class Conversation:
+    """All cells are neighbours. Nothing is delivered unless a command says so."""
+
+    def __init__(self):
+        self.rules = Rules(silence=10, heartbeat=5, resend=1, backoff=0, highest=10)
+        self.now, self.options, self.cells, self.mail, self.lines = 0.0, {}, {}, [], []
+
+    def set(self, name, value):
+        self.rules = self.rules._replace(**{name: type(getattr(self.rules, name))(value)})
+
+    def cell(self, name, *options):
+        self.options[name] = tuple((each.split("=")[0], float(each.split("=")[1])) for each in options)
+        if name in self.cells:
+            self._call(name, "set_options", self.options[name])
+
+    def start(self, *names):
+        for name in names:
+            late = name in self.cells
+            incarnation = self.cells[name].version[0] + 1 if late else 1
+            order, machine = list(self.options).index(name), PROTOCOLS[self.rules.protocol]
+            self.cells[name] = machine(self.rules, order, incarnation, self.options[name], self.now, late)
+            self._call(name, "meet", tuple(Neighbour(each, None, None) for each in self.options if each != name))
+
+    def deliver(self, *numbers):
+        for number in numbers:
+            sender, receiver, message = self.mail[int(number) - 1]
+            self._call(receiver, "receive", sender, message)
+
+    def wait(self, seconds, *awake):
+        end = self.now + float(seconds)
+        while (due := min((self.cells[name].wake_at, name) for name in awake or self.cells))[0] <= end:
+            self.now = max(self.now, due[0])
+            self._call(due[1], "tick")
+        self.now = end
+
+    def _call(self, name, method, *arguments):
+        getattr(self.cells[name], method)(self.now, out := Effects(), *arguments)
+        for event in out.events:
+            shown = [f"{key}={value:g}" if key == "wait" else f"{key}={value}" for key, value in event.items()]
+            self.lines.append(" ".join([name, event["event"], *shown[1:]]))
+        for peer, state in out.sends:
+            self.mail.append((name, peer, state))
+            versions = f"v={show_version(state.version)} seen={show_version(state.seen)}"
+            self.lines.append(f"[{len(self.mail)}] {name}→{peer} {state.kind} ch={state.channel or '-'} {versions}")
+
+
+@pytest.mark.parametrize("path", sorted(Path(__file__).parent.glob("transcripts/*.txt")), ids=lambda path: path.stem)
+def test_transcript(path, request):
+    conversation, expected = Conversation(), path.read_text(encoding="utf-8")
+    for line in expected.splitlines():
+        if line.startswith((">", "#")) or not line:
+            conversation.lines.append(line)
+        if line.startswith(">"):
+            command, *arguments = line[1:].split()
+            getattr(conversation, command)(*arguments)
+    happened = "\n".join(conversation.lines) + "\n"
+    if request.config.getoption("--rewrite"):
+        path.write_text(happened, encoding="utf-8")
+    assert happened == expected
