@@ -78,10 +78,15 @@ def _timing(result: Result) -> list[str]:
 def _events(events: list[dict[str, Any]]) -> list[str]:
     lines = []
     for event in events[:_MOST_SHOWN]:
-        what = f"At {event['at']:g} s, {event['do']} {_cells(event['cells'])}".rstrip()
+        action = event["do"]
+        if event["channel"] is not None:
+            action += f" channel {event['channel']!r}" + " at" * bool(event["cells"])
+        what = f"At {event['at']:g} s, {action} {_cells(event['cells'])}".rstrip()
         how = "not settled before what came next"
-        if event["recovery"] is not None:
-            how = f"recovered in {format_duration(event['recovery'])}" if event["recovery"] else "nothing to repair"
+        if event["recovery"]:
+            how = f"recovered in {format_duration(event['recovery'])}"
+        elif event["recovery"] is not None:
+            how = "recovered at once" if event["changed"] else "nothing to repair"
         if event["changed"]:
             how += f"; {counted(len(event['changed']), 'cell')} changed channel ({_cells(list(event['changed']))})"
         if event["off_air"]:

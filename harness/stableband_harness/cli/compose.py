@@ -39,11 +39,12 @@ def compose(
       stableband compose sites.csv --range 300m --loss 0.2 -o network
     """
     from stableband_harness.deploy.layout import Layout
-    from stableband_harness.deploy.project import start_command, write_project
+    from stableband_harness.deploy.project import COMPOSE_FILE, start_command, write_project
     from stableband_harness.settings import prepare
 
     settings = run_settings(protocol_options, faults, seed=seed, timeout=timeout, trace=trace)
     setup = prepare(read_input(path, inputs, seed), settings, "attached")
     containers = write_project(out, setup, Layout(swarm, insecure), cells_per_container)
-    print(printable(f"Wrote a project of {counted(containers, 'container')} to {out}. To run it:"))
-    print(printable(f"  cd {shlex.quote(str(out))} && {start_command(swarm)}"))
+    print(printable(f"Wrote {out / COMPOSE_FILE}, with {counted(containers, 'container')}. To run it:"))
+    go_there = "" if out == Path() else f"cd {shlex.quote(str(out))} && "
+    print(printable(f"  {go_there}{start_command(swarm)}"))

@@ -70,6 +70,7 @@ class Recoveries:
                 "at": fault["at"],
                 "do": fault["do"],
                 "cells": fault.get("cells", []),
+                "channel": fault.get("channel"),
                 "recovery": seconds if period.settled else None,
                 "changed": changed,
                 "off_air": period.off_air,
