@@ -11,8 +11,11 @@ import tomli_w
 from reference import algorithm_1
 from support import COMMAND, stableband
 
-from stableband.formats.problem_json import problem_to_document
+from stableband.formats.problem_json import problem_from_document, problem_to_document
 from stableband.generators import generate
+from stableband_harness.scenario import parse_events
+from stableband_harness.settings import RunSettings, prepare
+from stableband_harness.sim import Simulation
 
 PAIR = {
     "channels": ["1", "6"],
@@ -64,6 +67,12 @@ class Run:
 def run(folder, document, *flags, scenario=(), status=0, **options):
     done = stableband("run", *saved(folder, document, scenario), "-o", folder / "run", *flags, status=status, **options)
     return Run(folder / "run", done.stdout)
+
+
+def simulate(document, *scenario, **settings):
+    """The result and the events, with no file written."""
+    events, settings = [], RunSettings(scenario=parse_events(scenario), **settings)
+    return Simulation(prepare(problem_from_document(document), settings, "sim"), observer=events.append).run(), events
 
 
 def until(condition, patience=90):
