@@ -40,7 +40,7 @@ NETWORKS = {
     ),
     "large": Network(
         range(20, 101),
-        range(2, 10),
+        range(2, 11),  # as in the table's caption; the paper's text says 2 to 9
         0.35,
         {
             "random": (0.321, 0.301, 0.342),
