@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 
-from benchmarks import central
+from benchmarks import central, processes, simulated
 from benchmarks.measure import Outcome, WrongAnswer
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Outcome]]] = {
@@ -14,13 +14,25 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Outcome]]] = {
     "dssar-path": central.dssar_on_a_rising_path,
     "rpr-complete": central.rpr_beside_gale_shapley,
     "rpr-scale": central.rpr_at_scale,
+    "processes": processes.launch_beside_bare_sockets,
+    "defaults": processes.defaults_at_any_size_and_latency,
+    "idle": processes.idle_network,
+    "messages": simulated.messages_from_a_cold_start,
+    "simulator": simulated.simulator_at_scale,
+    "repair": simulated.repair_at_scale,
+    "help": processes.help_beside_numpy,
+    "soak": processes.memory_under_change,
 }
+_ONLY_BY_NAME = "soak"
+"""It takes ten minutes."""
 
 
 def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Time Stableband beside the alternatives.")
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; by default, all")
-    names = parser.parse_args().names or list(BENCHMARKS)
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; by default, all but the last"
+    )
+    names = parser.parse_args().names or [name for name in BENCHMARKS if name != _ONLY_BY_NAME]
     if unknown := [name for name in names if name not in BENCHMARKS]:
         parser.error(f"unknown benchmark {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
     failed = False

@@ -9,6 +9,7 @@ import numpy as np
 from matching.games import StableMarriage
 
 from benchmarks.measure import Outcome, at_most, at_most_times, faster, peak_bytes, require, side_by_side
+from benchmarks.networks import DEGREE
 from stableband.arrays import NO_CHANNEL, Floats, Ints
 from stableband.checker import find_flaws
 from stableband.formats.problem_json import problem_to_document
@@ -17,11 +18,9 @@ from stableband.problem import Problem
 from stableband.solvers import Options, Solution
 from stableband.solving import run_solver, solve
 
-_DEGREE = 12
-
 
 def dssar_beside_algorithm_1() -> Iterator[Outcome]:
-    problem = generate("geometric", 10_000, 16, degree=_DEGREE)
+    problem = generate("geometric", 10_000, 16, degree=DEGREE)
     utility, neighbours = problem.utility, copy.copy(problem)._neighbours
     assert utility is not None
     ours, theirs = side_by_side(lambda: _afresh(problem, "dssar"), lambda: _algorithm_1(utility, neighbours))
@@ -30,7 +29,7 @@ def dssar_beside_algorithm_1() -> Iterator[Outcome]:
 
 
 def dssar_beside_greedy_colouring() -> Iterator[Outcome]:
-    problem = generate("geometric", 100_000, 16, degree=_DEGREE)
+    problem = generate("geometric", 100_000, 16, degree=DEGREE)
     graph = nx.empty_graph(len(problem.cells))
     graph.add_edges_from(problem.edges.tolist())
     ours, theirs = side_by_side(lambda: _afresh(problem, "dssar"), lambda: nx.greedy_color(graph))
@@ -40,7 +39,7 @@ def dssar_beside_greedy_colouring() -> Iterator[Outcome]:
 
 
 def dssar_at_a_million_cells() -> Iterator[Outcome]:
-    large, small = (generate("geometric", cells, 16, degree=_DEGREE) for cells in (1_000_000, 100_000))
+    large, small = (generate("geometric", cells, 16, degree=DEGREE) for cells in (1_000_000, 100_000))
     ours, theirs = side_by_side(lambda: solve(large)["status"], lambda: solve(small)["status"])
     require(ours.answer == theirs.answer == "stable", "DSSAR's answer is not stable")
     yield at_most_times("DSSAR and the checker, 1,000,000 cells beside 100,000", ours.seconds, theirs.seconds, 15)
@@ -71,7 +70,7 @@ def rpr_beside_gale_shapley() -> Iterator[Outcome]:
 
 
 def rpr_at_scale() -> Iterator[Outcome]:
-    large, small = (generate("geometric", cells, 8, rankings=True, degree=_DEGREE) for cells in (100_000, 10_000))
+    large, small = (generate("geometric", cells, 8, rankings=True, degree=DEGREE) for cells in (100_000, 10_000))
     ours, theirs = side_by_side(lambda: _afresh(large, "rpr"), lambda: _afresh(small, "rpr"), repeats=3)
     for problem, solution in ((large, ours.answer), (small, theirs.answer)):
         flaws = find_flaws(problem, solution.held)

@@ -1,0 +1,66 @@
+"""The protocol at sizes past real processes, in the simulator."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from scipy.stats import ttest_ind
+
+from benchmarks.measure import Outcome, at_most_times, side_by_side
+from benchmarks.networks import changes, geometric, require_right
+from stableband.problem import Problem
+from stableband_agent.links import LinkFaults
+from stableband_harness.running import run_network, way_to_run
+from stableband_harness.settings import RunSettings
+from stableband_harness.sim import simulate
+from stableband_harness.terminal import no_progress
+
+_CHANGES = 200
+
+
+def messages_from_a_cold_start() -> Iterator[Outcome]:
+    problems = [geometric(cells) for cells in (100, 1_000, 10_000)]
+    for latency in (0, 0.01, 0.2):
+        settings = RunSettings(faults=LinkFaults(latency))
+        counts = [
+            require_right(simulate(each, settings))["messages"]["protocol"] / len(each.edges) for each in problems
+        ]
+        yield Outcome(
+            f"Messages per edge at 100, 1,000 and 10,000 cells, latency {latency * 1000:g} ms",
+            ", ".join(f"{count:.2f}" for count in counts),
+            "at most 5, and within 10% of each other",
+            max(counts) <= min(5, 1.1 * min(counts)),
+        )
+
+
+def simulator_at_scale() -> Iterator[Outcome]:
+    large, small = geometric(10_000), geometric(1_000)
+    ours, theirs = side_by_side(lambda: _whole_run(large), lambda: _whole_run(small), repeats=3)
+    yield at_most_times("run --on sim, 10,000 cells beside 1,000", ours.seconds, theirs.seconds, 13)
+
+
+def repair_at_scale() -> Iterator[Outcome]:
+    large, small = (_repair_messages(geometric(cells)) for cells in (10_000, 1_000))
+    interval = ttest_ind(large, small, equal_var=False).confidence_interval()
+    yield Outcome(
+        f"Messages to repair one cell's new utilities, 10,000 cells beside 1,000, mean of {_CHANGES} changes",
+        f"{sum(large) / _CHANGES:.0f} against {sum(small) / _CHANGES:.0f}; "
+        f"the difference is from {interval.low:.0f} to {interval.high:.0f}, at 95% confidence",
+        "no difference",
+        interval.low <= 0 <= interval.high,
+    )
+
+
+def _whole_run(problem: Problem) -> dict[str, Any]:
+    """With its folder and report. Both sizes get one level of trace, where the default would favour the larger."""
+    with tempfile.TemporaryDirectory(prefix="stableband-") as folder:
+        settings = RunSettings(trace="decisions")
+        return require_right(run_network(problem, settings, "sim", way_to_run("sim"), Path(folder), no_progress))
+
+
+def _repair_messages(problem: Problem) -> list[int]:
+    """Heartbeats are not counted, so they are made too rare to cost time."""
+    scenario = changes(problem, _CHANGES, first=2, gap=0.5)
+    result = require_right(simulate(problem, RunSettings(faults=LinkFaults(0.01), scenario=scenario, heartbeat=1_000)))
+    return [event["messages"] for event in result["events"]]
