@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import msgpack
 
-from stableband_agent.messages import Address, Brief, Message
+from stableband_agent.messages import CONTROLLER, Address, Brief, Message
 from stableband_agent.net.schema import build
 
 WIRE_VERSION = 1
@@ -74,6 +74,10 @@ def decode(frames: list[bytes], kind: type[M], run: str, receiver: str) -> tuple
     message = checked(kind, body)
     if not (0 <= envelope.delay < _LONGEST_TIME and 0 <= envelope.sent < _LONGEST_TIME):
         raise BadFrame("malformed")
-    if isinstance(message, Brief) and not message.rules.workable:
+    if isinstance(message, Brief) and not _sensible(message, receiver):
         raise BadFrame("malformed")
     return envelope, message
+
+
+def _sensible(brief: Brief, cell: str) -> bool:
+    return brief.rules.workable and not any(neighbour.name in (cell, CONTROLLER) for neighbour in brief.neighbours)
