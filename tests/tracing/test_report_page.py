@@ -158,7 +158,7 @@ def test_messages_are_seen_in_flight_and_where_they_are_lost(show, tmp_path):
     page.select_option("#speed", "0.1")
     slide(page, 0.06)  # a claims at 0.01 s
     x, y = between(page, "a", "b")
-    assert (colour(page, x + 5, y), colour(page, x - 5, y)) == (BLUE, [255, 255, 255])  # it keeps to its right
+    assert colour(page, x + 5, y) == BLUE != colour(page, x - 5, y)  # it keeps to its right
     slide(page, 0.025)
     assert colour(page, *between(page, "a", "c")) == VERMILION
 

@@ -1,0 +1,70 @@
+"""What `stableband compose` writes. No engine is needed."""
+
+import json
+import re
+
+import pytest
+import yaml
+from containers.projects import Project
+from networks import PAIR, event, geometric, saved
+from support import ROOT, stableband
+
+ODD_IDS = ["${HOME}", "$$", "{{.Node.ID}}", "a: b #c", "--help", "'\"\\", "Café", "cafe", "CAFE", "北", "harness", "no"]
+
+
+def odd_network():
+    cells = [{"id": cell, "utility": {"$1": 1 + place}} for place, cell in enumerate(ODD_IDS)]
+    return {"channels": ["$1"], "cells": cells, "edges": list(map(list, zip(ODD_IDS, ODD_IDS[1:], strict=False)))}
+
+
+def written(folder, document, *flags, scenario=()):
+    stableband("compose", *saved(folder, document, scenario), "-o", folder / "project", *flags)
+    return yaml.safe_load((folder / "project" / "docker-compose.yml").read_text())
+
+
+def test_the_root_files_are_the_commands_output(tmp_path):
+    stableband("compose", ROOT / "deploy" / "problem.json", "-o", tmp_path)
+    for name in ("docker-compose.yml", ".dockerignore", "agents/Dockerfile", "controller/Dockerfile"):
+        assert (tmp_path / name).read_text() == (ROOT / name).read_text(), (
+            "run: stableband compose deploy/problem.json -o ."
+        )
+
+
+@pytest.mark.parametrize("flags", [[], ["--swarm"], ["--insecure"]], ids=str)
+def test_any_id_passes_through_compose_unchanged_on_a_closed_network(tmp_path, flags):
+    written(tmp_path, odd_network(), *flags)
+    config = yaml.safe_load(Project(tmp_path / "project").compose("config"))
+    cells = {name: service for name, service in config["services"].items() if name.startswith("cell-")}
+    assert sorted(json.loads(service["command"][0])["id"] for service in cells.values()) == sorted(ODD_IDS)
+    assert all(re.fullmatch("[a-z0-9-]+", name) for name in cells)
+    assert config["networks"]["default"]["internal"]
+    for service in config["services"].values():
+        assert "ports" not in service
+        assert ("--keys" in service["entrypoint"]) != (flags == ["--insecure"])
+
+
+def test_a_stack_has_no_host_mount_and_keys_of_its_own(tmp_path):
+    stack = written(tmp_path, PAIR, "--swarm", scenario=[event(1, "heal")])
+    assert [volume for service in stack["services"].values() for volume in service.get("volumes", ())] == ["runs:/runs"]
+    assert set(stack["configs"]) == {"problem.json", "scenario.toml"}
+    assert (tmp_path / "project" / "keys" / ".gitignore").read_text() == "*\n"
+    (other := tmp_path / "other").mkdir()
+    written(other, PAIR, "--swarm")
+    assert len({path.read_text() for path in tmp_path.rglob("*.key")}) == 6
+
+
+def test_cells_can_share_containers(tmp_path):
+    services = written(tmp_path, geometric(10), "--cells-per-container", 4)["services"]
+    assert [len(service["command"]) for name, service in services.items() if name.startswith("cells-")] == [4, 4, 2]
+
+
+def test_a_users_own_compose_file_is_not_replaced(tmp_path):
+    (tmp_path / "docker-compose.yml").write_text("mine")
+    assert "would be lost" in stableband("compose", *saved(tmp_path, PAIR), "-o", tmp_path, status=2).stderr
+    assert (tmp_path / "docker-compose.yml").read_text() == "mine"
+
+
+def test_an_event_that_needs_the_engine_is_pointed_to_run(tmp_path):
+    done = stableband("compose", *saved(tmp_path, PAIR, [event(1, "kill", "a")]), "-o", tmp_path / "out", status=2)
+    assert "--on docker" in done.stderr
+    assert not (tmp_path / "out").exists()
