@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import pairwise
 
 import pytest
 import yaml
@@ -14,7 +15,7 @@ ODD_IDS = ["${HOME}", "$$", "{{.Node.ID}}", "a: b #c", "--help", "'\"\\", "Café
 
 def odd_network():
     cells = [{"id": cell, "utility": {"$1": 1 + place}} for place, cell in enumerate(ODD_IDS)]
-    return {"channels": ["$1"], "cells": cells, "edges": list(map(list, zip(ODD_IDS, ODD_IDS[1:], strict=False)))}
+    return {"channels": ["$1"], "cells": cells, "edges": list(map(list, pairwise(ODD_IDS)))}
 
 
 def written(folder, document, *flags, scenario=()):
