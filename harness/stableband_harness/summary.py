@@ -86,6 +86,8 @@ def _modelled(modelled: Mapping[str, Any]) -> str:
 def _method(result: Result) -> str:
     line = f"Method: {result['method']}"
     solver = result.get("solver") or {}
+    if result["method"] == "rpr" and "sweeps" in solver:
+        line += f", in {counted(solver['sweeps'], 'sweep')}"
     if solver.get("bound") is not None and solver.get("gap") is not None:
         line += f"; no assignment has a welfare above {_number(solver['bound'])} (gap {solver['gap']:.2%})"
     return line
