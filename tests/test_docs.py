@@ -1,0 +1,95 @@
+"""The commands, examples, links and limits in the README and the manual are those of the code."""
+
+import dataclasses
+import doctest
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+from typer.testing import CliRunner
+
+from stableband import limits, load, solve
+from stableband.formats.options import ReadOptions, flag
+from stableband_harness.cli import build_app
+from stableband_harness.deploy.project import start_command
+from stableband_harness.scenario import ACTIONS
+
+PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+FAILING = ("Unsolvable", "Unstable", "UNSAFE")
+
+
+def blocks(page, language):
+    return re.findall(f"^```{language}\n(.*?)^```", PAGES[page], re.M | re.S)
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """An empty folder, but for the files that the commands name."""
+    for name in ("examples", "deploy", "tests", "Makefile"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.skipif(sys.prefix == sys.base_prefix, reason="the README uses a virtual environment")
+def test_the_readmes_commands_run(checkout):
+    # The environment of these tests stands in for the one that make would install; CI has made it that way.
+    Path(".venv").symlink_to(sys.prefix)
+    installed = [word for file in (".venv/installed", ".venv/installed-dev") for word in ("-o", file)]
+    script = [line.split("#")[0].strip() for line in "".join(blocks("README", "sh")).splitlines()]
+    script.remove(start_command(swarm=False))  # the tests of containers run this one
+    script[script.index("make test")] = "make test --dry-run"
+    prelude = f'make() {{ command make {shlex.join(installed)} "$@"; }}'
+    bare = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
+    done = subprocess.run(["bash", "-ec", "\n".join([prelude, *script])], capture_output=True, text=True, env=bare)
+    assert done.returncode == 0, done.stderr
+    assert all(each in done.stdout for each in ("kill 'market': recovered", ".venv/bin/pytest", "Cell hall"))
+    assert all(Path(name).is_file() for name in ("runs/latest/report.html", "plan.png", "results/paper/paper.png"))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")])
+def test_the_manuals_commands_say_what_is_shown(checkout, page):
+    commands = re.findall(r"^\$ stableband (.*)\n((?:[^$\n].*\n)*)", "".join(blocks(page, "console")), re.M)
+    assert commands
+    for command, shown in commands:
+        done = CliRunner().invoke(build_app(), shlex.split(command))
+        assert done.exit_code == shown.startswith(FAILING), (command, done.exception)
+        assert all(line in done.output for line in shown.splitlines()), done.output
+
+
+def test_the_python_examples_run(checkout):
+    failed, attempted = doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False, encoding="utf-8")
+    assert attempted and not failed
+
+
+def test_the_example_problems_open_and_every_field_of_a_result_is_described(checkout):
+    for text in blocks("formats", "json"):
+        Path("problem.json").write_text(text)
+        ran = json.loads(CliRunner().invoke(build_app(), ["run", "problem.json", "--on", "sim", "--json"]).stdout)
+        assert [name for name in ran | solve(load("problem.json")) if f"`{name}`" not in PAGES["formats"]] == []
+
+
+def test_every_input_flag_limit_and_event_is_described():
+    page = PAGES["inputs"]
+    assert [name for field in dataclasses.fields(ReadOptions) if (name := flag(field.name)) not in page] == []
+    figures = [f"{value:,}" for name, value in vars(limits).items() if name.isupper() and isinstance(value, int)]
+    assert [figure for figure in figures if figure not in page] == []
+    assert [action for action in ACTIONS if f"`{action}`" not in PAGES["faults"]] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    here = ROOT / "README.md" if page == "README" else ROOT / "docs" / f"{page}.md"
+    links = re.findall(r'(?:\]\(|src=")(?!https:)([^)"#]*)#?([^)"]*)', PAGES[page])
+    assert links
+    for file, anchor in links:
+        target = here.parent / file if file else here
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], anchor
