@@ -5,6 +5,7 @@ import pytest
 from stableband_harness.tracing.safety import SafetyCheck
 
 EXCHANGE = "a send b 1, b recv a 1, b send a 2, a recv b 2"
+DOUBLED = "a send b 1, a send b 2, b recv a 1, b send a 3, b send a 4, b recv a 2, a recv b 3, a recv b 4"
 
 
 def overlaps(story, may_give_up=True):
@@ -30,6 +31,7 @@ def overlaps(story, may_give_up=True):
         ("a on_air 1, b suspect a, b trust a, b on_air 1", ["violation"]),
         ("a on_air 1, b suspect a, b down, b up, b on_air 1", ["violation"]),
         (f"a on_air 1, b suspect a, b on_air 1, {EXCHANGE}, b off_air 1", ["excused"]),
+        (f"a on_air 1, b suspect a, b on_air 1, {DOUBLED}, b off_air 1", ["excused"]),
         (f"a on_air 1, b suspect a, b on_air 1, {EXCHANGE}, {EXCHANGE}", ["violation"]),
     ],
 )

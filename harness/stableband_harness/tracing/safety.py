@@ -10,8 +10,8 @@ from typing import Any
 
 from stableband_agent.station import Event
 
-_EXCHANGES_ALLOWED = 2
-"""An excused overlap must be over before each end has received this many messages that the other sent during it."""
+_ROUND_TRIPS_ALLOWED = 2
+"""An excused overlap must be over before this many. Only messages that follow from one another count, not duplicates."""
 
 
 @dataclass
@@ -21,8 +21,10 @@ class Overlap:
     start: float
     excused: bool
     end: float | None = None
-    sent: set[str] = field(default_factory=set)
+    sent: dict[str, int] = field(default_factory=dict)
+    """For each message between its ends, the length of the longest chain of them that it completes."""
     heard: dict[str, int] = field(default_factory=dict)
+    """The longest chain that has reached each end."""
 
     def record(self) -> dict[str, Any]:
         return {"cells": list(self.cells), "channel": self.channel, "start": self.start, "end": self.end}
@@ -56,7 +58,7 @@ class SafetyCheck:
             self._suspects.get(cell, set()).discard(event["peer"])
         elif name == "claim":  # a new priority: what was heard before does not decide who yields
             for each in self.open.get(cell, {}).values():
-                each.sent, each.heard = set(), {}
+                each.sent, each.heard = {}, {}
         elif name in ("send", "recv") and (overlap := self.open.get(cell, {}).get(event["peer"])):
             self._count_exchange(overlap, cell, event)
         return []
@@ -78,15 +80,16 @@ class SafetyCheck:
     def _end(self, cell: str, t: float) -> None:
         self.on_air.pop(cell, None)
         for other, overlap in self.open.pop(cell, {}).items():
-            overlap.end, overlap.sent = t, set()
+            overlap.end, overlap.sent = t, {}
             del self.open[other][cell]
             if not self.open[other]:
                 del self.open[other]
 
     def _count_exchange(self, overlap: Overlap, cell: str, event: Event) -> None:
+        heard = overlap.heard.get(cell, 0)
         if event["event"] == "send":
-            overlap.sent.add(event["msg"])
-        elif event["msg"] in overlap.sent:
-            overlap.heard[cell] = overlap.heard.get(cell, 0) + 1
-            if all(overlap.heard.get(end, 0) >= _EXCHANGES_ALLOWED for end in overlap.cells):
+            overlap.sent[event["msg"]] = heard + 1
+        else:
+            overlap.heard[cell] = max(heard, overlap.sent.pop(event["msg"], 0))
+            if overlap.heard[cell] >= 2 * _ROUND_TRIPS_ALLOWED:
                 overlap.excused = False
