@@ -4,6 +4,9 @@ Every message carries its sender's whole state under a version, and the newest v
 the receiver. So a message can be lost, repeated or late without harm.
 """
 
+import math
+from bisect import bisect_right
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 CONTROLLER = ""
@@ -30,23 +33,27 @@ class Rules(NamedTuple):
     heartbeat: float = 2.5
     resend: float = 0.2
     backoff: float = 0.5
-    lowest: float = 0.0
-    highest: float = 1.0
+    scale: tuple[float, ...] = (0.0, 1.0)
+    """Rising utilities that divide the backoff window into equal parts."""
 
     @property
     def workable(self) -> bool:
         """Rules that come off the wire must not stop a cell, or make it spin."""
         intervals = (self.silence, self.heartbeat, self.resend)
-        bounded = 0 <= self.backoff < 1e9 and 0 <= self.lowest <= self.highest < float("inf")
+        bounded = 0 <= self.backoff < 1e9 and all(low < high for low, high in pairwise((-1, *self.scale, math.inf)))
         return bounded and all(1e-4 <= interval < 1e9 for interval in intervals) and self.silence >= 2 * self.heartbeat
 
     def wait(self, utility: float) -> float:
         """The backoff: the whole window at the lowest utility, a fiftieth at the highest, and none for a lock."""
-        if utility == float("inf"):
+        if utility == math.inf:
             return 0.0
-        span = self.highest - self.lowest
-        shortfall = (self.highest - utility) / span if span > 0 else 0.0
-        return self.backoff * (0.02 + 0.98 * min(max(shortfall, 0.0), 1.0))
+        scale, above = self.scale, bisect_right(self.scale, utility)
+        if above in (0, len(scale)):
+            shortfall = float(not above)
+        else:
+            within = (scale[above] - utility) / (scale[above] - scale[above - 1])
+            shortfall = (len(scale) - 1 - above + within) / (len(scale) - 1)
+        return self.backoff * (0.02 + 0.98 * shortfall)
 
 
 class Address(NamedTuple):

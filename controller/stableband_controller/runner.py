@@ -23,8 +23,6 @@ class Duties(NamedTuple):
 
 
 class ControllerRunner(Runner[Controller]):
-    report_gap = 0.05  # its status lists every cell
-
     def __init__(self, duties: Duties | None, attachment: Attachment) -> None:
         """With no `duties`, the harness gives them."""
         super().__init__(CONTROLLER, "controller", attachment)

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
+from stableband.arrays import Floats
 from stableband.errors import InputError, quoted
 from stableband.problem import Problem
 from stableband.solving import default_algorithm
@@ -21,6 +24,7 @@ _SECONDS_PER_LINK = 0.00025
 """About what one exchange on one link costs a two-core machine that runs every cell."""
 _SHORTEST_INTERVAL = 0.001
 _FULL_TRACE_EDGES = 10_000
+_LIKELY_CHOICES, _SCALE_PARTS = 2, 8
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,10 @@ class Setup:
     planner: Planner
     timeout: float
     trace: str
+
+    @property
+    def load(self) -> float:
+        return _load(self.problem, self.on)
 
     def record(self) -> dict[str, Any]:
         """The result's `settings`."""
@@ -128,11 +136,16 @@ def _check(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> 
             raise InputError(f"{flag} must be at least 1ms")
 
 
+def _load(problem: Problem, on: str) -> float:
+    """The seconds that it takes for every link to be used once. Timers allow for it."""
+    return 0.0 if on == "sim" else _SECONDS_PER_LINK * (len(problem.edges) + len(problem.cells))
+
+
 def _rules(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> Rules:
     changed = (settings.faults._replace(**event.link_changes) for event in settings.scenario)
     delay = max(faults.slow_delay for faults in (settings.faults, *changed))
-    load = 0.0 if on == "sim" else _SECONDS_PER_LINK * (len(problem.edges) + len(problem.cells))
-    silence = settings.silence_timeout or max(5.0, 25 * delay, 10 * load, 2 * (settings.heartbeat or 0))
+    load = _load(problem, on)
+    silence = settings.silence_timeout or max(max(5.0, 25 * delay) + 40 * load, 2 * (settings.heartbeat or 0))
     heartbeat = settings.heartbeat or silence / 2
     if heartbeat > silence / 2:
         raise InputError("--heartbeat must be at most half of --silence-timeout")
@@ -146,13 +159,20 @@ def _rules(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> 
     )
     if algorithm != "dssar" or problem.utility is None:
         return rules
-    usable = problem.utility[problem.utility > 0]
-    window = max(0.5, 30 * settings.faults.slow_delay) + 2 * load
-    return rules._replace(
-        backoff=window if settings.backoff is None else settings.backoff,
-        lowest=float(usable.min()) if len(usable) else 0.0,
-        highest=float(usable.max()) if len(usable) else 0.0,
-    )
+    # The paper's mechanisms are there to be studied under delay, so theirs is not tuned to it.
+    tuned = settings.protocol == "acked"
+    window = max(0.5, 30 * settings.faults.slow_delay * tuned) + 6 * load
+    scale = _scale(problem.utility, _SCALE_PARTS if tuned else 1)
+    return rules._replace(backoff=window if settings.backoff is None else settings.backoff, scale=scale)
+
+
+def _scale(utility: Floats, parts: int) -> tuple[float, ...]:
+    """Quantiles of the utilities that are likely to be claimed, so that claims spread over the whole window."""
+    likely = np.sort(utility, axis=1)[:, -_LIKELY_CHOICES:]
+    if not likely.any():
+        return ()
+    marks = np.quantile(likely[likely > 0], np.linspace(0, 1, parts + 1))
+    return tuple(np.unique([utility[utility > 0].min(), *marks[1:]]).tolist())
 
 
 def as_flags(settings: RunSettings) -> list[str]:

@@ -16,7 +16,7 @@ class Conversation:
     """All cells are neighbours. Nothing is delivered unless a command says so."""
 
     def __init__(self):
-        self.rules = Rules(silence=10, heartbeat=5, resend=1, backoff=0, highest=10)
+        self.rules = Rules(silence=10, heartbeat=5, resend=1, backoff=0, scale=(0, 10))
         self.now, self.options, self.cells, self.mail, self.lines = 0.0, {}, {}, [], []
 
     def set(self, name, value):

@@ -75,7 +75,7 @@ def test_the_reasons_agree_with_the_checker(tmp_path, protocol):
         (PAIR, [(0, "pause", {"cells": ["a"]})], {"timeout": 1}, "b", "it was claiming a channel, and waited for a"),
         (PAIR, [(0, "partition", {"cells": ["a"]})], {}, "b", "One had given up on the other"),
         (PAIR, [], {"protocol": "timer", "latency": 0.2}, "a", "The claim of a had not reached b by then"),
-        (PAIR, [(1, "heal", {})], {"protocol": "timer", "latency": 0.2}, "a", "reached b only at 0.320 s"),
+        (PAIR, [(1, "heal", {})], {"protocol": "timer", "latency": 0.2}, "a", "reached b only at 0.210 s"),
         (PAIR, [], {"protocol": "timer", "loss": 1, "timeout": 2}, "b", "The claim of a never reached b (loss)"),
         (PAIR, [(2, "restart", {"cells": ["b"]})], {"protocol": "timer", "latency": 0}, "b", "before b last started"),
         (PAIR, [], {"protocol": "csma", "latency": 0.2}, "a", "Cell b had not yet sensed the carrier"),

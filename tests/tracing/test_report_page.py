@@ -146,7 +146,7 @@ def test_a_failed_run_shows_its_conflict_and_the_late_claim(show, tmp_path):
     pair = network({"a": (9, 1), "b": (8.9, 1)}, ["ab"])
     page = show(run(tmp_path, pair, (1, "heal", {}), protocol="timer", latency=0.2), "cell=b")
     expect(page.locator("#verdict")).to_have_text("Unstable, and unsafe")
-    expect(page.locator("#reasons")).to_contain_text("reached b only at 0.320 s")
+    expect(page.locator("#reasons")).to_contain_text("reached b only at 0.210 s")
     assert colour(page, *between(page, "a", "b")) == VERMILION
     slide(page, 0.15)
     assert colour(page, *between(page, "a", "b")) != VERMILION

@@ -62,7 +62,7 @@ class CellRunner(Runner[Cell]):
         return self.machine.address if self.machine else None
 
     def connected(self) -> bool:
-        return all(dealer.poll(0, zmq.POLLOUT) for dealer in self._dealers.values())
+        return len(zmq.zmq_poll([(dealer, zmq.POLLOUT) for dealer in self._dealers.values()], 0)) == len(self._dealers)
 
     def learn_route(self, peer: str, address: Address) -> None:
         known = self._routes.get(peer)

@@ -65,7 +65,7 @@ class Observer:
     def write(self, events: list[Event], t: float) -> None:
         """Called before the messages that the events describe are sent. So the shared journal is in causal order,
         and a process that is killed has lost nothing. The first newline seals off a line torn by a kill."""
-        text = "\n" + "\n".join(map(_encode, events)) + "\n"
+        text = f"\n{_encode(events)}\n"
         if self._journal_path is None:
             self._send(time.monotonic(), self._last._replace(t=t, events=text, batch=self._last.batch + 1))
             return
@@ -79,7 +79,7 @@ class Observer:
         urgent = self._asked or (obeyed, ready) != (last.obeyed, last.ready)
         if not urgent and status == last.status:
             return
-        due = self._sent_at + (_BUSY_GAP if status and status.busy else gap)
+        due = self._sent_at + (max(_BUSY_GAP, 3 * gap) if status and status.busy else gap)
         if urgent or now >= due:
             self._asked = False
             self._send(now, last._replace(obeyed=obeyed, ready=ready, status=status, t=t))

@@ -29,6 +29,8 @@ class Orders(NamedTuple):
     content: Any
     """For a cell, its options if a scenario has changed them. For the controller, its `Duties`."""
     stop: bool
+    report_gap: float = 0.0
+    """The least time between two reports that were not asked for. In a large network they would crowd out claims."""
 
 
 class Report(NamedTuple):
@@ -44,6 +46,6 @@ class Report(NamedTuple):
     status: Status | None
     t: float
     events: str
-    """JSON lines, from a process that does not share the harness's journal file."""
+    """As in the journal, from a process that does not share the harness's journal file."""
     batch: int
     """How many reports have carried events, so that a lost one is noticed."""

@@ -44,8 +44,6 @@ class Attachment(NamedTuple):
 
 
 class Runner(ABC, Generic[M]):
-    report_gap = 0.0
-
     def __init__(self, name: str, role: str, attachment: Attachment) -> None:
         self.name, self.attachment = name, attachment
         keys = read_keys(Path(attachment.keys), role) if attachment.keys else None
@@ -141,7 +139,8 @@ class Runner(ABC, Generic[M]):
                 wake_at = min(wake_at, self._held[0][0] if self._held else NO_TIME)
             else:  # nothing signals that the last connection to a neighbour is up
                 connecting = self.machine.introduced and not self._ready
-                wake_at = min(wake_at, self._origin, now + _READY_POLL if connecting else NO_TIME)
+                look_again = now + _READY_POLL + (self._orders.report_gap / 4 if self._orders else 0)
+                wake_at = min(wake_at, self._origin, look_again if connecting else NO_TIME)
         timeout = max(math.ceil((wake_at - now) * 1000), 0)
         ready: list[Any] = [each for each, _ in zmq.zmq_poll([(each, _READABLE) for each in watched], timeout)]
         if self._alarm in ready:
@@ -180,7 +179,7 @@ class Runner(ABC, Generic[M]):
                 self._obeyed, self._obeyed_at = self._orders.number, NO_TIME
             self._ready = self._ready or self._started or (machine.introduced and self.connected())
             status = machine.status() if self._started else None
-            observer.report(now, self._clock(), self._obeyed, self._ready, status, self.report_gap)
+            observer.report(now, self._clock(), self._obeyed, self._ready, status, self._orders.report_gap)
 
     def _boot(self) -> M | None:
         orders, now = self._orders, time.monotonic()

@@ -2,14 +2,16 @@
 
 import types
 from collections.abc import Callable
-from functools import cache
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from functools import cache, reduce
+from operator import call
+from typing import Any, Literal, NoReturn, TypeVar, Union, get_args, get_origin, get_type_hints
 
 T = TypeVar("T")
 _Builder = Callable[[Any], Any]
 
 _LARGEST = 2**62
 """Whole numbers are counts. This bound leaves room to add to one and still pack it."""
+_NUMBERS, _SEQUENCES = (float, int), (tuple, list)
 
 
 class Mismatch(ValueError):
@@ -24,61 +26,50 @@ def build(kind: type[T], value: Any) -> T:
 
 @cache
 def builder(kind: Any) -> _Builder:
+    """Every field of every message passes through one of these, so each is a single call."""
     origin, parts = get_origin(kind), get_args(kind)
     if kind is Any:
         return lambda value: value
-    if kind in _SCALARS:
-        return _checking(_SCALARS[kind])
+    if kind in (str, bool):
+        return lambda value: value if type(value) is kind else _refuse()
+    if kind is int:
+        return lambda value: value if type(value) is int and 0 <= value < _LARGEST else _refuse()
+    if kind is float:
+        return lambda value: value if type(value) in _NUMBERS and value == value else _refuse()
     if origin is Literal:
-        return _checking(lambda value: type(value) is str and value in parts)
+        return lambda value: value if type(value) is str and value in parts else _refuse()
     if origin in (Union, types.UnionType):
-        return _either([builder(part) for part in parts if part is not type(None)], type(None) in parts)
+        present = reduce(_either, [builder(part) for part in parts if part is not type(None)])
+        return (lambda value: None if value is None else present(value)) if type(None) in parts else present
     if origin is dict:
-        key, item, is_dict = builder(parts[0]), builder(parts[1]), _checking(lambda value: type(value) is dict)
-        return lambda value: {key(name): item(each) for name, each in is_dict(value).items()}
+        key, item = map(builder, parts)
+        return lambda value: {key(k): item(v) for k, v in value.items()} if type(value) is dict else _refuse()
     if origin is tuple and parts[-1] is Ellipsis:
-        item, is_sequence = builder(parts[0]), _checking(lambda value: type(value) in (tuple, list))
-        return lambda value: tuple(map(item, is_sequence(value)))
-    if origin is tuple:
-        return _fixed(tuple, [builder(part) for part in parts])
-    return _fixed(kind._make, [builder(part) for part in get_type_hints(kind).values()])
+        item = builder(parts[0])
+        return lambda value: tuple(map(item, value)) if type(value) in _SEQUENCES else _refuse()
+    return _fixed(origin or kind, [builder(part) for part in parts or get_type_hints(kind).values()])
 
 
-_SCALARS: dict[Any, Callable[[Any], bool]] = {
-    str: lambda value: type(value) is str,
-    bool: lambda value: type(value) is bool,
-    int: lambda value: type(value) is int and 0 <= value < _LARGEST,
-    float: lambda value: type(value) in (float, int) and value == value,
-}
+def _refuse() -> NoReturn:
+    raise Mismatch
 
 
-def _checking(fits: Callable[[Any], bool]) -> _Builder:
-    def check(value: Any) -> Any:
-        if not fits(value):
-            raise Mismatch
-        return value
-
-    return check
-
-
-def _either(builders: list[_Builder], optional: bool) -> _Builder:
+def _either(first: _Builder, second: _Builder) -> _Builder:
     def choose(value: Any) -> Any:
-        if value is None and optional:
-            return None
-        for attempt in builders[:-1]:
-            try:
-                return attempt(value)
-            except Mismatch:
-                continue
-        return builders[-1](value)
+        try:
+            return first(value)
+        except Mismatch:
+            return second(value)
 
     return choose
 
 
-def _fixed(make: Callable[[Any], Any], builders: list[_Builder]) -> _Builder:
+def _fixed(kind: type[tuple[Any, ...]], builders: list[_Builder]) -> _Builder:
+    length, make = len(builders), tuple.__new__
+
     def assemble(value: Any) -> Any:
-        if type(value) not in (tuple, list) or len(value) != len(builders):
+        if type(value) not in _SEQUENCES or len(value) != length:
             raise Mismatch
-        return make([each(part) for each, part in zip(builders, value, strict=True)])
+        return make(kind, map(call, builders, value))
 
     return assemble

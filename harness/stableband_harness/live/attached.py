@@ -122,7 +122,7 @@ class _Watcher(Conductor):
     _pinged_at = 0.0
 
     def turn(self, timeout: float) -> None:
-        super().turn(timeout)
+        super().turn(min(timeout, _PING))
         now = time.monotonic()
         if now < self._pinged_at + _PING:
             return

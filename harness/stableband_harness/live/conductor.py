@@ -22,8 +22,8 @@ from stableband_harness.tracing.recorder import Recorder, harness_event
 from stableband_harness.verdict import conclude
 from stableband_harness.world import World
 
-_TURN = 0.02
-_LEAD, _LEAD_PER_PROCESS = 0.05, 0.0005
+_TURN, _QUIET_TURN = 0.02, 0.25
+_LEAD, _LEAD_PER_PROCESS = 0.05, 0.001
 """The start is set this far ahead, so that all have heard of it by then."""
 
 
@@ -98,7 +98,8 @@ class Conductor:
             if self.settled and not events and not until:
                 return
             progress("cells on air", len(self.recorder.safety.on_air), len(self.world.neighbours))
-            self.turn(min(_TURN, events[-1].at - self.now) if events else _TURN)
+            longest = _QUIET_TURN if self.settled else _TURN  # any report ends the wait
+            self.turn(min(longest, events[-1].at - self.now) if events else longest)
             self._trace.flush()
 
     def finish(self) -> Callable[[], dict[str, Any]]:

@@ -36,10 +36,11 @@ class Journal:
 
 
 def _parse(lines: list[str] | list[bytes]) -> list[Event]:
-    events = []
+    """Each line is a list of events."""
+    events: list[Event] = []
     for line in lines:
         try:
-            events += [json.loads(line)] if line else []
+            events += json.loads(line) if line else []
         except ValueError:
             continue  # torn by a kill, before anything that it describes was sent
     return events

@@ -80,6 +80,7 @@ class Roster:
             self._controller,
             content,
             member.stop,
+            self._setup.load,
         )
         try_send(self._socket, pack(orders), member.route)
 

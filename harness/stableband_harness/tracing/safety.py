@@ -11,7 +11,7 @@ from typing import Any
 from stableband_agent.station import Event
 
 _ROUND_TRIPS_ALLOWED = 2
-"""An excused overlap must be over before this many. Only messages that follow from one another count, not duplicates."""
+"""An excused overlap must be over before this many. Only messages that follow from one another count."""
 
 
 @dataclass
