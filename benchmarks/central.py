@@ -71,7 +71,7 @@ def rpr_beside_gale_shapley() -> Iterator[Outcome]:
 
 def rpr_at_scale() -> Iterator[Outcome]:
     large, small = (generate("geometric", cells, 8, rankings=True, degree=DEGREE) for cells in (100_000, 10_000))
-    ours, theirs = side_by_side(lambda: _afresh(large, "rpr"), lambda: _afresh(small, "rpr"), repeats=3)
+    ours, theirs = side_by_side(lambda: _afresh(large, "rpr"), lambda: _afresh(small, "rpr"))
     for problem, solution in ((large, ours.answer), (small, theirs.answer)):
         flaws = find_flaws(problem, solution.held)
         require(not len(flaws.conflicts), "RP&R left a conflict")

@@ -12,8 +12,8 @@ DEGREE = 12
 _CHANNELS = 8
 
 
-def geometric(cells: int) -> Problem:
-    return generate("geometric", cells, _CHANNELS, degree=DEGREE)
+def geometric(cells: int, seed: int = 0) -> Problem:
+    return generate("geometric", cells, _CHANNELS, seed=seed, degree=DEGREE)
 
 
 def changes(problem: Problem, count: int, first: float, gap: float) -> Scenario:

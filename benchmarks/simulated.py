@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from scipy.stats import ttest_ind
@@ -20,12 +21,10 @@ _CHANGES = 200
 
 
 def messages_from_a_cold_start() -> Iterator[Outcome]:
-    problems = [geometric(cells) for cells in (100, 1_000, 10_000)]
+    """One small network is a noisy sample, so each smaller size is a mean over several."""
+    sizes = [[geometric(cells, seed) for seed in range(count)] for cells, count in ((100, 20), (1_000, 2), (10_000, 1))]
     for latency in (0, 0.01, 0.2):
-        settings = RunSettings(faults=LinkFaults(latency))
-        counts = [
-            require_right(simulate(each, settings))["messages"]["protocol"] / len(each.edges) for each in problems
-        ]
+        counts = [fmean(_messages_per_edge(problem, latency) for problem in problems) for problems in sizes]
         yield Outcome(
             f"Messages per edge at 100, 1,000 and 10,000 cells, latency {latency * 1000:g} ms",
             ", ".join(f"{count:.2f}" for count in counts),
@@ -50,6 +49,11 @@ def repair_at_scale() -> Iterator[Outcome]:
         "no difference",
         interval.low <= 0 <= interval.high,
     )
+
+
+def _messages_per_edge(problem: Problem, latency: float) -> float:
+    result = require_right(simulate(problem, RunSettings(faults=LinkFaults(latency))))
+    return float(result["messages"]["protocol"] / len(problem.edges))
 
 
 def _whole_run(problem: Problem) -> dict[str, Any]:

@@ -9,6 +9,9 @@ from functools import cache
 import pytest
 from networks import Run
 
+# One worker takes them all, and its first test builds the images.
+ON_THE_ENGINE = [pytest.mark.xdist_group("engine"), pytest.mark.timeout(900)]
+
 
 def unavailable(why):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(why)

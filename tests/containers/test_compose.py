@@ -3,8 +3,7 @@
 import json
 import os
 
-import pytest
-from containers.projects import Project
+from containers.projects import ON_THE_ENGINE, Project
 from containers.test_project_files import odd_network, written
 from networks import PAIR, answer_without, until
 from support import ROOT
@@ -13,7 +12,7 @@ import stableband as library
 
 CAMPUS = json.loads((ROOT / "deploy" / "problem.json").read_text())
 
-pytestmark = pytest.mark.timeout(900)  # the first to run builds the images
+pytestmark = ON_THE_ENGINE
 
 
 def test_the_root_file_gives_dssars_answer_in_a_folder_that_the_user_owns(engine, example):

@@ -4,12 +4,13 @@ import os
 import signal
 
 import pytest
+from containers.projects import ON_THE_ENGINE
 from networks import PAIR, Run, answer_without, event, geometric, run, saved, services, until
 from support import stableband
 
 import stableband as library
 
-pytestmark = pytest.mark.timeout(900)  # the first to run builds the images
+pytestmark = ON_THE_ENGINE
 
 LABELLED = {"label": "stableband.run"}
 CHAIN = {
