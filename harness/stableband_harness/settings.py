@@ -1,11 +1,8 @@
-"""The settings of a run, and the defaults that follow from the network's size and latency."""
+"""The settings of a run: as the user gave them, and once checked and completed."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
-from stableband.arrays import Floats
 from stableband.errors import InputError, quoted
 from stableband.problem import Problem
 from stableband.solving import default_algorithm
@@ -13,6 +10,7 @@ from stableband_agent.links import LinkFaults
 from stableband_agent.messages import Rules
 from stableband_controller.planning import Planner
 from stableband_harness.scenario import MAX_DELAY, Scenario
+from stableband_harness.timers import machine_load, network_rules
 
 MAX_PROCESSES = 2_000
 MAX_PROCESS_EDGES = 50_000
@@ -20,11 +18,8 @@ MAX_CONTAINERS = 500
 MAX_SIMULATED = 200_000
 ALGORITHMS = ("dssar", "rpr", "exact")
 
-_SECONDS_PER_LINK = 0.00025
-"""About what one exchange on one link costs a two-core machine that runs every cell."""
 _SHORTEST_INTERVAL = 0.001
 _FULL_TRACE_EDGES = 10_000
-_LIKELY_CHOICES, _SCALE_PARTS = 2, 8
 
 
 @dataclass(frozen=True)
@@ -60,7 +55,7 @@ class Setup:
 
     @property
     def load(self) -> float:
-        return _load(self.problem, self.on)
+        return machine_load(self.problem, self.on)
 
     def record(self) -> dict[str, Any]:
         """The result's `settings`."""
@@ -84,7 +79,7 @@ def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
     """`on` is "sim", or the name of a way to run real processes."""
     algorithm = settings.algorithm or default_algorithm(problem)
     _check(problem, settings, algorithm, on)
-    rules = _rules(problem, settings, algorithm, on)
+    rules = network_rules(problem, settings, algorithm, on)
     last_event = settings.scenario[-1].at if settings.scenario else 0.0
     allowed = max(60.0, 5 * (rules.silence + rules.backoff))
     timeout = last_event + allowed if settings.timeout is None else settings.timeout
@@ -134,45 +129,6 @@ def _check(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> 
     ):
         if interval is not None and interval < _SHORTEST_INTERVAL:
             raise InputError(f"{flag} must be at least 1ms")
-
-
-def _load(problem: Problem, on: str) -> float:
-    """The seconds that it takes for every link to be used once. Timers allow for it."""
-    return 0.0 if on == "sim" else _SECONDS_PER_LINK * (len(problem.edges) + len(problem.cells))
-
-
-def _rules(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> Rules:
-    changed = (settings.faults._replace(**event.link_changes) for event in settings.scenario)
-    delay = max(faults.slow_delay for faults in (settings.faults, *changed))
-    load = _load(problem, on)
-    silence = settings.silence_timeout or max(max(5.0, 25 * delay) + 40 * load, 2 * (settings.heartbeat or 0))
-    heartbeat = settings.heartbeat or silence / 2
-    if heartbeat > silence / 2:
-        raise InputError("--heartbeat must be at most half of --silence-timeout")
-    rules = Rules(
-        protocol=settings.protocol if algorithm == "dssar" else "planned",
-        on_silence=settings.on_silence,
-        silence=silence,
-        heartbeat=heartbeat,
-        resend=settings.resend or max(0.2, 3 * delay) + load,
-        backoff=0.0,
-    )
-    if algorithm != "dssar" or problem.utility is None:
-        return rules
-    # The paper's mechanisms are there to be studied under delay, so theirs is not tuned to it.
-    tuned = settings.protocol == "acked"
-    window = max(0.5, 30 * settings.faults.slow_delay * tuned) + 6 * load
-    scale = _scale(problem.utility, _SCALE_PARTS if tuned else 1)
-    return rules._replace(backoff=window if settings.backoff is None else settings.backoff, scale=scale)
-
-
-def _scale(utility: Floats, parts: int) -> tuple[float, ...]:
-    """Quantiles of the utilities that are likely to be claimed, so that claims spread over the whole window."""
-    likely = np.sort(utility, axis=1)[:, -_LIKELY_CHOICES:]
-    if not likely.any():
-        return ()
-    marks = np.quantile(likely[likely > 0], np.linspace(0, 1, parts + 1))
-    return tuple(np.unique([utility[utility > 0].min(), *marks[1:]]).tolist())
 
 
 def as_flags(settings: RunSettings) -> list[str]:
