@@ -1,0 +1,25 @@
+"""Files that a release wrote open in every later one. Add a folder to `stored` for each new version; change none."""
+
+import json
+
+import pytest
+from networks import Run
+from support import ROOT, stableband
+
+pytestmark = pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/stored/*")), ids=lambda folder: folder.name)
+
+
+def test_its_problem_and_scenario_run_to_the_same_answer(folder, tmp_path):
+    stableband("run", folder / "problem.json", "--scenario", folder / "scenario.toml", "--on", "sim", "-o", tmp_path)
+    assert Run(tmp_path).result["assignment"] == Run(folder).result["assignment"]
+
+
+def test_its_result_is_judged_as_it_was(folder):
+    judged = json.loads(stableband("check", folder / "final-problem.json", folder / "result.json", "--json").stdout)
+    for field in ("status", "assignment", "conflicts", "blocking_pairs", "welfare", "down"):
+        assert judged[field] == Run(folder).result[field]
+
+
+def test_its_trace_is_read_whole(folder):
+    assert len(stableband("trace", folder).stdout.splitlines()) == len(Run(folder).events())
+    assert stableband("explain", folder, "b").stdout.startswith("Cell b holds channel 1")
