@@ -148,7 +148,7 @@ def test_a_failed_run_shows_its_conflict_and_the_late_claim(show, tmp_path):
     expect(page.locator("#verdict")).to_have_text("Unstable, and unsafe")
     expect(page.locator("#reasons")).to_contain_text("reached b only at 0.210 s")
     assert colour(page, *between(page, "a", "b")) == VERMILION
-    slide(page, 0.15)
+    slide(page, 0.012)  # only a is on air
     assert colour(page, *between(page, "a", "b")) != VERMILION
 
 
