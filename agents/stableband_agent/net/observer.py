@@ -73,13 +73,17 @@ class Observer:
             self._journal = os.open(self._journal_path, os.O_WRONLY | os.O_APPEND)
         os.write(self._journal, text.encode())
 
-    def report(self, now: float, t: float, obeyed: int, ready: bool, status: Status | None, gap: float) -> None:
-        """Send what has changed, at most once in `gap` seconds. Orders are always answered."""
+    def report(self, now: float, t: float, obeyed: int, ready: bool, status: Status | None, orders: Orders) -> None:
+        """Send what has changed, as often as the orders allow. Orders themselves are always answered."""
         last, self.wake_at = self._last, NO_TIME
         urgent = self._asked or (obeyed, ready) != (last.obeyed, last.ready)
         if not urgent and status == last.status:
             return
-        due = self._sent_at + (max(_BUSY_GAP, 3 * gap) if status and status.busy else gap)
+        gap = orders.report_gap
+        if status and status.busy:
+            due = self._sent_at + max(_BUSY_GAP, 3 * gap)
+        else:
+            due = min(max(now + orders.rush_ends - t, self._sent_at + gap / 4), self._sent_at + 2 * gap)
         if urgent or now >= due:
             self._asked = False
             self._send(now, last._replace(obeyed=obeyed, ready=ready, status=status, t=t))

@@ -30,7 +30,9 @@ class Orders(NamedTuple):
     """For a cell, its options if a scenario has changed them. For the controller, its `Duties`."""
     stop: bool
     report_gap: float = 0.0
-    """The least time between two reports that were not asked for. In a large network they would crowd out claims."""
+    """About how long to leave between reports that were not asked for. They must not crowd out claims."""
+    rush_ends: float = 0.0
+    """When the backoff window ends. Claims are then few and the verdict is near, so reports come sooner."""
 
 
 class Report(NamedTuple):

@@ -179,7 +179,7 @@ class Runner(ABC, Generic[M]):
                 self._obeyed, self._obeyed_at = self._orders.number, NO_TIME
             self._ready = self._ready or self._started or (machine.introduced and self.connected())
             status = machine.status() if self._started else None
-            observer.report(now, self._clock(), self._obeyed, self._ready, status, self._orders.report_gap)
+            observer.report(now, self._clock(), self._obeyed, self._ready, status, self._orders)
 
     def _boot(self) -> M | None:
         orders, now = self._orders, time.monotonic()

@@ -81,6 +81,7 @@ class Roster:
             content,
             member.stop,
             self._setup.load,
+            self._setup.rules.backoff,
         )
         try_send(self._socket, pack(orders), member.route)
 
