@@ -73,7 +73,7 @@ def _figure(problem: Problem, result: Result) -> Figure:
         ring = _marks(axes, placing.points[blocked], size * 1.35, marker="o", mfc="none", mec=ALARM, mew=size / 14)
         key.append((ring, f"in a blocking pair ({len(blocked):,})"))
     if len(held) <= _MOST_NAMED:
-        _names(axes, problem, placing.points, size)
+        _names(axes, problem, placing.points, size, points_per_unit)
     if placing.metres:
         _scale_bar(axes, placing.metres)
     _captions(axes, problem, result, placing, key, size)
@@ -130,14 +130,23 @@ def _cells(axes: Axes, problem: Problem, points: Floats, held: Ints, size: float
         yield marks, f"no channel ({len(without):,})"
 
 
-def _names(axes: Axes, problem: Problem, points: Floats, size: float) -> None:
-    halo = [withStroke(linewidth=2.5, foreground="white")]
-    for name, point in zip(problem.cells, points.tolist(), strict=True):
-        # A halo is drawn as outlines, so the name is written again over it to stay text in an SVG.
-        for effects in (halo, None):
-            where = {"xytext": (0, -0.7 * size - 1), "textcoords": "offset points", "ha": "center", "va": "top"}
-            looks: dict[str, Any] = {"color": "white" if effects else _INK, "path_effects": effects, **where}
-            axes.annotate(_shortened(name, 24), point, size=8, zorder=3.5, **looks)
+def _names(axes: Axes, problem: Problem, points: Floats, size: float, points_per_unit: float) -> None:
+    """Each goes on the first side of its cell where it covers no cell and no other name; with none, it is left out."""
+    halo, spots = [withStroke(linewidth=2.5, foreground="white")], points * points_per_unit
+    taken = [(spot, np.full(2, size / 2)) for spot in spots]
+    for cell, point, spot in zip(problem.cells, points.tolist(), spots, strict=True):
+        name = _shortened(cell, 24)
+        half = np.array([2.5 * len(name), 4.0])
+        for side in ((0, -1), (0, 1), (1, 0), (-1, 0)):
+            offset = (0.6 * size + 1 + half) * side
+            if not any((abs(spot + offset - middle) < half + other).all() for middle, other in taken):
+                taken.append((spot + offset, half))
+                where = {"xytext": offset, "textcoords": "offset points", "ha": "center", "va": "center"}
+                # A halo is drawn as outlines, so the name is written again over it to stay text in an SVG.
+                for effects in (halo, None):
+                    looks: dict[str, Any] = {"color": "white" if effects else _INK, "path_effects": effects, **where}
+                    axes.annotate(name, point, size=8, zorder=3.5, **looks)
+                break
 
 
 def _scale_bar(axes: Axes, metres_per_unit: float) -> None:
