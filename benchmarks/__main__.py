@@ -24,7 +24,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Outcome]]] = {
     "soak": processes.memory_under_change,
 }
 _ONLY_BY_NAME = "soak"
-"""It takes ten minutes."""
+"""It takes a quarter of an hour."""
 
 
 def main() -> int:

@@ -22,7 +22,6 @@ from stableband_harness.scenario import Scenario, parse_events, scenario_text
 
 _COMMAND = str(Path(sys.executable).with_name("stableband"))
 _IDLE_SECONDS = 30
-_SOAK_SECONDS, _SOAK_GAP = 600, 0.1
 
 
 def launch_beside_bare_sockets() -> Iterator[Outcome]:
@@ -65,19 +64,22 @@ def idle_network() -> Iterator[Outcome]:
 
 
 def memory_under_change() -> Iterator[Outcome]:
-    problem = geometric(100)
-    scenario = changes(problem, round((_SOAK_SECONDS + 10) / _SOAK_GAP), first=5, gap=_SOAK_GAP)
-    with _settled(problem, scenario) as (harness, agents):
-        samples = []
-        for _ in range(10):
-            time.sleep(_SOAK_SECONDS / 10)
-            samples.append((_memory(agents), _memory([harness])))
-    (first, harness_first), (last, harness_last) = samples[0], samples[-1]
-    yield Outcome(
-        "Memory (PSS) of 100 agents, after one minute and after ten, at ten changes a second",
-        f"{first:.1f} MB, then {last:.1f} MB (the harness: {harness_first:.1f} MB, then {harness_last:.1f} MB)",
-        "at most 2% more",
-        last <= 1.02 * first,
+    yield _memory_growth(cells=100, rate=10, seconds=600)
+    # Buffers are touched for the first time over a cell's first few hundred changes. This run gets far past that.
+    yield _memory_growth(cells=10, rate=100, seconds=300)
+
+
+def _memory_growth(cells: int, rate: int, seconds: int) -> Outcome:
+    problem, samples = geometric(cells), []
+    with _settled(problem, changes(problem, (seconds + 10) * rate, first=5, gap=1 / rate)) as (_, agents):
+        for _sample in range(5):
+            time.sleep(seconds / 5)
+            samples.append(_memory(agents) / cells)
+    return Outcome(
+        f"Memory (PSS) of each of {cells} agents, every {seconds // 5} s, at {rate} changes a second",
+        ", ".join(f"{each:.2f}" for each in samples) + " MB",
+        "at most 2% more than at first",
+        samples[-1] <= 1.02 * samples[0],
     )
 
 
