@@ -46,7 +46,7 @@ def builder(kind: Any) -> _Builder:
         return lambda value: {key(k): item(v) for k, v in value.items()} if type(value) is dict else _refuse()
     if origin is tuple and parts[-1] is Ellipsis:
         item = builder(parts[0])
-        return lambda value: tuple(map(item, value)) if type(value) in _SEQUENCES else _refuse()
+        return lambda value: (*map(item, value),) if type(value) in _SEQUENCES else _refuse()
     return _fixed(origin or kind, [builder(part) for part in parts or get_type_hints(kind).values()])
 
 
@@ -70,6 +70,7 @@ def _fixed(kind: type[tuple[Any, ...]], builders: list[_Builder]) -> _Builder:
     def assemble(value: Any) -> Any:
         if type(value) not in _SEQUENCES or len(value) != length:
             raise Mismatch
-        return make(kind, map(call, builders, value))
+        # Through a list: a tuple made from an iterator is resized, and those pile up in CPython's free lists.
+        return make(kind, [*map(call, builders, value)])
 
     return assemble
