@@ -40,7 +40,8 @@ class Rules(NamedTuple):
     def workable(self) -> bool:
         """Rules that come off the wire must not stop a cell, or make it spin."""
         intervals = (self.silence, self.heartbeat, self.resend)
-        bounded = 0 <= self.backoff < 1e9 and all(low < high for low, high in pairwise((-1, *self.scale, math.inf)))
+        rising = all(0 <= low < high for low, high in pairwise((*self.scale, math.inf)))
+        bounded = 0 <= self.backoff < 1e9 and rising
         return bounded and all(1e-4 <= interval < 1e9 for interval in intervals) and self.silence >= 2 * self.heartbeat
 
     def wait(self, utility: float) -> float:
