@@ -1,8 +1,10 @@
 """Assignments in and out: what `check` reads, and what `solve` and `run` write."""
 
+import csv
+import io
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +26,7 @@ from stableband.formats.recognise import is_json, is_xml
 from stableband.formats.table import Table, full_rows, with_first_row_as_header, with_header
 from stableband.formats.text import clean, decode, parse_json, read_bytes
 from stableband.formats.workbook import is_workbook, sheets
-from stableband.limits import check_size
+from stableband.limits import MAX_CELLS, check_size
 from stableband.names import Names, as_name
 from stableband.problem import Problem
 from stableband.tables import as_list
@@ -39,6 +41,8 @@ class AssignmentFile:
     """Each entry's place in the file, its cell and its channel, as they were written."""
     from_table: bool = False
     """Text that a spreadsheet or a person may have reshaped."""
+    escaped: bool = False
+    """A CSV file, where we put an apostrophe before what a spreadsheet would run."""
     result: dict[str, Any] = field(default_factory=dict)
     """The whole document, if it is a result."""
 
@@ -53,6 +57,8 @@ def read_assignment(path: Path, encoding: str | None = None) -> AssignmentFile:
             if len(headed) > 1:
                 raise InputError("several sheets hold an assignment; keep one")
             return _from_table(path, (headed or tables)[0])
+        if table := _as_written(data):
+            return _from_table(path, table)
         text = decode(data, encoding)
         if is_json(text):
             return _from_json(path, parse_json(text))
@@ -62,6 +68,20 @@ def read_assignment(path: Path, encoding: str | None = None) -> AssignmentFile:
                 raise InputError("no node has a 'channel' attribute")
             return AssignmentFile(path, [("", node, attributes.get("channel") or None) for node, attributes in nodes])
         return _from_table(path, delimited_table(text, ReadOptions()))
+
+
+def _as_written(data: bytes) -> Table | None:
+    """A CSV file in the shape that we write, with every character kept. Tidying could make two ids one."""
+    if not re.match(rb"(\xef\xbb\xbf)?cell,channel\r?\n", data):
+        return None
+    try:
+        reader = csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=""), skipinitialspace=True, strict=True)
+        rows = [(reader.line_num, row) for row in islice(reader, MAX_CELLS + 2)]
+    except (UnicodeError, csv.Error):
+        return None
+    if not all(len(row) == len(rows[0][1]) and row[0] for _, row in rows):
+        return None
+    return Table("CSV", lambda: iter(rows), [], "line", ",")
 
 
 def _from_json(path: Path, document: Any) -> AssignmentFile:
@@ -101,19 +121,23 @@ def _from_table(path: Path, table: Table) -> AssignmentFile:
     for number, row in full_rows(headed):
         entries.append((f"{table.place} {number}", row[cell], row[channel]))
         check_size(len(entries))
-    return AssignmentFile(path, entries, from_table=True)
+    return AssignmentFile(path, entries, from_table=True, escaped=table.delimiter is not None)
 
 
 def match_assignment(file: AssignmentFile, problem: Problem) -> tuple[dict[str, str | None], list[str]]:
     """The assignment in the problem's own names, and the cells that a run left down."""
     cells, channels = problem._cell_names, problem._channel_names
-    tidied = {clean(name).replace("\r\n", "\n").replace("\r", "\n"): name for name in cells.order if file.from_table}
+    tidied: dict[str, list[str]] = {}
+    for name in cells.order if file.from_table else ():
+        tidied.setdefault(_tidy(name), []).append(name)
     assignment: dict[str, str | None] = {}
     with reading(file.path):
         with located('"down"'):
             down = [cells.order[cells.find(cell)] for cell in as_list(file.result.get("down") or [], "it")]
         for place, cell, channel in file.entries:
             try:
+                if file.from_table:
+                    cell, channel = _unescaped(cell, cells, file), _unescaped(channel, channels, file)
                 name = _cell(cell, cells, tidied) if file.from_table else cells.order[cells.find(cell)]
                 if name in assignment:
                     raise InputError(f"duplicate cell {quoted(name)}")
@@ -128,16 +152,25 @@ def match_assignment(file: AssignmentFile, problem: Problem) -> tuple[dict[str, 
     return assignment, down
 
 
-def _unescaped(text: str, names: Names) -> str:
+def _unescaped(text: str, names: Names, file: AssignmentFile) -> str:
+    if text in names.positions and not file.escaped:
+        return text
     return text[1:] if text[1:] in names.positions and escaped(text[1:]) == text else text
 
 
-def _cell(text: str, cells: Names, tidied: Mapping[str, str]) -> str:
-    if (name := _unescaped(text, cells)) in cells.positions:
-        return name
-    for name in (clean(text), clean(clean(text).removeprefix("'"))):
-        if name in tidied:
-            return tidied[name]
+def _tidy(text: str) -> str:
+    """What is left of a name once an editor or a spreadsheet has saved it."""
+    return clean(re.sub("\r\n?", "\n", text))
+
+
+def _cell(text: str, cells: Names, tidied: dict[str, list[str]]) -> str:
+    if text in cells.positions:
+        return text
+    for name in (_tidy(text), _tidy(_tidy(text).removeprefix("'"))):
+        if len(alike := tidied.get(name, [])) > 1:
+            raise InputError(f"{quoted(text)} could be any of {some(alike)}; check the result's JSON instead")
+        if alike:
+            return alike[0]
     padded = [cell for cell in cells.order if name.isdigit() and cell.lstrip("0") == name]
     hint = f"; a spreadsheet may have dropped the zeros of {quoted(padded[0])}" if padded else ""
     raise InputError(f"unknown cell {quoted(clean(text))}{hint}")
@@ -146,7 +179,7 @@ def _cell(text: str, cells: Names, tidied: Mapping[str, str]) -> str:
 def _channel(value: Any, channels: Names, from_table: bool) -> str | None:
     if value is None or value == "":
         return None
-    label = _unescaped(value, channels) if from_table else as_name(value, "channel")
+    label = value if from_table else as_name(value, "channel")
     number = channels.positions.get(label)
     if number is None and (from_table or re.fullmatch(r"[0-9]+\.0", label)):
         number = find_channel(clean(label), channels)

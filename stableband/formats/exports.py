@@ -1,12 +1,14 @@
 """Write an assignment for other programs. Ids and labels stay text."""
 
 import csv
+import io
 import json
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from stableband.errors import InputError, located, quoted
 from stableband.files import replacing
@@ -68,6 +70,8 @@ def _xlsx(problem: Problem, assignment: Assignment, path: Path) -> None:
     from openpyxl.cell import WriteOnlyCell
 
     _check_fit_for_xml(problem)
+    for name in filter(str.isspace, problem.cells):
+        raise InputError(f"a sheet cannot hold the blank id {quoted(name)}; write CSV or GeoJSON instead")
     if len(assignment) >= 1_048_576:
         raise InputError("a sheet cannot hold so many rows; write CSV instead")
     book = Workbook(write_only=True)
@@ -81,7 +85,10 @@ def _xlsx(problem: Problem, assignment: Assignment, path: Path) -> None:
     sheet.append(["cell", "channel"])
     for record in _records(problem, assignment):
         sheet.append([text(record["cell"]), text(record["channel"])])
-    book.save(path)
+    book.save(saved := io.BytesIO())
+    with ZipFile(saved) as parts, ZipFile(path, "w", ZIP_DEFLATED) as archive:
+        for name in parts.namelist():
+            archive.writestr(name, _with_returns_kept(parts.read(name)))
 
 
 def _geojson(problem: Problem, assignment: Assignment, path: Path) -> None:
@@ -105,8 +112,13 @@ def _graphml(problem: Problem, assignment: Assignment, path: Path) -> None:
         graph.add_node(record.pop("cell"), **record | {"channel": record["channel"] or ""})
     pairs = ((problem.cells[a], problem.cells[b]) for a, b in problem.edges.tolist())
     graph.add_edges_from((a, b) for a, b in pairs if a in assignment and b in assignment)
-    with path.open("wb") as file:
-        nx.write_graphml_xml(graph, file, named_key_ids=True)
+    nx.write_graphml_xml(graph, xml := io.BytesIO(), named_key_ids=True)
+    path.write_bytes(_with_returns_kept(xml.getvalue()))
+
+
+def _with_returns_kept(xml: bytes) -> bytes:
+    """An XML parser reads a bare carriage return as a newline."""
+    return xml.replace(b"\r", b"&#13;")
 
 
 def _check_fit_for_xml(problem: Problem) -> None:

@@ -1,13 +1,21 @@
 """What `exact` and `optimal` share: a CP-SAT model of the assignments that are free of conflicts, and its search."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
-from ortools.sat.python import cp_model
-
 from stableband.arrays import NO_CHANNEL
+from stableband.errors import InputError
+
+try:
+    from ortools.sat.python import cp_model
+except ImportError:  # it has no wheel for the newest Python, so only a search that begins is refused
+    _INSTALLED = False
+else:
+    _INSTALLED = True
 
 
 class OutOfTime(Exception):
@@ -32,6 +40,11 @@ class AssignmentModel:
     """A variable for each cell and each of its `choices`. No cell holds two channels, and no neighbours share one."""
 
     def __init__(self, choices: dict[int, list[int]], neighbours: list[list[int]], deadline: float) -> None:
+        if not _INSTALLED:
+            raise InputError(
+                "this search needs OR-Tools, which is missing: run `pip install ortools` (on Python 3.14 or earlier, "
+                "if it has no wheel for yours), or use --algorithm rpr, which does without it"
+            )
         self.model, self.deadline = cp_model.CpModel(), deadline
         self.holds: dict[int, dict[int, cp_model.IntVar]] = {}
         for cell, channels in choices.items():

@@ -1,4 +1,5 @@
 import json
+import os
 
 import networkx as nx
 import pytest
@@ -78,3 +79,13 @@ def test_the_summary_owns_up_to_an_unstable_optimum_and_keeps_names_from_the_ter
 def test_only_a_stable_and_safe_result_exits_0():
     results = [{"status": "stable"}, {"status": "stable", "safety_violations": 1}, {"status": "timeout"}]
     assert list(map(exit_status, results)) == [0, 1, 1]
+
+
+def test_without_or_tools_only_the_searches_that_need_it_are_refused(tmp_path):
+    (tmp_path / "ortools.py").write_text("raise ModuleNotFoundError('ortools')")
+    without = {"env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    stableband("solve", CASES / "all-tied.json", **without)
+    assert "rpr" in stableband("solve", CASES / "path-needs-5-sweeps.json", **without).stdout
+    assert "exhaustive" in stableband("solve", CASES / "all-tied.json", "--algorithm", "optimal", **without).stdout
+    refusal = stableband("solve", CASES / "unsolvable-five.json", status=2, **without).stderr.splitlines()[-1]
+    assert "needs OR-Tools" in refusal and "pip install ortools" in refusal and "--algorithm rpr" in refusal

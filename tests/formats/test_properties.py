@@ -7,7 +7,7 @@ from contextlib import suppress
 import networkx as nx
 import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from reference import documents
 from support import ROOT
@@ -36,8 +36,11 @@ SAMPLES = [path.read_bytes() for path in sorted(EXAMPLES.iterdir())] + [
 ]
 PIECES = [*(bytes([byte]) for byte in b'\0\xff\n\r\t ,;"[]{}<>#-.0'), b"", b"null", b"1e999", b"nan", b"9" * 30, b"[]"]
 AWKWARD = ["007", "7", "=1+1", "'=1+1", "@a", "-1", "+1", " a", "a ", "a;=b", 'a,"b"', "a\nb", "none", "1.0", "#", "é"]
+AWKWARD += ["a\rb", "a\r\nb", "a\r", "a", "e\u0301", "\ufeffa", "\x1a", "cell", "channel", "total", "_x000D_", "```"]
 names = st.lists(
-    st.sampled_from(AWKWARD) | st.text(st.characters(exclude_categories=("C",)), min_size=1, max_size=5),
+    st.sampled_from(AWKWARD)
+    | st.text("a\r\n\t \0\x01'\",\u200b\x85", min_size=1, max_size=3)
+    | st.text(st.characters(exclude_categories=("Cs",)), min_size=1, max_size=5),
     min_size=1,
     max_size=6,
     unique=True,
@@ -101,16 +104,28 @@ def test_a_problem_survives_a_round_trip(folder, document):
     assert problem_to_document(load(folder / "problem.json")) == problem_to_document(problem)
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".geojson", ".graphml"])
-@settings(max_examples=50)
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".geojson", ".graphml"])
+@settings(max_examples=100)
 @given(names, names)
+@example(["=1", "'=1"], ["=1", "'=1"])
+@example(["a\nb", "a\rb", "a\r\nb"], ["1\r", "1\n", "1"])
 def test_any_names_survive_in_problems_and_assignments(folder, suffix, cells, channels):
     problem = Problem(nx.path_graph(cells), [[1] * len(channels)] * len(cells), channels)
     save_problem(problem, folder / "problem.json")
     assert problem_to_document(load(folder / "problem.json")) == problem_to_document(problem)
     assignment = dict(zip(cells, [*channels, *[None] * 6], strict=False))
-    write_assignment(problem, assignment, folder / f"plan{suffix}")
+    try:
+        write_assignment(problem, assignment, folder / f"plan{suffix}")
+    except InputError as error:
+        assert suffix in (".xlsx", ".graphml") and "cannot hold" in str(error)
+        return
     assert match_assignment(read_assignment(folder / f"plan{suffix}"), problem) == (assignment, [])
+
+
+def test_ids_that_an_editor_made_alike_are_not_guessed(folder):
+    (folder / "plan.csv").write_bytes(b'cell;channel\r\n"a\r\nb ";1\r\n')
+    with pytest.raises(InputError, match="could be any of"):
+        match_assignment(read_assignment(folder / "plan.csv"), Problem(nx.empty_graph(["a\nb", "a\rb"]), [[1], [1]]))
 
 
 def test_spreadsheets_get_no_formula_and_keep_ids_as_text(folder):

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import reference
 from hypothesis import given, settings
-from ortools.sat.python import cp_model
 from support import CASES
 
 from stableband import InputError, Problem, load, solve
@@ -18,6 +17,8 @@ from stableband.generators import generate
 from stableband.solvers import Options, regions
 from stableband.solvers.cpsat import AssignmentModel, OutOfTime
 from stableband.solving import run_solver
+
+cp_model = pytest.importorskip("ortools.sat.python.cp_model")
 
 
 def fewest_by_enumeration(document):

@@ -9,6 +9,8 @@ from stableband.formats.problem_json import problem_from_document
 from stableband.generators import generate
 from stableband.solvers import Options, optimal
 
+pytest.importorskip("ortools")
+
 
 @pytest.fixture(params=["exhaustive", "cp-sat"])
 def method(request, monkeypatch):
