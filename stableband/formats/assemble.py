@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from stableband.formats.attributes import channel_in
-from stableband.formats.constraints import channels_allowed_anywhere, read_constraints
 from stableband.formats.network import Network
 from stableband.formats.notes import listed, reading, warn
 from stableband.formats.options import ReadOptions, parse_channels
-from stableband.formats.preferences import Preferences, measured_preferences
+from stableband.formats.preferences.attributes import channel_in
+from stableband.formats.preferences.constraints import channels_allowed_anywhere, read_constraints
+from stableband.formats.preferences.measured import Preferences, measured_preferences
 from stableband.generators import random_ranks
 from stableband.limits import check_size
 from stableband.names import Names

@@ -14,7 +14,7 @@ from stableband.formats.network import Network
 from stableband.formats.notes import counted, listed, reading, warn
 from stableband.formats.options import ReadOptions, parse_channels
 from stableband.formats.recognise import recognise
-from stableband.formats.text import read_bytes
+from stableband.formats.text.decoding import read_bytes
 from stableband.problem import Problem
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from stableband.arrays import Floats, Ints
 from stableband.errors import InputError, located, quoted, some
-from stableband.formats import headings
 from stableband.formats.notes import warn
 from stableband.formats.options import ReadOptions
-from stableband.formats.table import Columns, Table
-from stableband.formats.text import clean
+from stableband.formats.tables import headings
+from stableband.formats.tables.table import Columns, Table
+from stableband.formats.text.decoding import clean
 from stableband.limits import MAX_NAME_LENGTH
 from stableband.names import Names
 

@@ -8,7 +8,7 @@ from numbers import Integral
 from os import PathLike
 
 from stableband.errors import InputError, located, quoted
-from stableband.formats.text import clean
+from stableband.formats.text.decoding import clean
 from stableband.limits import check_size
 from stableband.names import Names
 

@@ -15,7 +15,7 @@ from stableband import tables
 from stableband.arrays import NO_CHANNEL, Floats, Ints
 from stableband.errors import InputError, located, quoted
 from stableband.files import replacing
-from stableband.formats import headings
+from stableband.formats.tables import headings
 from stableband.limits import check_size
 from stableband.names import Names
 from stableband.problem import Problem

@@ -7,20 +7,21 @@ from functools import partial
 from typing import Any
 
 from stableband.errors import InputError, quoted, some
-from stableband.formats import headings
-from stableband.formats.delimited import delimited_table
-from stableband.formats.dimacs import dimacs_network, is_dimacs, is_matrix_market, matrix_market_network
-from stableband.formats.edge_list import bare_edge_list, has_edge_headings, headed_edge_list
-from stableband.formats.geojson import geojson_network
-from stableband.formats.graphs import gml_network, graphml_network, is_gml, node_link_network
+from stableband.formats.graphs.dimacs import dimacs_network, is_dimacs, is_matrix_market, matrix_market_network
+from stableband.formats.graphs.edge_list import bare_edge_list, has_edge_headings, headed_edge_list
+from stableband.formats.graphs.nodes import gml_network, graphml_network, is_gml, node_link_network
 from stableband.formats.network import Network
 from stableband.formats.options import ReadOptions
-from stableband.formats.positions import find_axes, has_position_headings
 from stableband.formats.problem_json import problem_from_document, with_plain_keys
-from stableband.formats.sites import site_network
-from stableband.formats.table import Table, table_of_records, with_first_row_as_header, with_header
-from stableband.formats.text import decode, parse_json
-from stableband.formats.workbook import is_workbook, sheets
+from stableband.formats.sites.geojson import geojson_network
+from stableband.formats.sites.positions import find_axes, has_position_headings
+from stableband.formats.sites.site_list import site_network
+from stableband.formats.tables import headings
+from stableband.formats.tables.delimited import delimited_table
+from stableband.formats.tables.table import Table, table_of_records, with_first_row_as_header, with_header
+from stableband.formats.tables.workbook import is_workbook, sheets
+from stableband.formats.text.decoding import decode
+from stableband.formats.text.json_text import parse_json
 from stableband.problem import Problem
 
 _POSITION_FLAGS = ("lat_column", "lon_column", "x_column", "y_column")

@@ -9,13 +9,13 @@ import numpy as np
 
 from stableband.arrays import Floats, Ints
 from stableband.errors import InputError, quoted, some
-from stableband.formats.attributes import utility_columns
-from stableband.formats.constraints import find_channel
-from stableband.formats.headings import playing
-from stableband.formats.matrices import Matrix, is_virtual, open_table, read_matrix, read_values
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, reading, warn
 from stableband.formats.options import File, ReadOptions
+from stableband.formats.preferences.attributes import utility_columns
+from stableband.formats.preferences.constraints import find_channel
+from stableband.formats.preferences.matrices import Matrix, is_virtual, open_table, read_matrix, read_values
+from stableband.formats.tables.headings import playing
 from stableband.names import Names
 from stableband.problem import _consecutive
 

@@ -8,11 +8,11 @@ from typing import Any
 from stableband.errors import InputError, located, quoted
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, warn
-from stableband.formats.numeric import parse_number
 from stableband.formats.options import ReadOptions
-from stableband.formats.positions import Axes, find_axes
-from stableband.formats.sites import site_network
-from stableband.formats.table import table_of_records
+from stableband.formats.sites.positions import Axes, find_axes
+from stableband.formats.sites.site_list import site_network
+from stableband.formats.tables.numeric import parse_number
+from stableband.formats.tables.table import table_of_records
 from stableband.tables import as_list, as_number
 
 _IN_DEGREES = {"CRS84", "4326", "4269", "4258", "4283", "7844", "4674", "4617", "4171", "4612", "6668", "4490", "4979"}

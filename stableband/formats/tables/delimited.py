@@ -9,8 +9,8 @@ from contextlib import suppress
 from stableband import limits
 from stableband.errors import InputError
 from stableband.formats.options import ReadOptions
-from stableband.formats.table import HEAD, Row, Table, recognised
-from stableband.formats.text import lines_of
+from stableband.formats.tables.table import HEAD, Row, Table, recognised
+from stableband.formats.text.decoding import lines_of
 
 # Among equally good separators the earlier wins: a comma beside semicolons is a decimal comma.
 _FORMATS = {"\t": "TSV", ";": "semicolon CSV", ",": "CSV", "|": "bar-separated", " ": "plain"}

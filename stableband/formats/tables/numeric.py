@@ -10,7 +10,7 @@ import numpy as np
 from stableband.arrays import Floats
 from stableband.errors import InputError, quoted
 from stableband.formats.notes import warn
-from stableband.formats.table import Columns
+from stableband.formats.tables.table import Columns
 
 BLANKS = frozenset(["", "-", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan", "\\n", "unknown", "?"])
 """How tables say that they have no value, in lower case."""

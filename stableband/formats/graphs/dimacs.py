@@ -9,7 +9,7 @@ import numpy as np
 from stableband.errors import InputError, quoted
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, warn
-from stableband.formats.text import lines_of
+from stableband.formats.text.decoding import lines_of
 from stableband.limits import MAX_EDGES, check_size
 from stableband.names import Names
 

@@ -11,7 +11,7 @@ from typing import Any
 from stableband import limits
 from stableband.errors import InputError, quoted, some
 from stableband.formats.notes import warn
-from stableband.formats.table import Row, Table, as_field
+from stableband.formats.tables.table import Row, Table, as_field
 
 _LAST_ROW = 1_048_576
 _SHORT = 100_000  # fields

@@ -3,14 +3,12 @@
 import codecs
 import gzip
 import io
-import json
 import re
 import unicodedata
 import zlib
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from stableband import limits
 from stableband.errors import InputError, quoted
@@ -157,49 +155,3 @@ def clean(field: str) -> str:
     if field.isascii():
         return field.strip(" \t\n\0")
     return unicodedata.normalize("NFC", field.strip().strip("\0\ufeff\u200b"))
-
-
-def parse_json(text: str) -> Any:
-    check_nesting(text)
-    try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        rest = text[error.pos : error.pos + 200]
-        cause = error.msg.removesuffix(" at").removesuffix(" starting").lower()
-        if rest.startswith(("//", "/*", "#")):
-            cause = "JSON has no comments"
-        elif rest.startswith(("]", "}")) and text[: error.pos].rstrip().endswith(","):
-            cause = "JSON allows no comma after the last item"
-        elif not rest.strip() or not text.rstrip().endswith(("]", "}")):
-            cause += "; the file looks truncated"
-        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
-    except InputError:
-        raise
-    except ValueError:
-        raise InputError("a number has too many digits") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    mapping = dict(pairs)
-    if len(mapping) < len(pairs):
-        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise InputError(f"duplicate key {quoted(key)} in the object that starts with {quoted(dict(pairs[:1]))}")
-    return mapping
-
-
-def check_nesting(text: str) -> None:
-    """Refuse brackets, outside double quotes, that are nested past the limit."""
-    data = text.encode("utf-8", "replace")
-    if b"\\" in data:
-        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
-    data = data.translate(bytes.maketrans(b"{}", b"[]"), bytes(set(range(256)) - set(b'"[]{}')))
-    brackets = re.sub(rb'"[^"]*"?', b"", data.replace(b'""', b""))
-    depth = 0
-    for start in range(0, len(brackets), _CHUNK):
-        import numpy as np
-
-        steps = np.where(np.frombuffer(brackets[start : start + _CHUNK], np.uint8) == ord("["), 1, -1)
-        depths = depth + np.cumsum(steps)
-        if depths.max() > limits.MAX_NESTING:
-            raise InputError(f"its nesting is past the limit of {limits.MAX_NESTING} levels")
-        depth = int(depths[-1])

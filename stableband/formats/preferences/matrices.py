@@ -9,16 +9,16 @@ import numpy as np
 from stableband import limits
 from stableband.arrays import Floats
 from stableband.errors import InputError, located, quoted, some
-from stableband.formats import headings
-from stableband.formats.attributes import CONSTRAINTS, channel_in
-from stableband.formats.delimited import delimited_table
 from stableband.formats.network import Network, ids_in
 from stableband.formats.notes import listed, warn
-from stableband.formats.numeric import BLANKS, as_label, is_number, read_numbers
 from stableband.formats.options import ReadOptions
-from stableband.formats.table import Columns, Table, first_full_row, take, with_header
-from stableband.formats.text import clean, decode, read_bytes
-from stableband.formats.workbook import is_workbook, sheets
+from stableband.formats.preferences.attributes import CONSTRAINTS, channel_in
+from stableband.formats.tables import headings
+from stableband.formats.tables.delimited import delimited_table
+from stableband.formats.tables.numeric import BLANKS, as_label, is_number, read_numbers
+from stableband.formats.tables.table import Columns, Table, first_full_row, take, with_header
+from stableband.formats.tables.workbook import is_workbook, sheets
+from stableband.formats.text.decoding import clean, decode, read_bytes
 from stableband.names import Names, as_name
 
 _ABSENT = frozenset(["", "-", "–", "—"])

@@ -3,7 +3,7 @@
 import re
 
 from stableband.formats.options import ReadOptions, parse_channels
-from stableband.formats.table import Table
+from stableband.formats.tables.table import Table
 
 CONSTRAINTS = ("allowed", "forbidden", "locked")
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from stableband import limits
 from stableband.errors import InputError, located, quoted
-from stableband.formats.attributes import attribute_columns
 from stableband.formats.network import Network, Selection, as_edges, flaw_in_ids, ids_in
 from stableband.formats.notes import warn
 from stableband.formats.options import ReadOptions
-from stableband.formats.positions import find_axes, read_positions
-from stableband.formats.table import table_of_records, take
-from stableband.formats.text import check_nesting, clean
+from stableband.formats.preferences.attributes import attribute_columns
+from stableband.formats.sites.positions import find_axes, read_positions
+from stableband.formats.tables.table import table_of_records, take
+from stableband.formats.text.decoding import clean
+from stableband.formats.text.json_text import check_nesting
 from stableband.names import Names
 from stableband.tables import as_list
 

@@ -11,15 +11,15 @@ import numpy as np
 from stableband import limits
 from stableband.arrays import Floats
 from stableband.errors import InputError, located, quoted
-from stableband.formats import headings
-from stableband.formats.attributes import attribute_columns
 from stableband.formats.network import Network, Selection, flaw_in_ids, id_columns, ids_in
 from stableband.formats.notes import counted, warn
-from stableband.formats.numeric import read_numbers
 from stableband.formats.options import METRES, ReadOptions, parse_distance, unit_named
-from stableband.formats.positions import Axes, read_positions, unit_of
-from stableband.formats.spatial import index_within_limit, pairs_in_range
-from stableband.formats.table import Columns, Table, take
+from stableband.formats.preferences.attributes import attribute_columns
+from stableband.formats.sites.positions import Axes, read_positions, unit_of
+from stableband.formats.sites.spatial import index_within_limit, pairs_in_range
+from stableband.formats.tables import headings
+from stableband.formats.tables.numeric import read_numbers
+from stableband.formats.tables.table import Columns, Table, take
 from stableband.names import Names
 
 _TRIAL_ROWS = 10_000

@@ -8,12 +8,12 @@ import numpy as np
 
 from stableband.arrays import NO_CHANNEL, Bools, Ints
 from stableband.errors import InputError, located, quoted, some
-from stableband.formats.attributes import CONSTRAINTS, channel_in
-from stableband.formats.headings import words
 from stableband.formats.notes import counted, warn
-from stableband.formats.numeric import BLANKS, as_label
 from stableband.formats.options import ReadOptions, span
-from stableband.formats.table import Columns
+from stableband.formats.preferences.attributes import CONSTRAINTS, channel_in
+from stableband.formats.tables.headings import words
+from stableband.formats.tables.numeric import BLANKS, as_label
+from stableband.formats.tables.table import Columns
 from stableband.names import Names
 
 _YES, _NO = {"yes", "true", "y", "x", "1"}, {"no", "false", "n", "0"} | BLANKS

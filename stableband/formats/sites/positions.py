@@ -9,11 +9,11 @@ import numpy as np
 
 from stableband.arrays import Floats
 from stableband.errors import InputError, quoted, some
-from stableband.formats import headings
 from stableband.formats.notes import warn
-from stableband.formats.numeric import BLANKS, parse_degrees, plain_numbers, read_numbers
 from stableband.formats.options import ReadOptions, unit_named
-from stableband.formats.table import Columns, Table
+from stableband.formats.tables import headings
+from stableband.formats.tables.numeric import BLANKS, parse_degrees, plain_numbers, read_numbers
+from stableband.formats.tables.table import Columns, Table
 
 _WKT = re.compile(r"(?:SRID=\d+;)?(?:MULTI)?POINT ?Z? ?\(+ ?([^ (),]+) ([^ (),]+)(?: [^ (),]+)? ?\)+", re.I)
 _PAIR = re.compile(r"[(\[]? ?([^ ,;()\[\]]+) ?[,; ] ?([^ ,;()\[\]]+) ?[)\]]?")

@@ -9,13 +9,13 @@ import numpy as np
 
 from stableband import limits
 from stableband.errors import InputError, quoted, some
-from stableband.formats import headings
 from stableband.formats.network import Network, Selection
 from stableband.formats.notes import warn
-from stableband.formats.numeric import is_number
 from stableband.formats.options import ReadOptions
-from stableband.formats.table import HEAD, Row, Table, extent, full_rows
-from stableband.formats.text import clean
+from stableband.formats.tables import headings
+from stableband.formats.tables.numeric import is_number
+from stableband.formats.tables.table import HEAD, Row, Table, extent, full_rows
+from stableband.formats.text.decoding import clean
 from stableband.names import Names, as_name
 
 _END = re.compile(r"(cell|node|site|ap|id|vertex|name|end|endpoint|station|)(?:id)?([12abuvij])")

@@ -10,10 +10,10 @@ from typing import Any
 
 from stableband import limits
 from stableband.errors import InputError, quoted, some
-from stableband.formats import headings
 from stableband.formats.notes import counted, listed, warn
 from stableband.formats.options import ReadOptions, flag, one_or_many
-from stableband.formats.text import clean
+from stableband.formats.tables import headings
+from stableband.formats.text.decoding import clean
 
 Row = tuple[int, list[str]]
 """A row's number in the file, and its fields."""

@@ -1,4 +1,4 @@
-"""Assignments in and out: what `check` reads, and what `solve` and `run` write."""
+"""Read an assignment for `check`: one that we wrote, or one that a person did."""
 
 import csv
 import io
@@ -12,26 +12,25 @@ import numpy as np
 
 from stableband.checker import RESULT_FORMAT
 from stableband.errors import InputError, located, quoted, some
-from stableband.formats import headings
-from stableband.formats.constraints import find_channel
-from stableband.formats.delimited import delimited_table
-from stableband.formats.exports import escaped, write_assignment
-from stableband.formats.geojson import features_of
-from stableband.formats.graphs import graphml_graph
+from stableband.formats.exports.writing import escaped
+from stableband.formats.graphs.nodes import graphml_graph
 from stableband.formats.notes import reading, warn
-from stableband.formats.numeric import BLANKS
 from stableband.formats.options import ReadOptions
+from stableband.formats.preferences.constraints import find_channel
 from stableband.formats.problem_json import check_format
 from stableband.formats.recognise import is_json, is_xml
-from stableband.formats.table import Table, full_rows, with_first_row_as_header, with_header
-from stableband.formats.text import clean, decode, parse_json, read_bytes
-from stableband.formats.workbook import is_workbook, sheets
+from stableband.formats.sites.geojson import features_of
+from stableband.formats.tables import headings
+from stableband.formats.tables.delimited import delimited_table
+from stableband.formats.tables.numeric import BLANKS
+from stableband.formats.tables.table import Table, full_rows, with_first_row_as_header, with_header
+from stableband.formats.tables.workbook import is_workbook, sheets
+from stableband.formats.text.decoding import clean, decode, read_bytes
+from stableband.formats.text.json_text import parse_json
 from stableband.limits import MAX_CELLS, check_size
 from stableband.names import Names, as_name
 from stableband.problem import Problem
 from stableband.tables import as_list
-
-__all__ = ["AssignmentFile", "live_network", "match_assignment", "read_assignment", "write_assignment"]
 
 
 @dataclass(frozen=True)

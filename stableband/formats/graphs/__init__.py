@@ -1,0 +1,1 @@
+"""Files that say which cells are neighbours."""

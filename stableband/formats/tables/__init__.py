@@ -1,0 +1,1 @@
+"""Rows and columns, from text, workbooks or JSON records: their headings and their numbers."""

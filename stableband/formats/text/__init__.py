@@ -1,0 +1,6 @@
+"""Bytes and text: size limits, archives, encodings, and the syntax of JSON and XML."""
+
+from stableband.formats.text.decoding import read_text
+from stableband.formats.text.json_text import parse_json
+
+__all__ = ["parse_json", "read_text"]
