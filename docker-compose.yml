@@ -47,7 +47,7 @@ services:
       args: {BASE: '${STABLEBAND_BASE:-python:3.12-slim}'}
   harness:
     image: ${STABLEBAND_IMAGES:-stableband}-controller
-    entrypoint: [python3, -m, stableband_harness.deploy.entry, harness, --bind, 'ipc:///watch/harness', --journal, /watch/journal,
+    entrypoint: [python3, -m, stableband_harness.cli.container_entry, harness, --bind, 'ipc:///watch/harness', --journal, /watch/journal,
       --keys, /keys/harness/harness.key]
     cap_drop: [ALL]
     dns: [127.0.0.1]

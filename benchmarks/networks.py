@@ -6,7 +6,7 @@ from typing import Any
 from benchmarks.measure import require
 from stableband.generators import generate
 from stableband.problem import Problem
-from stableband_harness.scenario import Scenario, parse_events
+from stableband_harness.model.scenario import Scenario, parse_events
 
 DEGREE = 12
 _CHANNELS = 8

@@ -17,8 +17,8 @@ from benchmarks.measure import Outcome, at_most, at_most_times, require, side_by
 from benchmarks.networks import changes, geometric, require_right
 from stableband.formats.problem_json import save_problem
 from stableband.problem import Problem
-from stableband_harness.run_folder import RESULT, TRACE
-from stableband_harness.scenario import Scenario, parse_events, scenario_text
+from stableband_harness.model.scenario import Scenario, parse_events, scenario_text
+from stableband_harness.network.folder import RESULT, TRACE
 
 _COMMAND = str(Path(sys.executable).with_name("stableband"))
 _IDLE_SECONDS = 30

@@ -12,9 +12,9 @@ from benchmarks.measure import Outcome, at_most_times, side_by_side
 from benchmarks.networks import changes, geometric, require_right
 from stableband.problem import Problem
 from stableband_agent.links import LinkFaults
-from stableband_harness.running import run_network, way_to_run
-from stableband_harness.settings import RunSettings
-from stableband_harness.sim import simulate
+from stableband_harness.model.settings import RunSettings
+from stableband_harness.network.network import run_network, way_to_run
+from stableband_harness.stages.simulator.simulator import simulate
 from stableband_harness.terminal import no_progress
 
 _CHANGES = 200

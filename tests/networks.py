@@ -13,9 +13,9 @@ from support import COMMAND, stableband
 
 from stableband.formats.problem_json import problem_from_document, problem_to_document
 from stableband.generators import generate
-from stableband_harness.scenario import parse_events
-from stableband_harness.settings import RunSettings, prepare
-from stableband_harness.sim import Simulation
+from stableband_harness.model.scenario import parse_events
+from stableband_harness.model.settings import RunSettings, prepare
+from stableband_harness.stages.simulator.simulator import Simulation
 
 PAIR = {
     "channels": ["1", "6"],

@@ -41,7 +41,7 @@ def test_the_state_machines_touch_no_socket_clock_or_chance():
     "code",
     [
         "import stableband_agent.__main__",
-        "import stableband_harness.live.fork_server",
+        "import stableband_harness.stages.real.fork_server",
         "from stableband_harness.cli import build_app; build_app()",
     ],
 )

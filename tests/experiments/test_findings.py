@@ -2,9 +2,9 @@
 
 import pytest
 
-from stableband_harness.experiments import convergence, latency, paper, trees, trials
-from stableband_harness.experiments.findings import save
-from stableband_harness.experiments.trials import Plan, grouped
+from stableband_harness.studies.experiments import convergence, latency, paper, trees, trials
+from stableband_harness.studies.experiments.findings import save
+from stableband_harness.studies.experiments.trials import Plan, grouped
 
 
 @pytest.fixture(autouse=True)

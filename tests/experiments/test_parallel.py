@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from stableband_harness.errors import CouldNotRun
-from stableband_harness.parallel import parallel_map
+from stableband_harness.studies.parallel import parallel_map
 
 
 def test_results_come_in_order():
@@ -38,7 +38,7 @@ def test_a_dead_worker_is_reported():
 
 
 ENDLESS = """
-from stableband_harness.parallel import parallel_map
+from stableband_harness.studies.parallel import parallel_map
 try:
     for _ in parallel_map(exec, ["pass"] + ["while True: pass"] * 999):
         print("working", flush=True)

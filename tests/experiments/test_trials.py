@@ -1,7 +1,7 @@
 import pytest
 
-from stableband_harness.experiments import trees
-from stableband_harness.experiments.trials import Plan, mean, percentage
+from stableband_harness.studies.experiments import trees
+from stableband_harness.studies.experiments.trials import Plan, mean, percentage
 
 
 def test_a_mean_has_students_interval():

@@ -6,9 +6,9 @@ from mutants import AcceptsStaleVersions, NoAcknowledgements, ReusedIncarnation
 from support import stableband
 
 from stableband_agent.protocol.cell import PROTOCOLS
-from stableband_harness.chaos.drawing import draw_trial
-from stableband_harness.chaos.trial import judge
-from stableband_harness.scenario import ACTIONS
+from stableband_harness.model.scenario import ACTIONS
+from stableband_harness.studies.chaos.drawing import draw_trial
+from stableband_harness.studies.chaos.trial import judge
 
 
 def test_three_hundred_seeds_are_safe_and_converge(tmp_path):

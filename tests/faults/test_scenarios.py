@@ -10,9 +10,9 @@ from support import ROOT, stableband
 
 from stableband.errors import InputError
 from stableband.formats.problem_json import problem_from_document
-from stableband_harness.chaos.drawing import draw_trial
-from stableband_harness.scenario import ACTIONS, load_scenario, parse_events, scenario_text
-from stableband_harness.world import check_scenario
+from stableband_harness.model.scenario import ACTIONS, load_scenario, parse_events, scenario_text
+from stableband_harness.model.world import check_scenario
+from stableband_harness.studies.chaos.drawing import draw_trial
 
 CLEAN = '[[event]]\nat = "2s"\ndo = "kill"\ncells = ["café"]\n'
 

@@ -4,9 +4,9 @@ import json
 
 from stableband.formats.problem_json import problem_from_document
 from stableband_agent.links import LinkFaults
-from stableband_harness.running import run_network, way_to_run
-from stableband_harness.scenario import parse_events
-from stableband_harness.settings import RunSettings
+from stableband_harness.model.scenario import parse_events
+from stableband_harness.model.settings import RunSettings
+from stableband_harness.network.network import run_network, way_to_run
 from stableband_harness.terminal import no_progress
 
 

@@ -11,7 +11,7 @@ from tracing.runs import AWKWARD, TRIANGLE
 from stableband import check, solve
 from stableband.formats.notes import InputWarning
 from stableband.formats.problem_json import save_problem
-from stableband_harness.plot import plot_assignment
+from stableband_harness.report.plot import plot_assignment
 
 
 def texts(path):

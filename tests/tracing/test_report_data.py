@@ -8,12 +8,12 @@ import pytest
 from tracing.runs import TRIANGLE, data_of, events_of, named, network, result_of, run, run_with
 
 from stableband import Problem, load
-from stableband_harness.chaos.drawing import draw_trial
 from stableband_harness.demo import TOWN
 from stableband_harness.report import decisions, digest, flights, writing
 from stableband_harness.report.palette import ALARM, look
 from stableband_harness.report.placing import place
-from stableband_harness.run_summary import run_lines
+from stableband_harness.report.run_text import run_lines
+from stableband_harness.studies.chaos.drawing import draw_trial
 
 
 def assert_true_to_the_result(folder):

@@ -27,7 +27,7 @@ def chaos(
     Each seed is checked for safety at every step, then healed and checked for convergence. A failure is shrunk and
     saved, with the commands that replay it. The search stops at the third failure.
     """
-    from stableband_harness.chaos.campaign import campaign, campaign_lines
+    from stableband_harness.studies.chaos.campaign import campaign, campaign_lines
 
     with progress() as show:
         outcome = campaign(range(seed, seed + runs), protocol, out, show)

@@ -9,8 +9,8 @@ import typer
 from stableband.errors import printable
 from stableband.formats.notes import counted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
-from stableband_harness.cli.network import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
 from stableband_harness.cli.options import Seed, with_option_groups
+from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
 
 
 @with_option_groups
@@ -40,7 +40,7 @@ def compose(
     """
     from stableband_harness.deploy.layout import Layout
     from stableband_harness.deploy.project import COMPOSE_FILE, start_command, write_project
-    from stableband_harness.settings import prepare
+    from stableband_harness.model.settings import prepare
 
     settings = run_settings(protocol_options, faults, seed=seed, timeout=timeout, trace=trace)
     setup = prepare(read_input(path, inputs, seed), settings, "attached")

@@ -10,7 +10,7 @@ import typer
 
 from stableband.errors import InputError, quoted
 from stableband_harness.cli.options import Json, Seed
-from stableband_harness.experiments import DEFAULT_TRIALS
+from stableband_harness.studies.experiments import DEFAULT_TRIALS
 
 _DEFAULTS = ", ".join(f"{name} {trials:,}" for name, trials in DEFAULT_TRIALS.items())
 
@@ -40,13 +40,13 @@ def experiment(
     folder = out or Path("results", name)
     _check_writable(folder)
 
-    from stableband_harness.experiments.findings import save, show
-    from stableband_harness.experiments.trials import Plan
+    from stableband_harness.studies.experiments.findings import save, show
+    from stableband_harness.studies.experiments.trials import Plan
     from stableband_harness.terminal import note, progress
 
     with progress() as report:
         plan = Plan(trials or DEFAULT_TRIALS[name], seed, report)
-        findings = import_module(f"stableband_harness.experiments.{name}").run(plan)
+        findings = import_module(f"stableband_harness.studies.experiments.{name}").run(plan)
     document = save(findings, name, plan, folder)
     if as_json:
         print(json.dumps(document, indent=2))

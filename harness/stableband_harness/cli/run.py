@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input
-from stableband_harness.cli.network import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
 from stableband_harness.cli.options import Json, Seed, with_option_groups
+from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
 from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
     from stableband.problem import Problem
-    from stableband_harness.running import Way
-    from stableband_harness.settings import RunSettings
+    from stableband_harness.model.settings import RunSettings
+    from stableband_harness.network.network import Way
 
 On = Annotated[
     Literal["processes", "sim", "docker"],
@@ -52,7 +52,7 @@ def run(
       stableband run problem.json --latency 50ms --loss 0.2 --scenario crash.toml
       stableband run problem.json --on sim --protocol timer --latency 10ms
     """
-    from stableband_harness.running import way_to_run
+    from stableband_harness.network.network import way_to_run
 
     settings = run_settings(protocol_options, faults, seed=seed, timeout=timeout, trace=trace, clock_skew=clock_skew)
     problem = read_input(path, inputs, seed)
@@ -63,7 +63,7 @@ def run(
 def demo(on: On = "processes", out: Out = None, as_json: Json = False) -> None:
     """Run a bundled network as processes, crash a cell, show the repair, and write the report."""
     from stableband_harness.demo import demo_run
-    from stableband_harness.running import way_to_run
+    from stableband_harness.network.network import way_to_run
 
     problem, settings = demo_run()
     crash = settings.scenario[0]
@@ -83,9 +83,9 @@ def run_and_report(
     as_json: bool,
     inputs: tuple[Path | None, ...],
 ) -> None:
-    from stableband_harness.run_summary import run_lines
-    from stableband_harness.running import run_network
-    from stableband_harness.summary import exit_status
+    from stableband_harness.network.network import run_network
+    from stableband_harness.report.assignment_text import exit_status
+    from stableband_harness.report.run_text import run_lines
 
     with noting_warnings(), progress() as show:
         result = run_network(problem, settings, on, way, out, show, tuple(file for file in inputs if file))

@@ -9,9 +9,9 @@ import typer
 
 from stableband.errors import InputError, quoted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
-from stableband_harness.cli.network import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
 from stableband_harness.cli.options import Json, Seed, with_option_groups
 from stableband_harness.cli.run import Out, run_and_report
+from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
 from stableband_harness.terminal import note
 
 if TYPE_CHECKING:
@@ -91,8 +91,8 @@ def controller(
     """
     from stableband.formats.load import load
     from stableband_controller.runner import ControllerRunner, Duties
-    from stableband_harness.settings import prepare
-    from stableband_harness.world import World
+    from stableband_harness.model.settings import prepare
+    from stableband_harness.model.world import World
 
     if (path is None) == (harness is None):
         raise InputError("give either a PROBLEM, or --harness to take it from there")
@@ -132,7 +132,7 @@ def harness(
     Example:
       stableband harness problem.json --bind 0.0.0.0:7601 --keys keys/harness.key
     """
-    from stableband_harness.live.attached import check_in_band, listening
+    from stableband_harness.stages.real.attached import check_in_band, listening
 
     settings = run_settings(protocol_options, faults, seed=seed, timeout=timeout, trace=trace)
     check_in_band(settings.scenario)
@@ -155,7 +155,7 @@ def _options(cell: str, utility: str | None, prefers: str | None, problem: Path 
         raise InputError("give exactly one of --utility, --prefers and --problem")
     if problem:
         from stableband.formats.load import load
-        from stableband_harness.world import World
+        from stableband_harness.model.world import World
 
         world = World(load(problem))
         if cell not in world.neighbours:

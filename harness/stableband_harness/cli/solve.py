@@ -11,7 +11,7 @@ from stableband.errors import InputError, located
 from stableband.files import write_text
 from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input, refuse_overwriting
 from stableband_harness.cli.options import Json, Seed, duration_option, with_option_groups
-from stableband_harness.summary import exit_status, result_lines
+from stableband_harness.report.assignment_text import exit_status, result_lines
 from stableband_harness.terminal import note
 
 
@@ -59,7 +59,7 @@ def solve(
         raise InputError(f"unknown algorithm {algorithm!r}; choose from {', '.join(solving.SOLVERS)}")
     refuse_overwriting(out, path, inputs)
     if plot is not None:
-        from stableband_harness.plot import check_plot_path, plot_assignment
+        from stableband_harness.report.plot import check_plot_path, plot_assignment
 
         check_plot_path(plot)
         refuse_overwriting(plot, path, inputs)

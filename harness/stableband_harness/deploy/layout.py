@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import Any, NamedTuple
 
-from stableband_harness.world import World
+from stableband_harness.model.world import World
 
 CONTROLLER_PORT, HARNESS_PORT = 7600, 7601
 INPUTS = "/deploy"
@@ -33,7 +33,7 @@ class Layout(NamedTuple):
         return ["python3", "-m", "stableband_controller", *flags]
 
     def harness_entry(self) -> list[str]:
-        module = "stableband_harness" if self.swarm else "stableband_harness.deploy.entry"
+        module = "stableband_harness" if self.swarm else "stableband_harness.cli.container_entry"
         return ["python3", "-m", module, "harness", "--bind", *self._harness("0.0.0.0"), *self._security("harness")]
 
     def _reporting(self, role: str) -> list[str]:

@@ -12,10 +12,10 @@ from stableband_agent.net.keys import ROLES
 from stableband_harness.deploy import images
 from stableband_harness.deploy.keyring import write_keyring
 from stableband_harness.deploy.layout import CONFINEMENT, INPUTS, WATCH, Layout, cell_argument, service_names
-from stableband_harness.live.attached import check_in_band
-from stableband_harness.scenario import scenario_text
-from stableband_harness.settings import MAX_CONTAINERS, Setup, as_flags
-from stableband_harness.world import World, check_scenario
+from stableband_harness.model.scenario import scenario_text
+from stableband_harness.model.settings import MAX_CONTAINERS, Setup, as_flags
+from stableband_harness.model.world import World, check_scenario
+from stableband_harness.stages.real.attached import check_in_band
 
 COMPOSE_FILE = "docker-compose.yml"
 Table = dict[str, Any]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stableband.lookup import cell_names, channel_names
 from stableband.problem import Problem
 from stableband_agent.station import Event
 from stableband_harness.report.decisions import PHASES, Decisions
@@ -44,7 +45,7 @@ def digest(problem: Problem, result: Mapping[str, Any], events: Iterable[Event])
         "spacing": placing.spacing * _GRID,
         "metres": placing.metres and placing.metres / _GRID,
         "edges": problem.edges[:MOST_EDGES].ravel().tolist(),
-        "notable": [problem._cell_names.positions[cell] for cell in notable],
+        "notable": [cell_names(problem).positions[cell] for cell in notable],
         "reasons": reasons,
         "notes": placing.notes + replay_notes + reason_notes + (edge_notes if len(problem.edges) > MOST_EDGES else []),
     }
@@ -65,7 +66,7 @@ def _notable(result: Mapping[str, Any]) -> list[str]:
 def _replay(
     problem: Problem, result: Mapping[str, Any], events: Iterable[Event], states: States, notable: list[str]
 ) -> tuple[dict[str, Any], list[str]]:
-    cells, channels = problem._cell_names.positions, problem._channel_names.positions
+    cells, channels = cell_names(problem).positions, channel_names(problem).positions
     end, phrases = max(result["timings"]["end"], 0.001), Phrases()
     decisions, troubles = Decisions(cells, channels, states, phrases), Troubles(problem, phrases)
     flights = Flights(cells, channels, phrases, result, notable)

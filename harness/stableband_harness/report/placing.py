@@ -7,6 +7,7 @@ import numpy as np
 
 from stableband.arrays import Floats
 from stableband.formats.notes import counted
+from stableband.lookup import neighbour_numbers
 from stableband.problem import Problem
 from stableband_harness.report.layout import lay_out
 
@@ -28,7 +29,7 @@ class Placing(NamedTuple):
 def place(problem: Problem) -> Placing:
     given = problem.positions
     if given is None or not (known := ~np.isnan(given).any(axis=1)).any():
-        points, _ = _normalised(lay_out(problem._neighbours))
+        points, _ = _normalised(lay_out(neighbour_numbers(problem)))
         return Placing(
             points, _spacing(problem, points), None, ["The cells have no positions; the layout is computed."]
         )
@@ -76,7 +77,7 @@ def _spacing(problem: Problem, points: Floats) -> float:
 def _guess(problem: Problem, points: Floats, spacing: float) -> None:
     across, strays = math.ceil(1 / spacing), 0
     for cell in np.flatnonzero(np.isnan(points[:, 0])).tolist():
-        around = points[problem._neighbours[cell]]
+        around = points[neighbour_numbers(problem)[cell]]
         if len(around := around[~np.isnan(around[:, 0])]):
             points[cell] = around.mean(axis=0) + _sunflower(np.array([cell]), np.array([0.7 * spacing]))[0]
         else:

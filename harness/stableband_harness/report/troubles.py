@@ -5,6 +5,7 @@ A span is a list that ends with its start and its end; the end is None if it las
 
 from typing import Any
 
+from stableband.lookup import cell_names
 from stableband.problem import Problem
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.station import Event
@@ -23,7 +24,7 @@ class Troubles:
     def __init__(self, problem: Problem, phrases: Phrases) -> None:
         self.conflicts = 0
         """How many there are now."""
-        self._problem, self._cells, self._phrases = problem, problem._cell_names.positions, phrases
+        self._problem, self._cells, self._phrases = problem, cell_names(problem).positions, phrases
         self._faults: list[tuple[int, Event]] = []
         self._spans: dict[str, list[_Span]] = {"conflicts": [], "pauses": [], "outages": [], "cuts": []}
         self._clashing: dict[str, dict[str, _Span]] = {}

@@ -6,9 +6,10 @@ from typing import Any
 from stableband.errors import InputError, located
 from stableband.formats.load import load
 from stableband.formats.text import parse_json, read_text
+from stableband.lookup import cell_names, channel_names, neighbour_numbers
 from stableband.problem import Problem
 from stableband_agent.station import Event
-from stableband_harness.run_folder import FINAL_PROBLEM, PROBLEM, RESULT
+from stableband_harness.network.folder import FINAL_PROBLEM, PROBLEM, RESULT
 from stableband_harness.tracing.events import cells_named
 from stableband_harness.tracing.faults import problem_after
 from stableband_harness.tracing.reader import open_trace
@@ -33,7 +34,7 @@ def explanation_lines(path: Path, cell: str) -> list[str]:
         with located(path):
             problem = problem_after(problem, [event for event in history if event["event"] == "fault"])
     with located(path.parent):
-        number = problem._cell_names.find(cell)
+        number = cell_names(problem).find(cell)
 
     if path.with_name(RESULT).exists():
         assignment, waiting = _verdict(path.with_name(RESULT), problem)
@@ -42,7 +43,7 @@ def explanation_lines(path: Path, cell: str) -> list[str]:
         assignment, waiting = _on_air(problem, states), []
         caveat = [f"This run has no {RESULT}, so this is how things stood where its trace stops.", ""]
     headline, *reasons = Reasons(problem, assignment, waiting, states, trace.settings).about(number)
-    near = {cell, *(problem.cells[neighbour] for neighbour in problem._neighbours[number])}
+    near = {cell, *(problem.cells[neighbour] for neighbour in neighbour_numbers(problem)[number])}
     # A fault that names no cell is for all of them.
     shown = [line(event) for event in history if not (named := cells_named(event)) or near.intersection(named)]
     return [*caveat, headline, *(f"  {reason}" for reason in reasons), "", "History:", *shown]
@@ -51,7 +52,7 @@ def explanation_lines(path: Path, cell: str) -> list[str]:
 def _as_stored(problem: Problem, cell: str) -> str:
     """With its accents as the run has them. A cell that the problem lacks may yet join."""
     try:
-        return problem.cells[problem._cell_names.find(cell)]
+        return problem.cells[cell_names(problem).find(cell)]
     except InputError:
         return cell
 
@@ -76,7 +77,7 @@ def _verdict(path: Path, problem: Problem) -> tuple[dict[str, str | None], list[
         result = parse_json(text)
         if not isinstance(result, dict) or not isinstance(result.get("assignment"), dict):
             raise InputError('a result is a JSON object with an "assignment"')
-        cells, channels, assignment = problem._cell_names, problem._channel_names, {}
+        cells, channels, assignment = cell_names(problem), channel_names(problem), {}
         for cell, channel in result["assignment"].items():
             label = None if channel is None else channels.order[channels.find(channel)]
             assignment[cells.order[cells.find(cell)]] = label

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from stableband.problem import Problem
 from stableband_agent.links import Links
 from stableband_agent.station import Event
-from stableband_harness.scenario import ScenarioEvent, parse_events
-from stableband_harness.world import World
+from stableband_harness.model.scenario import ScenarioEvent, parse_events
+from stableband_harness.model.world import World
 
 
 def problem_after(problem: Problem, faults: Iterable[Event]) -> Problem:

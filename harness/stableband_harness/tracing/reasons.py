@@ -6,6 +6,7 @@ from typing import Any
 from stableband.arrays import NO_CHANNEL
 from stableband.errors import printable
 from stableband.formats.notes import listed
+from stableband.lookup import neighbour_numbers
 from stableband.problem import Problem
 from stableband.solvers.order import usable_pairs
 from stableband.units import format_duration
@@ -52,7 +53,7 @@ class Reasons:
         options = sorted((channel for channel, can in enumerate(usable) if can), key=liking.__getitem__, reverse=True)
         better = [channel for channel in options if held not in options or liking[channel] > liking[held]]
         holders: dict[int, list[int]] = {}
-        for neighbour in self._problem._neighbours[cell]:
+        for neighbour in neighbour_numbers(self._problem)[cell]:
             holders.setdefault(self._held[neighbour], []).append(neighbour)
 
         yield self._headline(cell, options, better)
@@ -114,7 +115,7 @@ class Reasons:
 
     def _silent_claimant(self, cell: int, channel: int) -> str:
         """A neighbour that is not on air may still have kept this cell off the channel."""
-        for other in self._problem._neighbours[cell]:
+        for other in neighbour_numbers(self._problem)[cell]:
             name = self._cells[other]
             phase, claimed, _ = self._states[name]
             if claimed != self._channels[channel]:

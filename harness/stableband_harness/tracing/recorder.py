@@ -6,10 +6,10 @@ from typing import Any, TextIO
 
 from stableband_agent.messages import HEARTBEATS
 from stableband_agent.station import Event
-from stableband_harness.settings import Setup
+from stableband_harness.model.settings import Setup
+from stableband_harness.model.world import World
 from stableband_harness.tracing.recovery import Recoveries
 from stableband_harness.tracing.safety import SafetyCheck
-from stableband_harness.world import World
 
 TRACE_FORMAT = "stableband-trace/1"
 MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})

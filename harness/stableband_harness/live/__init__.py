@@ -1,1 +1,0 @@
-"""Running a network of real processes, on this machine or elsewhere, and watching it."""

@@ -1,0 +1,1 @@
+"""Plain typed data: settings, timers, scenario events, the state of the world, and results."""

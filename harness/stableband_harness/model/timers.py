@@ -1,0 +1,56 @@
+"""The timers that a network runs under. Their defaults follow from its size and latency."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stableband.arrays import Floats
+from stableband.errors import InputError
+from stableband.problem import Problem
+from stableband_agent.messages import Rules
+
+if TYPE_CHECKING:
+    from stableband_harness.model.settings import RunSettings
+
+_SECONDS_PER_LINK = 0.00025
+"""About what one exchange on one link costs a two-core machine that runs every cell."""
+_LIKELY_CHOICES, _SCALE_PARTS = 2, 8
+
+
+def machine_load(problem: Problem, on: str) -> float:
+    """The seconds that it takes for every link to be used once. Timers allow for it."""
+    return 0.0 if on == "sim" else _SECONDS_PER_LINK * (len(problem.edges) + len(problem.cells))
+
+
+def network_rules(problem: Problem, settings: "RunSettings", algorithm: str, on: str) -> Rules:
+    changed = (settings.faults._replace(**event.link_changes) for event in settings.scenario)
+    delay = max(faults.slow_delay for faults in (settings.faults, *changed))
+    load = machine_load(problem, on)
+    silence = settings.silence_timeout or max(max(5.0, 25 * delay) + 40 * load, 2 * (settings.heartbeat or 0))
+    heartbeat = settings.heartbeat or silence / 2
+    if heartbeat > silence / 2:
+        raise InputError("--heartbeat must be at most half of --silence-timeout")
+    rules = Rules(
+        protocol=settings.protocol if algorithm == "dssar" else "planned",
+        on_silence=settings.on_silence,
+        silence=silence,
+        heartbeat=heartbeat,
+        resend=settings.resend or max(0.2, 3 * delay) + load,
+        backoff=0.0,
+    )
+    if algorithm != "dssar" or problem.utility is None:
+        return rules
+    # The paper's mechanisms are there to be studied under delay, so theirs is not tuned to it.
+    tuned = settings.protocol == "acked"
+    window = max(0.5, 30 * settings.faults.slow_delay * tuned) + 6 * load
+    scale = _scale(problem.utility, _SCALE_PARTS if tuned else 1)
+    return rules._replace(backoff=window if settings.backoff is None else settings.backoff, scale=scale)
+
+
+def _scale(utility: Floats, parts: int) -> tuple[float, ...]:
+    """Quantiles of the utilities that are likely to be claimed, so that claims spread over the whole window."""
+    likely = np.sort(utility, axis=1)[:, -_LIKELY_CHOICES:]
+    if not likely.any():
+        return ()
+    marks = np.quantile(likely[likely > 0], np.linspace(0, 1, parts + 1))
+    return tuple(np.unique([utility[utility > 0].min(), *marks[1:]]).tolist())

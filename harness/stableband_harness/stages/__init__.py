@@ -1,0 +1,1 @@
+"""Where cells run. A stage launches, signals, delivers and advances time; it judges nothing."""

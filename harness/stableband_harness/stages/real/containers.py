@@ -1,0 +1,131 @@
+"""`run --on docker`: one container for each cell and the controller, conducted from this process."""
+
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any, TextIO
+
+from docker.models.containers import Container
+from docker.types import Mount
+
+from stableband_agent.messages import CONTROLLER
+from stableband_agent.net.keys import read_keys
+from stableband_agent.net.runner import Attachment
+from stableband_agent.net.sockets import Sockets
+from stableband_harness.deploy import images
+from stableband_harness.deploy.engine import Engine, engine_session
+from stableband_harness.deploy.keyring import write_keyring
+from stableband_harness.deploy.layout import CONFINEMENT, JOURNAL, SOCKET, WATCH, Layout, cell_argument, service_names
+from stableband_harness.model.settings import Setup
+from stableband_harness.model.world import World
+from stableband_harness.stages.real.launcher import Exit
+from stableband_harness.stages.real.real_stage import Conductor
+from stableband_harness.terminal import Progress
+
+_ENDED_FROM_OUTSIDE = ("0", "137", "143")
+
+
+def run_in_containers(
+    setup: Setup, trace: TextIO, progress: Progress, *, keep_images: bool
+) -> tuple[dict[str, Any], World]:
+    with tempfile.TemporaryDirectory(prefix="stableband-") as private, engine_session(keep_images) as engine:
+        scratch = Path(private)
+        images.write_context(scratch / "context")
+        built = {each: engine.build(scratch / "context", each, progress) for each in (images.AGENT, images.CONTROLLER)}
+        # The containers' user must read and write these. The folder around them keeps the host's other users out.
+        write_keyring(scratch / "keys", 0o644)
+        (watch := scratch / "watch").mkdir()
+        watch.chmod(0o755)
+        with (
+            closing(Sockets(read_keys(scratch / "keys" / "harness.key", "harness"))) as sockets,
+            closing(ContainerLauncher(engine, built, scratch)) as launcher,
+        ):
+            socket = sockets.listen(f"ipc://{watch / SOCKET}", ("cell", "controller"))
+            conductor = Conductor(setup, launcher, socket, Attachment().run, watch / JOURNAL, trace)
+            result = conductor.conduct(progress)
+    return result(), conductor.world
+
+
+class ContainerLauncher:
+    patience = 60.0
+
+    def __init__(self, engine: Engine, built: dict[images.Image, str], scratch: Path) -> None:
+        self._engine, self._built, self._scratch = engine, built, scratch
+        self._network = engine.client.networks.create(f"stableband-{engine.run}", internal=True, labels=engine.labels)
+        self._containers: dict[str, Container] = {}
+        self._disconnected: set[str] = set()
+        self._deaths: SimpleQueue[dict[str, Any]] = SimpleQueue()
+        self._events = engine.client.events(filters={"label": engine.selector, "event": "die"}, decode=True)
+        threading.Thread(target=self._listen, args=(self._events,), daemon=True).start()
+
+    def close(self) -> None:
+        self._events.close()
+
+    def launch(self, name: str, world: World) -> None:
+        if name not in self._containers:
+            self._containers[name] = self._create(name, world)
+        self._containers[name].start()
+
+    def kill(self, name: str) -> None:
+        self._containers[name].kill()
+
+    def pause(self, name: str) -> None:
+        self._containers[name].pause()
+
+    def resume(self, name: str) -> None:
+        self._containers[name].unpause()
+
+    def rewire(self, world: World) -> None:
+        """A cell that can reach nobody, and that nobody can reach, is taken off the network."""
+        for cell, container in self._containers.items():
+            if cell == CONTROLLER:
+                continue
+            peers, delivers = (CONTROLLER, *world.neighbours[cell]), world.links.delivers
+            cut_off = not any(delivers(cell, peer) or delivers(peer, cell) for peer in peers)
+            if cut_off != (cell in self._disconnected):
+                (self._network.disconnect if cut_off else self._network.connect)(container)
+                self._disconnected ^= {cell}
+
+    def exits(self) -> list[Exit]:
+        ended = []
+        while not self._deaths.empty():
+            actor = self._deaths.get()["Actor"]
+            status = actor["Attributes"]["exitCode"]
+            for name, container in self._containers.items():
+                if container.id == actor["ID"]:
+                    killed = status in _ENDED_FROM_OUTSIDE
+                    last = "" if killed else container.logs(tail=1).decode(errors="replace").strip()
+                    ended.append(Exit(name, killed, last or f"exit status {status}"))
+        return ended
+
+    def _listen(self, events: Iterator[dict[str, Any]]) -> None:
+        with suppress(Exception):  # the stream is closed under this thread, or the engine has gone
+            for event in events:
+                self._deaths.put(event)
+
+    def _create(self, name: str, world: World) -> Container:
+        layout, client, cells = Layout(), self._engine.client, list(world.neighbours)
+        if name == CONTROLLER:
+            role, service, image, entry = "controller", "controller", images.CONTROLLER, layout.controller_entry()
+        else:
+            role, service, image = "cell", service_names(cells)[cells.index(name)], images.AGENT
+            entry = [*layout.cell_entry(), cell_argument(world, name)]
+        network = str(self._network.name)
+        aliases = [service] if name == CONTROLLER else None
+        container: Container = client.containers.create(
+            self._built[image],
+            entrypoint=entry,
+            name=f"{network}-{service}",
+            labels=self._engine.labels,
+            network=network,
+            networking_config={network: client.api.create_endpoint_config(aliases=aliases)},
+            mounts=[
+                Mount(WATCH, str(self._scratch / "watch"), "bind"),
+                Mount(layout.key_file(role), str(self._scratch / "keys" / f"{role}.key"), "bind", read_only=True),
+            ],
+            **CONFINEMENT,
+        )
+        return container

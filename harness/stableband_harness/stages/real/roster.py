@@ -1,0 +1,106 @@
+"""The harness's side of its link with every process: who is there, what each last reported, and its orders."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from stableband_agent.messages import CONTROLLER
+from stableband_agent.net import endpoints
+from stableband_agent.net.orders import Orders, Report, Start
+from stableband_agent.net.sockets import Socket, knock, try_send, waiting_frames
+from stableband_agent.net.wire import BadFrame, checked, pack, unpack
+from stableband_agent.protocol.machine import Status
+from stableband_controller.runner import Duties
+from stableband_harness.model.settings import Setup
+from stableband_harness.model.world import World
+
+
+@dataclass
+class Member:
+    route: bytes
+    report: Report
+    incarnation: int
+    tag: int
+    heard_at: float
+    ordered: int = 0
+    stop: bool = False
+    silent: bool = False
+    """It has stopped answering pings, so its last report may be out of date."""
+
+
+class Roster:
+    def __init__(self, socket: Socket, run: str, setup: Setup, world: World) -> None:
+        self.members: dict[str, Member] = {}
+        self.origin: float | None = None
+        """When the cells start, on the monotonic clock."""
+        self.lost_reports = 0
+        self._socket, self._run, self._setup, self._world = socket, run, setup, world
+        self._born: dict[str, int] = {}
+        self._tags = 0
+        self._controller: str | None = None
+
+    def read(self, timeout: float) -> Iterator[tuple[Report, bool]]:
+        """Each report, and whether it is the first of a new process. The caller must send that one its orders."""
+        if not self._socket.poll(max(round(timeout * 1000), 0)):
+            return
+        for route, *frames in waiting_frames(self._socket, 500):
+            with suppress(BadFrame):
+                report = checked(Report, unpack(frames[0], 1)[0])
+                name, member = report.name, self.members.get(report.name)
+                if report.run != self._run or (name != CONTROLLER and name not in self._world.neighbours):
+                    continue
+                if member and member.report.born == report.born:
+                    self.lost_reports += report.batch - member.report.batch - bool(report.events)
+                    member.report, member.heard_at = report, time.monotonic()
+                    yield report, False
+                elif report.born > self._born.get(name, 0) and not report.obeyed:
+                    self._enrol(route, report)
+                    yield report, True
+
+    def status(self, name: str) -> Status | None:
+        member = self.members.get(name)
+        return member.report.status if member and member.report.obeyed == member.ordered and not member.silent else None
+
+    def order(self, name: str, news: bool = True) -> None:
+        """Send a process its orders; without `news`, the same again."""
+        member, world = self.members[name], self._world
+        member.ordered += news
+        if name == CONTROLLER:
+            content: object = Duties(world.topology(), self._setup.rules, self._setup.planner)
+        else:
+            content = world.options(name) if world.changed else None
+        start = None if self.origin is None else Start(self.origin, time.monotonic() - self.origin)
+        orders = Orders(
+            member.ordered,
+            member.incarnation,
+            member.tag,
+            start,
+            world.links.plan,
+            self._controller,
+            content,
+            member.stop,
+            self._setup.load,
+            self._setup.rules.backoff,
+        )
+        try_send(self._socket, pack(orders), member.route)
+
+    def ping(self, name: str) -> bool:
+        """Ask for a report, and repeat orders that a broken connection may have lost. False if it is not connected."""
+        member = self.members[name]
+        if member.report.obeyed != member.ordered:
+            self.order(name, news=False)
+        return knock(self._socket, member.route)
+
+    @property
+    def directs_to_controller(self) -> bool:
+        return self._controller is not None
+
+    def _enrol(self, route: bytes, report: Report) -> None:
+        name = report.name
+        self._born[name] = report.born
+        self._world.incarnations[name] += 1
+        self._tags += 1
+        self.members[name] = Member(route, report, self._world.incarnations[name], self._tags, time.monotonic())
+        if name == CONTROLLER and endpoints.is_local(report.endpoint):
+            self._controller = report.endpoint

@@ -1,0 +1,1 @@
+"""The real state machines, under a virtual clock and network."""

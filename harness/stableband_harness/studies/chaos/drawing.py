@@ -1,0 +1,160 @@
+"""Draw a trial from a seed. Networks are small and crowded, since that is where cells contend."""
+
+from collections.abc import Callable, Iterator
+from random import Random
+from typing import Any
+
+from stableband.formats.problem_json import problem_from_document, problem_to_document
+from stableband.generators import generate
+from stableband.lookup import neighbour_numbers
+from stableband_agent.links import LinkFaults
+from stableband_agent.messages import CONTROLLER
+from stableband_harness.model.scenario import parse_events
+from stableband_harness.model.settings import RunSettings
+from stableband_harness.model.world import World
+from stableband_harness.studies.chaos.trial import Trial
+
+Table = dict[str, Any]
+_KINDS = ("geometric", "geometric", "geometric", "complete", "hexagonal", "grid", "tree", "disjoint-clique")
+
+
+def draw_trial(seed: int) -> Trial:
+    rng = Random(seed)
+    algorithm = rng.choice(("dssar", "dssar", "dssar", "rpr", "exact"))
+    document = _problem(rng, seed, rankings=algorithm != "dssar" and rng.random() < 0.85)
+    latency, silence = rng.choice((0.0, 0.002, 0.01, 0.03)), rng.choice((0.6, 1.0, 2.0))
+    settings = RunSettings(
+        algorithm=algorithm,
+        on_silence=rng.choice(("reclaim", "reclaim", "hold")),
+        silence_timeout=silence,
+        resend=rng.choice((0.05, 0.1, 0.2)),
+        backoff=rng.choice((0.0, 0.02, 0.3)),
+        faults=LinkFaults(
+            latency=latency,
+            jitter=rng.choice((0.0, latency)),
+            distribution=rng.choice(("constant", "uniform", "exponential")),
+            loss=rng.choice((0.0, 0.05, 0.2, 0.4)),
+            duplicate=rng.choice((0.0, 0.1, 0.3)),
+            reorder=rng.choice((0.0, 0.1, 0.4)),
+        ),
+        clock_skew=rng.choice((0.0, 0.01, 0.2)),
+        seed=seed,
+    )
+    schedule = _Schedule(rng, document, silence)
+    for _ in range(rng.randint(1, 10)):
+        schedule.extend()
+    revive = settings.on_silence == "hold" or rng.random() < 0.5
+    return Trial(document, settings, tuple(schedule.tables), schedule.later(), revive)
+
+
+def _problem(rng: Random, seed: int, rankings: bool) -> Table:
+    kind = rng.choice(_KINDS)
+    cells = rng.randint(2, 6 if kind == "complete" else 12)
+    problem = generate(kind, cells, rng.randint(1, 4), rankings=rankings, seed=seed, degree=rng.choice((3, 5, 8)))
+    document = problem_to_document(problem)
+    del document["modelled"]
+    tied, locked = rng.random() < 0.4, set[int]()
+    for number, record in enumerate(document["cells"]):
+        if rankings:
+            record["prefers"] = [channel for channel in record["prefers"] if rng.random() < 0.9]
+        else:
+            record["utility"] = _utility(rng, problem.channels, tied)
+        usable = list(record["prefers" if rankings else "utility"])
+        if usable and rng.random() < 0.05 and locked.isdisjoint(neighbour_numbers(problem)[number]):
+            record["locked"] = rng.choice(usable)
+            locked.add(number)
+    return document
+
+
+def _utility(rng: Random, channels: tuple[str, ...], tied: bool) -> dict[str, float]:
+    return {channel: float(rng.randint(1, 3 if tied else 1000)) for channel in channels if rng.random() < 0.9}
+
+
+class _Schedule:
+    """Disturbances in order of time, each of which makes sense after those before it."""
+
+    def __init__(self, rng: Random, document: Table, silence: float) -> None:
+        self.tables: list[Table] = []
+        self._rng, self._silence, self._now = rng, silence, 0.0
+        self._rankings, self._channels = "priority" in document, tuple(document["channels"])
+        self._world = World(problem_from_document(document))
+
+    def later(self) -> float:
+        """Within a round trip, so in the middle of a claim or a plan; or near a silence timeout; or well past it."""
+        span = self._rng.choice((0.01, 0.06, 0.06, 0.3, self._silence * 1.2, self._silence * 2))
+        self._now = round(self._now + self._rng.random() * span, 4)
+        return self._now
+
+    def extend(self) -> None:
+        draws: tuple[Callable[[], Iterator[Table]], ...] = (
+            *(self._crash, self._crash, self._restarts, self._pause, self._partition, self._cut_links),
+            *(self._bad_link, self._controller, self._radar, self._preferences, self._join, self._leave),
+        )
+        for table in self._rng.choice(draws)():
+            self.tables.append({"at": self.later(), **table})
+            self._world.apply(parse_events(self.tables[-1:])[0])
+
+    def _some(self, cells: list[str], most: int = 1) -> list[str]:
+        return self._rng.sample(cells, self._rng.randint(1, min(most, len(cells)))) if cells else []
+
+    def _running(self) -> list[str]:
+        return [cell for cell in self._world.live_cells() if cell not in self._world.paused]
+
+    def _crash(self) -> Iterator[Table]:
+        for cell in self._some([cell for cell in self._world.neighbours if cell not in self._world.left]):
+            yield {"do": "restart" if cell in self._world.down else "kill", "cells": [cell]}
+
+    def _restarts(self) -> Iterator[Table]:
+        for cell in self._some(self._world.live_cells()) * self._rng.randint(1, 3):
+            yield {"do": "restart", "cells": [cell]}
+
+    def _pause(self) -> Iterator[Table]:
+        for cell in self._some(self._world.live_cells()):
+            yield {"do": "resume" if cell in self._world.paused else "pause", "cells": [cell]}
+
+    def _partition(self) -> Iterator[Table]:
+        cells = self._some(list(self._world.neighbours), 5)
+        yield {"do": "partition", "cells": cells, "one_way": self._rng.choice((False, "in", "out"))}
+        if self._rng.random() < 0.5:
+            yield {"do": "heal", "cells": cells}
+
+    def _cut_links(self) -> Iterator[Table]:
+        links = [[a, b] for a, others in self._world.neighbours.items() for b in others if a < b]
+        cut = self._rng.sample(links, min(len(links), self._rng.randint(1, 4)))
+        for loss in (1.0, 0.0):
+            yield from ({"do": "link", "links": [link], "loss": loss} for link in cut)
+            self._rng.shuffle(cut)
+
+    def _bad_link(self) -> Iterator[Table]:
+        fault = self._rng.choice(({"loss": 0.8}, {"loss": 1.0}, {"latency": 0.3}, {"latency": 0.5, "jitter": 0.5}))
+        where = {"cells": self._some(list(self._world.neighbours), 2), "controller": self._rng.random() < 0.4}
+        yield {"do": "link", **where, "one_way": self._rng.choice((False, "in", "out")), **fault}
+
+    def _controller(self) -> Iterator[Table]:
+        alive = CONTROLLER not in self._world.down
+        yield {"do": "kill-controller" if alive and self._rng.random() < 0.6 else "restart-controller"}
+
+    def _radar(self) -> Iterator[Table]:
+        where = {"cells": self._some(list(self._world.neighbours), 4)} if self._rng.random() < 0.7 else {}
+        channel = self._rng.choice(self._channels)
+        for do in ("withdraw", "restore")[: self._rng.randint(1, 2)]:
+            yield {"do": do, "channel": channel, **where}
+
+    def _new_preferences(self) -> Table:
+        if self._rankings:
+            return {"prefers": self._rng.sample(self._channels, self._rng.randint(0, len(self._channels)))}
+        return {"utility": _utility(self._rng, self._channels, self._rng.random() < 0.3)}
+
+    def _preferences(self) -> Iterator[Table]:
+        yield {"do": "utility", "cells": self._some(list(self._world.neighbours)), **self._new_preferences()}
+
+    def _join(self) -> Iterator[Table]:
+        cells = list(self._world.neighbours)
+        yield {"do": "join", "cells": [f"n{len(cells)}"], "neighbours": self._some(cells, 4), **self._new_preferences()}
+
+    def _leave(self) -> Iterator[Table]:
+        for cell in self._some(self._running()):
+            yield {"do": "leave", "cells": [cell]}
+        for cell in self._some(list(self._world.left)):
+            if self._rng.random() < 0.6:
+                yield {"do": "join", "cells": [cell]}

@@ -1,0 +1,96 @@
+"""Line plots with confidence bands, fit to print."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stableband.files import replacing
+from stableband_harness.studies.experiments.trials import Estimate, Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours. Markers and dashes differ too, so that the lines can be told apart in grey.
+_LINES = [
+    ("#0072B2", "o", "-"),
+    ("#D55E00", "s", "--"),
+    ("#009E73", "^", "-."),
+    ("#CC79A7", "D", ":"),
+    ("#000000", "x", (0, (6, 2))),
+]
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.07,
+    "grid.color": "0.92",
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,
+}
+_MOST_COLUMNS = 3
+
+
+@dataclass(frozen=True)
+class Panel:
+    x_label: str
+    y_label: str
+    lines: dict[str, list[tuple[float, Estimate]]]
+    title: str = ""
+    log_x: bool = False
+    from_zero: bool = False
+
+
+def line(rows: list[Row], x: str, y: str) -> list[tuple[float, Estimate]]:
+    """Column `y` against column `x`. A plain number has no band."""
+    points = ((row[x], row[y] if isinstance(row[y], Estimate) else Estimate(row[y], None, None)) for row in rows)
+    return sorted(points, key=lambda point: point[0])
+
+
+def save_figure(panels: list[Panel], *paths: Path) -> None:
+    """The panels share one legend, so each has the lines of the first in the same order, or the first few."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    columns = min(len(panels), _MOST_COLUMNS)
+    rows = -(-len(panels) // columns)
+    with style.context(["default", _STYLE]):
+        figure = Figure((1.4 + 2.8 * columns, 0.7 + 2.5 * rows), layout="constrained")
+        for number, panel in enumerate(panels, 1):
+            _draw(figure.add_subplot(rows, columns, number), panel)
+        handles, labels = figure.axes[0].get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside lower center", ncols=3 * columns, handlelength=2.8)
+        for path in paths:
+            with replacing(path) as scratch:
+                figure.savefig(scratch, dpi=200)
+
+
+def _draw(axes: "Axes", panel: Panel) -> None:
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+    for (label, points), (colour, marker, dashes) in zip(panel.lines.items(), _LINES, strict=False):
+        x = [point[0] for point in points]
+        value, low, high = np.array([point[1] for point in points], dtype=np.float64).T
+        axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+        axes.plot(x, value, label=label, color=colour, marker=marker, linestyle=dashes, fillstyle="none", clip_on=False)
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
+    if panel.log_x:
+        places = sorted({point[0] for points in panel.lines.values() for point in points})
+        if places[0] > 0:
+            axes.set_xscale("log")
+        else:  # zero goes one decade to the left of the next value
+            axes.set_xscale("symlog", linthresh=places[1], linscale=0.9)
+            axes.set_xticks(places)
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if panel.from_zero:
+        axes.set_ylim(bottom=0)
