@@ -1,11 +1,11 @@
 """The networks and changes that the distributed benchmarks share."""
 
 from random import Random
-from typing import Any
 
 from benchmarks.measure import require
 from stableband.generators import generate
 from stableband.problem import Problem
+from stableband_harness import RunResult
 from stableband_harness.model.scenario import Scenario, parse_events
 
 DEGREE = 12
@@ -31,7 +31,7 @@ def changes(problem: Problem, count: int, first: float, gap: float) -> Scenario:
     )
 
 
-def require_right(result: dict[str, Any]) -> dict[str, Any]:
+def require_right(result: RunResult) -> RunResult:
     require(result["status"] == "stable" and result["equals_central"], "the run did not end on DSSAR's answer")
     require(not result["safety_violations"] + result["silence_overlaps"], "two neighbours shared a channel")
     return result

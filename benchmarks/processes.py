@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import psutil
 
@@ -17,8 +16,9 @@ from benchmarks.measure import Outcome, at_most, at_most_times, require, side_by
 from benchmarks.networks import changes, geometric, require_right
 from stableband.formats.problem_json import save_problem
 from stableband.problem import Problem
-from stableband_harness.model.scenario import Scenario, parse_events, scenario_text
-from stableband_harness.network.folder import RESULT, TRACE
+from stableband_harness import RunResult
+from stableband_harness.model.run_files import RESULT, TRACE
+from stableband_harness.model.scenario import Scenario, ScenarioFile, parse_events, scenario_text
 
 _COMMAND = str(Path(sys.executable).with_name("stableband"))
 _IDLE_SECONDS = 30
@@ -28,7 +28,7 @@ def launch_beside_bare_sockets() -> Iterator[Outcome]:
     problem = geometric(1_000)
     with _saved(problem) as folder:
         bare = [sys.executable, "-m", "benchmarks.bare_sockets", str(folder / "input.json")]
-        results: list[dict[str, Any]] = []
+        results: list[RunResult] = []
         ours, theirs = side_by_side(
             lambda: results.append(_finish(_start(folder), folder)),
             lambda: subprocess.run(bare, check=True),
@@ -107,7 +107,7 @@ def _start(folder: Path, *flags: str) -> subprocess.Popen[bytes]:
         return subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
 
 
-def _finish(harness: subprocess.Popen[bytes], folder: Path) -> dict[str, Any]:
+def _finish(harness: subprocess.Popen[bytes], folder: Path) -> RunResult:
     require(harness.wait() == 0, (folder / "log").read_text())
     return require_right(json.loads((folder / "run" / RESULT).read_text()))
 
@@ -121,7 +121,7 @@ def _wait(seconds: float) -> Scenario:
 def _settled(problem: Problem, scenario: Scenario) -> Iterator[tuple[psutil.Process, list[psutil.Process]]]:
     """Yields the harness and the agents, once they have first settled. The run must then end well."""
     with _saved(problem) as folder:
-        (folder / "input.toml").write_text(scenario_text(scenario))
+        (folder / "input.toml").write_text(scenario_text(ScenarioFile(scenario)))
         harness, trace = _start(folder, "--scenario", "input.toml"), folder / "run" / TRACE
         try:
             while not trace.exists() or '"event":"settled"' not in (text := trace.read_text()):

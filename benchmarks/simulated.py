@@ -4,7 +4,6 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 from scipy.stats import ttest_ind
 
@@ -12,10 +11,10 @@ from benchmarks.measure import Outcome, at_most_times, side_by_side
 from benchmarks.networks import changes, geometric, require_right
 from stableband.problem import Problem
 from stableband_agent.links import LinkFaults
+from stableband_harness import RunResult
+from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings
-from stableband_harness.network.network import run_network, way_to_run
-from stableband_harness.stages.simulator.simulator import simulate
-from stableband_harness.terminal import no_progress
+from stableband_harness.network.prepared import PreparedNetwork, simulate
 
 _CHANGES = 200
 
@@ -56,11 +55,11 @@ def _messages_per_edge(problem: Problem, latency: float) -> float:
     return float(result["messages"]["protocol"] / len(problem.edges))
 
 
-def _whole_run(problem: Problem) -> dict[str, Any]:
+def _whole_run(problem: Problem) -> RunResult:
     """With its folder and report. Both sizes get one level of trace, where the default would favour the larger."""
     with tempfile.TemporaryDirectory(prefix="stableband-") as folder:
         settings = RunSettings(trace="decisions")
-        return require_right(run_network(problem, settings, "sim", way_to_run("sim"), Path(folder), no_progress))
+        return require_right(PreparedNetwork(prepare(problem, settings, "sim"), out=Path(folder)).play())
 
 
 def _repair_messages(problem: Problem) -> list[int]:

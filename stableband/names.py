@@ -1,6 +1,6 @@
 """Cell ids and channel labels: always text, always distinct."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from numbers import Integral, Real
 from unicodedata import normalize
 
@@ -30,6 +30,11 @@ def as_name(value: object, what: str) -> str:
     return name
 
 
+def spelling_in(known: Container[str], name: str) -> str | None:
+    """The name as `known` has it. An accent may be stored with its letter, or after it."""
+    return next((form for form in (name, normalize("NFC", name), normalize("NFD", name)) if form in known), None)
+
+
 class Names:
     """Distinct names in order, and the way back from a name to its position."""
 
@@ -53,8 +58,8 @@ class Names:
 
     def find(self, value: object) -> int:
         position = self.positions.get(value if type(value) is str else as_name(value, self.what))
-        if position is None and isinstance(value, str):  # an accent may be stored with its letter, or after it
-            position = self.positions.get(normalize("NFC", value), self.positions.get(normalize("NFD", value)))
+        if position is None and isinstance(value, str) and (stored := spelling_in(self.positions, value)):
+            position = self.positions[stored]
         if position is None and isinstance(value, float) and value.is_integer():  # 6.0, from a table of numbers
             position = self.positions.get(str(int(value)))
         if position is None:

@@ -11,11 +11,9 @@ import tomli_w
 from reference import algorithm_1
 from support import COMMAND, stableband
 
-from stableband.formats.problem_json import problem_from_document, problem_to_document
+from stableband.formats.problem_json import problem_to_document
 from stableband.generators import generate
-from stableband_harness.model.scenario import parse_events
-from stableband_harness.model.settings import RunSettings, prepare
-from stableband_harness.stages.simulator.simulator import Simulation
+from stableband_harness import Network
 
 PAIR = {
     "channels": ["1", "6"],
@@ -71,8 +69,9 @@ def run(folder, document, *flags, scenario=(), status=0, **options):
 
 def simulate(document, *scenario, **settings):
     """The result and the events, with no file written."""
-    events, settings = [], RunSettings(scenario=parse_events(scenario), **settings)
-    return Simulation(prepare(problem_from_document(document), settings, "sim"), observer=events.append).run(), events
+    with Network(document, on="sim", scenario=scenario, **settings) as network:
+        network.settle()
+        return network.close(), network.trace
 
 
 def until(condition, patience=90):

@@ -18,7 +18,7 @@ from stableband import limits, load, solve
 from stableband.formats.options import ReadOptions, flag
 from stableband_harness.cli import build_app
 from stableband_harness.deploy.project import start_command
-from stableband_harness.model.scenario import ACTIONS
+from stableband_harness.model.verbs import ACTIONS
 
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 FAILING = ("Unsolvable", "Unstable", "UNSAFE")

@@ -3,8 +3,9 @@
 TCP hides loss and keeps order, so faults are drawn here, message by message, at the sender.
 """
 
+from collections.abc import Iterable
 from random import Random
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 Distribution = Literal["constant", "uniform", "exponential"]
 
@@ -43,11 +44,13 @@ class LinkFaults(NamedTuple):
 
 
 class LinkRule(NamedTuple):
-    """A change to the links from any of `senders` to any of `receivers`. None stands for everyone."""
+    """One field of `LinkFaults`, changed for one kind of message on one direction of a link. None stands for all."""
 
-    senders: tuple[str, ...] | None
-    receivers: tuple[str, ...] | None
-    changes: dict[str, float | str]
+    sender: str | None
+    receiver: str | None
+    kind: str | None
+    field: str
+    value: float | str
 
 
 class Cut(NamedTuple):
@@ -59,7 +62,7 @@ class Cut(NamedTuple):
 
 
 class LinkPlan(NamedTuple):
-    """The state of all links. Later rules override earlier ones."""
+    """The state of links, as it is sent to a process. Later rules override earlier ones."""
 
     seed: int = 0
     base: LinkFaults = LinkFaults()
@@ -68,36 +71,64 @@ class LinkPlan(NamedTuple):
 
 
 class Links:
-    """A `LinkPlan` made quick to ask."""
+    """The state of links. Neither a change nor a question costs more for the changes that came before it."""
 
     def __init__(self, plan: LinkPlan) -> None:
-        self.plan = plan
-        self._rules = [(_group(rule.senders), _group(rule.receivers), rule.changes) for rule in plan.rules]
-        self._cuts = [(frozenset(cut.side), cut.outward, cut.inward) for cut in plan.cuts]
-        self._known: dict[tuple[str, str], LinkFaults | None] = {}
+        self.seed, self.base = plan.seed, plan.base
+        self.cuts: dict[Cut, frozenset[str]] = {}
+        self._rules: dict[str | None, dict[str | None, dict[tuple[str | None, str], tuple[int, LinkRule]]]] = {}
+        """By sender, receiver, and kind and field. Each has its number in the order of changes."""
+        self._changes = 0
+        self._known: dict[tuple[str, str, str | None], LinkFaults | None] = {}
+        for rule in plan.rules:
+            self.change(rule)
+        for cut in plan.cuts:
+            self.cut(cut)
 
-    def between(self, sender: str, receiver: str) -> LinkFaults | None:
-        """The faults of this direction of a link; None if a partition cuts it."""
-        if not (self._rules or self._cuts):
-            return self.plan.base
-        if (sender, receiver) not in self._known:
-            self._known[sender, receiver] = self._look_up(sender, receiver)
-        return self._known[sender, receiver]
+    @property
+    def altered(self) -> bool:
+        return bool(self._rules or self.cuts)
 
-    def delivers(self, sender: str, receiver: str) -> bool:
-        faults = self.between(sender, receiver)
+    def change(self, rule: LinkRule) -> None:
+        self._changes += 1
+        rules = self._rules.setdefault(rule.sender, {}).setdefault(rule.receiver, {})
+        rules[rule.kind, rule.field] = (self._changes, rule)
+        self._known.clear()
+
+    def cut(self, cut: Cut) -> None:
+        self.cuts[cut] = frozenset(cut.side)
+        self._known.clear()
+
+    def heal(self, side: frozenset[str] | None = None) -> None:
+        """End the partitions of this side; with none, all partitions and all changes."""
+        self.cuts = {cut: cells for cut, cells in self.cuts.items() if side and cells != side}
+        if not side:
+            self._rules.clear()
+        self._known.clear()
+
+    def plan(self, senders: Iterable[str]) -> LinkPlan:
+        """What it takes to know the links from these senders."""
+        tables = (rules for sender in {None, *senders} for rules in self._rules.get(sender, {}).values())
+        numbered = sorted(entry for rules in tables for entry in rules.values())
+        return LinkPlan(self.seed, self.base, tuple(rule for _, rule in numbered), tuple(self.cuts))
+
+    def between(self, sender: str, receiver: str, kind: str | None = None) -> LinkFaults | None:
+        """The faults that this kind of message meets on this direction of a link; None if a partition cuts it."""
+        if not (self._rules or self.cuts):
+            return self.base
+        if (key := (sender, receiver, kind)) not in self._known:
+            self._known[key] = self._look_up(*key)
+        return self._known[key]
+
+    def delivers(self, sender: str, receiver: str, kind: str | None = None) -> bool:
+        faults = self.between(sender, receiver, kind)
         return faults is not None and faults.loss < 1
 
-    def _look_up(self, sender: str, receiver: str) -> LinkFaults | None:
-        for side, outward, inward in self._cuts:
+    def _look_up(self, sender: str, receiver: str, kind: str | None) -> LinkFaults | None:
+        for (_, outward, inward), side in self.cuts.items():
             if (sender in side) != (receiver in side) and (outward if sender in side else inward):
                 return None
-        faults = self.plan.base
-        for senders, receivers, changes in self._rules:
-            if (senders is None or sender in senders) and (receivers is None or receiver in receivers):
-                faults = faults._replace(**changes)  # type: ignore[arg-type]
-        return faults
-
-
-def _group(names: tuple[str, ...] | None) -> frozenset[str] | None:
-    return None if names is None else frozenset(names)
+        tables = (self._rules.get(a, {}).get(b, {}) for a in (sender, None) for b in (receiver, None))
+        numbered = sorted(entry for rules in tables for entry in rules.values())
+        changes: dict[str, Any] = {rule.field: rule.value for _, rule in numbered if rule.kind in (None, kind)}
+        return self.base._replace(**changes)

@@ -25,7 +25,7 @@ class Station:
         self.links = links
         self._name, self._tag, self._record = name, tag, record
         self._role, self._node = "controller" if name == CONTROLLER else "cell", name or None
-        self._rng = Random(f"{links.plan.seed}/{name}/{incarnation}")
+        self._rng = Random(f"{links.seed}/{name}/{incarnation}")
         self._sent = 0
 
     def note(self, t: float, event: str, **fields: Any) -> None:
@@ -51,7 +51,7 @@ class Station:
             self.note(t, **event)
         survivors = []
         for peer, message in out.sends:
-            faults = self.links.between(self._name, peer)
+            faults = self.links.between(self._name, peer, message.kind)
             copies = 2 if faults and faults.duplicate and self._rng.random() < faults.duplicate else 1
             for copy in range(copies):
                 self._sent += 1

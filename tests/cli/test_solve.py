@@ -5,7 +5,8 @@ import networkx as nx
 import pytest
 from support import CASES, ROOT, stableband
 
-from stableband_harness.report.assignment_text import exit_status, result_lines
+from stableband_harness.model.results import exit_status
+from stableband_harness.report.assignment_text import result_lines
 
 EXAMPLES = ROOT / "examples" / "inputs"
 SITES = (EXAMPLES / "sites.csv", "--range", "300m", "--channels", "1,6,11")

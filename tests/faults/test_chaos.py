@@ -6,7 +6,7 @@ from mutants import AcceptsStaleVersions, NoAcknowledgements, ReusedIncarnation
 from support import stableband
 
 from stableband_agent.protocol.cell import PROTOCOLS
-from stableband_harness.model.scenario import ACTIONS
+from stableband_harness.model.verbs import ACTIONS
 from stableband_harness.studies.chaos.drawing import draw_trial
 from stableband_harness.studies.chaos.trial import judge
 

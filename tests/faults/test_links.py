@@ -31,7 +31,7 @@ def test_the_latency_is_the_mean_of_each_distribution(faults, deviation):
 
 
 def test_loss_and_duplication_come_at_their_rates():
-    _, events = simulate(geometric(150), faults=LinkFaults(0.01, loss=0.3, duplicate=0.2))
+    _, events = simulate(geometric(150), latency=0.01, loss=0.3, duplicate=0.2)
     sends = [each for each in events if each["event"] == "send"]
     copies = sum("duplicate" in each for each in sends)
     assert sum(each["event"] == "drop" for each in events) / len(sends) == pytest.approx(0.3, abs=0.03)
@@ -40,7 +40,7 @@ def test_loss_and_duplication_come_at_their_rates():
 
 @pytest.mark.parametrize("reorder", [0, 0.3])
 def test_messages_overtake_only_when_asked_to(reorder):
-    _, events = simulate(geometric(40), faults=LinkFaults(0.01, reorder=reorder), backoff=0)
+    _, events = simulate(geometric(40), latency=0.01, reorder=reorder, backoff=0)
     links = {}
     for each in events:
         if each["event"] == "recv":

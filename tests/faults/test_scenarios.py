@@ -10,20 +10,21 @@ from support import ROOT, stableband
 
 from stableband.errors import InputError
 from stableband.formats.problem_json import problem_from_document
-from stableband_harness.model.scenario import ACTIONS, load_scenario, parse_events, scenario_text
-from stableband_harness.model.world import check_scenario
+from stableband_harness.model.applying import check_scenario
+from stableband_harness.model.scenario import ScenarioFile, load_scenario, parse_events, scenario_text
+from stableband_harness.model.verbs import ACTIONS
 from stableband_harness.studies.chaos.drawing import draw_trial
 
 CLEAN = '[[event]]\nat = "2s"\ndo = "kill"\ncells = ["café"]\n'
 
 
 def plain(scenario):
-    return [(each.at, each.do, each.fields) for each in scenario]
+    return [(each.at.time, each.do, each.fields) for each in scenario]
 
 
 def read(folder, content):
     (path := folder / "scenario.toml").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return load_scenario(path)
+    return load_scenario(path).events
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/scenarios/*.toml")), ids=lambda path: path.stem)
@@ -36,7 +37,7 @@ def test_each_example_runs_by_the_command_in_it_and_moves_a_cell(tmp_path, path)
 def test_a_scenario_survives_a_round_trip(tmp_path):
     for seed in range(60):
         scenario = parse_events(draw_trial(seed).disturbances)
-        assert plain(read(tmp_path, scenario_text(scenario))) == plain(scenario)
+        assert plain(read(tmp_path, scenario_text(ScenarioFile(scenario)))) == plain(scenario)
 
 
 @pytest.mark.parametrize(

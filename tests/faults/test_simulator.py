@@ -7,8 +7,6 @@ from hypothesis import given
 from networks import PAIR, event, geometric, run, simulate
 from reference import algorithm_1, documents
 
-from stableband_agent.links import LinkFaults
-
 
 @pytest.mark.parametrize("rankings", [False, True], ids=["dssar", "rpr"])
 def test_one_seed_gives_one_trace_whatever_the_hash_seed(tmp_path, rankings):
@@ -49,6 +47,6 @@ def test_carrier_sensing_sends_no_message():
 @pytest.mark.parametrize("latency", [0, 0.01, 0.2])
 def test_the_defaults_serve_any_latency(latency):
     document = geometric(100, 8, degree=12)
-    result, _ = simulate(document, faults=LinkFaults(latency))
+    result, _ = simulate(document, latency=latency)
     assert (result["assignment"], result["suspicions"]) == (algorithm_1(document), 0)
     assert result["messages"]["protocol"] <= 5 * len(document["edges"])

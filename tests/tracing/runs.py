@@ -3,11 +3,9 @@
 import json
 
 from stableband.formats.problem_json import problem_from_document
-from stableband_agent.links import LinkFaults
-from stableband_harness.model.scenario import parse_events
-from stableband_harness.model.settings import RunSettings
-from stableband_harness.network.network import run_network, way_to_run
-from stableband_harness.terminal import no_progress
+from stableband_harness.model.preparation import prepare
+from stableband_harness.model.settings import read_settings
+from stableband_harness.network.prepared import PreparedNetwork
 
 
 def network(utilities, edges, channels=("1", "6"), **fields):
@@ -55,15 +53,14 @@ AWKWARD = network(
 )
 
 
-def run(folder, problem, *events, on="sim", latency=0.01, loss=0.0, duplicate=0.0, **settings):
+def run(folder, problem, *events, on="sim", latency=0.01, **flags):
     """Each event is (at, do, fields)."""
-    scenario = parse_events({"at": at, "do": do, **fields} for at, do, fields in events)
-    faults = LinkFaults(latency=latency, loss=loss, duplicate=duplicate)
-    return run_with(folder, problem, RunSettings(faults=faults, scenario=scenario, **settings), on)
+    scenario = [{"at": at, "do": do, **fields} for at, do, fields in events]
+    return run_with(folder, problem, read_settings({"latency": latency, "scenario": scenario, **flags}), on)
 
 
 def run_with(folder, problem, settings, on="sim"):
-    run_network(problem, settings, on, way_to_run(on), folder, no_progress)
+    PreparedNetwork(prepare(problem, settings, on), out=folder).play()
     return folder
 
 

@@ -26,7 +26,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "experiment": ("experiment", "experiment"),
     "agent": ("services", "agent"),
     "controller": ("services", "controller"),
-    "harness": ("services", "harness"),
+    "harness": ("harness", "harness"),
     "keys": ("services", "keys"),
 }
 

@@ -9,8 +9,8 @@ import typer
 from stableband.errors import printable
 from stableband.formats.notes import counted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
-from stableband_harness.cli.options import Seed, with_option_groups
-from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
+from stableband_harness.cli.options import with_option_groups
+from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, VerdictOptions, run_settings
 
 
 @with_option_groups
@@ -25,9 +25,7 @@ def compose(
     insecure: Annotated[
         bool, typer.Option("--insecure", help="Do without CURVE. Anyone on the network can then claim a channel.")
     ] = False,
-    seed: Seed = 0,
-    timeout: Timeout = None,
-    trace: TraceDetail = None,
+    verdict: VerdictOptions,
     protocol_options: ProtocolOptions,
     faults: FaultOptions,
     inputs: InputOptions,
@@ -40,10 +38,10 @@ def compose(
     """
     from stableband_harness.deploy.layout import Layout
     from stableband_harness.deploy.project import COMPOSE_FILE, start_command, write_project
-    from stableband_harness.model.settings import prepare
+    from stableband_harness.model.preparation import prepare
 
-    settings = run_settings(protocol_options, faults, seed=seed, timeout=timeout, trace=trace)
-    setup = prepare(read_input(path, inputs, seed), settings, "attached")
+    settings = run_settings(protocol_options, faults, verdict)
+    setup = prepare(read_input(path, inputs, settings.seed), settings, "attached")
     containers = write_project(out, setup, Layout(swarm, insecure), cells_per_container)
     print(printable(f"Wrote {out / COMPOSE_FILE}, with {counted(containers, 'container')}. To run it:"))
     go_there = "" if out == Path() else f"cd {shlex.quote(str(out))} && "

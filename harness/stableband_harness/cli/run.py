@@ -1,20 +1,21 @@
 """`stableband run` and `stableband demo`."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input
-from stableband_harness.cli.options import Json, Seed, with_option_groups
-from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
+from stableband_harness.cli.options import Json, with_option_groups
+from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, VerdictOptions, run_settings
 from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
-    from stableband.problem import Problem
-    from stableband_harness.model.settings import RunSettings
-    from stableband_harness.network.network import Way
+    from stableband_harness.model.preparation import Setup
+    from stableband_harness.model.results import RunResult
+    from stableband_harness.stages.stage import OpenStage
 
 On = Annotated[
     Literal["processes", "sim", "docker"],
@@ -30,15 +31,13 @@ def run(
     on: On = "processes",
     out: Out = None,
     as_json: Json = False,
-    seed: Seed = 0,
-    timeout: Timeout = None,
-    trace: TraceDetail = None,
+    verdict: VerdictOptions,
     protocol_options: ProtocolOptions,
     faults: FaultOptions,
     clock_skew: Annotated[
-        float,
+        float | None,
         typer.Option(metavar="SHARE", help="Simulator: clocks run fast or slow by up to this.", show_default=False),
-    ] = 0.0,
+    ] = None,
     keep_images: Annotated[
         bool, typer.Option("--keep-images", help="Docker: keep the images, so that the next run starts sooner.")
     ] = False,
@@ -52,18 +51,20 @@ def run(
       stableband run problem.json --latency 50ms --loss 0.2 --scenario crash.toml
       stableband run problem.json --on sim --protocol timer --latency 10ms
     """
-    from stableband_harness.network.network import way_to_run
+    from stableband_harness.model.preparation import prepare
+    from stableband_harness.stages.choosing import stage_named
 
-    settings = run_settings(protocol_options, faults, seed=seed, timeout=timeout, trace=trace, clock_skew=clock_skew)
-    problem = read_input(path, inputs, seed)
-    files = (path, faults.scenario, inputs.utilities, inputs.cell_ranks, inputs.channel_ranks)
-    run_and_report(problem, settings, on, way_to_run(on, keep_images), out, as_json, files)
+    settings = run_settings(protocol_options, faults, verdict, clock_skew=clock_skew)
+    stage = stage_named(on, keep_images)
+    setup = prepare(read_input(path, inputs, settings.seed), settings, on)
+    run_and_report(setup, stage, out, as_json, files_read(path, faults, inputs))
 
 
 def demo(on: On = "processes", out: Out = None, as_json: Json = False) -> None:
     """Run a bundled network as processes, crash a cell, show the repair, and write the report."""
     from stableband_harness.demo import demo_run
-    from stableband_harness.network.network import way_to_run
+    from stableband_harness.model.preparation import prepare
+    from stableband_harness.stages.choosing import stage_named
 
     problem, settings = demo_run()
     crash = settings.scenario[0]
@@ -71,23 +72,28 @@ def demo(on: On = "processes", out: Out = None, as_json: Json = False) -> None:
         f"A town of {len(problem.cells)} cells shares channels {', '.join(problem.channels)}. "
         f"Once they have settled, {crash.cells[0]!r} is killed; its neighbours notice the silence, and repair."
     )
-    run_and_report(problem, settings, on, way_to_run(on), out, as_json, ())
+    run_and_report(prepare(problem, settings, on), stage_named(on), out, as_json)
+
+
+def files_read(path: Path, faults: FaultOptions, inputs: InputOptions) -> tuple[Path | None, ...]:
+    return path, faults.scenario, inputs.utilities, inputs.cell_ranks, inputs.channel_ranks
 
 
 def run_and_report(
-    problem: "Problem",
-    settings: "RunSettings",
-    on: str,
-    way: "Way",
-    out: Path | None,
-    as_json: bool,
-    inputs: tuple[Path | None, ...],
+    setup: "Setup", stage: "OpenStage", out: Path | None, as_json: bool, inputs: Iterable[Path | None] = ()
 ) -> None:
-    from stableband_harness.network.network import run_network
-    from stableband_harness.report.assignment_text import exit_status
-    from stableband_harness.report.run_text import run_lines
+    from stableband_harness.network.folder import new_run_folder
+    from stableband_harness.network.prepared import PreparedNetwork
 
     with noting_warnings(), progress() as show:
-        result = run_network(problem, settings, on, way, out, show, tuple(file for file in inputs if file))
+        files = [file for file in inputs if file]
+        result = PreparedNetwork(setup, stage=stage, out=out or new_run_folder(), inputs=files, progress=show).play()
+    conclude(result, as_json)
+
+
+def conclude(result: "RunResult", as_json: bool) -> None:
+    from stableband_harness.model.results import exit_status
+    from stableband_harness.report.run_text import run_lines
+
     print(json.dumps(result) if as_json else "\n".join(run_lines(result)), flush=True)
     raise typer.Exit(exit_status(result))

@@ -1,4 +1,7 @@
-"""The flags that say how a network behaves, shared by the commands that run one."""
+"""The flags that say how a network behaves, shared by the commands that run one.
+
+A flag that is not given is None, so that a scenario's own settings can hold.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,12 +26,15 @@ class ProtocolOptions:
         typer.Option(metavar="NAME", help="dssar (default for utilities), exact (default for rankings) or rpr."),
     ] = None
     protocol: Annotated[
-        Literal["acked", "timer", "csma"],
-        typer.Option(help="How cells run DSSAR. timer and csma are the paper's, and unsafe under delay."),
-    ] = "acked"
+        Literal["acked", "timer", "csma"] | None,
+        typer.Option(
+            help="How cells run DSSAR. Default: acked. timer and csma are the paper's, and unsafe under delay."
+        ),
+    ] = None
     on_silence: Annotated[
-        Literal["reclaim", "hold"], typer.Option(help="Take over a silent neighbour's channel, or wait for it.")
-    ] = "reclaim"
+        Literal["reclaim", "hold"] | None,
+        typer.Option(help="Take over a silent neighbour's channel (the default), or wait for it."),
+    ] = None
     silence_timeout: Annotated[
         float | None, duration_option("When to give up on a silent neighbour. Default: 5s, more if large or slow.")
     ] = None
@@ -44,37 +50,52 @@ class ProtocolOptions:
 @dataclass(frozen=True)
 class FaultOptions:
     latency: Annotated[
-        float, duration_option("The mean one-way delay. Under csma, the sensing delay.", show_default=False)
-    ] = 0.0
+        float | None, duration_option("The mean one-way delay. Under csma, the sensing delay.", show_default=False)
+    ] = None
     distribution: Annotated[
-        Literal["constant", "uniform", "exponential"], typer.Option(help="How the latency varies around its mean.")
-    ] = "constant"
-    jitter: Annotated[float, duration_option("A further delay, within plus or minus this.", show_default=False)] = 0.0
-    loss: Annotated[float, _chance("The chance that a message is lost, from 0 to 1.")] = 0.0
-    duplicate: Annotated[float, _chance("The chance that it is sent twice.")] = 0.0
-    reorder: Annotated[float, _chance("The chance that it is held back, so that later ones overtake it.")] = 0.0
+        Literal["constant", "uniform", "exponential"] | None,
+        typer.Option(help="How the latency varies around its mean. Default: constant."),
+    ] = None
+    jitter: Annotated[
+        float | None, duration_option("A further delay, within plus or minus this.", show_default=False)
+    ] = None
+    loss: Annotated[float | None, _chance("The chance that a message is lost, from 0 to 1.")] = None
+    duplicate: Annotated[float | None, _chance("The chance that it is sent twice.")] = None
+    reorder: Annotated[float | None, _chance("The chance that it is held back, so that later ones overtake it.")] = None
     scenario: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Timed kills, partitions and changes, in TOML.")
     ] = None
 
 
-Timeout = Annotated[
-    float | None, duration_option("Give up this long after the cells start. Default: 60s after the last event.")
-]
-TraceDetail = Annotated[
-    Literal["full", "messages", "decisions"] | None,
-    typer.Option(help="messages leaves out heartbeats, and decisions all messages. Default: full, up to 10,000 edges."),
-]
+@dataclass(frozen=True)
+class VerdictOptions:
+    seed: Annotated[
+        int | None,
+        typer.Option(min=0, max=2**31 - 1, metavar="N", help="The seed for everything left to chance. Default: 0."),
+    ] = None
+    timeout: Annotated[
+        float | None, duration_option("Give up this long after the cells start. Default: 60s after the last event.")
+    ] = None
+    solver_timeout: Annotated[
+        float | None,
+        duration_option("Real seconds for each search of the controller. Default: most of --timeout; no limit on sim."),
+    ] = None
+    duration: Annotated[
+        float | None, duration_option("Judge the network at this time, whether or not it has fallen quiet.")
+    ] = None
+    strict: Annotated[
+        bool | None,
+        typer.Option("--strict", help="Fail on any overlap, even one where a cell had given up on the other."),
+    ] = None
+    trace: Annotated[
+        Literal["full", "messages", "decisions"] | None,
+        typer.Option(
+            help="messages leaves out heartbeats, and decisions all messages. Default: full, up to 10,000 edges."
+        ),
+    ] = None
 
 
-def run_settings(protocol: ProtocolOptions, faults: FaultOptions, **others: Any) -> "RunSettings":
-    from stableband_agent.links import LinkFaults
-    from stableband_harness.model.scenario import load_scenario
-    from stableband_harness.model.settings import RunSettings
+def run_settings(*groups: object, **others: Any) -> "RunSettings":
+    from stableband_harness.model.settings import read_settings
 
-    return RunSettings(
-        **vars(protocol),
-        faults=LinkFaults(*(getattr(faults, name) for name in LinkFaults._fields)),
-        scenario=load_scenario(faults.scenario) if faults.scenario else (),
-        **others,
-    )
+    return read_settings({name: value for group in groups for name, value in vars(group).items()} | others)

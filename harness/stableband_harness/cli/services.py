@@ -1,4 +1,4 @@
-"""`stableband agent`, `controller`, `harness` and `keys`: one service at a time, by hand."""
+"""`stableband agent`, `controller` and `keys`: one service at a time, by hand."""
 
 import math
 from dataclasses import dataclass
@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stableband.errors import InputError, quoted
-from stableband_harness.cli.inputs import Input, InputOptions, read_input
-from stableband_harness.cli.options import Json, Seed, with_option_groups
-from stableband_harness.cli.run import Out, run_and_report
-from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, Timeout, TraceDetail, run_settings
+from stableband_harness.cli.options import Seed, with_option_groups
+from stableband_harness.cli.run_options import ProtocolOptions, run_settings
 from stableband_harness.terminal import note
 
 if TYPE_CHECKING:
@@ -91,7 +89,7 @@ def controller(
     """
     from stableband.formats.load import load
     from stableband_controller.runner import ControllerRunner, Duties
-    from stableband_harness.model.settings import prepare
+    from stableband_harness.model.preparation import prepare
     from stableband_harness.model.world import World
 
     if (path is None) == (harness is None):
@@ -100,45 +98,11 @@ def controller(
         raise InputError("with --harness, the protocol's flags belong to `stableband harness`")
     duties = None
     if path:
-        setup = prepare(load(path), run_settings(protocol_options, FaultOptions(), seed=seed), "attached")
+        setup = prepare(load(path), run_settings(protocol_options, seed=seed), "attached")
         duties = Duties(World(setup.problem).topology(), setup.rules, setup.planner)
     runner = ControllerRunner(duties, sockets.attachment(harness))
     note(f"The controller listens on {runner.endpoint}")
     runner.run()
-
-
-@with_option_groups
-def harness(
-    path: Input,
-    *,
-    watch: Annotated[
-        bool,
-        typer.Option("--watch", envvar="STABLEBAND_WATCH", help="Keep running, and print each change, until stopped."),
-    ] = False,
-    out: Out = None,
-    as_json: Json = False,
-    seed: Seed = 0,
-    timeout: Timeout = None,
-    trace: TraceDetail = None,
-    journal: Annotated[str | None, typer.Option(hidden=True)] = None,
-    sockets: SocketOptions,
-    protocol_options: ProtocolOptions,
-    faults: FaultOptions,
-    inputs: InputOptions,
-) -> None:
-    """Watch and judge agents and a controller that were started with --harness. It stops them at the end.
-
-    \b
-    Example:
-      stableband harness problem.json --bind 0.0.0.0:7601 --keys keys/harness.key
-    """
-    from stableband_harness.stages.real.attached import check_in_band, listening
-
-    settings = run_settings(protocol_options, faults, seed=seed, timeout=timeout, trace=trace)
-    check_in_band(settings.scenario)
-    problem = read_input(path, inputs, seed)
-    with listening(sockets.attachment(journal=journal), watch) as post:
-        run_and_report(problem, settings, "attached", post.conduct, out, as_json, (path, faults.scenario))
 
 
 def keys(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> None:

@@ -11,7 +11,8 @@ from stableband.errors import InputError, located
 from stableband.files import write_text
 from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input, refuse_overwriting
 from stableband_harness.cli.options import Json, Seed, duration_option, with_option_groups
-from stableband_harness.report.assignment_text import exit_status, result_lines
+from stableband_harness.model.results import exit_status
+from stableband_harness.report.assignment_text import result_lines
 from stableband_harness.terminal import note
 
 

@@ -44,7 +44,7 @@ def trace(
       stableband trace runs/latest --follow --kind on_air,yield,fault
       stableband trace runs/latest --format perfetto -o run.perfetto.json
     """
-    from stableband_harness.network.folder import RUN_FILES
+    from stableband_harness.model.run_files import RUN_FILES
     from stableband_harness.tracing import perfetto, reader, shiviz, wording
     from stableband_harness.tracing.selection import Selection, refusing_unknown_names, with_channels
 

@@ -4,14 +4,12 @@ from pathlib import Path
 
 from stableband.formats.load import load
 from stableband.problem import Problem
-from stableband_agent.links import LinkFaults
-from stableband_harness.model.scenario import parse_events
-from stableband_harness.model.settings import RunSettings
+from stableband_harness.model.settings import RunSettings, read_settings
 
 TOWN = Path(__file__).with_name("town.json")
 
 
 def demo_run() -> tuple[Problem, RunSettings]:
     """The latency makes messages visible in the report, and the short silence timeout keeps the wait short."""
-    crash = parse_events([{"at": "2s", "do": "kill", "cells": ["market"]}])
-    return load(TOWN), RunSettings(silence_timeout=1.5, backoff=1.0, faults=LinkFaults(latency=0.03), scenario=crash)
+    crash = [{"at": "2s", "do": "kill", "cells": ["market"]}]
+    return load(TOWN), read_settings({"silence_timeout": 1.5, "backoff": 1.0, "latency": 0.03, "scenario": crash})

@@ -3,9 +3,9 @@
 import os
 import re
 import secrets
-import signal
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
@@ -17,7 +17,7 @@ from requests import RequestException
 
 from stableband_harness.deploy.images import DEFAULT_BASE, Image
 from stableband_harness.errors import CouldNotRun
-from stableband_harness.terminal import Progress, note
+from stableband_harness.terminal import Progress
 
 LABEL = "stableband.run"
 _REMOVAL_PATIENCE = 15.0
@@ -32,8 +32,7 @@ def engine_session(keep_images: bool) -> Iterator["Engine"]:
         except (DockerException, RequestException) as error:
             raise CouldNotRun(f"Docker failed: {getattr(error, 'explanation', None) or error}") from None
         finally:
-            with _uninterrupted():
-                engine.clear_up(keep_images)
+            engine.clear_up(keep_images)
 
 
 def _connect() -> docker.DockerClient:
@@ -46,17 +45,6 @@ def _connect() -> docker.DockerClient:
     if sys.platform != "linux" or "Docker Desktop" in system or client.api.base_url != "http+docker://localhost":
         raise CouldNotRun("--on docker needs an engine on this machine's own Linux kernel; use `stableband compose`")
     return client
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """A second Ctrl-C must not cut the clearing up short."""
-    before = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 class Engine:
@@ -103,16 +91,20 @@ class Engine:
             try:
                 self._remove(keep_images)
                 return
+            except (KeyboardInterrupt, SystemExit):  # a second Ctrl-C must not cut this short
+                continue
             except (DockerException, RequestException) as error:
                 if not isinstance(error, APIError) or time.monotonic() > deadline:
-                    note(f"warning: could not remove everything with the label {self.selector}: {error}")
+                    warnings.warn(f"could not remove everything with the label {self.selector}: {error}", stacklevel=1)
                     return
                 time.sleep(0.2)
 
     def _remove(self, keep_images: bool) -> None:
         api, ours = self.client.api, {"label": self.selector}
-        with ThreadPoolExecutor(4) as pool:
+        with suppress(RuntimeError), ThreadPoolExecutor(4) as pool:  # an interpreter that is ending starts no thread
             list(pool.map(lambda each: api.remove_container(each, force=True), api.containers(all=True, filters=ours)))
+        for container in api.containers(all=True, filters=ours):
+            api.remove_container(container, force=True)
         for network in api.networks(filters=ours):
             api.remove_network(network["Id"])
         if keep_images:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from typing import Any, NamedTuple
 
+from stableband.errors import InputError
 from stableband_harness.model.world import World
 
 CONTROLLER_PORT, HARNESS_PORT = 7600, 7601
@@ -15,6 +16,18 @@ SOCKET, JOURNAL = "harness", "journal"
 
 # Names that no container has must fail at once, and not be passed on to the host's resolver.
 CONFINEMENT: dict[str, Any] = {"cap_drop": ["ALL"], "dns": ["127.0.0.1"], "read_only": True}
+
+
+_IN_BAND = ("partition", "heal", "link", "withdraw", "restore", "utility")
+
+
+def check_in_band(do: str) -> None:
+    """For a harness that has not started the processes."""
+    if do not in _IN_BAND:
+        raise InputError(
+            f"this harness does not own the processes, so it cannot {do}; it can do {', '.join(_IN_BAND)}. "
+            "`stableband run --on docker` does the rest"
+        )
 
 
 class Layout(NamedTuple):

@@ -5,17 +5,25 @@ from typing import Any
 
 import yaml
 
-from stableband.errors import InputError
+from stableband.errors import InputError, located
 from stableband.files import write_text
 from stableband.formats.problem_json import problem_text
 from stableband_agent.net.keys import ROLES
 from stableband_harness.deploy import images
 from stableband_harness.deploy.keyring import write_keyring
-from stableband_harness.deploy.layout import CONFINEMENT, INPUTS, WATCH, Layout, cell_argument, service_names
-from stableband_harness.model.scenario import scenario_text
-from stableband_harness.model.settings import MAX_CONTAINERS, Setup, as_flags
-from stableband_harness.model.world import World, check_scenario
-from stableband_harness.stages.real.attached import check_in_band
+from stableband_harness.deploy.layout import (
+    CONFINEMENT,
+    INPUTS,
+    WATCH,
+    Layout,
+    cell_argument,
+    check_in_band,
+    service_names,
+)
+from stableband_harness.model.preparation import MAX_CONTAINERS, Setup
+from stableband_harness.model.scenario import ScenarioFile, scenario_text
+from stableband_harness.model.settings import as_flags
+from stableband_harness.model.world import World
 
 COMPOSE_FILE = "docker-compose.yml"
 Table = dict[str, Any]
@@ -34,11 +42,12 @@ def start_command(swarm: bool) -> str:
 
 def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int) -> int:
     """Returns the number of containers."""
-    check_in_band(setup.settings.scenario)
-    check_scenario(setup.problem, setup.settings.scenario)
+    for event in setup.settings.scenario:
+        with located(event.place):
+            check_in_band(event.do)
     files = {"problem.json": problem_text(setup.problem)}
     if setup.settings.scenario:
-        files["scenario.toml"] = scenario_text(setup.settings.scenario)
+        files["scenario.toml"] = scenario_text(ScenarioFile(setup.settings.scenario))
     if layout.swarm and any(len(text.encode()) >= _LARGEST_CONFIG for text in files.values()):
         raise InputError("a swarm's config holds under 500 KiB, and this problem or scenario is larger")
     document = _document(setup, layout, per_container, list(files))

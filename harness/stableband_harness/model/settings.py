@@ -1,30 +1,27 @@
-"""The settings of a run: as the user gave them, and once checked and completed."""
+"""The settings of a run, as the user gave them: as flags, as keywords in Python, or in a scenario file."""
 
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Literal, get_args
 
-from stableband.errors import InputError, quoted
-from stableband.problem import Problem
-from stableband.solving import default_algorithm
-from stableband_agent.links import LinkFaults
-from stableband_agent.messages import Rules
-from stableband_controller.planning import Planner
-from stableband_harness.model.scenario import MAX_DELAY, Scenario
-from stableband_harness.model.timers import machine_load, network_rules
+from stableband.errors import InputError, located, quoted
+from stableband.tables import as_number
+from stableband.units import parse_duration
+from stableband_agent.links import Distribution, LinkFaults
+from stableband_harness.model.scenario import Scenario, ScenarioFile, load_scenario, parse_events
+from stableband_harness.model.verbs import MAX_DELAY, Moment, one_of
 
-MAX_PROCESSES = 2_000
-MAX_PROCESS_EDGES = 50_000
-MAX_CONTAINERS = 500
-MAX_SIMULATED = 200_000
 ALGORITHMS = ("dssar", "rpr", "exact")
-
 _SHORTEST_INTERVAL = 0.001
-_FULL_TRACE_EDGES = 10_000
+_LARGEST_SEED = 2**31 - 1
 
 
 @dataclass(frozen=True)
 class RunSettings:
-    """As the user gave them. Times are in seconds, and None asks for the default."""
+    """Times are in seconds, and None asks for the default."""
 
     algorithm: str | None = None
     protocol: Literal["acked", "timer", "csma"] = "acked"
@@ -35,108 +32,117 @@ class RunSettings:
     backoff: float | None = None
     faults: LinkFaults = LinkFaults()  # noqa: RUF009 - a tuple
     scenario: Scenario = ()
+    stop: Moment | None = None
     clock_skew: float = 0.0
     seed: int = 0
     timeout: float | None = None
+    solver_timeout: float | None = None
+    duration: float | None = None
+    strict: bool = False
     trace: Literal["full", "messages", "decisions"] | None = None
 
 
-@dataclass(frozen=True)
-class Setup:
-    """A run, checked and with every default filled in."""
-
-    problem: Problem
-    settings: RunSettings
-    on: str
-    rules: Rules
-    planner: Planner
-    timeout: float
-    trace: str
-
-    @property
-    def load(self) -> float:
-        return machine_load(self.problem, self.on)
-
-    def record(self) -> dict[str, Any]:
-        """The result's `settings`."""
-        return {
-            "on": self.on,
-            "algorithm": self.planner.algorithm,
-            "protocol": self.settings.protocol,
-            "on_silence": self.rules.on_silence,
-            "silence_timeout": self.rules.silence,
-            "heartbeat": self.rules.heartbeat,
-            "resend": self.rules.resend,
-            "backoff": self.rules.backoff,
-            **self.settings.faults._asdict(),
-            "clock_skew": self.settings.clock_skew,
-            "timeout": self.timeout,
-            "trace": self.trace,
-        }
+def read_settings(keywords: Mapping[str, Any]) -> RunSettings:
+    """`keywords` are `run`'s flags, with underscores. One that is None was not given."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    source = given.pop("scenario", ())
+    file = _scenario(source)
+    with located(f"{source}: [settings]" if file.settings else ""):
+        values = _read_each(file.settings)
+    values |= _read_each(given)
+    faults = LinkFaults(**{name: values.pop(name) for name in LinkFaults._fields if name in values})
+    return RunSettings(**values, faults=faults, scenario=file.events, stop=file.stop)
 
 
-def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
-    """`on` is "sim", or the name of a way to run real processes."""
-    algorithm = settings.algorithm or default_algorithm(problem)
-    _check(problem, settings, algorithm, on)
-    rules = network_rules(problem, settings, algorithm, on)
-    last_event = settings.scenario[-1].at if settings.scenario else 0.0
-    allowed = max(60.0, 5 * (rules.silence + rules.backoff))
-    timeout = last_event + allowed if settings.timeout is None else settings.timeout
-    if settings.scenario and last_event >= timeout:
-        raise InputError(f"{settings.scenario[-1].place}: it comes at {last_event:g} s, and --timeout is {timeout:g} s")
-    planner = Planner(algorithm, settings.seed, 0.8 * (timeout - last_event))
-    trace = settings.trace or ("full" if len(problem.edges) <= _FULL_TRACE_EDGES else "decisions")
-    return Setup(problem, settings, on, rules, planner, timeout, trace)
-
-
-def _check(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> None:
-    cells = len(problem.cells)
-    if algorithm not in ALGORITHMS:
-        raise InputError(f"a network runs {', '.join(ALGORITHMS)}, not {quoted(algorithm)}; `solve` has the others")
-    if algorithm == "dssar" and problem.utility is None:
-        raise InputError("DSSAR needs utilities, and this is a ranking problem; use --algorithm exact or rpr")
-    if algorithm != "dssar" and settings.protocol != "acked":
-        raise InputError(f"--protocol {settings.protocol} is a way to run DSSAR, not {algorithm}")
-    if on != "sim" and settings.protocol == "csma":
-        raise InputError("--protocol csma needs an emulated medium; add --on sim")
-    if on != "sim" and settings.clock_skew:
-        raise InputError("--clock-skew needs virtual clocks; add --on sim")
-    if cells > MAX_SIMULATED:
-        raise InputError(f"{cells:,} cells is past the limit of {MAX_SIMULATED:,} for a run; use `solve`")
-    if on != "sim" and cells > MAX_PROCESSES:
-        raise InputError(f"{cells:,} cells is past the limit of {MAX_PROCESSES:,} processes; use --on sim")
-    if on != "sim" and (edges := len(problem.edges)) > MAX_PROCESS_EDGES:
-        raise InputError(f"{edges:,} edges is past the limit of {MAX_PROCESS_EDGES:,} for processes; use --on sim")
-    if on == "docker" and cells > MAX_CONTAINERS:
-        raise InputError(f"{cells:,} cells is past the limit of {MAX_CONTAINERS} containers; use --on processes")
-    faults = settings.faults
-    for flag, value, highest in (
-        ("--loss", faults.loss, 1),
-        ("--duplicate", faults.duplicate, 1),
-        ("--reorder", faults.reorder, 1),
-        ("--latency", faults.latency, MAX_DELAY),
-        ("--jitter", faults.jitter, MAX_DELAY),
-        ("--clock-skew", settings.clock_skew, 0.5),
-    ):
-        if not 0 <= value <= highest:
-            raise InputError(f"{flag} must be from 0 to {highest:g}, not {value:g}")
-    for flag, interval in (
-        ("--silence-timeout", settings.silence_timeout),
-        ("--heartbeat", settings.heartbeat),
-        ("--resend", settings.resend),
-        ("--timeout", settings.timeout),
-    ):
-        if interval is not None and interval < _SHORTEST_INTERVAL:
-            raise InputError(f"{flag} must be at least 1ms")
+def as_keywords(settings: RunSettings) -> dict[str, Any]:
+    """Those that are not the default, but for the scenario."""
+    given, default = (vars(each) | each.faults._asdict() for each in (settings, RunSettings()))
+    return {name: value for name, value in given.items() if name in READERS and value != default[name]}
 
 
 def as_flags(settings: RunSettings) -> list[str]:
-    """The flags of `stableband run` that give these settings, but for the scenario."""
-    given, default = (vars(each) | each.faults._asdict() for each in (settings, RunSettings()))
+    """The same, as the words of a command."""
     return [
         word
-        for name, value in given.items()
-        if name not in ("faults", "scenario") and value != default[name]
-        for word in ("--" + name.replace("_", "-"), str(value))
+        for name, value in as_keywords(settings).items()
+        for word in ((flag(name),) if value is True else (flag(name), str(value)))
     ]
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _scenario(source: Any) -> ScenarioFile:
+    if isinstance(source, str | os.PathLike):
+        return load_scenario(Path(source))
+    if not isinstance(source, list | tuple):
+        raise InputError(f"a scenario is a file or a list of events, not {quoted(source)}")
+    return ScenarioFile(parse_events(source))
+
+
+def _read_each(given: Mapping[str, Any]) -> dict[str, Any]:
+    if unknown := [name for name in given if name not in READERS]:
+        raise InputError(f"unknown setting {quoted(unknown[0])}; choose from {', '.join(READERS)}")
+    return {name: READERS[name](flag(name), value) for name, value in given.items()}
+
+
+def _choice(*choices: Any) -> Callable[[str, Any], Any]:
+    def read(flag: str, value: Any) -> Any:
+        with located(flag):
+            return one_of(value, choices)
+
+    return read
+
+
+def _algorithm(flag: str, value: Any) -> Any:
+    if value not in ALGORITHMS:
+        raise InputError(f"a network runs {', '.join(ALGORITHMS)}, not {quoted(value)}; `solve` has the others")
+    return value
+
+
+def _duration(flag: str, value: Any) -> float:
+    with located(flag):
+        return parse_duration(value)
+
+
+def _interval(flag: str, value: Any) -> float:
+    if (seconds := _duration(flag, value)) < _SHORTEST_INTERVAL:
+        raise InputError(f"{flag} must be at least 1ms")
+    return seconds
+
+
+def _up_to(highest: float, read: Callable[[str, Any], float]) -> Callable[[str, Any], float]:
+    def bounded(flag: str, value: Any) -> float:
+        if not 0 <= (number := read(flag, value)) <= highest:
+            raise InputError(f"{flag} must be from 0 to {highest:g}, not {number:g}")
+        return number
+
+    return bounded
+
+
+def _share(flag: str, value: Any) -> float:
+    return as_number(value, flag)
+
+
+def _seed(flag: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= _LARGEST_SEED:
+        raise InputError(f"{flag} must be a whole number from 0 to {_LARGEST_SEED}, not {quoted(value)}")
+    return int(value)
+
+
+READERS: dict[str, Callable[[str, Any], Any]] = {
+    "algorithm": _algorithm,
+    "protocol": _choice("acked", "timer", "csma"),
+    "on_silence": _choice("reclaim", "hold"),
+    **dict.fromkeys(("silence_timeout", "heartbeat", "resend", "timeout", "solver_timeout", "duration"), _interval),
+    "backoff": _duration,
+    **dict.fromkeys(("latency", "jitter"), _up_to(MAX_DELAY, _duration)),
+    "distribution": _choice(*get_args(Distribution)),
+    **dict.fromkeys(("loss", "duplicate", "reorder"), _up_to(1, _share)),
+    "clock_skew": _up_to(0.5, _share),
+    "seed": _seed,
+    "strict": _choice(True, False),
+    "trace": _choice("full", "messages", "decisions"),
+}
+"""How each setting is read, from its flag's name and its value."""

@@ -1,31 +1,26 @@
 """The timers that a network runs under. Their defaults follow from its size and latency."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from stableband.arrays import Floats
 from stableband.errors import InputError
 from stableband.problem import Problem
 from stableband_agent.messages import Rules
-
-if TYPE_CHECKING:
-    from stableband_harness.model.settings import RunSettings
+from stableband_harness.model.settings import RunSettings
 
 _SECONDS_PER_LINK = 0.00025
 """About what one exchange on one link costs a two-core machine that runs every cell."""
 _LIKELY_CHOICES, _SCALE_PARTS = 2, 8
 
 
-def machine_load(problem: Problem, on: str) -> float:
+def machine_load(problem: Problem) -> float:
     """The seconds that it takes for every link to be used once. Timers allow for it."""
-    return 0.0 if on == "sim" else _SECONDS_PER_LINK * (len(problem.edges) + len(problem.cells))
+    return _SECONDS_PER_LINK * (len(problem.edges) + len(problem.cells))
 
 
-def network_rules(problem: Problem, settings: "RunSettings", algorithm: str, on: str) -> Rules:
+def network_rules(problem: Problem, settings: RunSettings, algorithm: str, load: float) -> Rules:
     changed = (settings.faults._replace(**event.link_changes) for event in settings.scenario)
     delay = max(faults.slow_delay for faults in (settings.faults, *changed))
-    load = machine_load(problem, on)
     silence = settings.silence_timeout or max(max(5.0, 25 * delay) + 40 * load, 2 * (settings.heartbeat or 0))
     heartbeat = settings.heartbeat or silence / 2
     if heartbeat > silence / 2:

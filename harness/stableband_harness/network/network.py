@@ -1,60 +1,230 @@
-"""One run from start to finish: check it, run it in one of the ways, and write its folder."""
+"""`Network`: a running network, to which events are handed."""
 
-from collections.abc import Callable
-from functools import partial
+import os
+import weakref
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TextIO
+from types import TracebackType
+from typing import Any, Self
 
+from stableband.errors import InputError, located
+from stableband.formats.load import collector_paused
 from stableband.problem import Problem
-from stableband_harness import run_folder
+from stableband.units import format_duration, parse_duration
+from stableband_agent.station import Event
 from stableband_harness.errors import CouldNotRun
-from stableband_harness.model.settings import RunSettings, Setup, prepare
-from stableband_harness.model.world import World, check_scenario
-from stableband_harness.terminal import Progress
+from stableband_harness.model.preparation import Setup, prepare
+from stableband_harness.model.results import RunResult
+from stableband_harness.model.scenario import scenario_text
+from stableband_harness.model.verbs import Moment, read_event
+from stableband_harness.network.actions import Actions, Duration
+from stableband_harness.network.arguments import read_arguments
+from stableband_harness.network.expecting import matcher
+from stableband_harness.network.folder import RunFolder
+from stableband_harness.network.keeper import Keeper
+from stableband_harness.network.loop import Loop
+from stableband_harness.network.saving import as_scenario
+from stableband_harness.stages.choosing import stage_named
+from stableband_harness.stages.stage import OpenStage
+from stableband_harness.terminal import Progress, no_progress
 
-Way = Callable[[Setup, TextIO, Progress], tuple[dict[str, Any], World]]
-"""Runs the network, streaming its trace. Returns the result and the world as it ended."""
 
+class Network(Actions):
+    """A network that is up from now until it is closed, which the end of a `with` block does.
 
-def run_network(
-    problem: Problem,
-    settings: RunSettings,
-    on: str,
-    way: Way,
-    out: Path | None,
-    progress: Progress,
-    inputs: tuple[Path, ...] = (),
-) -> dict[str, Any]:
-    """Returns the result, with `folder` added. `inputs` are files that must survive."""
-    setup = prepare(problem, settings, on)
-    check_scenario(problem, settings.scenario)
-    folder = out or run_folder.new_run_folder()
-    with run_folder.filling(folder, setup, inputs) as work:
+    `problem` is a `Problem` or a path, and the keywords are the flags of `stableband run`, with underscores. Without
+    `out`, no folder is left. A bad call raises `InputError`, and changes nothing.
+    """
+
+    def __init__(
+        self,
+        problem: Problem | str | os.PathLike[str] | Mapping[str, Any],
+        *,
+        on: str = "processes",
+        out: str | os.PathLike[str] | None = None,
+        keep_images: bool = False,
+        **flags: Any,
+    ) -> None:
+        stage = stage_named(on, keep_images)
+        problem, settings, inputs = read_arguments(problem, flags)
+        self._events: list[Event] = []
+        self._seen = 0
+        """The events before this one are not new to `wait_for`."""
+        folder = None if out is None else Path(out)
+        self._open(prepare(problem, settings, on), stage, folder, inputs, no_progress, True, self._events.append)
+
+    def _open(
+        self,
+        setup: Setup,
+        stage: OpenStage,
+        out: Path | None,
+        inputs: Collection[Path],
+        progress: Progress,
+        live: bool,
+        listener: Callable[[Event], None] | None,
+    ) -> None:
+        self._live, self._just_settled = live, False
+        self._last: RunResult | None = None
+        held, running = ExitStack(), ExitStack()
+        self._release = weakref.finalize(self, held.close)
+        self._folder = RunFolder(out, setup, inputs, saves_events=live) if out else None
+        if self._folder:
+            held.callback(self._folder.close)
+        self._end_stage = held.enter_context(running).close
+        loop = self._loop = Loop(setup, self._folder.trace if self._folder else None, progress)
+        loop.recorder.listeners += [listener] if listener else []
+        self._keeper = Keeper(loop)
+        with self._driving():
+            loop.start(running.enter_context(stage(loop.surroundings)))
+            if live and not loop.stage.virtual:
+                running.callback(self._keeper.join)
+                running.callback(self._keeper.stop)
+                self._keeper.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        """A failed assertion still leaves a complete folder. Ctrl-C does not wait for one."""
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            self._abandon()
+        elif self._release.alive:
+            self.close()
+
+    def __repr__(self) -> str:
+        state = "closed" if not self._release.alive else "settled" if self._loop.settled else "settling"
+        return (
+            f"<Network on {self._loop.setup.on}: {len(self._loop.world.neighbours)} cells, {state} at {self.now:g} s>"
+        )
+
+    @property
+    def now(self) -> float:
+        """The seconds since the cells started."""
+        return self._loop.ended_at if self._loop.recorder.finished else self._loop.stage.now.time
+
+    @property
+    def assignment(self) -> dict[str, str | None]:
+        """The channel that each live cell is on air on, or None."""
+        with self._keeper.turn():
+            return {cell: self._loop.recorder.safety.on_air.get(cell) for cell in self._loop.world.live_cells()}
+
+    @property
+    def trace(self) -> list[dict[str, Any]]:
+        """The events so far."""
+        with self._keeper.turn():
+            return list(self._events)
+
+    def do(self, event: Mapping[str, Any]) -> None:
+        """Any event, as the table that a scenario file would give, without `at`."""
+        with self._keeper.turn():
+            self._insist_open()
+            fitted = self._loop.fit(read_event(event, "the event", timed=False))
+            at = None if self._just_settled else Moment(self.now)
+            with self._driving():
+                self._seen = len(self._events)
+                self._loop.do(replace(fitted, at=at))
+                self._loop.stage.flush()
+
+    def wait(self, duration: Duration) -> None:
+        """Let this much time pass."""
+        seconds = _seconds(duration, "wait")
+        with self._driving():
+            self._loop.run(Moment(self.now + seconds))
+            self._seen = len(self._events)
+
+    def wait_for(self, event: str, /, timeout: Duration | None = None, **fields: Any) -> dict[str, Any]:
+        """Go on until the trace has a new event of this name with these fields, and return it.
+
+        What the last verb set off counts as new, even if it happened before this call. Raises `TimeoutError`.
+        """
+        loop, found = self._loop, list[Event]()
+        matches, seconds = matcher(loop.world, event, fields), self._timeout(timeout)
+        seconds = loop.setup.patience if seconds is None else seconds
+
+        def has_come() -> bool:
+            while not found and self._seen < len(self._events):
+                self._seen += 1
+                found.extend(filter(matches, self._events[self._seen - 1 : self._seen]))
+            return bool(found)
+
+        def stop_at_match(event: Event) -> None:
+            if matches(event):
+                loop.stage.interrupt()
+
+        with self._driving():
+            loop.recorder.listeners.append(stop_at_match)
+            loop.run(Moment(self.now + seconds), has_come)
+            loop.recorder.listeners.remove(stop_at_match)
+        if not found:
+            wanted = "".join(f", {name}={value!r}" for name, value in fields.items())
+            raise TimeoutError(f"no event {event!r}{wanted} came within {format_duration(seconds)}")
+        return found[0]
+
+    def settle(self, timeout: Duration | None = None) -> RunResult:
+        """Go on until the network has settled, and return the result so far. Its status is "timeout" if it has not."""
+        seconds = self._timeout(timeout)
+        with self._driving():
+            self._loop.settle(seconds)
+            self._seen, self._just_settled = len(self._events), not self._loop.timed_out
+            return self._result()
+
+    def close(self) -> RunResult:
+        """End every process, complete the folder, and return the last result. It does not wait for the network."""
+        if self._last is None:
+            with self._driving():
+                self._keeper.stop()
+                self._loop.finish()
+                self._end_stage()
+                self._last = self._result()
+                if self._folder:
+                    self._save_scenario()
+                    self._folder.complete(self._loop.world, self._last)
+            self._release()
+        return self._last
+
+    @contextmanager
+    def _driving(self) -> Iterator[None]:
+        """Whatever is raised in here may have left a step half done, so it ends the network."""
+        self._insist_open()
         try:
-            with (work / run_folder.TRACE).open("w", encoding="utf-8") as trace:
-                result, world = way(setup, trace, progress)
-        except OSError as error:
-            raise CouldNotRun(f"the run failed: {error}") from None
-        result["folder"] = str(folder)
-        run_folder.write_outcome(work, world, result)
-    return result
+            # The simulator makes no cycles, and each collection would walk every cell.
+            with self._keeper.turn(), collector_paused() if self._loop.setup.on == "sim" else nullcontext():
+                self._just_settled = False
+                yield
+        except BaseException as error:
+            self._abandon()
+            if isinstance(error, OSError):
+                raise CouldNotRun(f"the run failed: {error}") from None
+            raise
+
+    def _abandon(self) -> None:
+        try:
+            self._keeper.stop()
+            if self._release.alive and self._loop.history and self._last is None:
+                self._save_scenario()
+        finally:
+            self._release()
+
+    def _insist_open(self) -> None:
+        if not self._release.alive:
+            raise InputError("the network is closed")
+
+    def _save_scenario(self) -> None:
+        if self._folder and self._live:
+            self._folder.save_scenario(scenario_text(as_scenario(self._loop)))
+
+    def _result(self) -> RunResult:
+        result = self._loop.result()
+        if self._folder:
+            result["folder"] = str(self._folder.path)
+        return result
+
+    def _timeout(self, timeout: Duration | None) -> float | None:
+        return self._loop.setup.settings.timeout if timeout is None else _seconds(timeout, "timeout")
 
 
-def _simulated(setup: Setup, trace: TextIO, progress: Progress) -> tuple[dict[str, Any], World]:
-    from stableband_harness.stages.simulator.simulator import Simulation
-
-    simulation = Simulation(setup, trace)
-    return simulation.run(progress), simulation.world
-
-
-def way_to_run(on: str, keep_images: bool = False) -> Way:
-    """Each way is imported only if it is used."""
-    if on == "docker":
-        from stableband_harness.stages.real.containers import run_in_containers
-
-        return partial(run_in_containers, keep_images=keep_images)
-    if on == "processes":
-        from stableband_harness.stages.real.processes import run_as_processes
-
-        return run_as_processes
-    return _simulated
+def _seconds(duration: Duration, what: str) -> float:
+    with located(what):
+        return parse_duration(duration)

@@ -1,4 +1,4 @@
-"""A result in plain words, and the exit status that goes with it."""
+"""An assignment and the checker's verdict on it, in plain words."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,10 +18,6 @@ _NOT_AIMING_AT_STABILITY = {
     "optimal": "seeks the highest welfare, not stability",
     **dict.fromkeys(("random", "best-of-random", "top-ranked"), "is a baseline, and does not seek stability"),
 }
-
-
-def exit_status(result: Result) -> int:
-    return 0 if result["status"] == "stable" and not result.get("safety_violations") else 1
 
 
 def result_lines(result: Result) -> list[str]:

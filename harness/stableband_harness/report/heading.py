@@ -5,7 +5,8 @@ from html import escape
 from stableband.formats.notes import counted
 from stableband.problem import Problem
 from stableband.units import format_duration
-from stableband_harness.report.assignment_text import Result, exit_status, result_lines
+from stableband_harness.model.results import exit_status
+from stableband_harness.report.assignment_text import Result, result_lines
 from stableband_harness.report.run_text import run_lines
 
 _WHERE = {"sim": "in the simulator", "processes": "as processes", "docker": "in containers"}

@@ -6,7 +6,7 @@ from typing import Any
 from stableband.errors import printable
 from stableband.formats.notes import counted, listed
 from stableband.units import format_duration
-from stableband_harness.network.folder import REPORT
+from stableband_harness.model.run_files import REPORT
 from stableband_harness.report.assignment_text import Result, result_lines
 
 _MOST_SHOWN = 8

@@ -1,18 +1,67 @@
-"""Carry out a scenario's events, on real processes or on simulated ones."""
+"""What the loop needs of a stage, and what it gives one. Names are cells' ids, or `CONTROLLER`."""
 
-from collections.abc import Iterable
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from typing import NamedTuple, Protocol
 
-from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.scenario import ScenarioEvent
+from stableband_agent.protocol.machine import Status
+from stableband_agent.station import Event
+from stableband_harness.model.preparation import Setup
+from stableband_harness.model.verbs import Moment
 from stableband_harness.model.world import World
+from stableband_harness.terminal import Progress
+from stableband_harness.tracing.recorder import Recorder
+
+
+class Surroundings(NamedTuple):
+    setup: Setup
+    world: World
+    recorder: Recorder
+    progress: Progress
+    witness: Callable[[str, str], None]
+    """Told of what someone else has done to a process: the action, and its name."""
 
 
 class Stage(Protocol):
-    """Where a network runs. Names are cells' ids, or `CONTROLLER`."""
+    virtual: bool
+    """Whether time stands still unless it is advanced."""
+    start_up: float | None
+    """The seconds from launch until the cells started."""
 
-    def note(self, event: str, **fields: Any) -> None:
+    # Time.
+
+    @property
+    def now(self) -> Moment: ...
+
+    def start(self) -> None:
+        """Launch everything, and start the cells together at time 0."""
+
+    def reached(self, moment: Moment) -> bool: ...
+
+    def advance(self, until: Moment, watchful: bool) -> None:
+        """Let time pass towards `until`. If `watchful`, return as soon as it is `worth_a_look`."""
+
+    def interrupt(self) -> None:
+        """Have `advance` return once the step that it is in is done."""
+
+    def finish(self) -> None:
+        """Pass on the last of the trace."""
+
+    # Watching.
+
+    def worth_a_look(self) -> bool:
+        """Whether to see now if the network has settled. It says so only once for the same news."""
+
+    def still_since(self) -> float | None:
+        """When something last happened; None in the middle of an instant."""
+
+    def status(self, name: str) -> Status | None:
+        """None for a process that has yet to report on the latest news."""
+
+    def record(self, event: Event) -> None:
         """Trace something that the harness did."""
+
+    # Signalling.
 
     def launch(self, name: str) -> None: ...
 
@@ -27,32 +76,17 @@ class Stage(Protocol):
         """Ask it to go off air and end. Return once it has."""
 
     def update(self, names: Iterable[str]) -> None:
-        """Pass on what has changed in the world for those of these that are running: links, preferences, the graph."""
+        """Pass on what has changed in the world to those of these that are running: preferences, or the graph."""
+
+    def rewire(self, names: Iterable[str]) -> None:
+        """The links of these processes have changed."""
+
+    def flush(self) -> None:
+        """Return once what has been passed on is in force."""
+
+    def check(self, do: str) -> None:
+        """Raise `InputError` if this stage cannot do this action."""
 
 
-def play(event: ScenarioEvent, world: World, stage: Stage) -> None:
-    stage.note("fault", at=event.at, do=event.do, **event.fields)
-    names = [CONTROLLER] if event.do.endswith("-controller") else event.cells
-    do = event.do.removesuffix("-controller")
-    # A process ends before the world says so: the controller must never report a cell gone that is still on air.
-    for name in names:
-        if do in ("kill", "restart") and name not in world.down:
-            stage.kill(name)
-        elif do == "leave":
-            stage.leave(name)
-    world.apply(event)
-    if do in ("join", "leave"):
-        stage.update([CONTROLLER])
-    for name in names:
-        if do in ("restart", "join"):
-            stage.launch(name)
-        elif do == "pause":
-            stage.pause(name)
-        elif do == "resume":
-            stage.resume(name)
-        elif do == "kill":  # no news in it; the answer shows that the dead one's last messages have arrived
-            stage.update(world.neighbours.get(name, world.neighbours))
-    if do in ("partition", "heal", "link"):
-        stage.update([CONTROLLER, *world.neighbours])
-    elif do in ("withdraw", "restore", "utility"):
-        stage.update(event.cells or world.neighbours)
+OpenStage = Callable[[Surroundings], AbstractContextManager[Stage]]
+"""Leaving the context ends all that the stage started."""

@@ -9,7 +9,7 @@ from stableband.formats.text import parse_json, read_text
 from stableband.lookup import cell_names, channel_names, neighbour_numbers
 from stableband.problem import Problem
 from stableband_agent.station import Event
-from stableband_harness.network.folder import FINAL_PROBLEM, PROBLEM, RESULT
+from stableband_harness.model.run_files import FINAL_PROBLEM, PROBLEM, RESULT
 from stableband_harness.tracing.events import cells_named
 from stableband_harness.tracing.faults import problem_after
 from stableband_harness.tracing.reader import open_trace

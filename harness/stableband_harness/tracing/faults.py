@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator
 from stableband.problem import Problem
 from stableband_agent.links import Links
 from stableband_agent.station import Event
-from stableband_harness.model.scenario import ScenarioEvent, parse_events
+from stableband_harness.model.applying import LINK_ACTIONS, apply
+from stableband_harness.model.fitting import fitted
+from stableband_harness.model.verbs import read_event
 from stableband_harness.model.world import World
 
 
@@ -15,7 +17,7 @@ def problem_after(problem: Problem, faults: Iterable[Event]) -> Problem:
         return problem
     world = World(problem)
     for fault in changes:
-        world.apply(_as_planned(fault))
+        replay(world, fault)
     return world.problem(live_only=False)
 
 
@@ -23,12 +25,12 @@ def links_after_each(final: Problem, faults: Iterable[Event]) -> Iterator[tuple[
     """The time of each fault that touches links, and how it left them."""
     world = None
     for fault in faults:
-        if fault["do"] in ("partition", "heal", "link"):
+        if fault["do"] in LINK_ACTIONS:
             world = world or World(final)
-            world.apply(_as_planned(fault))
+            replay(world, fault)
             yield fault["t"], world.links
 
 
-def _as_planned(fault: Event) -> ScenarioEvent:
+def replay(world: World, fault: Event) -> None:
     table = {field: value for field, value in fault.items() if field not in ("t", "role", "node", "event")}
-    return parse_events([table], f"the fault at {fault['t']:g} s: ")[0]
+    apply(world, fitted(world, read_event(table, f"the fault at {fault['t']:g} s")))

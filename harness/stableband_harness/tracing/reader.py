@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TextIO
 from stableband.errors import InputError, located
 from stableband.formats.problem_json import check_format
 from stableband_agent.station import Event
-from stableband_harness.network.folder import TRACE, UNFINISHED
+from stableband_harness.model.run_files import TRACE, UNFINISHED
 from stableband_harness.terminal import note
 from stableband_harness.tracing.events import check_event
 from stableband_harness.tracing.recorder import TRACE_FORMAT

@@ -2,11 +2,12 @@
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, TextIO
 
 from stableband_agent.messages import HEARTBEATS
 from stableband_agent.station import Event
-from stableband_harness.model.settings import Setup
+from stableband_harness.model.preparation import Setup
 from stableband_harness.model.world import World
 from stableband_harness.tracing.recovery import Recoveries
 from stableband_harness.tracing.safety import SafetyCheck
@@ -30,6 +31,12 @@ class Recorder:
         self.suspicions = 0
         self.method: str | None = None
         """How the controller found its last plan."""
+        self.claims: dict[str, str | None] = {}
+        """The channel that each cell last claimed, and has not given back."""
+        self.listeners: list[Callable[[Event], None]] = []
+        """Each is told of every event that the trace holds."""
+        self.finished = False
+        self._t = 0.0
         self._file, self._detail = file, setup.trace
         self._in_flight: dict[str, Event] = {}
         self._left_out: Counter[str] = Counter()
@@ -49,11 +56,14 @@ class Recorder:
             self._record_message(event, name)
             return
         self._write(event)
-        self.recoveries.see(event, self.working_messages)
-        for overlap in self.safety.see(event):
+        overlaps = self.safety.see(event)
+        self.recoveries.see(event, self.working_messages, overlaps)
+        for overlap in overlaps:
             fields = {"cells": list(overlap.cells), "channel": overlap.channel, "excused": overlap.excused}
             self._write(harness_event(event["t"], "overlap", None, **fields))
-        if name == "suspect":
+        if name in ("claim", "release", "yield", "up"):
+            self.claims[event["node"]] = event["channel"] if name == "claim" else None
+        elif name == "suspect":
             self.suspicions += 1
         elif name == "plan":
             self.method = event["method"]
@@ -69,8 +79,13 @@ class Recorder:
             harness_event(t, "drop", sent["node"], peer=sent["peer"], msg=msg, kind=sent["kind"], reason=reason)
         )
 
+    def flush(self) -> None:
+        if self._file:
+            self._file.flush()
+
     def finish(self, t: float, settled: bool) -> None:
-        dropped = self.messages["dropped"]
+        self.finished = True
+        t, dropped = max(t, self._t), self.messages["dropped"]
         for msg in list(self._in_flight):
             self.lose(t, msg, "undelivered at the end")
         self.messages["dropped"] = dropped
@@ -91,7 +106,8 @@ class Recorder:
             self.messages[counted] += 1
         if self.safety.open:
             self.safety.see(event)
-        if self._file is None:
+        self._t = event["t"]
+        if self._file is None and not self.listeners:
             return
         if self._detail == "full" or (self._detail == "messages" and not heartbeat):
             self._write(event)
@@ -107,6 +123,8 @@ class Recorder:
         self._left_out, self._left_out_since = Counter(), t
 
     def _write(self, event: Event) -> None:
+        self._t = event["t"] = round(event["t"], 6)
         if self._file:
-            event["t"] = round(event["t"], 6)
             self._file.write(_encode(event) + "\n")
+        for listener in self.listeners:
+            listener(event)

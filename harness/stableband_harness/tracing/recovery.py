@@ -1,12 +1,24 @@
-"""What each scenario event cost, from the trace.
+"""What each scenario event cost, and what it left behind, from the trace.
 
 All that happens until the next event is put down to this one. Events that come together share their figures.
 """
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 from stableband_agent.station import Event
+from stableband_harness.model.results import EventRecord
+from stableband_harness.tracing.safety import Overlap
+
+_MOST_OVERLAPS = 100
+
+
+class Aftermath(NamedTuple):
+    """The checker's view of a network that has settled."""
+
+    conflicts: int
+    blocking_pairs: int
+    held_back: dict[str, list[str]]
 
 
 @dataclass
@@ -14,67 +26,88 @@ class _Period:
     start: float
     faults: list[Event]
     messages_before: int
+    with_cold_start: bool = False
+    messages_after: int | None = None
     last_change: float | None = None
     settled: bool = False
-    before: dict[str, str | None] = field(default_factory=dict)
-    """What each cell that has moved in this period held at its start."""
+    aftermath: Aftermath | None = None
+    changed: dict[str, list[str | None]] = field(default_factory=dict)
+    """What each cell that has moved in this period held at its start, and what it holds now."""
     off_since: dict[str, float] = field(default_factory=dict)
     off_air: float = 0.0
+    overlaps: list[Overlap] = field(default_factory=list)
 
 
 class Recoveries:
     def __init__(self) -> None:
-        self.cold_start: float | None = None
-        """When the last cell went on or off air before the first event."""
         self.last_change = 0.0
-        self._records: list[dict[str, Any]] = []
         self._on_air: dict[str, str] = {}
-        self._period = _Period(0.0, [], 0)
+        self._periods = [_Period(0.0, [], 0, with_cold_start=True)]
 
-    def see(self, event: Event, messages: int) -> None:
-        name, cell, period = event["event"], event["node"], self._period
+    @property
+    def begun(self) -> bool:
+        return len(self._periods) > 1
+
+    @property
+    def cold_start(self) -> float | None:
+        """When the last cell went on or off air before the first event, if the network settled by then."""
+        first = self._periods[0]
+        return (first.last_change or 0.0) if first.settled else None
+
+    def see(self, event: Event, messages: int, overlaps: list[Overlap]) -> None:
+        """`overlaps` are those that the event begins."""
+        name, cell, period = event["event"], event["node"], self._periods[-1]
         if name == "fault":
-            if not (period.faults and event["at"] == period.faults[0]["at"]):
-                self._close(messages)
-                self._period = _Period(event["t"], [], messages)
-            self._period.faults.append(event)
+            if period.settled or not (period.faults and event["at"] == period.faults[0]["at"]):
+                period.messages_after = messages
+                self._periods.append(_Period(event["t"], [], messages, period.with_cold_start and not period.settled))
+            self._periods[-1].faults.append(event)
         elif name == "settled":
             period.settled = True
         elif name in ("on_air", "off_air") or (name in ("down", "up") and cell in self._on_air):
-            period.before.setdefault(cell, self._on_air.pop(cell, None))
+            move = period.changed.setdefault(cell, [self._on_air.pop(cell, None), None])
+            move[1] = event["channel"] if name == "on_air" else None
             if name == "on_air":
                 self._on_air[cell] = event["channel"]
                 period.off_air += event["t"] - period.off_since.pop(cell, event["t"])
+                period.overlaps += overlaps[: _MOST_OVERLAPS - len(period.overlaps)]
             else:
                 period.off_since[cell] = event["t"]
             if name != "down":
                 self.last_change = period.last_change = event["t"]
 
-    def finish(self, messages: int) -> list[dict[str, Any]]:
-        self._close(messages)
-        return self._records
+    def judge(self, aftermath: Aftermath) -> None:
+        self._periods[-1].aftermath = aftermath
 
-    def _close(self, messages: int) -> None:
-        period = self._period
-        if not period.faults:
-            self.cold_start = (period.last_change or 0.0) if period.settled else None
-        ended = {cell for fault in period.faults if fault["do"] in ("kill", "leave") for cell in fault["cells"]}
-        changed = {
-            cell: [before, self._on_air.get(cell)]
-            for cell, before in period.before.items()
-            if before != self._on_air.get(cell) and (cell not in ended or cell in self._on_air)
+    def records(self, messages: int) -> list[EventRecord]:
+        return [record for period in self._periods for record in _records(period, messages)]
+
+
+def _records(period: _Period, messages: int) -> list[EventRecord]:
+    ended = {cell for fault in period.faults if fault["do"] in ("kill", "leave") for cell in fault["cells"]}
+    changed = {
+        cell: [before, after]
+        for cell, (before, after) in (period.changed.items() if period.faults else ())
+        if before != after and (cell not in ended or after is not None)
+    }
+    seconds = 0.0 if period.last_change is None else period.last_change - period.start
+    left, overlaps = period.aftermath, [overlap.record() for overlap in period.overlaps]
+    return [
+        {
+            "at": fault["at"],
+            "do": fault["do"],
+            "cells": list(fault.get("cells", ())),
+            "channel": fault.get("channel"),
+            "recovery": seconds if left else None,
+            "recovered": left is not None and not (left.conflicts or left.blocking_pairs),
+            "conflicts": left and left.conflicts,
+            "blocking_pairs": left and left.blocking_pairs,
+            "held_back": left.held_back if left else {},
+            "overlaps": overlaps,
+            "with_cold_start": period.with_cold_start,
+            "changed": changed,
+            "off_air": period.off_air,
+            "messages": (messages if period.messages_after is None else period.messages_after) - period.messages_before,
         }
-        seconds = 0.0 if period.last_change is None else period.last_change - period.start
-        self._records += [
-            {
-                "at": fault["at"],
-                "do": fault["do"],
-                "cells": fault.get("cells", []),
-                "channel": fault.get("channel"),
-                "recovery": seconds if period.settled else None,
-                "changed": changed,
-                "off_air": period.off_air,
-                "messages": messages - period.messages_before,
-            }
-            for fault in period.faults
-        ]
+        for fault in period.faults
+    ]

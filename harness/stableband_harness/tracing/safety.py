@@ -6,9 +6,9 @@ overlap is reported apart. It must end once they hear each other again, or it be
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from stableband_agent.station import Event
+from stableband_harness.model.results import OverlapRecord
 
 _ROUND_TRIPS_ALLOWED = 2
 """An excused overlap must be over before this many. Only messages that follow from one another count."""
@@ -26,13 +26,15 @@ class Overlap:
     heard: dict[str, int] = field(default_factory=dict)
     """The longest chain that has reached each end."""
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> OverlapRecord:
         return {"cells": list(self.cells), "channel": self.channel, "start": self.start, "end": self.end}
 
 
 class SafetyCheck:
     def __init__(self, neighbours: Mapping[str, Sequence[str]], may_give_up: bool) -> None:
         self.on_air: dict[str, str] = {}
+        self.changes = 0
+        """Rises whenever `on_air` may have changed."""
         self.overlaps: list[Overlap] = []
         self.open: dict[str, dict[str, Overlap]] = {}
         """The overlaps that have not ended, from each end."""
@@ -79,6 +81,7 @@ class SafetyCheck:
 
     def _end(self, cell: str, t: float) -> None:
         self.on_air.pop(cell, None)
+        self.changes += 1
         for other, overlap in self.open.pop(cell, {}).items():
             overlap.end, overlap.sent = t, {}
             del self.open[other][cell]

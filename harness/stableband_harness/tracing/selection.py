@@ -10,7 +10,7 @@ from stableband.errors import InputError, quoted
 from stableband.formats.load import load
 from stableband_agent.messages import HEARTBEATS, Message
 from stableband_agent.station import Event
-from stableband_harness.network.folder import PROBLEM
+from stableband_harness.model.run_files import PROBLEM
 from stableband_harness.tracing.events import EVENTS, cells_named
 from stableband_harness.tracing.recorder import MESSAGE_EVENTS
 

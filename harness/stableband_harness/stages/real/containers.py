@@ -1,12 +1,12 @@
-"""`run --on docker`: one container for each cell and the controller, conducted from this process."""
+"""`run --on docker`: one container for each cell and the controller, started from this process."""
 
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any, TextIO
+from typing import Any
 
 from docker.models.containers import Container
 from docker.types import Mount
@@ -19,18 +19,17 @@ from stableband_harness.deploy import images
 from stableband_harness.deploy.engine import Engine, engine_session
 from stableband_harness.deploy.keyring import write_keyring
 from stableband_harness.deploy.layout import CONFINEMENT, JOURNAL, SOCKET, WATCH, Layout, cell_argument, service_names
-from stableband_harness.model.settings import Setup
 from stableband_harness.model.world import World
 from stableband_harness.stages.real.launcher import Exit
-from stableband_harness.stages.real.real_stage import Conductor
-from stableband_harness.terminal import Progress
+from stableband_harness.stages.real.real_stage import RealStage
+from stableband_harness.stages.stage import Surroundings
 
 _ENDED_FROM_OUTSIDE = ("0", "137", "143")
 
 
-def run_in_containers(
-    setup: Setup, trace: TextIO, progress: Progress, *, keep_images: bool
-) -> tuple[dict[str, Any], World]:
+@contextmanager
+def open_containers(around: Surroundings, *, keep_images: bool) -> Iterator[RealStage]:
+    progress = around.progress
     with tempfile.TemporaryDirectory(prefix="stableband-") as private, engine_session(keep_images) as engine:
         scratch = Path(private)
         images.write_context(scratch / "context")
@@ -44,9 +43,8 @@ def run_in_containers(
             closing(ContainerLauncher(engine, built, scratch)) as launcher,
         ):
             socket = sockets.listen(f"ipc://{watch / SOCKET}", ("cell", "controller"))
-            conductor = Conductor(setup, launcher, socket, Attachment().run, watch / JOURNAL, trace)
-            result = conductor.conduct(progress)
-    return result(), conductor.world
+            with closing(RealStage(around, launcher, socket, Attachment().run, watch / JOURNAL)) as stage:
+                yield stage
 
 
 class ContainerLauncher:

@@ -26,8 +26,12 @@ class Journal:
         """Pass on what is ready. `heard_until` gives a time up to which every process has reported."""
         raise NotImplementedError
 
-    def close(self) -> None:
+    def finish(self) -> None:
         """Pass on what is left."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Let go of what it holds open."""
 
     def _pass_on(self, event: Event) -> None:
         # An event may be written a moment after its time was read, and so behind a later one.
@@ -62,6 +66,9 @@ class SharedJournal(Journal):
     def drain(self, now: float, heard_until: Callable[[], float]) -> None:
         self._read()
 
+    def finish(self) -> None:
+        self._read()
+
     def close(self) -> None:
         os.close(self._file)
 
@@ -94,7 +101,7 @@ class MergedJournal(Journal):
     def drain(self, now: float, heard_until: Callable[[], float]) -> None:
         self._release(max(min(heard_until(), now), now - _LONGEST_HOLD))
 
-    def close(self) -> None:
+    def finish(self) -> None:
         self._release(float("inf"))
 
     def _release(self, until: float) -> None:

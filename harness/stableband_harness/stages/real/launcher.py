@@ -1,4 +1,4 @@
-"""What the conductor needs of a way to start and stop processes. Names are cells' ids, or `CONTROLLER`."""
+"""What the real stage needs of a way to start and stop processes. Names are cells' ids, or `CONTROLLER`."""
 
 from typing import NamedTuple, Protocol
 

@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import zmq
 
@@ -18,23 +18,22 @@ from stableband_agent.messages import CONTROLLER
 from stableband_agent.net.runner import Attachment
 from stableband_agent.net.sockets import Sockets
 from stableband_harness.errors import CouldNotRun
-from stableband_harness.model.settings import Setup
 from stableband_harness.model.world import World
 from stableband_harness.stages.real.launcher import Exit
-from stableband_harness.stages.real.real_stage import Conductor
-from stableband_harness.terminal import Progress
+from stableband_harness.stages.real.real_stage import RealStage
+from stableband_harness.stages.stage import Surroundings
 
 
-def run_as_processes(setup: Setup, trace: TextIO, progress: Progress) -> tuple[dict[str, Any], World]:
+@contextmanager
+def open_processes(around: Surroundings) -> Iterator[RealStage]:
     with tempfile.TemporaryDirectory(prefix="stableband-") as scratch, closing(Sockets(None)) as sockets:
         socket, journal = sockets.listen("127.0.0.1", ()), Path(scratch, "journal")
         harness = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         attachment = Attachment(run=secrets.token_hex(8), harness=harness, journal=str(journal))
         with _fork_server(scratch) as server:
             launcher = ProcessLauncher(server, attachment, Path(scratch))
-            conductor = Conductor(setup, launcher, socket, attachment.run, journal, trace)
-            result = conductor.conduct(progress)
-    return result(), conductor.world
+            with closing(RealStage(around, launcher, socket, attachment.run, journal)) as stage:
+                yield stage
 
 
 @contextmanager

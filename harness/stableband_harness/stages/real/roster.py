@@ -12,7 +12,7 @@ from stableband_agent.net.sockets import Socket, knock, try_send, waiting_frames
 from stableband_agent.net.wire import BadFrame, checked, pack, unpack
 from stableband_agent.protocol.machine import Status
 from stableband_controller.runner import Duties
-from stableband_harness.model.settings import Setup
+from stableband_harness.model.preparation import Setup
 from stableband_harness.model.world import World
 
 
@@ -62,6 +62,9 @@ class Roster:
         member = self.members.get(name)
         return member.report.status if member and member.report.obeyed == member.ordered and not member.silent else None
 
+    def owing_an_answer(self) -> set[str]:
+        return {name for name, member in self.members.items() if member.report.obeyed != member.ordered}
+
     def order(self, name: str, news: bool = True) -> None:
         """Send a process its orders; without `news`, the same again."""
         member, world = self.members[name], self._world
@@ -76,7 +79,7 @@ class Roster:
             member.incarnation,
             member.tag,
             start,
-            world.links.plan,
+            world.links.plan((name, CONTROLLER, *world.neighbours.get(name, world.neighbours))),
             self._controller,
             content,
             member.stop,

@@ -12,7 +12,7 @@ from stableband.errors import InputError, quoted
 from stableband.files import write_text
 from stableband.formats.notes import counted
 from stableband.formats.problem_json import save_problem
-from stableband_harness.model.scenario import scenario_text
+from stableband_harness.model.scenario import ScenarioFile, scenario_text
 from stableband_harness.model.settings import as_flags
 from stableband_harness.studies.chaos.drawing import draw_trial
 from stableband_harness.studies.chaos.shrinking import shrink
@@ -83,7 +83,7 @@ def _save_failure(seed: int, protocol: str, judgement: Judgement, folder: Path) 
     problem, settings = smallest.build()
     problem_path, scenario_path = folder / "problem.json", folder / "scenario.toml"
     save_problem(problem, problem_path)
-    write_text(scenario_path, scenario_text(settings.scenario))
+    write_text(scenario_path, scenario_text(ScenarioFile(settings.scenario)))
     command = ["stableband", "run", str(problem_path), "--on", "sim", "--scenario", str(scenario_path)]
     return {
         "seed": seed,

@@ -9,6 +9,7 @@ from stableband.generators import generate
 from stableband.lookup import neighbour_numbers
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
+from stableband_harness.model.applying import apply
 from stableband_harness.model.scenario import parse_events
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.world import World
@@ -92,7 +93,7 @@ class _Schedule:
         )
         for table in self._rng.choice(draws)():
             self.tables.append({"at": self.later(), **table})
-            self._world.apply(parse_events(self.tables[-1:])[0])
+            apply(self._world, parse_events(self.tables[-1:])[0])
 
     def _some(self, cells: list[str], most: int = 1) -> list[str]:
         return self._rng.sample(cells, self._rng.randint(1, min(most, len(cells)))) if cells else []

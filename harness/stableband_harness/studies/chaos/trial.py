@@ -1,5 +1,6 @@
 """One trial: a problem, settings and disturbances; the healing that follows them; and the judgement."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,10 +9,12 @@ from stableband.problem import Problem
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.protocol.cell import PROTOCOLS, Protocols
 from stableband_agent.station import Event
-from stableband_harness.model.scenario import parse_events
-from stableband_harness.model.settings import RunSettings, prepare
-from stableband_harness.model.world import World
-from stableband_harness.stages.simulator.simulator import Simulation
+from stableband_harness.model.applying import world_after
+from stableband_harness.model.preparation import prepare
+from stableband_harness.model.scenario import last_time, parse_events
+from stableband_harness.model.settings import RunSettings
+from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.stages.simulator.simulator import Simulator
 
 _HEAL_AFTER = 0.01
 
@@ -29,17 +32,15 @@ class Trial:
     def build(self) -> tuple[Problem, RunSettings]:
         """With the events that put the network right again. Raises `InputError` if the disturbances do not fit."""
         problem, scenario = problem_from_document(self.document), parse_events(self.disturbances)
-        world = World(problem, scenario)
-        for event in scenario:
-            world.apply(event)
+        world = world_after(problem, scenario)
         dead = [cell for cell in world.neighbours if cell in world.down and cell not in world.left]
         healing: list[tuple[Any, dict[str, Any]]] = [
-            (world.links.plan.rules or world.links.plan.cuts, {"do": "heal"}),
+            (world.links.altered, {"do": "heal"}),
             (world.paused, {"do": "resume", "cells": sorted(world.paused)}),
             (CONTROLLER in world.down, {"do": "restart-controller"}),
             (dead and self.revive, {"do": "restart", "cells": dead}),
         ]
-        at = max([self.heal_at, *(event.at + _HEAL_AFTER for event in scenario)])
+        at = max(self.heal_at, last_time(scenario) + _HEAL_AFTER if scenario else 0)
         tables = [*self.disturbances, *({"at": at, **table} for needed, table in healing if needed)]
         return problem, replace(self.settings, scenario=parse_events(tables))
 
@@ -55,10 +56,16 @@ class Judgement:
 def judge(trial: Trial, protocols: Protocols = PROTOCOLS) -> Judgement:
     problem, settings = trial.build()
     watch = _AcknowledgementWatch()
-    result = Simulation(prepare(problem, settings, "sim"), protocols=protocols, observer=watch.see).run()
+    result = PreparedNetwork(
+        prepare(problem, settings, "sim"),
+        stage=lambda around: nullcontext(Simulator(around, protocols)),
+        listener=watch.see,
+    ).play()
     figures = {
         "events": len(settings.scenario),
-        "messages": sum(result["messages"][kind] for kind in ("protocol", "controller", "heartbeats")),
+        "messages": result["messages"]["protocol"]
+        + result["messages"]["controller"]
+        + result["messages"]["heartbeats"],
         "dropped": result["messages"]["dropped"],
         "silence_overlaps": result["silence_overlaps"],
         result["algorithm"]: 1,

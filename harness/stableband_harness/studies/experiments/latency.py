@@ -5,7 +5,7 @@ from typing import Any
 from stableband.generators import generate
 from stableband_agent.links import LinkFaults
 from stableband_harness.model.settings import RunSettings
-from stableband_harness.stages.simulator.simulator import simulate
+from stableband_harness.network.prepared import simulate
 from stableband_harness.studies.experiments.findings import Findings, Table
 from stableband_harness.studies.experiments.plots import Panel, line
 from stableband_harness.studies.experiments.trials import Plan, Row, grouped, mean, percentage

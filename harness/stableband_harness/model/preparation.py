@@ -1,0 +1,96 @@
+"""Check that a problem, its settings and a stage go together, and fill in every default."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from stableband.errors import InputError
+from stableband.problem import Problem
+from stableband.solving import default_algorithm
+from stableband_agent.messages import Rules
+from stableband_controller.planning import Planner
+from stableband_harness.model.applying import check_scenario
+from stableband_harness.model.scenario import last_time
+from stableband_harness.model.settings import RunSettings
+from stableband_harness.model.timers import machine_load, network_rules
+
+MAX_PROCESSES = 2_000
+MAX_PROCESS_EDGES = 50_000
+MAX_CONTAINERS = 500
+MAX_SIMULATED = 200_000
+
+_FULL_TRACE_EDGES = 10_000
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A run that is ready to start."""
+
+    problem: Problem
+    settings: RunSettings
+    on: str
+    rules: Rules
+    planner: Planner
+    load: float
+    patience: float
+    """How long the network is given to settle after an event, unless the user has said."""
+    trace: str
+
+    def record(self) -> dict[str, Any]:
+        """The result's `settings`."""
+        settings = self.settings
+        return {
+            "on": self.on,
+            "algorithm": self.planner.algorithm,
+            "protocol": settings.protocol,
+            "on_silence": self.rules.on_silence,
+            "silence_timeout": self.rules.silence,
+            "heartbeat": self.rules.heartbeat,
+            "resend": self.rules.resend,
+            "backoff": self.rules.backoff,
+            **settings.faults._asdict(),
+            "clock_skew": settings.clock_skew,
+            "timeout": settings.timeout or last_time(settings.scenario) + self.patience,
+            "trace": self.trace,
+            **{name: value for name in ("solver_timeout", "duration", "strict") if (value := getattr(settings, name))},
+        }
+
+
+def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
+    """`on` is "sim", or the name of a way to run real processes."""
+    algorithm = settings.algorithm or default_algorithm(problem)
+    _check_fit(problem, settings, algorithm, on)
+    check_scenario(problem, settings.scenario)
+    load = 0.0 if on == "sim" else machine_load(problem)
+    rules = network_rules(problem, settings, algorithm, load)
+    patience = max(60.0, 5 * (rules.silence + rules.backoff))
+    last_event = last_time(settings.scenario)
+    for flag, end in (("--timeout", settings.timeout), ("--duration", settings.duration)):
+        if end and last_event >= end:
+            place = next(event.place for event in settings.scenario if event.at and event.at.time == last_event)
+            raise InputError(f"{place}: it comes at {last_event:g} s, and {flag} is {end:g} s")
+    # Virtual time stands still while the solver works, so a limit there would make the verdict depend on the machine.
+    allowed = settings.timeout - last_event if settings.timeout else patience
+    solver_timeout = settings.solver_timeout or (math.inf if on == "sim" else 0.8 * allowed)
+    trace = settings.trace or ("full" if len(problem.edges) <= _FULL_TRACE_EDGES else "decisions")
+    return Setup(problem, settings, on, rules, Planner(algorithm, settings.seed, solver_timeout), load, patience, trace)
+
+
+def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> None:
+    cells = len(problem.cells)
+    if algorithm == "dssar" and problem.utility is None:
+        raise InputError("DSSAR needs utilities, and this is a ranking problem; use --algorithm exact or rpr")
+    if algorithm != "dssar" and settings.protocol != "acked":
+        raise InputError(f"--protocol {settings.protocol} is a way to run DSSAR, not {algorithm}")
+    if on != "sim" and settings.protocol == "csma":
+        raise InputError("--protocol csma needs an emulated medium; add --on sim")
+    if on != "sim" and settings.clock_skew:
+        raise InputError("--clock-skew needs virtual clocks; add --on sim")
+    if cells > MAX_SIMULATED:
+        raise InputError(f"{cells:,} cells is past the limit of {MAX_SIMULATED:,} for a run; use `solve`")
+    if on != "sim" and cells > MAX_PROCESSES:
+        raise InputError(f"{cells:,} cells is past the limit of {MAX_PROCESSES:,} processes; use --on sim")
+    if on != "sim" and (edges := len(problem.edges)) > MAX_PROCESS_EDGES:
+        raise InputError(f"{edges:,} edges is past the limit of {MAX_PROCESS_EDGES:,} for processes; use --on sim")
+    if on == "docker" and cells > MAX_CONTAINERS:
+        raise InputError(f"{cells:,} cells is past the limit of {MAX_CONTAINERS} containers; use --on processes")

@@ -1,0 +1,93 @@
+"""The shape of a run's result, which is a plain dict, and the exit status that goes with a result."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NotRequired, TypedDict
+
+Status = Literal["stable", "unstable", "unsolvable", "timeout", "stopped", "settling"]
+Unsettled = Literal["timeout", "stopped", "settling"]
+"""Why a network has no verdict: it ran out of time, it was ended early, or it is still at work."""
+
+
+class OverlapRecord(TypedDict):
+    cells: list[str]
+    channel: str
+    start: float
+    end: float | None
+
+
+class EventRecord(TypedDict):
+    at: float
+    do: str
+    cells: list[str]
+    channel: str | None
+    recovery: float | None
+    recovered: bool
+    conflicts: int | None
+    blocking_pairs: int | None
+    held_back: dict[str, list[str]]
+    overlaps: list[OverlapRecord]
+    with_cold_start: bool
+    changed: dict[str, list[str | None]]
+    off_air: float
+    messages: int
+
+
+WaitRecord = TypedDict("WaitRecord", {"cell": str | None, "state": str, "for": list[str | None]})
+
+
+class MessageCounts(TypedDict):
+    protocol: int
+    controller: int
+    heartbeats: int
+    dropped: int
+    discarded: int
+
+
+class Timings(TypedDict):
+    cold_start: float | None
+    settle: float | None
+    end: float
+    start_up: NotRequired[float]
+
+
+class RunResult(TypedDict):
+    format: str
+    status: Status
+    assignment: dict[str, str | None]
+    conflicts: list[list[str]]
+    blocking_pairs: list[list[str]]
+    unusable: list[list[str]]
+    cells: int
+    served: int
+    welfare: float
+    cell_welfare: NotRequired[float]
+    channel_welfare: NotRequired[float]
+    modelled: dict[str, Any] | None
+    down: list[str]
+    problem_changed: bool
+    safety_violations: int
+    violations: list[OverlapRecord]
+    silence_overlaps: int
+    overlaps: list[OverlapRecord]
+    suspicions: int
+    equals_central: bool
+    waiting: list[WaitRecord]
+    events: list[EventRecord]
+    unplayed: int
+    algorithm: str
+    method: str
+    messages: MessageCounts
+    timings: Timings
+    seed: int
+    settings: dict[str, Any]
+    folder: NotRequired[str]
+
+
+def is_unsafe(result: Mapping[str, Any]) -> bool:
+    """Under `strict` any overlap counts, even one where a cell had given up on the other."""
+    strict = result.get("settings", {}).get("strict")
+    return bool(result.get("safety_violations") or (strict and result.get("silence_overlaps")))
+
+
+def exit_status(result: Mapping[str, Any]) -> int:
+    return 0 if result["status"] == "stable" and not is_unsafe(result) else 1

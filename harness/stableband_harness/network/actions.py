@@ -1,0 +1,97 @@
+"""The scenario's verbs, as methods. Cells are positional, and the other fields are keywords."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+from stableband_agent.links import Distribution
+
+Name = str | int
+Duration = str | float
+"""Text such as "50ms", or a number of seconds."""
+OneWay = bool | Literal["in", "out"]
+
+
+class Actions(ABC):
+    @abstractmethod
+    def do(self, event: Mapping[str, Any]) -> None: ...
+
+    def kill(self, *cells: Name, silent: bool | None = None, **others: Any) -> None:
+        """SIGKILL. If `silent`, it stands for a power cut: no connection is reset, so neighbours must wait."""
+        self._do("kill", cells, silent=silent, **others)
+
+    def restart(self, *cells: Name, **others: Any) -> None:
+        """A new process, after a kill if need be. It remembers nothing."""
+        self._do("restart", cells, **others)
+
+    def pause(self, *cells: Name, **others: Any) -> None:
+        """SIGSTOP. A paused cell stays on air, and the network cannot settle until it resumes."""
+        self._do("pause", cells, **others)
+
+    def resume(self, *cells: Name, **others: Any) -> None:
+        self._do("resume", cells, **others)
+
+    def partition(self, *cells: Name, one_way: OneWay | None = None, **others: Any) -> None:
+        """Cut these cells off from all others, and from the controller."""
+        self._do("partition", cells, one_way=one_way, **others)
+
+    def heal(self, *cells: Name, **others: Any) -> None:
+        """End the partition of exactly these cells. With none, end every partition and undo every `link`."""
+        self._do("heal", cells, **others)
+
+    def link(
+        self,
+        *cells: Name,
+        links: Iterable[Iterable[Name]] | None = None,
+        controller: bool | None = None,
+        one_way: OneWay | None = None,
+        kinds: Iterable[str] | None = None,
+        latency: Duration | None = None,
+        jitter: Duration | None = None,
+        distribution: Distribution | None = None,
+        loss: float | None = None,
+        duplicate: float | None = None,
+        reorder: float | None = None,
+        **others: Any,
+    ) -> None:
+        """Change every link of these cells, or the `links` between pairs of cells, or all links."""
+        where = {"links": links, "controller": controller, "one_way": one_way, "kinds": kinds}
+        delay = {"latency": latency, "jitter": jitter, "distribution": distribution}
+        self._do("link", cells, **where, **delay, loss=loss, duplicate=duplicate, reorder=reorder, **others)
+
+    def withdraw(self, *cells: Name, channel: Name | None = None, **others: Any) -> None:
+        """These cells, or all, lose the channel as if to radar."""
+        self._do("withdraw", cells, channel=channel, **others)
+
+    def restore(self, *cells: Name, channel: Name | None = None, **others: Any) -> None:
+        self._do("restore", cells, channel=channel, **others)
+
+    def utility(
+        self,
+        *cells: Name,
+        utility: Mapping[Any, float] | None = None,
+        prefers: Iterable[Name] | None = None,
+        **others: Any,
+    ) -> None:
+        """New utilities for the channels named, or a whole new ranking."""
+        self._do("utility", cells, utility=utility, prefers=prefers, **others)
+
+    def join(self, *cells: Name, neighbours: Iterable[Name] | None = None, **others: Any) -> None:
+        """A new cell, with its `neighbours` and its `utility` or `prefers`; or, with neither, cells that have left."""
+        self._do("join", cells, neighbours=neighbours, **others)
+
+    def leave(self, *cells: Name, **others: Any) -> None:
+        """Go off air, say so, and end."""
+        self._do("leave", cells, **others)
+
+    def kill_controller(self, *cells: Name, **others: Any) -> None:
+        self._do("kill-controller", cells, **others)
+
+    def restart_controller(self, *cells: Name, **others: Any) -> None:
+        self._do("restart-controller", cells, **others)
+
+    def _do(self, action: str, names: tuple[Any, ...], /, **fields: Any) -> None:
+        """What the action does not take is passed on too, so that the mistake is an `InputError` like any other."""
+        cells = names[0] if len(names) == 1 and isinstance(names[0], list | tuple | set | frozenset) else names
+        given = {name: value for name, value in fields.items() if value is not None}
+        self.do({**({"cells": cells} if names else {}), **given, "do": action})

@@ -1,0 +1,187 @@
+"""The loop that runs every network: apply the events that are due, see if it has settled, and advance time."""
+
+import sys
+import warnings
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TextIO
+
+from stableband.errors import InputError, located
+from stableband.formats.notes import InputWarning
+from stableband_agent.messages import CONTROLLER
+from stableband_harness.model.applying import LINK_ACTIONS, apply, processes_named, world_before
+from stableband_harness.model.fitting import fitted
+from stableband_harness.model.preparation import Setup
+from stableband_harness.model.results import RunResult, Unsettled
+from stableband_harness.model.scenario import last_time
+from stableband_harness.model.verbs import Moment, ScenarioEvent
+from stableband_harness.network.settling import Settling
+from stableband_harness.network.verdict import Judge
+from stableband_harness.stages.stage import Stage, Surroundings
+from stableband_harness.terminal import Progress
+from stableband_harness.tracing.recorder import Recorder, harness_event
+
+_WHOLE_INSTANT = sys.maxsize
+
+
+class Loop:
+    stage: Stage
+
+    def __init__(self, setup: Setup, trace: TextIO | None, progress: Progress) -> None:
+        settings = setup.settings
+        self.setup, self._progress = setup, progress
+        self.world = world_before(setup.problem, settings.scenario, settings.faults, settings.seed)
+        self.recorder = Recorder(setup, self.world, trace)
+        self.surroundings = Surroundings(setup, self.world, self.recorder, progress, self._witness)
+        self.pending = deque(settings.scenario)
+        self.history: list[ScenarioEvent] = []
+        """What has been done, each event with the moment at which a replay must do it."""
+        self.settled = False
+        self.settled_at = self.event_at = 0.0
+        self.timed_out = False
+        """Whether the last thing that happened is that `settle` ran out of time."""
+        self._judge = Judge(setup, self.world, self.recorder)
+
+    def start(self, stage: Stage) -> None:
+        self.stage = stage
+        self._settling = Settling(self.world, self.setup.rules, stage.status)
+        for event in self.pending:
+            with located(event.place):
+                stage.check(event.do)
+        stage.start()
+
+    def run(self, until: Moment, done: Callable[[], object] = lambda: False) -> bool:
+        """Go on until `done`, and say whether that came in time."""
+        stage, pending = self.stage, self.pending
+        while not done():
+            due = pending[0].at if pending else None
+            if pending and (stage.reached(due) if due else self.settled):
+                self._do_planned(pending.popleft())
+            elif not self.settled and stage.worth_a_look():
+                self._look(stage.now.time)
+            elif stage.reached(until):
+                return False
+            else:
+                self.timed_out = False
+                stage.advance(min(until, due or until), not self.settled)
+        return True
+
+    def settle(self, timeout: float | None = None) -> None:
+        """Do the events that are still to come, and go on until the network has settled after the last.
+
+        With no `timeout`, it is given its patience from the last event, or from now if that is later.
+        """
+        began, last_planned = self.stage.now.time, last_time(self.pending)
+
+        def deadline() -> float:
+            return (
+                began + timeout
+                if timeout is not None
+                else max(began, last_planned, self.event_at) + self.setup.patience
+            )
+
+        while not self.run(Moment(end := deadline(), _WHOLE_INSTANT), lambda: self.settled and not self.pending):
+            if deadline() == end:
+                self.timed_out = True
+                return
+
+    def play(self) -> None:
+        """The whole of a run that nobody else drives."""
+        settings = self.setup.settings
+        if end := Moment(settings.duration) if settings.duration else settings.stop:
+            self.run(end)
+        else:
+            self.settle(settings.timeout and settings.timeout - self.stage.now.time)
+
+    def fit(self, event: ScenarioEvent) -> ScenarioEvent:
+        """Raises `InputError`, with nothing changed, if the event cannot be done now."""
+        with located(event.place):
+            self.stage.check(event.do)
+        return fitted(self.world, event)
+
+    def do(self, event: ScenarioEvent) -> None:
+        """The event must `fit`."""
+        stage, world = self.stage, self.world
+        self._announce(event)
+        do, names = event.do.removesuffix("-controller"), processes_named(event)
+        # A process ends before the world says so: the controller must never report a cell gone that is still on air.
+        for name in names:
+            if do in ("kill", "restart") and name not in world.down:
+                stage.kill(name)
+            elif do == "leave":
+                stage.leave(name)
+        apply(world, event)
+        if do in ("join", "leave"):
+            stage.update([CONTROLLER])
+        if signal := {"restart": stage.launch, "join": stage.launch, "pause": stage.pause, "resume": stage.resume}.get(
+            do
+        ):
+            for name in names:
+                signal(name)
+        elif do == "kill":  # no news in it; the answer shows that the dead one's last messages have arrived
+            stage.update(peer for name in names for peer in world.neighbours.get(name, world.neighbours))
+        elif do in LINK_ACTIONS:
+            stage.rewire([CONTROLLER, *world.neighbours])
+        elif do in ("withdraw", "restore", "utility"):
+            stage.update(event.cells or world.neighbours)
+        if stage.virtual:
+            stage._clock.quiet_at = stage._last_arrival  # type: ignore[attr-defined]
+
+    def finish(self) -> None:
+        """End the trace."""
+        self.run(self.stage.now)
+        self._look_back()
+        self.ended_at, self._last_waits = self.stage.now.time, [] if self.settled else self._settling.waits()
+        self.stage.finish()
+        self.recorder.finish(self.ended_at, self.settled)
+
+    def result(self) -> RunResult:
+        """The result so far; once the loop has finished, the last one."""
+        finished = self.recorder.finished
+        now = self.ended_at if finished else self.stage.now.time
+        waits = [] if self.settled else self._last_waits if finished else self._settling.waits()
+        unsettled: Unsettled | None = "timeout" if self.timed_out else "stopped" if finished else "settling"
+        duration = self.setup.settings.duration
+        if (self.settled and not self.timed_out) or (duration and now >= duration):
+            unsettled = None
+        result = self._judge.result(now, unsettled, waits, len(self.pending))
+        if self.stage.start_up is not None:
+            result["timings"]["start_up"] = self.stage.start_up
+        return result
+
+    def _do_planned(self, event: ScenarioEvent) -> None:
+        try:
+            event = self.fit(event)
+        except InputError as error:  # it fitted on paper, but something else has been done since
+            warnings.warn(f"{error}, so it was left out", InputWarning, stacklevel=1)
+        else:
+            self.do(event)
+
+    def _witness(self, do: str, name: str) -> None:
+        now = Moment(round(self.stage.now.time, 3))
+        event = ScenarioEvent(now, do, {"cells": [name]}) if name else ScenarioEvent(now, f"{do}-controller")
+        self._announce(event)
+        apply(self.world, event)
+
+    def _announce(self, event: ScenarioEvent) -> None:
+        """An event whose time had passed before its turn came counts from the time of the one before it."""
+        self._look_back()
+        now = self.stage.now
+        at = self.event_at = max(event.at.time if event.at else now.time, self.event_at)
+        just_settled = self.settled and self.settled_at == now.time if self.stage.virtual else event.at is None
+        self.history.append(replace(event, at=None if just_settled else Moment(at, now.step)))
+        self.settled = self.timed_out = False
+        self.stage.record(harness_event(now.time, "fault", at=at, do=event.do, **event.fields))
+
+    def _look_back(self) -> None:
+        """Looks are spaced out, so the network may have settled unseen."""
+        if not self.settled and (since := self.stage.still_since()) is not None:
+            self._look(since)
+
+    def _look(self, time: float) -> None:
+        self._progress("cells on air", len(self.recorder.safety.on_air), len(self.world.neighbours))
+        if self._settling.settled():
+            self.settled, self.settled_at = True, time
+            self._judge.settled()
+            self.stage.record(harness_event(time, "settled"))

@@ -1,0 +1,63 @@
+"""How the harness's own commands start a `Network`."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from stableband.problem import Problem
+from stableband_agent.station import Event
+from stableband_harness.model.preparation import Setup, prepare
+from stableband_harness.model.results import RunResult
+from stableband_harness.model.scenario import scenario_text
+from stableband_harness.model.settings import RunSettings
+from stableband_harness.network.network import Network
+from stableband_harness.network.saving import as_scenario
+from stableband_harness.stages.choosing import stage_named
+from stableband_harness.stages.stage import OpenStage
+from stableband_harness.terminal import Progress, no_progress
+
+
+class PreparedNetwork(Network):
+    """A `Network` as the harness's own commands start one: from a checked setup, and with no trace kept in memory."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        *,
+        stage: OpenStage | None = None,
+        out: Path | None = None,
+        inputs: Collection[Path] = (),
+        progress: Progress = no_progress,
+        live: bool = False,
+        listener: Callable[[Event], None] | None = None,
+    ) -> None:
+        """If `live`, it will be given events as it runs: they are saved, and real cells are attended to meanwhile."""
+        self._events, self._seen = [], 0
+        self._open(setup, stage or stage_named(setup.on), out, inputs, progress, live, listener)
+        self.loop, self.lock = self._loop, self._keeper.turn
+        self.folder = self._folder.work if self._folder else None
+        """Where the run is being written."""
+
+    def play(self) -> RunResult:
+        """The whole of a run that nobody drives: its scenario, the wait until it has settled, and its folder."""
+        with self._driving():
+            self._loop.play()
+        return self.close()
+
+    def result(self) -> RunResult:
+        """The result so far. No time passes."""
+        with self._keeper.turn():
+            return self._last or self._result()
+
+    def listen(self, listener: Callable[[Event], None]) -> None:
+        """It is told of each event of the trace from now on, under the `lock`."""
+        with self._keeper.turn():
+            self._loop.recorder.listeners.append(listener)
+
+    def scenario_text(self) -> str:
+        with self._keeper.turn():
+            return scenario_text(as_scenario(self._loop))
+
+
+def simulate(problem: Problem, settings: RunSettings, listener: Callable[[Event], None] | None = None) -> RunResult:
+    """A run's result, with no file written."""
+    return PreparedNetwork(prepare(problem, settings, "sim"), listener=listener).play()

@@ -1,0 +1,63 @@
+"""Virtual time: a queue of calls. At one instant, messages come in the order sent, and then timers by their order."""
+
+from heapq import heappop, heappush
+from typing import Any
+
+from stableband_agent.protocol.machine import NO_TIME
+from stableband_harness.model.verbs import Moment
+
+MESSAGE, TIMER = range(2)
+_BETWEEN_LOOKS = 0.01
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.time = self.active_at = 0.0
+        self.step = 0
+        """How many calls have been made at this instant."""
+        self.interrupted = False
+        self._queue: list[tuple[Any, ...]] = []
+        self._pushed = 0
+        self._stirred, self._look_at = True, 0.0
+        self.quiet_at = 0.0
+
+    def call_at(self, time: float, rank: int, order: int, *call: Any) -> None:
+        self._pushed += 1
+        heappush(self._queue, (time, rank, order, self._pushed, *call))
+
+    def reached(self, moment: Moment) -> bool:
+        return (self.time, self.step) >= moment or (self.time == moment.time and self._next() > self.time)
+
+    def advance(self, until: Moment, watchful: bool) -> None:
+        queue, (end, last_step) = self._queue, until
+        self.interrupted = False
+        while not self.interrupted:
+            upcoming = queue[0][0] if queue else NO_TIME
+            if upcoming > self.time:
+                if watchful and self._stirred and upcoming >= max(self._look_at, self.quiet_at):
+                    return
+                if self.time == end:
+                    return
+                self.time, self.step = min(upcoming, end), 0
+            if self.time == end and (self.step >= last_step or upcoming > end):
+                return
+            self.step += 1
+            self.active_at, self._stirred = upcoming, True
+            entry = heappop(queue)
+            entry[4](*entry[5:])
+
+    def stir(self) -> None:
+        """Something has been done from outside the queue."""
+        self.active_at, self._stirred, self._look_at = self.time, True, 0.0
+
+    def worth_a_look(self) -> bool:
+        """At the end of an instant, and not too often. When that is depends on the calls alone, and not on how the
+        time was divided among calls of `advance`; so a replay settles at the same instants."""
+        upcoming = self._next()
+        if not self._stirred or upcoming <= self.time or upcoming < max(self._look_at, self.quiet_at):
+            return False
+        self._stirred, self._look_at = False, upcoming + _BETWEEN_LOOKS
+        return upcoming > self.quiet_at
+
+    def _next(self) -> float:
+        return self._queue[0][0] if self._queue else NO_TIME
