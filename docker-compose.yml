@@ -47,8 +47,8 @@ services:
       args: {BASE: '${STABLEBAND_BASE:-python:3.12-slim}'}
   harness:
     image: ${STABLEBAND_IMAGES:-stableband}-controller
-    entrypoint: [python3, -m, stableband_harness.cli.container_entry, harness, --bind, 'ipc:///watch/harness', --journal, /watch/journal,
-      --keys, /keys/harness/harness.key]
+    entrypoint: [python3, -m, stableband_harness.cli.container_entry, harness, --bind, 'ipc:///watch/harness', --journal,
+      /watch/journal, --keys, /keys/harness/harness.key]
     cap_drop: [ALL]
     dns: [127.0.0.1]
     read_only: true
