@@ -2,7 +2,7 @@
 # Written by `stableband compose`.
 ARG BASE=python:3.12-slim
 FROM $BASE
-ARG PACKAGES="msgpack>=1.0.8 pyzmq>=26.0 networkx>=3.4 numpy>=2.0 ortools>=9.12 scipy>=1.13 rich>=13.7 tomli-w>=1.0 typer>=0.16"
+ARG PACKAGES="msgpack>=1.0.8 pyzmq>=26.0 networkx>=3.4 numpy>=2.0 ortools>=9.12 scipy>=1.13 rich>=13.7 tomli-w>=1.0 typer>=0.19"
 # Importing compiles just the modules in use, in a fraction of the time that compiling them all would take.
 RUN export PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore \
  && python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \

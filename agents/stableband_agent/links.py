@@ -79,6 +79,9 @@ class Links:
         self._rules: dict[str | None, dict[str | None, dict[tuple[str | None, str], tuple[int, LinkRule]]]] = {}
         """By sender, receiver, and kind and field. Each has its number in the order of changes."""
         self._changes = 0
+        self.kinds: set[str] = set()
+        """The kinds of message that rules name."""
+        self._slowest = {"latency": plan.base.latency, "jitter": plan.base.jitter}
         self._known: dict[tuple[str, str, str | None], LinkFaults | None] = {}
         for rule in plan.rules:
             self.change(rule)
@@ -89,7 +92,16 @@ class Links:
     def altered(self) -> bool:
         return bool(self._rules or self.cuts)
 
+    @property
+    def longest_delay(self) -> float:
+        """No message has been delayed for longer, on any link and at any time."""
+        return (_LONGEST_TAIL + 4) * self._slowest["latency"] + self._slowest["jitter"] + 0.05
+
     def change(self, rule: LinkRule) -> None:
+        if rule.kind:
+            self.kinds.add(rule.kind)
+        if rule.field in self._slowest:
+            self._slowest[rule.field] = max(self._slowest[rule.field], float(rule.value))
         self._changes += 1
         rules = self._rules.setdefault(rule.sender, {}).setdefault(rule.receiver, {})
         rules[rule.kind, rule.field] = (self._changes, rule)
@@ -104,6 +116,7 @@ class Links:
         self.cuts = {cut: cells for cut, cells in self.cuts.items() if side and cells != side}
         if not side:
             self._rules.clear()
+            self.kinds.clear()
         self._known.clear()
 
     def plan(self, senders: Iterable[str]) -> LinkPlan:
@@ -123,6 +136,12 @@ class Links:
     def delivers(self, sender: str, receiver: str, kind: str | None = None) -> bool:
         faults = self.between(sender, receiver, kind)
         return faults is not None and faults.loss < 1
+
+    def slow_delay(self, sender: str, receiver: str) -> float:
+        """Of the slowest kind of message."""
+        if not self._rules:
+            return self.base.slow_delay
+        return max((self.between(sender, receiver, kind) or self.base).slow_delay for kind in (None, *self.kinds))
 
     def _look_up(self, sender: str, receiver: str, kind: str | None) -> LinkFaults | None:
         for (_, outward, inward), side in self.cuts.items():

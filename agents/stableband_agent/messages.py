@@ -23,6 +23,9 @@ Options = tuple[tuple[str, float], ...]
 HEARTBEATS = frozenset({"heartbeat", "probe"})
 """The kinds of message that are sent only to show life. They are counted apart."""
 
+OVERDUE = 1.2
+"""A heartbeat is overdue after this many intervals."""
+
 
 class Rules(NamedTuple):
     """What is the same for all cells of a network. Times are in seconds."""
@@ -43,6 +46,16 @@ class Rules(NamedTuple):
         rising = all(0 <= low < high for low, high in pairwise((*self.scale, math.inf)))
         bounded = 0 <= self.backoff < 1e9 and rising
         return bounded and all(1e-4 <= interval < 1e9 for interval in intervals) and self.silence >= 2 * self.heartbeat
+
+    @property
+    def repeats(self) -> bool:
+        """Whether a cell repeats its whole state to its neighbours, so that no one message matters."""
+        return self.protocol in ("acked", "planned")
+
+    @property
+    def probing(self) -> float:
+        """How long a peer is probed before it is given up on."""
+        return self.silence - self.heartbeat * OVERDUE
 
     def wait(self, utility: float) -> float:
         """The backoff: the whole window at the lowest utility, a fiftieth at the highest, and none for a lock."""

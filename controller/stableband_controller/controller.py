@@ -8,8 +8,8 @@ cell or given up on it. Safety never depends on it; see `PlannedCell`.
 
 from typing import Literal
 
-from stableband_agent.messages import Address, Brief, Message, Neighbour, Options, Register, Rules, Version
-from stableband_agent.protocol.contacts import Contacts
+from stableband_agent.messages import NEVER, Address, Brief, Message, Neighbour, Options, Register, Rules, Version
+from stableband_agent.protocol.contacts import Contact, Contacts
 from stableband_agent.protocol.machine import NO_TIME, Effects, Status
 from stableband_controller.planning import Job, Plan
 from stableband_controller.topology import Topology
@@ -19,7 +19,7 @@ class Controller:
     def __init__(self, incarnation: int, topology: Topology, rules: Rules, now: float) -> None:
         self._incarnation, self._rules = incarnation, rules
         self._plans = rules.protocol == "planned"
-        self._contacts = Contacts(rules, now, beats=False, gives_up=False)
+        self._contacts = Contacts(rules, now, beats=self._plans, gives_up=False)
         self._addresses: dict[str, Address] = {}
         self._briefs: dict[str, Brief] = {}
         self._outdated: dict[str, None] = {}
@@ -55,7 +55,7 @@ class Controller:
     def receive(self, now: float, out: Effects, peer: str, message: Message) -> None:
         assert isinstance(message, Register)
         contact, brief = self._contacts.peers[peer], self._briefs.get(peer)
-        if message.version < contact.version:
+        if self._is_stale(contact, message):
             return
         returned, restarted = contact.given_up, message.version[0] != contact.version[0]
         self._contacts.hear(now, contact, message.version, brief is not None and message.seen == brief.version)
@@ -84,7 +84,7 @@ class Controller:
             if duty == "give up":
                 out.note("suspect", peer=peer)
                 self._replan(now)
-            elif peer in self._briefs:
+            elif duty != "heartbeat" and peer in self._briefs:  # one given up on is still probed, and so told its plan
                 self._send(out, peer, "probe" if duty == "probe" else None)
         if now >= self._brief_at:
             self._brief_at = NO_TIME
@@ -129,14 +129,21 @@ class Controller:
         self._replan(now)
 
     def status(self) -> Status:
-        briefed: dict[str, tuple[Version, Version]] = {
-            cell: (contact.version, self._briefs[cell].version if cell in self._briefs else (0, 0))
-            for cell, contact in self._contacts.peers.items()
-            if not contact.given_up
+        peers = self._contacts.peers
+        briefed = {
+            cell: (contact.version, self._briefs[cell].version if cell in self._briefs else NEVER)
+            for cell, contact in peers.items()
         }
+        busy, waiting_for = "solving" if self._solving else "introducing" if self._outdated else "", []
         if self._needs_plan and not self._solving:
-            return Status("collecting rankings", tuple(self._unheard()), {}, briefed)
-        return Status("solving" if self._solving else "introducing" if self._outdated else "", (), {}, briefed)
+            busy, waiting_for = "collecting rankings", self._unheard()
+        elif not busy and (waiting_for := [cell for cell, contact in peers.items() if contact.doubtful]):
+            busy = "probing a silent cell"
+        given_up: dict[str, Version | None] = {cell: None for cell, contact in peers.items() if contact.given_up}
+        return Status(busy, tuple(waiting_for), given_up, briefed)
+
+    def _is_stale(self, contact: Contact, message: Register) -> bool:
+        return message.version < contact.version
 
     def _adopt(self, now: float, topology: Topology) -> None:
         self._topology = topology

@@ -4,19 +4,18 @@ import json
 import os
 import sys
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
 from stableband_agent.net.endpoints import Locator
-from stableband_agent.net.orders import Orders, Report
+from stableband_agent.net.orders import Orders, Receipt, Report
 from stableband_agent.net.sockets import Socket, Sockets, try_send, waiting_frames
 from stableband_agent.net.wire import BadFrame, checked, pack, unpack
 from stableband_agent.protocol.machine import NO_TIME, Status
 from stableband_agent.station import Event
 
 _HELLO_AGAIN = 2.0
-_BUSY_GAP = 0.5
-"""While a machine is busy, its status matters only if the run times out."""
 
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
@@ -41,6 +40,8 @@ class Observer:
         self._journal: int | None = None
         self._last, self._sent_at = hello, -NO_TIME
         self._asked = False
+        self._kept: deque[tuple[int, bytes]] = deque()
+        """The batches of events that the harness has not confirmed. An aborted connection loses what it held."""
 
     def connect(self) -> None:
         if self._locator.found and self._locator.found[0] != self._dialled:
@@ -58,8 +59,12 @@ class Observer:
         orders = []
         for frames in waiting_frames(self.socket, 100) if self.socket else ():
             self._asked = True
-            with suppress(BadFrame):  # as a ping is, being empty
-                orders.append(checked(Orders, unpack(frames[0], 1)[0]))
+            with suppress(BadFrame):
+                (body,) = unpack(frames[0], 1)
+                if type(body) is tuple and len(body) == len(Receipt._fields):
+                    self._take_receipt(checked(Receipt, body))
+                else:
+                    orders.append(checked(Orders, body))
         return orders
 
     def write(self, events: list[Event], t: float) -> None:
@@ -79,20 +84,25 @@ class Observer:
         urgent = self._asked or (obeyed, ready) != (last.obeyed, last.ready)
         if not urgent and status == last.status:
             return
-        gap = orders.report_gap
-        if status and status.busy:
-            due = self._sent_at + max(_BUSY_GAP, 3 * gap)
-        else:
-            due = min(max(now + orders.rush_ends - t, self._sent_at + gap / 4), self._sent_at + 2 * gap)
+        due = orders.pacing.due(self._sent_at, now, t, busy=bool(status and status.busy))
         if urgent or now >= due:
             self._asked = False
             self._send(now, last._replace(obeyed=obeyed, ready=ready, status=status, t=t))
         else:
             self.wake_at = due
 
+    def _take_receipt(self, receipt: Receipt) -> None:
+        while self._kept and self._kept[0][0] <= receipt.batch:
+            self._kept.popleft()
+        if receipt.again and self.socket:
+            for _, frame in self._kept:
+                try_send(self.socket, frame)
+
     def _send(self, now: float, report: Report) -> None:
-        self._last = report._replace(events="")
-        if not report.events:
+        self._last, frame = report._replace(events=""), pack(report)
+        if report.events:
+            self._kept.append((report.batch, frame))
+        else:
             self._sent_at = now
         if self.socket:
-            try_send(self.socket, pack(report))
+            try_send(self.socket, frame)

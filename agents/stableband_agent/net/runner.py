@@ -65,7 +65,6 @@ class Runner(ABC, Generic[M]):
         self._discarded: Counter[str] = Counter()
         self._origin, self._t = NO_TIME, 0.0
         self._started = self._stopping = self._ready = False
-        self._obeyed, self._obeyed_at = 0, NO_TIME
 
     # What a cell or the controller adds.
 
@@ -125,7 +124,7 @@ class Runner(ABC, Generic[M]):
     def _wait(self) -> list[Socket]:
         observer, now = self._observer, time.monotonic()
         watched: list[Socket | int] = [self._alarm]
-        wake_at = min(now + _LONGEST_POLL, self._obeyed_at)
+        wake_at = now + _LONGEST_POLL
         if observer:
             observer.connect()
             if self._orders is None:
@@ -139,7 +138,7 @@ class Runner(ABC, Generic[M]):
                 wake_at = min(wake_at, self._held[0][0] if self._held else NO_TIME)
             else:  # nothing signals that the last connection to a neighbour is up
                 connecting = self.machine.introduced and not self._ready
-                look_again = now + _READY_POLL + (self._orders.report_gap / 4 if self._orders else 0)
+                look_again = now + _READY_POLL + (self._orders.pacing.soonest if self._orders else 0)
                 wake_at = min(wake_at, self._origin, look_again if connecting else NO_TIME)
         timeout = max(math.ceil((wake_at - now) * 1000), 0)
         ready: list[Any] = [each for each, _ in zmq.zmq_poll([(each, _READABLE) for each in watched], timeout)]
@@ -175,11 +174,9 @@ class Runner(ABC, Generic[M]):
         self._carry_out(out)
         self._flush()
         if observer and self._orders:
-            if now >= self._obeyed_at:
-                self._obeyed, self._obeyed_at = self._orders.number, NO_TIME
             self._ready = self._ready or self._started or (machine.introduced and self.connected())
             status = machine.status() if self._started else None
-            observer.report(now, self._clock(), self._obeyed, self._ready, status, self._orders)
+            observer.report(now, self._clock(), self._orders.number, self._ready, status, self._orders)
 
     def _boot(self) -> M | None:
         orders, now = self._orders, time.monotonic()
@@ -209,8 +206,6 @@ class Runner(ABC, Generic[M]):
         self._stopping = self._stopping or orders.stop
         if orders.start and self._origin == NO_TIME:
             self._origin = orders.start.monotonic if self.attachment.journal else now - orders.start.elapsed
-        # Orders have taken effect only once the messages from before them have been delivered.
-        self._obeyed_at = max([now, *(held[0] for held in self._held)])
         if self.machine:
             self._station.links = Links(orders.links)
             self.obey(now, out := Effects(), self.machine, orders)

@@ -115,10 +115,10 @@ def try_send(socket: Socket, frame: bytes, route: bytes | None = None) -> bool:
     return True
 
 
-def knock(router: Socket, route: bytes) -> bool:
-    """Send an empty frame. False only if the peer's connection is gone; a full queue shows that it is still there."""
+def knock(router: Socket, route: bytes, frame: bytes) -> bool:
+    """Send a frame. False only if the peer's connection is gone; a full queue shows that it is still there."""
     try:
-        router.send_multipart([route, b""], _NO_WAIT)
+        router.send_multipart([route, frame], _NO_WAIT)
     except zmq.ZMQError as error:
         return error.errno != zmq.EHOSTUNREACH
     return True

@@ -15,7 +15,7 @@ Convergence. The highest pair never yields; once that is known, the next never y
 
 from typing import Literal
 
-from stableband_agent.messages import Neighbour, Options, Rules, State, Version, show_version
+from stableband_agent.messages import NEVER, Neighbour, Options, Rules, State, Version, show_version
 from stableband_agent.protocol.contacts import Contact, Contacts
 from stableband_agent.protocol.machine import NO_TIME, Effects, Status
 
@@ -221,3 +221,11 @@ class PlannedCell(AckedCell):
 
     def _rivals(self) -> list[tuple[str, State]]:
         return [(peer, state) for peer, state in super()._rivals() if state.on_air]
+
+    def status(self) -> Status:
+        """Going on air raises no version, so a rival's state is not known in full until it is heard on air."""
+        status = super().status()
+        for peer, state in super()._rivals():
+            if state.channel == self.channel and not state.on_air:
+                status.view[peer] = NEVER
+        return status

@@ -8,12 +8,10 @@ that wakes late spaces them wider. Under load it slows down, and does not declar
 
 from typing import Literal
 
-from stableband_agent.messages import NEVER, Rules, State, Version
+from stableband_agent.messages import NEVER, OVERDUE, Rules, State, Version
 from stableband_agent.protocol.machine import NO_TIME
 
 PROBES = 16
-_OVERDUE = 1.2
-"""In heartbeat intervals."""
 _RESEND_GROWTH, _LONGEST_RESEND = 1.3, 5.0
 
 Duty = Literal["resend", "heartbeat", "probe", "give up"]
@@ -51,8 +49,8 @@ class Contacts:
         self.rules = rules
         self.peers: dict[str, Contact] = {}
         self.wake_at = self._beat_at = now + rules.heartbeat if beats else NO_TIME
-        self._patience = rules.heartbeat * _OVERDUE if gives_up else NO_TIME
-        self._probe_gap = (rules.silence - rules.heartbeat * _OVERDUE) / PROBES
+        self._patience = rules.heartbeat * OVERDUE if gives_up else NO_TIME
+        self._probe_gap = rules.probing / PROBES
 
     def add(self, now: float, peer: str) -> Contact:
         contact = self.peers[peer] = Contact(now + self._patience)
@@ -61,7 +59,7 @@ class Contacts:
 
     def watch(self, now: float) -> None:
         """Begin to give up on silent peers, counting from now."""
-        self._patience = self.rules.heartbeat * _OVERDUE
+        self._patience = self.rules.heartbeat * OVERDUE
         for contact in self.peers.values():
             contact.probe_at = now + self._patience
         self.wake_at = min(self.wake_at, now + self._patience)

@@ -28,7 +28,7 @@ class Status(NamedTuple):
     """What it is in the middle of; empty if it will do nothing more unless it hears news."""
     waiting_for: tuple[str, ...]
     view: dict[str, Version | None]
-    """The newest version heard of each neighbour; None for one given up on."""
+    """The newest version heard of each neighbour; None for one given up on. The controller lists only those."""
     briefed: dict[str, tuple[Version, Version]]
     """The versions of the registration and of the brief, on each link between a cell and the controller."""
     version: Version = NEVER

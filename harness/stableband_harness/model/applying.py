@@ -8,10 +8,8 @@ from stableband_agent.links import Cut, LinkFaults, LinkRule
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.fitting import fitted
 from stableband_harness.model.scenario import Scenario
-from stableband_harness.model.verbs import ScenarioEvent
+from stableband_harness.model.verbs import LINK_ACTIONS, ScenarioEvent
 from stableband_harness.model.world import World
-
-LINK_ACTIONS = ("partition", "heal", "link")
 
 
 def world_before(problem: Problem, scenario: Scenario, faults: LinkFaults | None = None, seed: int = 0) -> World:

@@ -31,6 +31,8 @@ ACTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "join": (("cells",), ("neighbours", "utility", "prefers", "x", "y", "lat", "lon")),
     "leave": (("cells",), ()),
 }
+LINK_ACTIONS = ("partition", "heal", "link")
+PREFERENCE_ACTIONS = ("withdraw", "restore", "utility")
 
 
 class Moment(NamedTuple):

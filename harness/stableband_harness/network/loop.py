@@ -10,12 +10,12 @@ from typing import TextIO
 from stableband.errors import InputError, located
 from stableband.formats.notes import InputWarning
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.applying import LINK_ACTIONS, apply, processes_named, world_before
+from stableband_harness.model.applying import apply, processes_named, world_before
 from stableband_harness.model.fitting import fitted
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult, Unsettled
 from stableband_harness.model.scenario import last_time
-from stableband_harness.model.verbs import Moment, ScenarioEvent
+from stableband_harness.model.verbs import LINK_ACTIONS, PREFERENCE_ACTIONS, Moment, ScenarioEvent
 from stableband_harness.network.settling import Settling
 from stableband_harness.network.verdict import Judge
 from stableband_harness.stages.stage import Stage, Surroundings
@@ -45,7 +45,8 @@ class Loop:
 
     def start(self, stage: Stage) -> None:
         self.stage = stage
-        self._settling = Settling(self.world, self.setup.rules, stage.status)
+        self._settling = Settling(self.surroundings, stage)
+        self.recorder.on_stir = self._unsettle
         for event in self.pending:
             with located(event.place):
                 stage.check(event.do)
@@ -75,15 +76,19 @@ class Loop:
         began, last_planned = self.stage.now.time, last_time(self.pending)
 
         def deadline() -> float:
-            return (
-                began + timeout
-                if timeout is not None
-                else max(began, last_planned, self.event_at) + self.setup.patience
-            )
+            if timeout is not None:
+                return began + timeout
+            return max(began, last_planned, self.event_at, self.stage.unheard_at) + self.setup.patience
 
-        while not self.run(Moment(end := deadline(), _WHOLE_INSTANT), lambda: self.settled and not self.pending):
+        def done() -> bool:
+            return self.settled and not self.pending
+
+        self.timed_out = False
+        while not self.run(Moment(end := deadline(), _WHOLE_INSTANT), done):
             if deadline() == end:
-                self.timed_out = True
+                if not self.settled:
+                    self._look(self.stage.still_since() or end)
+                self.timed_out = not done()
                 return
 
     def play(self) -> None:
@@ -119,20 +124,20 @@ class Loop:
         ):
             for name in names:
                 signal(name)
-        elif do == "kill":  # no news in it; the answer shows that the dead one's last messages have arrived
+        elif do == "kill":  # no news in it, but their answers will be from after the death
             stage.update(peer for name in names for peer in world.neighbours.get(name, world.neighbours))
         elif do in LINK_ACTIONS:
             stage.rewire([CONTROLLER, *world.neighbours])
-        elif do in ("withdraw", "restore", "utility"):
+        elif do in PREFERENCE_ACTIONS:
             stage.update(event.cells or world.neighbours)
-        if stage.virtual:
-            stage._clock.quiet_at = stage._last_arrival  # type: ignore[attr-defined]
 
     def finish(self) -> None:
         """End the trace."""
         self.run(self.stage.now)
         self._look_back()
-        self.ended_at, self._last_waits = self.stage.now.time, [] if self.settled else self._settling.waits()
+        self.ended_at = self.stage.now.time
+        self._last_waits = [] if self.settled else self._settling.waits(self.ended_at)
+        self.recorder.on_stir = lambda: None
         self.stage.finish()
         self.recorder.finish(self.ended_at, self.settled)
 
@@ -140,7 +145,7 @@ class Loop:
         """The result so far; once the loop has finished, the last one."""
         finished = self.recorder.finished
         now = self.ended_at if finished else self.stage.now.time
-        waits = [] if self.settled else self._last_waits if finished else self._settling.waits()
+        waits = [] if self.settled else self._last_waits if finished else self._settling.waits(now)
         unsettled: Unsettled | None = "timeout" if self.timed_out else "stopped" if finished else "settling"
         duration = self.setup.settings.duration
         if (self.settled and not self.timed_out) or (duration and now >= duration):
@@ -174,6 +179,11 @@ class Loop:
         self.settled = self.timed_out = False
         self.stage.record(harness_event(now.time, "fault", at=at, do=event.do, **event.fields))
 
+    def _unsettle(self) -> None:
+        if self.settled:
+            self.settled = False
+            self.stage.interrupt()
+
     def _look_back(self) -> None:
         """Looks are spaced out, so the network may have settled unseen."""
         if not self.settled and (since := self.stage.still_since()) is not None:
@@ -181,7 +191,7 @@ class Loop:
 
     def _look(self, time: float) -> None:
         self._progress("cells on air", len(self.recorder.safety.on_air), len(self.world.neighbours))
-        if self._settling.settled():
+        if self._settling.settled(time):
             self.settled, self.settled_at = True, time
             self._judge.settled()
             self.stage.record(harness_event(time, "settled"))

@@ -1,19 +1,42 @@
-"""Tell from the reported versions whether a network has settled, and if not, who is waiting for whom.
+"""Tell whether a network has settled, and if not, who is waiting for whom.
 
-Reports are taken at different moments, yet they are enough. Say that every cell is idle and has heard the very
-version that each neighbour reports. The first cell to change after its report would need news, and news means that
-a neighbour changed before it. So none will change. Where a neighbour is dead or cut off, the cell must have given up
-on it, so the verdict waits out silence timeouts too.
+"Settled" is a promise: with no further event, nothing will go on or off air. A process changes its mind for just
+three reasons, and each is ruled out.
+
+1. It is in the middle of something. So every process must report that it is idle.
+2. It hears news. Where one direction of a link is open, the sender repeats its whole state until it is heard, so the
+   receiver must have heard the very state that the sender reports: a neighbour's claim and, where that matters, that it
+   is on air; a registration; a plan. What is still on its way there is no newer, and changes nothing. Where a direction
+   is closed, or its sender is dead, nothing more will be sent, so what was sent before must have arrived.
+3. It gives up on a silent peer. Where a direction is closed, it must have done so already. Where it is open, a probe is
+   answered in time, unless the link is too slow or the way back is closed. There, a message sent since the last
+   fault must have had time to arrive, and from then on heartbeats keep coming.
+
+Reports are taken at different moments, yet they are enough. The first process to change after its report would need
+one of these reasons, and news means that a peer changed before it. So none will change.
+
+Two cases have their own rule. Under a protocol that does not repeat itself, any message is news, so none may be on its
+way. And on a link that loses all heartbeats or all probes but not everything, versions tell nothing, so the whole
+network must have been still for two silence timeouts.
+
+Chance is left out: under `reclaim`, a long run of lost or late messages can make a cell give up on a live neighbour at
+any time. The network is then no longer settled, and goes back to the same assignment.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
-from stableband_agent.messages import CONTROLLER, NEVER, Rules
+from stableband_agent.messages import CONTROLLER, HEARTBEATS, NEVER, show_version
 from stableband_agent.protocol.machine import Status
-from stableband_harness.model.world import World
+from stableband_agent.station import Event
+from stableband_harness.stages.stage import Stage, Surroundings
 
-_BEHIND = "lacking news"
+_BEHIND, _MOURNING = "lacking news", "waiting out a silence"
+_UNPROVEN, _EXPECTING = "on a link too slow or too broken to judge yet", "about to get a message sent earlier"
+_UNHEARD = (1, 0)
+"""The version of a cell that has never claimed or restarted, and so has nothing to tell."""
+
+_Passage = Literal["open", "patchy", "closed"]
 
 
 class Wait(NamedTuple):
@@ -23,16 +46,16 @@ class Wait(NamedTuple):
 
 
 class Settling:
-    def __init__(self, world: World, rules: Rules, status_of: Callable[[str], Status | None]) -> None:
-        """`status_of` gives None for a process that has yet to report on the harness's latest orders."""
-        self._world, self._rules, self._fetch = world, rules, status_of
+    def __init__(self, around: Surroundings, stage: Stage) -> None:
+        self._world, self._rules, self._recorder, self._stage = around.world, around.setup.rules, around.recorder, stage
+        self._reclaims = self._rules.on_silence == "reclaim"
         self._statuses: dict[str, Status | None] = {}
         self._names: list[str] = []
-        self._resume_from = 0
+        self._resume_from, self._now = 0, 0.0
 
-    def settled(self) -> bool:
+    def settled(self, now: float) -> bool:
         """Starts where the last call found a wait, so that most calls look at one process."""
-        self._statuses = {}
+        self._statuses, self._now = {}, now
         if len(self._names) != len(self._world.neighbours) + 1:
             self._names = [CONTROLLER, *self._world.neighbours]
         for step in range(len(self._names)):
@@ -40,17 +63,18 @@ class Settling:
             if self._wait(self._names[place]):
                 self._resume_from = place
                 return False
-        return True
+        return not any(self._expected())
 
-    def waits(self) -> list[Wait]:
+    def waits(self, now: float) -> list[Wait]:
         """Those that are stuck come before those that merely lack their news."""
-        self._statuses = {}
-        waits = [wait for name in (CONTROLLER, *self._world.neighbours) if (wait := self._wait(name))]
-        return sorted(waits, key=lambda wait: wait.why == _BEHIND)
+        self._statuses, self._now = {}, now
+        waits = {wait.name: wait for wait in self._expected()}
+        waits |= {name: wait for name in (CONTROLLER, *self._world.neighbours) if (wait := self._wait(name))}
+        return sorted(waits.values(), key=lambda wait: wait.why in (_BEHIND, _EXPECTING))
 
     def _status(self, name: str) -> Status | None:
         if name not in self._statuses:
-            self._statuses[name] = self._fetch(name)
+            self._statuses[name] = self._stage.status(name)
         return self._statuses[name]
 
     def _wait(self, name: str) -> Wait | None:
@@ -63,46 +87,83 @@ class Settling:
             return Wait(name, "not reporting")
         if status.busy:
             return Wait(name, status.busy, status.waiting_for)
-        if name == CONTROLLER:
-            return self._wait_for_silent_cells(status)
-        return self._wait_for_neighbours(name, status) or self._wait_for_controller(name, status)
+        lacks: dict[str, list[str]] = {}
+        for peer, why in self._from_cells(status) if name == CONTROLLER else self._from_peers(name, status):
+            if why:
+                lacks.setdefault(why, []).append(peer)
+        return next((Wait(name, why, tuple(peers)) for why, peers in lacks.items()), None)
 
-    def _wait_for_neighbours(self, cell: str, status: Status) -> Wait | None:
-        if self._rules.protocol in ("timer", "csma"):  # a cell that has decided never changes its mind
-            return None
-        world, behind, mourning = self._world, [], []
-        for neighbour in world.neighbours[cell]:
+    # What each process lacks from each of its peers; "" if nothing.
+
+    def _from_peers(self, cell: str, status: Status) -> Iterator[tuple[str, str]]:
+        for neighbour in self._world.neighbours[cell] if self._rules.repeats else ():
             heard = status.view.get(neighbour)
-            if neighbour in world.down or not world.links.delivers(neighbour, cell):
-                if heard is not None and self._rules.on_silence == "reclaim":
-                    mourning.append(neighbour)
+            if (passage := self._passage(neighbour, cell)) != "open":
+                yield neighbour, self._across_a_gap(passage, trusts=self._reclaims and heard is not None)
             elif neighbour not in status.view:
-                return Wait(cell, "not introduced to a new neighbour", (CONTROLLER,))
-            else:
-                other = self._status(neighbour)
-                # A cell that has never claimed has nothing to tell.
-                if other is None or not (heard == other.version or (heard == NEVER and not other.version[1])):
-                    behind.append(neighbour)
-        if behind:
-            return Wait(cell, _BEHIND, tuple(behind))
-        return Wait(cell, "waiting out a silence", tuple(mourning)) if mourning else None
+                yield CONTROLLER, "not introduced to a new neighbour"
+            elif (other := self._status(neighbour)) is None or heard not in (
+                (other.version, NEVER) if other.version == _UNHEARD else (other.version,)
+            ):
+                yield neighbour, _BEHIND
+            elif self._reclaims:
+                yield neighbour, self._may_fall_silent(neighbour, cell)
+        if (passage := self._passage(CONTROLLER, cell)) != "open":
+            yield CONTROLLER, self._across_a_gap(passage, trusts=False)
+        elif controller := self._status(CONTROLLER):
+            (registered, briefed), (own, told) = (
+                controller.briefed.get(cell, (NEVER, NEVER)),
+                status.briefed[CONTROLLER],
+            )
+            # A brief is for one incarnation, and a controller that has not heard of this one has none to give.
+            if registered[0] == own[0] and briefed not in (NEVER, told):
+                yield CONTROLLER, _BEHIND
 
-    def _wait_for_silent_cells(self, controller: Status) -> Wait | None:
-        """A controller that plans must give up on the cells that it cannot hear, and plan again without them."""
-        if (self._rules.protocol, self._rules.on_silence) != ("planned", "reclaim"):
-            return None
-        world = self._world
-        silent = [
-            cell for cell in controller.briefed if cell in world.down or not world.links.delivers(cell, CONTROLLER)
-        ]
-        return Wait(CONTROLLER, "waiting out a silence", tuple(silent)) if silent else None
+    def _from_cells(self, status: Status) -> Iterator[tuple[str, str]]:
+        watches = self._reclaims and self._rules.protocol == "planned"
+        for cell, (registered, _) in status.briefed.items():
+            trusts = cell not in status.view
+            if (passage := self._passage(cell, CONTROLLER)) != "open":
+                yield cell, self._across_a_gap(passage, trusts=watches and trusts)
+            elif not trusts or (other := self._status(cell)) is None or other.briefed[CONTROLLER][0] != registered:
+                yield cell, _BEHIND
+            elif watches:
+                yield cell, self._may_fall_silent(cell, CONTROLLER)
 
-    def _wait_for_controller(self, cell: str, status: Status) -> Wait | None:
+    def _across_a_gap(self, passage: _Passage, trusts: bool) -> str:
+        if passage == "closed":
+            return _MOURNING if trusts else ""
+        still_for = self._now - self._recorder.stirred_at
+        return _UNPROVEN if still_for < 2 * self._rules.silence + self._world.links.longest_delay else ""
+
+    def _may_fall_silent(self, sender: str, receiver: str) -> str:
+        links, rules = self._world.links, self._rules
+        there, back = links.slow_delay(sender, receiver), links.slow_delay(receiver, sender)
+        if there + back < rules.probing / 4 and self._passage(receiver, sender) == "open":
+            return ""
+        return _UNPROVEN if self._now < self._recorder.rewired_at + rules.silence + there else ""
+
+    def _passage(self, sender: str, receiver: str) -> _Passage:
         links = self._world.links
-        controller = None if CONTROLLER in self._world.down else self._status(CONTROLLER)
-        if controller is None or not links.delivers(cell, CONTROLLER):
-            return None
-        mine, theirs = status.briefed[CONTROLLER], controller.briefed.get(cell)
-        if theirs is None or theirs[0] != mine[0] or (theirs != mine and links.delivers(CONTROLLER, cell)):
-            return Wait(cell, _BEHIND, (CONTROLLER,))
-        return None
+        if sender in self._world.down:
+            return "closed"
+        if not links.kinds:
+            return "open" if links.delivers(sender, receiver) else "closed"
+        if all(links.delivers(sender, receiver, kind) for kind in HEARTBEATS):
+            return "open"
+        return "patchy" if any(links.delivers(sender, receiver, kind) for kind in (None, *links.kinds)) else "closed"
+
+    def _expected(self) -> Iterator[Wait]:
+        """The messages on their way that may yet change their receiver's mind."""
+        for sent in self._stage.in_flight():
+            sender, receiver = sent["node"] or CONTROLLER, sent["peer"] or CONTROLLER
+            unrepeated = not self._rules.repeats and CONTROLLER not in (sender, receiver)
+            if receiver in self._world.down or not (unrepeated or self._passage(sender, receiver) == "closed"):
+                continue
+            if unrepeated or not self._is_old_news(sent, sender, receiver):
+                yield Wait(receiver, _EXPECTING, (sender,))
+
+    def _is_old_news(self, sent: Event, sender: str, receiver: str) -> bool:
+        """Under `hold` nobody is given up on, so a mere sign of life changes nothing."""
+        heard = (status := self._status(receiver)) and status.view.get(sender)
+        return not self._reclaims and sent["kind"] in HEARTBEATS and show_version(heard or NEVER) == sent["version"]

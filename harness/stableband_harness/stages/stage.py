@@ -27,6 +27,8 @@ class Stage(Protocol):
     """Whether time stands still unless it is advanced."""
     start_up: float | None
     """The seconds from launch until the cells started."""
+    unheard_at: float
+    """When the harness last lacked contact with a process. That is no fault of the network's, so it gets more time."""
 
     # Time.
 
@@ -57,6 +59,9 @@ class Stage(Protocol):
 
     def status(self, name: str) -> Status | None:
         """None for a process that has yet to report on the latest news."""
+
+    def in_flight(self) -> Iterable[Event]:
+        """The `send` of each message that may yet arrive."""
 
     def record(self, event: Event) -> None:
         """Trace something that the harness did."""

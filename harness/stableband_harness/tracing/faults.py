@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 from stableband.problem import Problem
 from stableband_agent.links import Links
 from stableband_agent.station import Event
-from stableband_harness.model.applying import LINK_ACTIONS, apply
+from stableband_harness.model.applying import apply
 from stableband_harness.model.fitting import fitted
-from stableband_harness.model.verbs import read_event
+from stableband_harness.model.verbs import LINK_ACTIONS, PREFERENCE_ACTIONS, read_event
 from stableband_harness.model.world import World
 
 
 def problem_after(problem: Problem, faults: Iterable[Event]) -> Problem:
-    changes = [fault for fault in faults if fault["do"] in ("withdraw", "restore", "utility") or "neighbours" in fault]
+    changes = [fault for fault in faults if fault["do"] in PREFERENCE_ACTIONS or "neighbours" in fault]
     if not changes:
         return problem
     world = World(problem)

@@ -8,6 +8,7 @@ from typing import Any, TextIO
 from stableband_agent.messages import HEARTBEATS
 from stableband_agent.station import Event
 from stableband_harness.model.preparation import Setup
+from stableband_harness.model.verbs import PREFERENCE_ACTIONS
 from stableband_harness.model.world import World
 from stableband_harness.tracing.recovery import Recoveries
 from stableband_harness.tracing.safety import SafetyCheck
@@ -15,6 +16,7 @@ from stableband_harness.tracing.safety import SafetyCheck
 TRACE_FORMAT = "stableband-trace/1"
 MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
 
+_STIRRING = frozenset({"fault", "claim", "on_air", "off_air", "suspect", "trust"})
 _TRAFFIC_INTERVAL = 0.05
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
@@ -35,10 +37,15 @@ class Recorder:
         """The channel that each cell last claimed, and has not given back."""
         self.listeners: list[Callable[[Event], None]] = []
         """Each is told of every event that the trace holds."""
+        self.on_stir: Callable[[], None] = lambda: None
+        """Called on each event that cannot happen in a settled network."""
+        self.stirred_at = self.rewired_at = 0.0
+        """The times of the last such event, and of the last fault that touched a link or a process."""
         self.finished = False
         self._t = 0.0
         self._file, self._detail = file, setup.trace
-        self._in_flight: dict[str, Event] = {}
+        self.in_flight: dict[str, Event] = {}
+        """The `send` of each message that has been neither received nor dropped."""
         self._left_out: Counter[str] = Counter()
         self._left_out_since = 0.0
         if file:
@@ -55,6 +62,11 @@ class Recorder:
         if name in MESSAGE_EVENTS:
             self._record_message(event, name)
             return
+        if name in _STIRRING:
+            self.stirred_at = event["t"]
+            if name == "fault" and event["do"] not in PREFERENCE_ACTIONS:
+                self.rewired_at = event["t"]
+            self.on_stir()
         self._write(event)
         overlaps = self.safety.see(event)
         self.recoveries.see(event, self.working_messages, overlaps)
@@ -69,12 +81,12 @@ class Recorder:
             self.method = event["method"]
         elif name == "discard":
             self.messages["discarded"] += event["count"]
-            if event.get("msg") in self._in_flight:
+            if event.get("msg") in self.in_flight:
                 self.lose(event["t"], event["msg"], event["reason"])
 
     def lose(self, t: float, msg: str, reason: str) -> None:
         """Account for a message that its sender saw leave, and that nobody received."""
-        sent = self._in_flight[msg]
+        sent = self.in_flight[msg]
         self.record(
             harness_event(t, "drop", sent["node"], peer=sent["peer"], msg=msg, kind=sent["kind"], reason=reason)
         )
@@ -86,7 +98,7 @@ class Recorder:
     def finish(self, t: float, settled: bool) -> None:
         self.finished = True
         t, dropped = max(t, self._t), self.messages["dropped"]
-        for msg in list(self._in_flight):
+        for msg in list(self.in_flight):
             self.lose(t, msg, "undelivered at the end")
         self.messages["dropped"] = dropped
         self._write_traffic(t)
@@ -95,10 +107,10 @@ class Recorder:
     def _record_message(self, event: Event, name: str) -> None:
         heartbeat, counted = event["kind"] in HEARTBEATS, None
         if name == "send":
-            self._in_flight[event["msg"]] = event
+            self.in_flight[event["msg"]] = event
             between_cells = event["node"] is not None and event["peer"] is not None
             counted = "heartbeats" if heartbeat else "protocol" if between_cells else "controller"
-        elif self._in_flight.pop(event["msg"], None) is None:
+        elif self.in_flight.pop(event["msg"], None) is None:
             return  # its send was lost with a remote process, and a receipt alone would break the causal order
         elif name == "drop":
             counted = "dropped"

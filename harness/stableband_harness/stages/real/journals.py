@@ -1,6 +1,7 @@
 """Gather the events of many processes into one stream in causal order."""
 
 import json
+import math
 import os
 from collections.abc import Callable
 from heapq import heappop, heappush
@@ -8,12 +9,17 @@ from pathlib import Path
 
 from stableband_agent.station import Event
 
-_LONGEST_HOLD = 10.0
+_MOST_HELD = 1_000_000
+"""Events wait for a process that is out of contact, up to this many. Its own are then late, if it comes back."""
 
 
 class Journal:
     def __init__(self, record: Callable[[Event], None]) -> None:
         self._record, self.t = record, 0.0
+        self.complete_until = math.inf
+        """Every event up to this time has been passed on."""
+        self.late = 0
+        """How many events came after their turn had been given away."""
 
     def add(self, event: Event) -> None:
         """One of the harness's own events."""
@@ -89,6 +95,7 @@ class MergedJournal(Journal):
         super().__init__(record)
         self._waiting: list[tuple[float, int, Event]] = []
         self._count = 0
+        self.complete_until = self._given_away = 0.0
 
     def add(self, event: Event) -> None:
         self._count += 1
@@ -96,13 +103,18 @@ class MergedJournal(Journal):
 
     def take(self, lines: str) -> None:
         for event in _parse(lines.split("\n")):
+            self.late += event["t"] < self._given_away
             self.add(event)
 
     def drain(self, now: float, heard_until: Callable[[], float]) -> None:
-        self._release(max(min(heard_until(), now), now - _LONGEST_HOLD))
+        self.complete_until = min(heard_until(), now)
+        self._release(self.complete_until)
+        while len(self._waiting) > _MOST_HELD:
+            self._given_away = self._waiting[0][0]
+            self._release(self._given_away)
 
     def finish(self) -> None:
-        self._release(float("inf"))
+        self._release(math.inf)
 
     def _release(self, until: float) -> None:
         while self._waiting and self._waiting[0][0] <= until:

@@ -1,7 +1,7 @@
 """The stage of real processes, wherever they run: the ready barrier, their reports and events, and their orders."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from stableband.errors import quoted, some
@@ -23,6 +23,8 @@ _TURN, _QUIET_TURN, _HURRIED_TURN = 0.02, 0.1, 0.002
 _LEAD, _LEAD_PER_PROCESS = 0.05, 0.001
 """The start is set this far ahead, so that all have heard of it by then."""
 _FLUSH_PATIENCE = 5.0
+_REAL_DELAY = 2.0
+"""The most that the real network is taken to add to a message's injected delay."""
 
 
 def called(name: str) -> str:
@@ -39,10 +41,15 @@ class RealStage:
         self.around, self.world, self._launcher = around, around.world, launcher
         self.roster = Roster(socket, run, around.setup, around.world)
         self.start_up: float | None = None
-        record = around.recorder.record
+        self.unheard_at = 0.0
+        record = self._pass_on
         self._journal: Journal = SharedJournal(record, journal) if journal else MergedJournal(record)
         self._ending: set[str] = set()
         self._looked = False
+        self._outdated: set[str] = set()
+        """Those that have had news which their peers' reports do not show. They must be asked again."""
+        self._started_at: dict[str, float] = {}
+        self._resumed_at = 0.0
 
     def close(self) -> None:
         self._journal.close()
@@ -85,6 +92,8 @@ class RealStage:
 
     def finish(self) -> None:
         self._journal.finish()
+        if late := self._journal.late:
+            raise CouldNotRun(f"{late:,} events reached the harness too late to be put in order, so it cannot judge")
 
     def worth_a_look(self) -> bool:
         looked, self._looked = self._looked, True
@@ -94,7 +103,18 @@ class RealStage:
         return self.now.time
 
     def status(self, name: str) -> Status | None:
-        return self.roster.status(name)
+        if name in self._outdated:
+            self.update(self._outdated)
+            self._outdated.clear()
+        return self.roster.status(name, self._journal.complete_until)
+
+    def in_flight(self) -> Iterator[Event]:
+        """A real message can vanish with no trace: with its receiver, or with a connection."""
+        lately = self.now.time - self.world.links.longest_delay - _REAL_DELAY - 4 * self.around.setup.load
+        for sent in self.around.recorder.in_flight.values():
+            for_the_living = sent["t"] >= self._started_at.get(sent["peer"] or CONTROLLER, 0.0)
+            if for_the_living and max(sent["t"], self._resumed_at) > lately:
+                yield sent
 
     def record(self, event: Event) -> None:
         self._journal.add(event)
@@ -112,6 +132,8 @@ class RealStage:
 
     def resume(self, name: str) -> None:
         self._launcher.resume(name)
+        self._resumed_at = self.now.time
+        self.update([name])
 
     def leave(self, name: str) -> None:
         self._await(lambda: name in self.roster.members, f"{called(name)} failed to start")
@@ -169,8 +191,17 @@ class RealStage:
     def note_down(self, name: str) -> None:
         self.record(harness_event(self.now.time, "down", name))
 
+    def _pass_on(self, event: Event) -> None:
+        self.around.recorder.record(event)
+        if event["event"] == "recv":
+            sender, receiver, world = event["peer"] or CONTROLLER, event["node"] or CONTROLLER, self.world
+            unrepeated = not self.around.setup.rules.repeats and CONTROLLER not in (sender, receiver)
+            if unrepeated or sender in world.down or not world.links.delivers(sender, receiver):
+                self._outdated.add(receiver)
+
     def _note_up(self, report: Report) -> None:
         name, incarnation = report.name, self.world.incarnations[report.name]
+        self._started_at[name] = self.now.time
         up = harness_event(self.now.time, "up", name, pid=report.pid, incarnation=incarnation, endpoint=report.endpoint)
         self.record(up | {"role": "cell" if name else "controller"})
 

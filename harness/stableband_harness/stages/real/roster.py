@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.net import endpoints
-from stableband_agent.net.orders import Orders, Report, Start
+from stableband_agent.net.orders import Orders, Pacing, Receipt, Report, Start
 from stableband_agent.net.sockets import Socket, knock, try_send, waiting_frames
 from stableband_agent.net.wire import BadFrame, checked, pack, unpack
 from stableband_agent.protocol.machine import Status
@@ -27,6 +27,10 @@ class Member:
     stop: bool = False
     silent: bool = False
     """It has stopped answering pings, so its last report may be out of date."""
+    changed_at: float = 0.0
+    """The trace's time when its report last said something new."""
+    missing: bool = False
+    """Some of its events were lost with a connection, and must be asked for again."""
 
 
 class Roster:
@@ -34,7 +38,6 @@ class Roster:
         self.members: dict[str, Member] = {}
         self.origin: float | None = None
         """When the cells start, on the monotonic clock."""
-        self.lost_reports = 0
         self._socket, self._run, self._setup, self._world = socket, run, setup, world
         self._born: dict[str, int] = {}
         self._tags = 0
@@ -51,16 +54,18 @@ class Roster:
                 if report.run != self._run or (name != CONTROLLER and name not in self._world.neighbours):
                     continue
                 if member and member.report.born == report.born:
-                    self.lost_reports += report.batch - member.report.batch - bool(report.events)
-                    member.report, member.heard_at = report, time.monotonic()
-                    yield report, False
+                    if _take(member, report):
+                        yield report, False
                 elif report.born > self._born.get(name, 0) and not report.obeyed:
                     self._enrol(route, report)
                     yield report, True
 
-    def status(self, name: str) -> Status | None:
+    def status(self, name: str, traced_until: float) -> Status | None:
+        """None until the process has answered its last orders, and the trace has caught up with that answer."""
         member = self.members.get(name)
-        return member.report.status if member and member.report.obeyed == member.ordered and not member.silent else None
+        if not member or member.report.obeyed != member.ordered or member.silent or member.changed_at > traced_until:
+            return None
+        return member.report.status
 
     def owing_an_answer(self) -> set[str]:
         return {name for name, member in self.members.items() if member.report.obeyed != member.ordered}
@@ -83,17 +88,17 @@ class Roster:
             self._controller,
             content,
             member.stop,
-            self._setup.load,
-            self._setup.rules.backoff,
+            Pacing(self._setup.load, self._setup.rules.backoff),
         )
         try_send(self._socket, pack(orders), member.route)
 
     def ping(self, name: str) -> bool:
-        """Ask for a report, and repeat orders that a broken connection may have lost. False if it is not connected."""
+        """Ask for a report, and for what a broken connection may have lost. False if it is not connected."""
         member = self.members[name]
         if member.report.obeyed != member.ordered:
             self.order(name, news=False)
-        return knock(self._socket, member.route)
+        receipt, member.missing = Receipt(member.report.batch, member.missing), False
+        return knock(self._socket, member.route, pack(receipt))
 
     @property
     def directs_to_controller(self) -> bool:
@@ -107,3 +112,16 @@ class Roster:
         self.members[name] = Member(route, report, self._world.incarnations[name], self._tags, time.monotonic())
         if name == CONTROLLER and endpoints.is_local(report.endpoint):
             self._controller = report.endpoint
+
+
+def _take(member: Member, report: Report) -> bool:
+    """Only the report that comes next is taken: not a repeat, and not one from after a batch that was lost."""
+    last = member.report
+    member.heard_at = time.monotonic()
+    if (expected := last.batch + bool(report.events)) != report.batch:
+        member.missing |= report.batch > expected
+        return False
+    if (report.status, report.obeyed) != (last.status, last.obeyed):
+        member.changed_at = report.t
+    member.report = report
+    return True

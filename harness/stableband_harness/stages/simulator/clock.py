@@ -19,7 +19,6 @@ class Clock:
         self._queue: list[tuple[Any, ...]] = []
         self._pushed = 0
         self._stirred, self._look_at = True, 0.0
-        self.quiet_at = 0.0
 
     def call_at(self, time: float, rank: int, order: int, *call: Any) -> None:
         self._pushed += 1
@@ -34,7 +33,7 @@ class Clock:
         while not self.interrupted:
             upcoming = queue[0][0] if queue else NO_TIME
             if upcoming > self.time:
-                if watchful and self._stirred and upcoming >= max(self._look_at, self.quiet_at):
+                if watchful and self._stirred and upcoming >= self._look_at:
                     return
                 if self.time == end:
                     return
@@ -54,10 +53,10 @@ class Clock:
         """At the end of an instant, and not too often. When that is depends on the calls alone, and not on how the
         time was divided among calls of `advance`; so a replay settles at the same instants."""
         upcoming = self._next()
-        if not self._stirred or upcoming <= self.time or upcoming < max(self._look_at, self.quiet_at):
+        if not self._stirred or upcoming <= self.time or upcoming < self._look_at:
             return False
         self._stirred, self._look_at = False, upcoming + _BETWEEN_LOOKS
-        return upcoming > self.quiet_at
+        return True
 
     def _next(self) -> float:
         return self._queue[0][0] if self._queue else NO_TIME

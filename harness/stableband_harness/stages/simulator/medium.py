@@ -11,8 +11,8 @@ from stableband_harness.stages.stage import Surroundings
 
 class Medium:
     def __init__(self, around: Surroundings, clock: Clock, deliver: Callable[[str, str, None, State], None]) -> None:
-        self.sensing: dict[str, int] = {}
-        """For each cell, how many carriers it has yet to sense."""
+        self.carriers: dict[object, Event] = {}
+        """Those that have yet to be sensed, each as a message would be."""
         self._around, self._clock, self._deliver = around, clock, deliver
         self._rng = Random(f"{around.setup.settings.seed}/medium")
 
@@ -23,11 +23,11 @@ class Medium:
             return
         for neighbour in self._around.world.neighbours[cell]:
             source, listener = (neighbour, cell) if name == "up" else (cell, neighbour)
-            self.sensing[listener] = self.sensing.get(listener, 0) + 1
+            self.carriers[key := object()] = {"node": source, "peer": listener, "kind": "carrier"}
             delay = self._around.setup.settings.faults.delay(self._rng)
-            clock.call_at(clock.time + delay, MESSAGE, 0, self._sense, source, listener)
+            clock.call_at(clock.time + delay, MESSAGE, 0, self._sense, key, source, listener)
 
-    def _sense(self, source: str, listener: str) -> None:
-        self.sensing[listener] -= 1
+    def _sense(self, key: object, source: str, listener: str) -> None:
+        del self.carriers[key]
         channel = self._around.recorder.safety.on_air.get(source)
         self._deliver(listener, source, None, State("carrier", NEVER, NEVER, channel, 0.0, 0, channel is not None))

@@ -5,6 +5,7 @@ With no delay, news always beats the next backoff, and one seed always gives the
 
 from collections import deque
 from collections.abc import Iterable
+from itertools import chain
 from random import Random
 from typing import Any
 
@@ -34,6 +35,7 @@ class _Node:
 class Simulator:
     virtual = True
     start_up: float | None = None
+    unheard_at = 0.0
 
     def __init__(
         self, around: Surroundings, protocols: Protocols = PROTOCOLS, controller: type[Controller] = Controller
@@ -48,7 +50,6 @@ class Simulator:
         self._nodes: dict[str, _Node] = {}
         self._orders: dict[str, int] = {}
         self._launched = 0
-        self._last_arrival = 0.0
 
     @property
     def now(self) -> Moment:
@@ -76,10 +77,13 @@ class Simulator:
 
     def still_since(self) -> float | None:
         clock = self._clock
-        return clock.active_at if clock.time > max(clock.active_at, clock.quiet_at) else None
+        return clock.active_at if clock.time > clock.active_at else None
 
     def status(self, name: str) -> Status:
         return self._nodes[name].machine.status()
+
+    def in_flight(self) -> Iterable[Event]:
+        return chain(self._recorder.in_flight.values(), self._medium.carriers.values() if self._medium else ())
 
     def record(self, event: Event) -> None:
         if event["event"] == "fault":
@@ -161,7 +165,6 @@ class Simulator:
         clock, machine = self._clock, node.machine
         now = clock.time
         for peer, msg, delay, message in node.station.dispatch(now, out):
-            self._last_arrival = max(self._last_arrival, now + delay)
             clock.call_at(now + delay, MESSAGE, 0, self._deliver, peer, node.name, msg, message)
         if isinstance(machine, Controller) and (job := machine.take_job()):
             clock.call_at(now + self._setup.rules.resend / 4, MESSAGE, 0, self._solve, node, job)
