@@ -1,6 +1,7 @@
-"""The protocol, broken on purpose, to show that the checks bite."""
+"""The protocol, broken on purpose, to show that the checks catch it."""
 
-from stableband_agent.protocol.acked import AckedCell
+from stableband_agent.protocol.acked import AckedCell, PlannedCell
+from stableband_controller.controller import Controller
 
 
 class NoAcknowledgements(AckedCell):
@@ -16,3 +17,14 @@ class AcceptsStaleVersions(AckedCell):
 class ReusedIncarnation(AckedCell):
     def __init__(self, rules, order, incarnation, *others):
         super().__init__(rules, order, 1, *others)
+
+
+class IgnoresWhoIsOnAir(PlannedCell):
+    """It reports that it has all the news, though a rival's going on air is still to be heard of."""
+
+    status = AckedCell.status
+
+
+class AcceptsStaleRegistrations(Controller):
+    def _is_stale(self, contact, message):
+        return False

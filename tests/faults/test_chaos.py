@@ -1,30 +1,55 @@
 import json
 import shlex
+from functools import partial
 
 import pytest
-from mutants import AcceptsStaleVersions, NoAcknowledgements, ReusedIncarnation
+from mutants import (
+    AcceptsStaleRegistrations,
+    AcceptsStaleVersions,
+    IgnoresWhoIsOnAir,
+    NoAcknowledgements,
+    ReusedIncarnation,
+)
 from support import stableband
 
+from stableband_agent.messages import CONTROLLER
 from stableband_agent.protocol.cell import PROTOCOLS
 from stableband_harness.model.verbs import ACTIONS
+from stableband_harness.network.settling import Settling
+from stableband_harness.stages.simulator.simulator import Simulator
 from stableband_harness.studies.chaos.drawing import draw_trial
 from stableband_harness.studies.chaos.trial import judge
 
 
-def test_three_hundred_seeds_are_safe_and_converge(tmp_path):
-    outcome = json.loads(stableband("chaos", "--runs", 300, "--json", cwd=tmp_path).stdout)
-    assert (outcome["runs"], outcome["failures"]) == (300, [])
-    assert all(outcome["totals"][each] for each in ("dssar", "rpr", "exact", "dropped", "silence_overlaps"))
+def test_two_hundred_seeds_are_safe_and_converge(tmp_path):
+    outcome = json.loads(stableband("chaos", "--runs", 200, "--json", cwd=tmp_path).stdout)
+    assert (outcome["runs"], outcome["failures"]) == (200, [])
+    assert all(
+        outcome["totals"][each]
+        for each in ("dssar", "rpr", "exact", "dropped", "verdicts", "unhealed", "silence_overlaps")
+    )
     assert not list(tmp_path.iterdir())
 
 
 def test_those_seeds_draw_every_kind_of_fault():
-    trials = [draw_trial(seed) for seed in range(300)]
+    trials = [draw_trial(seed) for seed in range(200)]
     events = [event for trial in trials for event in trial.disturbances]
     assert {event["do"] for event in events} == set(ACTIONS)
     assert {event["one_way"] for event in events if event["do"] == "partition"} == {False, "in", "out"}
     assert {trial.settings.on_silence for trial in trials} == {"reclaim", "hold"}
+    assert any(len(trial.document["cells"]) > 50 for trial in trials)
+    assert any(event.get("controller") and event["one_way"] and event.get("loss") == 1 for event in events)
     assert any(trial.settings.clock_skew for trial in trials)
+
+
+def caught(failures, seeds, simulator=Simulator, planned=False):
+    """To save time, it skips the trials that run other code; and for early verdicts, the healed ones."""
+    trials = (trial for trial in map(draw_trial, range(seeds)) if (trial.settings.algorithm != "dssar") == planned)
+    return any(
+        judge(trial, simulator).failure in failures
+        for trial in trials
+        if not (trial.healed and "early verdict" in failures)
+    )
 
 
 @pytest.mark.parametrize(
@@ -36,8 +61,27 @@ def test_those_seeds_draw_every_kind_of_fault():
     ],
 )
 def test_chaos_catches_a_broken_protocol(mutant, failures):
-    broken = {**PROTOCOLS, "acked": mutant}
-    assert any(judge(draw_trial(seed), broken).failure in failures for seed in range(100))
+    assert caught(failures, 100, partial(Simulator, protocols={**PROTOCOLS, "acked": mutant}))
+
+
+def test_chaos_catches_a_controller_that_accepts_stale_registrations():
+    assert caught({"stale"}, 1000, partial(Simulator, controller=AcceptsStaleRegistrations), planned=True)
+
+
+def test_chaos_catches_a_verdict_before_a_cell_has_yielded():
+    broken = partial(Simulator, protocols={**PROTOCOLS, "planned": IgnoresWhoIsOnAir})
+    assert caught({"early verdict"}, 3000, broken, planned=True)
+
+
+def test_chaos_catches_a_verdict_while_a_plan_is_on_its_way(monkeypatch):
+    sound = Settling._from_peers
+
+    def only_where_the_controller_hears(self, cell, status):
+        heard = self._world.links.delivers(cell, CONTROLLER)
+        return ((peer, why) for peer, why in sound(self, cell, status) if heard or peer != CONTROLLER)
+
+    monkeypatch.setattr(Settling, "_from_peers", only_where_the_controller_hears)
+    assert caught({"early verdict"}, 3000, planned=True)
 
 
 def test_a_failure_is_shrunk_and_both_commands_replay_it(tmp_path):

@@ -24,8 +24,8 @@ def chaos(
 ) -> None:
     """Try random networks under random faults, in the simulator, on all cores.
 
-    Each seed is checked for safety at every step, then healed and checked for convergence. A failure is shrunk and
-    saved, with the commands that replay it. The search stops at the third failure.
+    Each seed is checked for safety at every step, and each verdict by running on. Most are then healed and checked
+    for convergence. A failure is shrunk and saved, with the commands that replay it. The search stops at the third.
     """
     from stableband_harness.studies.chaos.campaign import campaign, campaign_lines
 

@@ -9,6 +9,7 @@ from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import RunSettings
+from stableband_harness.model.verbs import Moment
 from stableband_harness.network.network import Network
 from stableband_harness.network.saving import as_scenario
 from stableband_harness.stages.choosing import stage_named
@@ -42,6 +43,11 @@ class PreparedNetwork(Network):
         with self._driving():
             self._loop.play()
         return self.close()
+
+    def wait_until_settled(self, longest: float) -> bool:
+        """Like `settle`, but it judges nothing, and running out of time is no timeout."""
+        with self._driving():
+            return self._loop.run(Moment(self.now + max(longest, 0.0)), lambda: self._loop.settled)
 
     def result(self) -> RunResult:
         """The result so far. No time passes."""

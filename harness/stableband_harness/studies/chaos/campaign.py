@@ -12,7 +12,7 @@ from stableband.errors import InputError, quoted
 from stableband.files import write_text
 from stableband.formats.notes import counted
 from stableband.formats.problem_json import save_problem
-from stableband_harness.model.scenario import ScenarioFile, scenario_text
+from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import as_flags
 from stableband_harness.studies.chaos.drawing import draw_trial
 from stableband_harness.studies.chaos.shrinking import shrink
@@ -55,6 +55,8 @@ def campaign_lines(outcome: dict[str, Any]) -> list[str]:
         f"{counted(outcome['runs'], 'run')} from seed {outcome['first_seed']}: {verdict}.",
         "Algorithms: " + ", ".join(f"{totals[name]:,} {name}" for name in ("dssar", "rpr", "exact")),
         f"Faults: {totals['events']:,} events; {totals['dropped']:,} of {totals['messages']:,} messages lost",
+        f"Verdicts: {totals['verdicts']:,} tested by running on; {counted(totals['unhealed'], 'run')} left unhealed",
+        f"Live peers given up on by chance, after a verdict: {totals['chance_suspicions']:,}",
         f"Overlaps where one end had given up on the other: {totals['silence_overlaps']:,}",
     ]
 
@@ -80,17 +82,18 @@ def _replay(seed: int, protocol: str) -> str:
 
 def _save_failure(seed: int, protocol: str, judgement: Judgement, folder: Path) -> dict[str, Any]:
     smallest = shrink(_trial(protocol, seed), lambda trial: judge(trial).failure == judgement.failure)
-    problem, settings = smallest.build()
+    problem, replay = smallest.build()[0], judge(smallest).replay
+    assert replay
     problem_path, scenario_path = folder / "problem.json", folder / "scenario.toml"
     save_problem(problem, problem_path)
-    write_text(scenario_path, scenario_text(ScenarioFile(settings.scenario)))
+    write_text(scenario_path, scenario_text(replay))
     command = ["stableband", "run", str(problem_path), "--on", "sim", "--scenario", str(scenario_path)]
     return {
         "seed": seed,
         "failure": judgement.failure,
         "detail": judgement.detail,
         "replay": _replay(seed, protocol),
-        "replay_shrunk": shlex.join([*command, *as_flags(settings)]),
+        "replay_shrunk": shlex.join([*command, *as_flags(smallest.settings)]),
         "cells": len(problem.cells),
-        "events": len(settings.scenario),
+        "events": len(replay.events),
     }

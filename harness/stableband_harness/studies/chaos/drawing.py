@@ -1,4 +1,4 @@
-"""Draw a trial from a seed. Networks are small and crowded, since that is where cells contend."""
+"""Draw a trial from a seed. Most networks are small and crowded, since that is where cells contend."""
 
 from collections.abc import Callable, Iterator
 from random import Random
@@ -24,9 +24,10 @@ def draw_trial(seed: int) -> Trial:
     algorithm = rng.choice(("dssar", "dssar", "dssar", "rpr", "exact"))
     document = _problem(rng, seed, rankings=algorithm != "dssar" and rng.random() < 0.85)
     latency, silence = rng.choice((0.0, 0.002, 0.01, 0.03)), rng.choice((0.6, 1.0, 2.0))
+    healed = rng.random() < 0.6
     settings = RunSettings(
         algorithm=algorithm,
-        on_silence=rng.choice(("reclaim", "reclaim", "hold")),
+        on_silence=rng.choice(("reclaim", "hold", "reclaim" if healed else "hold")),
         silence_timeout=silence,
         resend=rng.choice((0.05, 0.1, 0.2)),
         backoff=rng.choice((0.0, 0.02, 0.3)),
@@ -42,15 +43,19 @@ def draw_trial(seed: int) -> Trial:
         seed=seed,
     )
     schedule = _Schedule(rng, document, silence)
-    for _ in range(rng.randint(1, 10)):
+    if not healed and rng.random() < 0.7:  # so that what follows must cross it
+        schedule.skip(silence)
+        schedule.extend(schedule.one_way_cut)
+    for _ in range(rng.randint(1, 10 if healed else 5)):
         schedule.extend()
     revive = settings.on_silence == "hold" or rng.random() < 0.5
-    return Trial(document, settings, tuple(schedule.tables), schedule.later(), revive)
+    return Trial(document, settings, tuple(schedule.tables), schedule.later(), revive, healed)
 
 
 def _problem(rng: Random, seed: int, rankings: bool) -> Table:
     kind = rng.choice(_KINDS)
-    cells = rng.randint(2, 6 if kind == "complete" else 12)
+    most = 6 if kind == "complete" else 100 if rng.random() < 0.03 else 12
+    cells = rng.randint(2, most)
     problem = generate(kind, cells, rng.randint(1, 4), rankings=rankings, seed=seed, degree=rng.choice((3, 5, 8)))
     document = problem_to_document(problem)
     del document["modelled"]
@@ -86,12 +91,16 @@ class _Schedule:
         self._now = round(self._now + self._rng.random() * span, 4)
         return self._now
 
-    def extend(self) -> None:
+    def skip(self, seconds: float) -> None:
+        self._now += seconds
+
+    def extend(self, draw: Callable[[], Iterator[Table]] | None = None) -> None:
         draws: tuple[Callable[[], Iterator[Table]], ...] = (
             *(self._crash, self._crash, self._restarts, self._pause, self._partition, self._cut_links),
             *(self._bad_link, self._controller, self._radar, self._preferences, self._join, self._leave),
+            *(self.one_way_cut, self._starving, self._preferences),
         )
-        for table in self._rng.choice(draws)():
+        for table in (draw or self._rng.choice(draws))():
             self.tables.append({"at": self.later(), **table})
             apply(self._world, parse_events(self.tables[-1:])[0])
 
@@ -118,6 +127,22 @@ class _Schedule:
         yield {"do": "partition", "cells": cells, "one_way": self._rng.choice((False, "in", "out"))}
         if self._rng.random() < 0.5:
             yield {"do": "heal", "cells": cells}
+
+    def one_way_cut(self) -> Iterator[Table]:
+        """From everyone, or from the controller alone. Then neighbours change, which is news for these cells."""
+        cells = self._some(list(self._world.neighbours), 3)
+        where = {"cells": cells, "one_way": self._rng.choice(("in", "out", "out"))}
+        yield where | self._rng.choice(({"do": "partition"}, {"do": "link", "controller": True, "loss": 1.0}))
+        near = {neighbour for cell in cells for neighbour in self._world.neighbours[cell]}.difference(cells)
+        if self._rng.random() < 0.5:
+            yield {"do": "link", "cells": cells, "controller": True, "one_way": "in", "latency": self._silence / 20}
+        for cell in self._some([cell for cell in self._running() if cell in near], 3):
+            self.skip(2 * self._silence)
+            yield {"cells": [cell]} | self._rng.choice(({"do": "leave"}, {"do": "utility", **self._new_preferences()}))
+
+    def _starving(self) -> Iterator[Table]:
+        kinds = self._some(["ack", "claim", "release", "plan", "heartbeat", "probe"], 2)
+        yield {"do": "link", "cells": self._some(list(self._world.neighbours), 2), "kinds": kinds, "loss": 1.0}
 
     def _cut_links(self) -> Iterator[Table]:
         links = [[a, b] for a, others in self._world.neighbours.items() for b in others if a < b]

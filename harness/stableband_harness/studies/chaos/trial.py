@@ -1,5 +1,6 @@
-"""One trial: a problem, settings and disturbances; the healing that follows them; and the judgement."""
+"""One trial: a problem, settings and disturbances; the healing that follows them, if any; and the judgement."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,16 +8,20 @@ from typing import Any
 from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
 from stableband_agent.messages import CONTROLLER
-from stableband_agent.protocol.cell import PROTOCOLS, Protocols
-from stableband_agent.station import Event
 from stableband_harness.model.applying import world_after
 from stableband_harness.model.preparation import prepare
-from stableband_harness.model.scenario import last_time, parse_events
+from stableband_harness.model.results import RunResult
+from stableband_harness.model.scenario import ScenarioFile, last_time, parse_events
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.saving import as_scenario
 from stableband_harness.stages.simulator.simulator import Simulator
+from stableband_harness.stages.stage import Surroundings
+from stableband_harness.studies.chaos.watching import AcknowledgementWatch, FinalityWatch
 
 _HEAL_AFTER = 0.01
+_RUN_ON, _UNHEALED_PATIENCE = 3, 8
+"""In silence timeouts: how long a verdict is tested for, and how long a network that is left broken has to settle."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Trial:
     heal_at: float
     revive: bool
     """Whether healing restarts dead cells. Under `hold` it must, or their neighbours would wait for ever."""
+    healed: bool = True
+    """If not, the faults stay, but for pauses: a network with a paused cell gets no verdict at all."""
 
     def build(self) -> tuple[Problem, RunSettings]:
         """With the events that put the network right again. Raises `InputError` if the disturbances do not fit."""
@@ -35,69 +42,87 @@ class Trial:
         world = world_after(problem, scenario)
         dead = [cell for cell in world.neighbours if cell in world.down and cell not in world.left]
         healing: list[tuple[Any, dict[str, Any]]] = [
-            (world.links.altered, {"do": "heal"}),
+            (self.healed and world.links.altered, {"do": "heal"}),
             (world.paused, {"do": "resume", "cells": sorted(world.paused)}),
-            (CONTROLLER in world.down, {"do": "restart-controller"}),
-            (dead and self.revive, {"do": "restart", "cells": dead}),
+            (self.healed and CONTROLLER in world.down, {"do": "restart-controller"}),
+            (self.healed and dead and self.revive, {"do": "restart", "cells": dead}),
         ]
-        at = max(self.heal_at, last_time(scenario) + _HEAL_AFTER if scenario else 0)
-        tables = [*self.disturbances, *({"at": at, **table} for needed, table in healing if needed)]
-        return problem, replace(self.settings, scenario=parse_events(tables))
+        at = max(self.heal_at, last_time(scenario) + _HEAL_AFTER)
+        mending = parse_events({"at": at, **table} for needed, table in healing if needed)
+        return problem, replace(self.settings, scenario=scenario + mending)
 
 
 @dataclass(frozen=True)
 class Judgement:
     failure: str | None
-    """"unsafe", "stale", "timeout" or "wrong answer"."""
+    """"unsafe", "stale", "early verdict", "timeout" or "wrong answer"."""
     detail: str = ""
     figures: dict[str, int] = field(default_factory=dict)
+    replay: ScenarioFile | None = None
+    """Of a failure: all that was done, at the times that it was done."""
 
 
-def judge(trial: Trial, protocols: Protocols = PROTOCOLS) -> Judgement:
+def judge(trial: Trial, simulator: Callable[[Surroundings], Simulator] = Simulator) -> Judgement:
     problem, settings = trial.build()
-    watch = _AcknowledgementWatch()
-    result = PreparedNetwork(
-        prepare(problem, settings, "sim"),
-        stage=lambda around: nullcontext(Simulator(around, protocols)),
-        listener=watch.see,
-    ).play()
+    setup, acknowledgements = prepare(problem, replace(settings, scenario=()), "sim"), AcknowledgementWatch()
+    with PreparedNetwork(
+        setup, stage=lambda around: nullcontext(simulator(around)), listener=acknowledgements.see
+    ) as network:
+        finality = FinalityWatch(network.loop.world, setup.rules)
+        network.listen(finality.see)
+        result = _drive(network, settings, trial.healed)
+        last = network.close()
+    messages = last["messages"]
     figures = {
         "events": len(settings.scenario),
-        "messages": result["messages"]["protocol"]
-        + result["messages"]["controller"]
-        + result["messages"]["heartbeats"],
-        "dropped": result["messages"]["dropped"],
-        "silence_overlaps": result["silence_overlaps"],
+        "messages": messages["protocol"] + messages["controller"] + messages["heartbeats"],
+        "dropped": messages["dropped"],
+        "silence_overlaps": last["silence_overlaps"],
+        "verdicts": finality.verdicts,
+        "chance_suspicions": finality.excused,
+        "unhealed": not trial.healed,
         result["algorithm"]: 1,
     }
-    if result["safety_violations"]:
-        first = result["violations"][0]
-        return Judgement("unsafe", f"{' and '.join(first['cells'])} were both on air on {first['channel']}", figures)
-    if watch.complaint:
-        return Judgement("stale", watch.complaint, figures)
-    if result["status"] == "timeout":
-        stuck = [f"{wait['cell'] or 'the controller'} is {wait['state']}" for wait in result["waiting"][:3]]
-        return Judgement("timeout", "; ".join(stuck), figures)
-    if not result["equals_central"] or (result["algorithm"] == "dssar" and result["status"] != "stable"):
-        return Judgement("wrong answer", "the network settled, but not on the central answer", figures)
-    return Judgement(None, "", figures)
+    flaws = (
+        ("unsafe", _first_violation(last)),
+        ("stale", acknowledgements.complaint),
+        ("early verdict", finality.complaint),
+        ("timeout", _why_stuck(result, trial.healed)),
+        ("wrong answer", _why_wrong(result) if trial.healed else ""),
+    )
+    failure, detail = next((flaw for flaw in flaws if flaw[1]), (None, ""))
+    return Judgement(failure, detail, figures, as_scenario(network.loop) if failure else None)
 
 
-class _AcknowledgementWatch:
-    """What a cell acknowledges of a neighbour never goes back. Heartbeats would soon hide a cell that broke this."""
+def _drive(network: PreparedNetwork, settings: RunSettings, healed: bool) -> RunResult:
+    """Whenever the network settles before the next event, that event waits while the verdict is tested."""
+    silence, previous = network.loop.setup.rules.silence, 0.0
+    for event in settings.scenario:
+        assert event.at
+        due, previous = network.now + event.at.time - previous, event.at.time
+        if network.wait_until_settled(due - network.now):
+            network.wait(max(due - network.now, 0) + _RUN_ON * silence)
+        network.do({"do": event.do, **event.fields})
+    result = network.settle(None if healed else _UNHEALED_PATIENCE * silence)
+    if result["status"] != "timeout":
+        network.wait(_RUN_ON * silence)
+    return result
 
-    def __init__(self) -> None:
-        self.complaint = ""
-        self._newest: dict[str | None, dict[str | None, tuple[int, ...]]] = {}
 
-    def see(self, event: Event) -> None:
-        name, cell = event["event"], event["node"]
-        if name == "up":
-            self._newest[cell] = {}
-        elif name == "forget":
-            self._newest[cell].pop(event["peer"], None)
-        elif name == "send" and cell and event["peer"]:
-            seen = tuple(map(int, event["seen"].split(".")))
-            if seen < self._newest[cell].get(event["peer"], ()):
-                self.complaint = f"{cell} went back to version {event['seen']} of {event['peer']}"
-            self._newest[cell][event["peer"]] = seen
+def _first_violation(result: RunResult) -> str:
+    return "".join(
+        f"{' and '.join(each['cells'])} were both on air on {each['channel']}" for each in result["violations"][:1]
+    )
+
+
+def _why_stuck(result: RunResult, healed: bool) -> str:
+    """A network that is left broken may never settle, but then someone must be waiting."""
+    if result["status"] != "timeout" or (result["waiting"] and not healed):
+        return ""
+    stuck = [f"{wait['cell'] or 'the controller'} is {wait['state']}" for wait in result["waiting"][:3]]
+    return "; ".join(stuck) or "nobody is waiting"
+
+
+def _why_wrong(result: RunResult) -> str:
+    right = result["equals_central"] and (result["algorithm"] != "dssar" or result["status"] == "stable")
+    return "" if right else "the network settled, but not on the central answer"

@@ -1,0 +1,81 @@
+"""What chaos checks at every step, besides safety. Each reads the trace, and complains of the first flaw."""
+
+from stableband_agent.links import LinkFaults
+from stableband_agent.messages import CONTROLLER, Rules
+from stableband_agent.station import Event
+from stableband_harness.model.world import World
+from stableband_harness.tracing.wording import sentence
+
+
+class FinalityWatch:
+    """Between "settled" and the next fault, nobody goes on or off air, or takes a step towards it.
+
+    The one excuse is a cell that loses touch with a live peer, or regains it, on a link that is bad at random.
+    """
+
+    def __init__(self, world: World, rules: Rules) -> None:
+        self.complaint = ""
+        self.verdicts = self.excused = 0
+        self._world, self._rules = world, rules
+        self._settled_at: float | None = None
+
+    def see(self, event: Event) -> None:
+        name = event["event"]
+        if name == "settled":
+            self.verdicts += 1
+            self._settled_at = event["t"]
+        elif name == "fault":
+            self._settled_at = None
+        elif self._settled_at is not None and name in ("on_air", "off_air", "claim", "suspect", "trust"):
+            if name in ("suspect", "trust") and self._by_chance(event["peer"], event["node"] or CONTROLLER):
+                self.excused += 1
+            elif not self.complaint:
+                who = event["node"] or "the controller"
+                self.complaint = (
+                    f"settled at {self._settled_at:.3f} s, but at {event['t']:.3f} s {who} {sentence(event)}"
+                )
+            self._settled_at = None
+
+    def _by_chance(self, silent: str, waiting: str) -> bool:
+        links = self._world.links
+        if silent in self._world.down or not any(
+            links.delivers(silent, waiting, kind) for kind in (None, *links.kinds)
+        ):
+            return False
+        ends = ((silent, waiting), (waiting, silent))
+        faults = [each for a, b in ends for kind in (None, *links.kinds) if (each := links.between(a, b, kind))]
+        return any(0 < each.loss < 1 or _spread(each) > self._rules.probing / 4 for each in faults)
+
+
+def _spread(faults: LinkFaults) -> float:
+    """How much two messages' delays can differ."""
+    varying = {"constant": 0, "uniform": 2, "exponential": 10}[faults.distribution] * faults.latency
+    return varying + 2 * faults.jitter + (max(4 * faults.latency, 0.05) if faults.reorder else 0)
+
+
+class AcknowledgementWatch:
+    """What a process acknowledges of a peer never goes back. Heartbeats would soon hide one that broke this."""
+
+    def __init__(self) -> None:
+        self.complaint = ""
+        self._newest: dict[str | None, dict[str | None, str]] = {}
+
+    def see(self, event: Event) -> None:
+        name, node = event["event"], event["node"]
+        if name == "send" and "seen" in event:
+            newest, seen = self._newest[node], str(event["seen"])
+            if (before := newest.get(event["peer"], seen)) != seen and _version(seen) < _version(before):
+                who, whom = node or "the controller", event["peer"] or "the controller"
+                self.complaint = self.complaint or f"{who} went back to version {seen} of {whom}"
+            newest[event["peer"]] = seen
+        elif name == "up":
+            self._newest[node] = {}
+        elif name == "forget":
+            self._newest[node].pop(event["peer"], None)
+        elif name == "fault" and event["do"] == "join":  # the controller forgot it when it left
+            for cell in event["cells"]:
+                self._newest.get(None, {}).pop(cell, None)
+
+
+def _version(text: str) -> list[int]:
+    return [int(part) for part in text.split(".")]
