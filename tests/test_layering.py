@@ -1,9 +1,12 @@
-"""Imports point one way: harness → controller → agent and library."""
+"""What may import what, beyond the layers that `make lint` holds."""
 
 import ast
+import re
 import subprocess
 import sys
 
+import grimp
+import networkx as nx
 import pytest
 from support import ROOT
 
@@ -17,16 +20,18 @@ def imported_by(folder):
     return {name.split(".")[0] for name in names}
 
 
-@pytest.mark.parametrize(
-    ("folder", "allowed"),
-    [
-        ("stableband", {"stableband"}),
-        ("agents", {"stableband_agent"}),
-        ("controller", {"stableband", "stableband_agent", "stableband_controller"}),
-    ],
-)
-def test_a_package_imports_only_those_below_it(folder, allowed):
-    assert imported_by(folder) & OURS == allowed
+def test_no_modules_import_each_other_in_a_circle():
+    graph = grimp.build_graph(*OURS, cache_dir=None)
+    imports = nx.DiGraph(
+        (module, each) for module in graph.modules for each in graph.find_modules_directly_imported_by(module)
+    )
+    assert len(imports) > 100
+    assert [circle for circle in nx.strongly_connected_components(imports) if len(circle) > 1] == []
+
+
+def test_the_harness_leaves_the_librarys_private_fields_alone():
+    private = re.compile(r"(?<!self)\._(neighbours|cell_names|channel_names)\b")
+    assert [path.name for path in (ROOT / "harness").rglob("*.py") if private.search(path.read_text())] == []
 
 
 def test_the_agent_needs_only_zeromq_and_msgpack():
@@ -42,6 +47,7 @@ def test_the_state_machines_touch_no_socket_clock_or_chance():
     [
         "import stableband_agent.__main__",
         "import stableband_harness.stages.real.fork_server",
+        "import stableband_harness.pytest_plugin",
         "from stableband_harness.cli import build_app; build_app()",
     ],
 )

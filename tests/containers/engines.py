@@ -1,3 +1,5 @@
+"""Fixtures for tests on real containers."""
+
 import os
 import secrets
 import shutil

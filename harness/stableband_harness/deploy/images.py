@@ -18,7 +18,7 @@ _PLACES = {
 }
 _WIRE = ("msgpack>=1.0.8", "pyzmq>=26.0")
 _SOLVERS = ("networkx>=3.4", "numpy>=2.0", "ortools>=9.12", "scipy>=1.13")
-_HARNESS = ("rich>=13.7", "tomli-w>=1.0", "typer>=0.16")
+_HARNESS = ("rich>=13.7", "tomli-w>=1.0", "typer>=0.19")
 
 
 class Image(NamedTuple):

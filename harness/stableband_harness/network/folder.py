@@ -17,6 +17,7 @@ from stableband_harness.model.results import RunResult
 from stableband_harness.model.run_files import (
     ASSIGNMENT,
     FINAL_PROBLEM,
+    LEDGER,
     PROBLEM,
     REPORT,
     RESULT,
@@ -89,6 +90,7 @@ class RunFolder:
             self._ledger.add(FINAL_PROBLEM, ASSIGNMENT)
             write_text(work / RESULT, json.dumps(result, indent=1, ensure_ascii=False) + "\n")
             write_report(final, result, work / TRACE, work / REPORT)
+            self._ledger.add(RESULT, REPORT)
             if work != self._absolute:
                 self._move_in()
 
@@ -136,6 +138,13 @@ class RunFolder:
         self._ledger.remove(RUN_FILES)
         with suppress(OSError):  # the user keeps files there too
             self.work.rmdir()
+
+
+def note_rewritten(folder: Path, name: str) -> None:
+    """For a command that writes one of a run's files again, so that a later run still knows it for a run's."""
+    with _writing(folder):
+        if (folder / LEDGER).exists():
+            Ledger(folder).add(name)
 
 
 def _refuse_unless_ours(ledger: Ledger, name: str, shown: Path) -> None:

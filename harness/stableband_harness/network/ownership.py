@@ -33,12 +33,12 @@ _MARKS = {
     REPORT: rb"(?s)<!DOCTYPE html>.*<title>Stableband run: ",
     CONSOLE: rb'\{\s*"url": ?"http://[^"]*",\s*"token": ',
 }
-"""How the files begin that only a run writes, and only beside its trace."""
+"""How these files begin, for where the ledger does not list them."""
 _SAVED_EVENT = re.compile(r'\[\[event\]\]\nat = "[0-9.e+-]+s"\ndo = "[a-z-]+"\n')
 
 
 class Ledger:
-    """The files that people also write or edit are known by their hashes, which the folder's ledger lists.
+    """A run's files are known by their hashes, which the folder's ledger lists; its trace, by how it begins.
 
     The first release kept no ledger. Its files are those that lie beside a trace and are just as it wrote them.
     """
@@ -58,11 +58,12 @@ class Ledger:
         path = self.folder / name
         if path.is_symlink() or not path.is_file():
             return False
+        if name in self._hashes or name not in _MARKS:
+            return self._hashes.get(name) == _hash(path)
         if name == TRACE and self._hashes and not path.stat().st_size:  # killed before it wrote a line
             return True
-        if name == RESULT and self._is_marked(RESULT):  # `solve` writes results too
-            return self._is_marked(TRACE) and "safety_violations" in _json(path)
-        return self._is_marked(name) if name in _MARKS else self._hashes.get(name) == _hash(path)
+        # `solve` writes results too, and a report may have been copied here.
+        return self._is_marked(name) and self._is_marked(TRACE) and (name != RESULT or "waiting" in _json(path))
 
     def is_strange(self, name: str) -> bool:
         """It is there, and no run ever wrote it."""

@@ -14,6 +14,11 @@ _FLAWS = (
     ("blocking_pairs", "blocking pair", "{!r} wants channel {!r}"),
     ("unusable", "unusable channel", "{!r} cannot use {!r}"),
 )
+_UNSETTLED = {
+    "timeout": "Timed out: the network did not settle.",
+    "stopped": "Stopped early: the network had not yet settled.",
+    "settling": "Settling: the network is still at work.",
+}
 _NOT_AIMING_AT_STABILITY = {
     "optimal": "seeks the highest welfare, not stability",
     **dict.fromkeys(("random", "best-of-random", "top-ranked"), "is a baseline, and does not seek stability"),
@@ -41,8 +46,8 @@ def _verdict(result: Result) -> str:
         return "Stable: no conflict and no blocking pair."
     if result["status"] == "unsolvable":
         return f"Unsolvable: it is proved that no assignment is stable. The best one found has {found}."
-    if result["status"] == "timeout":
-        return "Timed out: the network did not settle." + (f" Its last assignment has {found}." if found else "")
+    if unsettled := _UNSETTLED.get(result["status"]):
+        return unsettled + (f" Its last assignment has {found}." if found else "")
     algorithm = result.get("algorithm")
     why = f" '{algorithm}' {_NOT_AIMING_AT_STABILITY[algorithm]}." if algorithm in _NOT_AIMING_AT_STABILITY else ""
     if algorithm == "rpr":

@@ -1,5 +1,6 @@
 """A run's result in plain words."""
 
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,12 @@ from stableband_harness.model.run_files import REPORT
 from stableband_harness.report.assignment_text import Result, result_lines
 
 _MOST_SHOWN = 8
+_HEAVY_LOSS = 0.3
 
 
 def run_lines(result: Result) -> list[str]:
     verdict, *details = result_lines(result)
-    lines = [verdict, *_waiting(result["waiting"]), *_safety(result), _comparison(result), *details]
+    lines = [verdict, *_waiting(result["waiting"]), *_advice(result), *_safety(result), _comparison(result), *details]
     if result["down"]:
         lines.append(f"Down: {_cells(result['down'])}")
     lines += [*_timing(result), *_events(result["events"]), _messages(result["messages"])]
@@ -41,24 +43,47 @@ def _waiting(waits: list[dict[str, Any]]) -> list[str]:
     ] + _more(waits)
 
 
-def _safety(result: Result) -> list[str]:
-    if result["safety_violations"]:
-        first = result["violations"][0]
-        lines = [
-            f"UNSAFE: {counted(result['safety_violations'], 'time')} two neighbours were on air on one channel; "
-            f"first {first['cells'][0]!r} and {first['cells'][1]!r} on {first['channel']!r}, at {first['start']:.3f} s."
-        ]
-    elif result["silence_overlaps"]:
-        lines = ["Safe, but for the one exception:"]
+def _advice(result: Result) -> list[str]:
+    """After a timeout: the flag that is likeliest to help."""
+    if result["status"] != "timeout":
+        return []
+    settings, waited_for = result["settings"], {peer for wait in result["waiting"] for peer in wait["for"]}
+    unplayed = [f"  {counted(result['unplayed'], 'event')} never came."] if result.get("unplayed") else []
+    if any(wait["state"] == "paused" for wait in result["waiting"]):
+        advice = "A network cannot settle while a cell is paused: resume or kill it."
+    elif settings["on_silence"] == "hold" and waited_for & set(result["down"]):
+        advice = "--on-silence hold waits for a dead neighbour for ever; --on-silence reclaim gives up on it."
+    elif settings["on_silence"] == "reclaim" and result["suspicions"] and settings["loss"] >= _HEAVY_LOSS:
+        advice = "At this loss, cells keep giving up on live neighbours; --on-silence hold stops that."
     else:
-        lines = ["Safe throughout: no two neighbours were ever on air on one channel."]
-    if result["silence_overlaps"]:
-        lasting = sum(overlap["end"] is None for overlap in result["overlaps"])
+        advice = "If it was only slow, give it a longer --timeout."
+    return [*unplayed, f"  {advice}"]
+
+
+def overlap_phrase(overlap: Mapping[str, Any]) -> str:
+    (a, b), start, end = overlap["cells"], overlap["start"], overlap["end"]
+    lasting = "still going on" if end is None else f"for {format_duration(end - start)}"
+    return f"{a!r} and {b!r} both on channel {overlap['channel']!r} from {start:.3f} s, {lasting}"
+
+
+def _safety(result: Result) -> list[str]:
+    lines, excused = [], result["silence_overlaps"]
+    if result["safety_violations"]:
+        times = counted(result["safety_violations"], "time")
         lines.append(
-            f"  {counted(result['silence_overlaps'], 'overlap')} where one end had given up on the other "
-            f"({f'{lasting:,} still going on' if lasting else 'none still going on'}); --on-silence hold allows none."
+            f"UNSAFE: {times} two neighbours shared a channel; first {overlap_phrase(result['violations'][0])}."
         )
-    return lines
+    if excused:
+        lasting = sum(overlap["end"] is None for overlap in result["overlaps"])
+        what = (
+            f"{counted(excused, 'overlap')} where a cell had given up on a silent neighbour "
+            f"({f'{lasting:,}' if lasting else 'none'} still going on)"
+        )
+        if result["settings"].get("strict"):
+            lines.append(f"UNSAFE under --strict: {what}.")
+        else:
+            lines.append(f"Overlaps: {what}. --on-silence hold prevents these, and --strict fails on them.")
+    return lines or ["Safe throughout: no two neighbours were ever on air on one channel."]
 
 
 def _comparison(result: Result) -> str:
@@ -82,17 +107,39 @@ def _events(events: list[dict[str, Any]]) -> list[str]:
         if event["channel"] is not None:
             action += f" channel {event['channel']!r}" + " at" * bool(event["cells"])
         what = f"At {event['at']:g} s, {action} {_cells(event['cells'])}".rstrip()
-        how = "not settled before what came next"
-        if event["recovery"]:
-            how = f"recovered in {format_duration(event['recovery'])}"
-        elif event["recovery"] is not None:
-            how = "recovered at once" if event["changed"] else "nothing to repair"
-        if event["changed"]:
-            how += f"; {counted(len(event['changed']), 'cell')} changed channel ({_cells(list(event['changed']))})"
-        if event["off_air"]:
-            how += f"; {format_duration(event['off_air'])} off air"
-        lines.append(f"{what}: {how}")
+        lines.append(f"{what}: {'; '.join(_consequences(event, last=event['at'] == events[-1]['at']))}")
     return lines + _more(events)
+
+
+def _consequences(event: dict[str, Any], last: bool) -> Iterator[str]:
+    """Results of the first release lack some fields, and say nothing of what an event left."""
+    seconds = event["recovery"]
+    if seconds is None:
+        yield "not settled" if last else "not settled before what came next"
+    elif event.get("recovered"):
+        yield (
+            f"recovered in {format_duration(seconds)}"
+            if seconds
+            else "recovered at once"
+            if event["changed"]
+            else "nothing to repair"
+        )
+    else:
+        flaws = (("conflicts", "conflict"), ("blocking_pairs", "blocking pair"))
+        left = " and ".join(counted(event[field], name) for field, name in flaws if event.get(field))
+        when = f"settled in {format_duration(seconds)}" if seconds else "settled at once"
+        yield f"{when}, with {left} left" if left else when
+    if held_back := event.get("held_back"):
+        held = listed([f"{cell!r} is held back by dead {_cells(dead)}" for cell, dead in held_back.items()], 3)
+        yield f"{held}, under --on-silence hold"
+    if overlaps := event.get("overlaps"):
+        yield f"overlap: {listed([overlap_phrase(overlap) for overlap in overlaps], 3)}"
+    if event["changed"]:
+        yield f"{counted(len(event['changed']), 'cell')} changed channel ({_cells(list(event['changed']))})"
+    if event["off_air"]:
+        yield f"{format_duration(event['off_air'])} off air"
+    if event.get("with_cold_start"):
+        yield "these figures are mixed with the cold start, which had not ended"
 
 
 def _messages(counts: dict[str, int]) -> str:

@@ -1,0 +1,74 @@
+"""The networks of one test: start them, judge their safety, and say how to replay them."""
+
+import shlex
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stableband.errors import InputError, printable
+from stableband_harness.errors import CouldNotRun
+from stableband_harness.model.results import RunResult, is_unsafe
+from stableband_harness.model.run_files import PROBLEM, REPORT, SCENARIO
+from stableband_harness.network.network import Network
+from stableband_harness.report.run_text import overlap_phrase
+
+
+class _Started(NamedTuple):
+    network: Network
+    on: str
+    folder: Path
+    expects_violation: bool
+
+
+class Bench:
+    def __init__(self, stage: str, new_folder: Callable[[], Path], expects_violation: bool) -> None:
+        self._stage, self._new_folder, self._expects_violation = stage, new_folder, expects_violation
+        self._started: list[_Started] = []
+
+    def start(self, problem: Any, *, expect_violation: bool = False, **flags: Any) -> Network:
+        """A test that gives `on` stays on that stage, whatever `--network-on` says."""
+        on, folder = flags.pop("on", self._stage), Path(flags.pop("out", None) or self._new_folder())
+        network = Network(problem, on=on, out=folder, **flags)
+        self._started.append(_Started(network, on, folder.absolute(), expect_violation or self._expects_violation))
+        return network
+
+    def close(self) -> None:
+        with ExitStack() as stack:
+            for each in self._started:
+                stack.push(each.network)
+
+    def complaint(self) -> str:
+        for each in self._started:
+            result = _last_result(each.network)
+            if result and is_unsafe(result) and not each.expects_violation:
+                first = (result["violations"] or result["overlaps"])[0]
+                advice = "If that is the point of the test, mark it with @pytest.mark.expect_violation."
+                return printable(f"Safety violation: {overlap_phrase(first)}. {advice}")
+        return ""
+
+    def accounts(self) -> list[str]:
+        """One for each network; of many, the unsafe ones or else the last, which is likeliest to have failed."""
+        results = []
+        for each in self._started:
+            with suppress(CouldNotRun):
+                results.append((each, _last_result(each.network)))
+        if len(results) > 3:
+            results = [(each, result) for each, result in results if result and is_unsafe(result)][:3] + results[-1:]
+        return list(dict.fromkeys(_account(each, result) for each, result in results))
+
+
+def _last_result(network: Network) -> RunResult | None:
+    with suppress(InputError):  # an error has ended it, and the test has heard of that
+        return network.close()
+    return None
+
+
+def _account(started: _Started, result: RunResult | None) -> str:
+    folder = started.folder
+    if result is None:
+        return printable(f"The network on {started.on} was cut short. What it wrote is in {folder}")
+    scenario = ["--scenario", str(folder / SCENARIO), "--seed", str(result["seed"])]
+    replay = shlex.join(["stableband", "run", str(folder / PROBLEM), "--on", started.on, *scenario])
+    lines = (f"Seed: {result['seed']}", f"Report: {folder / REPORT}", f"Replay: {replay}")
+    return "\n".join(map(printable, lines))

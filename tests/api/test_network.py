@@ -1,0 +1,207 @@
+"""`Network`, as a user drives it. Tests that take `on` hold on every stage."""
+
+import gc
+import json
+import os
+import signal
+import threading
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from typing import get_type_hints
+
+import psutil
+import pytest
+from containers.projects import ON_THE_ENGINE
+from networks import PAIR, Run, answer_without, event, geometric, until
+from support import ROOT
+
+import stableband_harness
+from stableband import InputError, load
+from stableband_harness import Network, RunResult
+from stableband_harness.model.results import EventRecord
+
+CAMPUS = ROOT / "deploy" / "problem.json"
+
+
+@pytest.fixture(params=["sim", "processes", pytest.param("docker", marks=ON_THE_ENGINE)])
+def on(request):
+    if request.param == "docker":
+        request.getfixturevalue("example")
+    return request.param
+
+
+def pids(network):
+    return [each["pid"] for each in network.trace if each["event"] == "up"]
+
+
+def test_one_story_on_every_stage_off_the_main_thread(on, tmp_path, capfd):
+    def story():
+        with Network(PAIR, on=on, latency="20ms", silence_timeout="1.5s", out=tmp_path) as network:
+            assert network.settle()["assignment"] == network.assignment == {"a": "1", "b": "6"}
+            network.kill("a")
+            assert network.wait_for("on_air", node="b", channel=1)["t"] <= network.now
+            network.restart("a")
+            network.join("c", neighbours=["a", "b"], utility={6: 50})
+            assert network.settle()["assignment"] == {"a": "1", "b": None, "c": "6"}
+            network.partition("c")
+            network.wait_for("overlap")
+            network.heal()
+            network.pause("b")
+            network.withdraw("a", channel=1)
+            network.resume("b")
+            network.kill_controller()
+            network.utility("c", utility={"1": 99})
+            network.restart_controller()
+            network.restore(channel=1)
+            network.link(loss=0.1)
+            network.leave("b")
+            return network.settle()
+
+    handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
+    with ThreadPoolExecutor(1) as pool:
+        result = pool.submit(story).result()
+    assert (result["status"], result["assignment"], result["safety_violations"]) == ("stable", {"a": "6", "c": "1"}, 0)
+    assert Run(tmp_path).result["assignment"] == result["assignment"]
+    assert len(tomllib.loads((tmp_path / "scenario.toml").read_text())["event"]) == len(result["events"]) == 14
+    assert [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)] == handlers
+    assert tuple(capfd.readouterr()) == ("", "")
+
+
+def test_real_cells_are_attended_to_while_the_caller_is_elsewhere(tmp_path):
+    with Network(PAIR, out=tmp_path, scenario=[event(1, "restart", "a")]):
+        until(lambda: len(Run(tmp_path).events("on_air", node="a")) == 2)
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
+def test_nothing_is_left_running_after_an_error(error, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    threads = threading.active_count()
+    with pytest.raises(error), Network(PAIR) as network:
+        network.pause("a")
+        raise error
+    assert not any(map(psutil.pid_exists, pids(network)))
+    assert (threading.active_count(), list(tmp_path.iterdir())) == (threads, [])
+
+
+def test_ctrl_c_in_a_call_ends_a_network_that_has_no_with_block():
+    network = Network(PAIR)
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        network.wait("5min")
+    assert not any(map(psutil.pid_exists, pids(network)))
+    with pytest.raises(InputError, match="closed"):
+        network.settle()
+
+
+def test_a_network_that_is_forgotten_ends():
+    started = pids(Network(PAIR))
+    gc.collect()
+    assert len(started) == 3 and not any(map(psutil.pid_exists, started))
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda network: network.kill("a", "nobody"), "unknown cell 'nobody'"),
+        (lambda network: network.kill(), "needs `cells`"),
+        (lambda network: network.kill("a", hard=True), "no field 'hard'"),
+        (lambda network: network.resume("a"), "it is running"),
+        (lambda network: network.withdraw("a"), "needs `channel`"),
+        (lambda network: network.link(loss=30), "30 is not from 0 to 1"),
+        (lambda network: network.link(kinds=["acks"], loss=1), "unknown kind of message 'acks'"),
+        (lambda network: network.join("c", neighbours=["a"], utility={"99": 1}), "unknown channel '99'"),
+        (lambda network: network.utility("a", utility={"1": -1}), "not from 0"),
+        (lambda network: network.do({"at": 3, "do": "heal"}), "takes no `at`"),
+        (lambda network: network.do("heal"), "must be a table"),
+        (lambda network: network.wait("soon"), "not a duration"),
+        (lambda network: network.wait(-1), "not a duration"),
+        (lambda network: network.wait_for("clam"), "unknown event 'clam'"),
+        (lambda network: network.settle(timeout="never"), "not a duration"),
+    ],
+)
+def test_a_bad_call_changes_nothing(network, call, cause):
+    pair = network(PAIR)
+    with pytest.raises(InputError, match=cause):
+        call(pair)
+    result = pair.settle()
+    assert (result["assignment"], result["events"], result["problem_changed"]) == ({"a": "1", "b": "6"}, [], False)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ({"on": "cloud"}, "unknown stage"),
+        ({"los": 0.2}, "unknown setting 'los'"),
+        ({"loss": "a lot"}, "--loss"),
+        ({"latency": "fast"}, "--latency"),
+        ({"seed": -1}, "--seed"),
+        ({"range": "300m"}, "how to read a file"),
+        ({"scenario": "absent.toml"}, "absent.toml"),
+    ],
+)
+def test_bad_arguments_are_named(flags, cause):
+    with pytest.raises(InputError, match=cause):
+        Network(PAIR, **flags)
+
+
+def test_a_file_is_read_with_the_flags_of_run(network):
+    path, flags = ROOT / "examples" / "inputs" / "sites.csv", {"range": "300m", "channels": [1, 6, 11], "seed": 3}
+    assert network(path, **flags).settle()["assignment"] == network(load(path, **flags)).settle()["assignment"]
+
+
+def test_wait_for_stops_between_a_claim_and_its_acknowledgements(network):
+    campus = network(CAMPUS, on="sim")
+    claim = campus.wait_for("claim")
+    assert (campus.now, campus.assignment[claim["node"]]) == (pytest.approx(claim["t"]), None)
+    campus.kill(claim["node"])
+    assert campus.settle()["assignment"] == answer_without(json.loads(CAMPUS.read_text()), claim["node"])
+    assert not [each for each in campus.trace if (each["event"], each["node"]) == ("on_air", claim["node"])]
+
+
+def test_wait_for_gives_each_event_once_and_then_times_out(network):
+    pair = network(PAIR)
+    assert [pair.wait_for("on_air")["node"] for _ in "ab"] == ["a", "b"]
+    with pytest.raises(TimeoutError, match="on_air"):
+        pair.wait_for("on_air", timeout="1s")
+    assert pair.settle()["status"] == "stable"
+
+
+def test_one_kind_of_message_can_be_starved(network):
+    pair = network(PAIR)
+    pair.link(kinds=["ack"], loss=1)
+    pair.settle()
+    assert {each["kind"] for each in pair.trace if each["event"] == "drop" and each["reason"] == "loss"} == {"ack"}
+
+
+def test_a_timeout_leaves_the_network_usable_and_an_early_close_is_no_timeout(network):
+    pair = network(PAIR, latency="10ms")
+    pair.pause("a")
+    assert pair.settle(timeout=1)["status"] == "timeout"
+    pair.resume("a")
+    assert pair.settle()["status"] == "stable"
+    pair.withdraw(channel=1)
+    assert pair.close()["status"] == "stopped"
+
+
+def test_events_at_settled_wait_for_the_one_before_them(network):
+    scenario = [event("settled", "kill", "a"), event("settled", "restart", "a"), event(0.1, "link", loss=0.1)]
+    pair = network(PAIR, scenario=scenario)
+    result = pair.settle()
+    story = [each.get("do", "settled") for each in pair.trace if each["event"] in ("fault", "settled")]
+    assert story == ["settled", "kill", "settled", "restart", "link", "settled"]
+    assert result["events"][0]["changed"] == {"b": ["6", "1"]}
+
+
+@pytest.mark.parametrize("rankings", [False, True])
+def test_a_result_is_plain_and_has_the_fields_of_its_type(network, rankings):
+    result = network(geometric(5, rankings=rankings), scenario=[event(1, "heal")]).settle()
+    assert json.loads(json.dumps(result)) == result
+    assert RunResult.__required_keys__ <= result.keys() <= get_type_hints(RunResult).keys()
+    assert result["events"][0].keys() == get_type_hints(EventRecord).keys()
+
+
+def test_the_public_surface_is_deliberate():
+    verbs = "kill restart pause resume partition heal link withdraw restore utility join leave"
+    others = "kill_controller restart_controller do wait wait_for settle close now assignment trace"
+    assert {name for name in dir(Network) if not name.startswith("_")} == {*verbs.split(), *others.split()}
+    assert dir(stableband_harness) == ["CouldNotRun", "InputError", "Network", "RunResult"]
