@@ -18,18 +18,20 @@ from stableband_harness.studies.chaos.drawing import draw_trial
 
 def assert_true_to_the_result(folder):
     data, result = data_of(folder), result_of(folder)
+    scene, steps = data["scene"], data["steps"]
+    last = {scene["cells"][steps[at]]: steps[at + 3 : at + 5] for at in range(0, len(steps), 6)}
     ended = {
-        cell: data["channels"][steps[-2]]["label"] if phase == "on air" else None
-        for cell, steps in zip(data["cells"], data["steps"], strict=True)
-        if steps and (phase := data["phases"][steps[-3]]) not in ("down", "absent")
+        cell: scene["channels"][channel]["label"] if scene["phases"][phase] == "on air" else None
+        for cell, (phase, channel) in last.items()
+        if scene["phases"][phase] not in ("down", "absent")
     }
     assert ended == result["assignment"]
     assert [[0], *data["series"]["onAir"]][-1][-1] == result["served"]
-    assert len(data["conflicts"]) == result["safety_violations"] + result["silence_overlaps"]
+    assert len(data["spans"]["conflicts"]) == result["safety_violations"] + result["silence_overlaps"]
     events, counts = events_of(folder), result["messages"]
     lost = sum(event["reason"] != "undelivered at the end" for event in named(events, "drop"))
     lost += sum(event.get("dropped", 0) for event in named(events, "traffic"))
-    plotted = [sum(data["series"][name]) for name in ("protocol", "controller", "heartbeats", "dropped")]
+    plotted = [sum(row[column] for row in data["series"]["traffic"]) for column in range(1, 5)]
     assert plotted == pytest.approx([counts["protocol"], counts["controller"], counts["heartbeats"], lost], abs=0.5)
 
 
@@ -57,10 +59,10 @@ def test_thinning_is_bounded_announced_and_ends_on_the_truth(tmp_path, monkeypat
     monkeypatch.setattr(digest, "MOST_EDGES", 20)
     assert_true_to_the_result(run(tmp_path, load(TOWN)))
     data = data_of(tmp_path)
-    assert sum(map(len, data["steps"])) <= 5 * (10 + 3 * 18) and len(data["edges"]) == 2 * 20
+    assert len(data["steps"]) <= 6 * (10 + 18) and len(data["scene"]["edges"]) == 2 * 20
     for words in ("decisions are shown", "messages are drawn", "cut short", "edges are drawn"):
-        assert any(note.startswith("Thinned") and words in note for note in data["notes"])
-    watched = {data["cells"][cell] for cell in data["messages"]["watched"]}
+        assert any(note.startswith("Thinned") and words in note for note in data["notes"] + data["scene"]["sceneNotes"])
+    watched = {data["scene"]["cells"][cell] for cell in data["messages"]["watched"]}
     theirs = [event for event in named(events_of(tmp_path), "send") if watched & {event["node"], event["peer"]}]
     assert 0 < len(data["messages"]["rows"]) == len(theirs) <= 100
 

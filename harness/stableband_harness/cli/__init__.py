@@ -15,6 +15,8 @@ from stableband_harness.errors import CouldNotRun
 COMMANDS: dict[str, tuple[str, str]] = {
     "demo": ("run", "demo"),
     "run": ("run", "run"),
+    "inject": ("inject", "inject"),
+    "status": ("status", "status"),
     "solve": ("solve", "solve"),
     "check": ("check", "check"),
     "import": ("importing", "import_"),
@@ -22,6 +24,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "chaos": ("chaos", "chaos"),
     "trace": ("trace", "trace"),
     "explain": ("explain", "explain"),
+    "report": ("report", "report"),
     "compose": ("compose", "compose"),
     "experiment": ("experiment", "experiment"),
     "agent": ("services", "agent"),
@@ -56,7 +59,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name, (module, function) in COMMANDS.items():
-        app.command(name)(getattr(import_module(f"{__name__}.{module}"), function))
+        found = import_module(f"{__name__}.{module}")
+        app.command(name, context_settings=getattr(found, "CONTEXT", None))(getattr(found, function))
     return app
 
 

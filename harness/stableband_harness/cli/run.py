@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -22,6 +23,24 @@ On = Annotated[
     typer.Option(help="Real processes, the simulator's virtual time, or a container for each cell."),
 ]
 Out = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="The run's folder. Default: runs/<time>.")]
+WATCH_HELP = "Keep the network up until stopped, and serve the console: a page to watch it and break it."
+Watch = Annotated[bool, typer.Option("--watch", help=WATCH_HELP)]
+
+
+@dataclass(frozen=True)
+class ConsoleOptions:
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=65535,
+            metavar="N",
+            envvar="STABLEBAND_PORT",
+            help="The console's port, under --watch. Default: any free one.",
+        ),
+    ] = None
+    # In a container, whose port is published on the host's loopback.
+    console_bind: Annotated[str, typer.Option(hidden=True)] = "127.0.0.1"
 
 
 @with_option_groups
@@ -29,6 +48,8 @@ def run(
     path: Input,
     *,
     on: On = "processes",
+    watch: Watch = False,
+    console: ConsoleOptions,
     out: Out = None,
     as_json: Json = False,
     verdict: VerdictOptions,
@@ -48,6 +69,7 @@ def run(
     \b
     Examples:
       stableband run sites.csv --range 300m --channels 1,6,11
+      stableband run problem.json --watch
       stableband run problem.json --latency 50ms --loss 0.2 --scenario crash.toml
       stableband run problem.json --on sim --protocol timer --latency 10ms
     """
@@ -57,22 +79,24 @@ def run(
     settings = run_settings(protocol_options, faults, verdict, clock_skew=clock_skew)
     stage = stage_named(on, keep_images)
     setup = prepare(read_input(path, inputs, settings.seed), settings, on)
-    run_and_report(setup, stage, out, as_json, files_read(path, faults, inputs))
+    run_and_report(setup, stage, out, as_json, console if watch else None, files_read(path, faults, inputs))
 
 
-def demo(on: On = "processes", out: Out = None, as_json: Json = False) -> None:
-    """Run a bundled network as processes, crash a cell, show the repair, and write the report."""
+@with_option_groups
+def demo(
+    *, on: On = "processes", watch: Watch = False, console: ConsoleOptions, out: Out = None, as_json: Json = False
+) -> None:
+    """Run a bundled network as processes, crash a cell, and show the repair. With --watch, you do the crashing."""
     from stableband_harness.demo import demo_run
     from stableband_harness.model.preparation import prepare
     from stableband_harness.stages.choosing import stage_named
 
-    problem, settings = demo_run()
-    crash = settings.scenario[0]
-    note(
-        f"A town of {len(problem.cells)} cells shares channels {', '.join(problem.channels)}. "
-        f"Once they have settled, {crash.cells[0]!r} is killed; its neighbours notice the silence, and repair."
-    )
-    run_and_report(prepare(problem, settings, on), stage_named(on), out, as_json)
+    problem, settings = demo_run(watched=watch)
+    story = f"A town of {len(problem.cells)} cells shares channels {', '.join(problem.channels)}."
+    for crash in settings.scenario:
+        story += f" Once they have settled, {crash.cells[0]!r} is killed; its neighbours notice, and repair."
+    note(story)
+    run_and_report(prepare(problem, settings, on), stage_named(on), out, as_json, console if watch else None)
 
 
 def files_read(path: Path, faults: FaultOptions, inputs: InputOptions) -> tuple[Path | None, ...]:
@@ -80,14 +104,27 @@ def files_read(path: Path, faults: FaultOptions, inputs: InputOptions) -> tuple[
 
 
 def run_and_report(
-    setup: "Setup", stage: "OpenStage", out: Path | None, as_json: bool, inputs: Iterable[Path | None] = ()
+    setup: "Setup",
+    stage: "OpenStage",
+    out: Path | None,
+    as_json: bool,
+    console: ConsoleOptions | None,
+    inputs: Iterable[Path | None] = (),
 ) -> None:
+    """With a `console`, the network stays up until it is stopped."""
     from stableband_harness.network.folder import new_run_folder
     from stableband_harness.network.prepared import PreparedNetwork
 
-    with noting_warnings(), progress() as show:
-        files = [file for file in inputs if file]
-        result = PreparedNetwork(setup, stage=stage, out=out or new_run_folder(), inputs=files, progress=show).play()
+    files = [file for file in inputs if file]
+    with noting_warnings():
+        if console:
+            from stableband_harness.console.watching import watch
+
+            result = watch(setup, stage, out, files, (console.console_bind, console.port or 0))
+        else:
+            with progress() as show:
+                network = PreparedNetwork(setup, stage=stage, out=out or new_run_folder(), inputs=files, progress=show)
+                result = network.play()
     conclude(result, as_json)
 
 

@@ -9,7 +9,11 @@ from stableband_harness.model.settings import RunSettings, read_settings
 TOWN = Path(__file__).with_name("town.json")
 
 
-def demo_run() -> tuple[Problem, RunSettings]:
-    """The latency makes messages visible in the report, and the short silence timeout keeps the wait short."""
+def demo_run(*, watched: bool = False) -> tuple[Problem, RunSettings]:
+    """The latency makes messages visible, and the short silence timeout keeps the wait short.
+
+    Whoever watches it sees it at its true speed, so it is slower; and does the crashing.
+    """
     crash = [{"at": "2s", "do": "kill", "cells": ["market"]}]
-    return load(TOWN), read_settings({"silence_timeout": 1.5, "backoff": 1.0, "latency": 0.03, "scenario": crash})
+    story = {"latency": 0.1} if watched else {"latency": 0.03, "scenario": crash}
+    return load(TOWN), read_settings({"silence_timeout": 1.5, "backoff": 1.0, **story})

@@ -89,7 +89,7 @@ class RunFolder:
             write_assignment(final, result["assignment"], work / ASSIGNMENT)
             self._ledger.add(FINAL_PROBLEM, ASSIGNMENT)
             write_text(work / RESULT, json.dumps(result, indent=1, ensure_ascii=False) + "\n")
-            write_report(final, result, work / TRACE, work / REPORT)
+            write_report(world.initial, result, work / TRACE, work / REPORT)
             self._ledger.add(RESULT, REPORT)
             if work != self._absolute:
                 self._move_in()

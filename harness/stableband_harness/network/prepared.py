@@ -59,6 +59,20 @@ class PreparedNetwork(Network):
         with self._keeper.turn():
             self._loop.recorder.listeners.append(listener)
 
+    def step(self, wanted: Callable[[Event], bool], most: float) -> None:
+        """Go on to the next such event of the trace, but for no more than `most` seconds."""
+        loop, found = self._loop, list[Event]()
+
+        def stop_at_match(event: Event) -> None:
+            if wanted(event):
+                found.append(event)
+                loop.stage.interrupt()
+
+        with self._driving():
+            loop.recorder.listeners.append(stop_at_match)
+            loop.run(Moment(self.now + most), lambda: found)
+            loop.recorder.listeners.remove(stop_at_match)
+
     def scenario_text(self) -> str:
         with self._keeper.turn():
             return scenario_text(as_scenario(self._loop))

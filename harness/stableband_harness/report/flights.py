@@ -1,78 +1,82 @@
-"""The messages that the page draws. Where there are too many, some cells keep all of theirs and the rest none."""
+"""The messages that the page draws. Where a run has too many, some cells keep all of theirs and the rest none."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from stableband_agent.messages import HEARTBEATS
 from stableband_agent.station import Event
-from stableband_harness.report.phrases import Phrases
-from stableband_harness.tracing.events import microseconds
+from stableband_harness.report.rows import Row, Rows
 
 MOST_MESSAGES = 30_000
 _CONTROLLER = _NO_CHANNEL = -1
 
 
+class Sample(NamedTuple):
+    """Which messages to keep."""
+
+    cells: frozenset[str] | None = None
+    """None stands for all."""
+    heartbeats: bool = True
+
+
+def sample_for(cells: Sequence[str], result: Mapping[str, Any], notable: Iterable[str]) -> Sample:
+    """The `notable` cells keep their messages, whichever others do."""
+    counts = result["messages"]
+    working = counts["protocol"] + counts["controller"]
+    if result["settings"]["trace"] == "decisions":
+        return Sample(frozenset(), False)
+    if working <= MOST_MESSAGES:
+        return Sample(None, working + counts["heartbeats"] <= MOST_MESSAGES)
+    # A message has two ends, and a third of the room is spare, since some cells talk more than others.
+    return Sample(frozenset((*cells[:: math.ceil(3 * working / MOST_MESSAGES)], *notable)), False)
+
+
 class Flights:
-    def __init__(
-        self,
-        cells: dict[str, int],
-        channels: dict[str, int],
-        phrases: Phrases,
-        result: Mapping[str, Any],
-        notable: Iterable[str],
-    ) -> None:
-        """The `notable` cells keep their messages, whichever others do."""
-        self._cells, self._channels, self._phrases = cells, channels, phrases
-        counts, self._detail = result["messages"], result["settings"]["trace"]
-        self._working, self._heartbeats = counts["protocol"] + counts["controller"], counts["heartbeats"]
-        self._with_heartbeats = self._working + self._heartbeats <= MOST_MESSAGES
-        # A message has two ends, and a third of the room is spare, since some cells talk more than others.
-        stride = 1 if self._working <= MOST_MESSAGES else math.ceil(3 * self._working / MOST_MESSAGES)
-        self._watched = {*list(cells)[::stride], *notable} if self._detail != "decisions" else set()
-        self._rows: list[list[int]] = []
-        self._in_flight: dict[str, list[int]] = {}
-        self._full_at: float | None = None
+    def __init__(self, cells: dict[str, int], channels: dict[str, int], sample: Sample) -> None:
+        self._cells, self._channels, self._sample = cells, channels, sample
+        # Apart, so that in a long quiet the heartbeats do not push out the last repair.
+        self._working, self._heartbeats = Rows(MOST_MESSAGES), Rows(MOST_MESSAGES)
 
-    def see(self, order: int, event: Event) -> None:
+    def see(self, order: int, t: int, event: Event) -> None:
+        kind, (watched, with_heartbeats) = event["kind"], self._sample
+        rows = self._heartbeats if kind in HEARTBEATS else self._working
         if event["event"] != "send":
-            if row := self._in_flight.pop(event["msg"], None):
-                row += (order, microseconds(event["t"]), self._phrases.number(event.get("reason", "")))
+            rows.end(event["msg"], order, order, t, event.get("reason", ""))
             return
-        sender, receiver, kind = event["node"], event["peer"], event["kind"]
-        if (kind in HEARTBEATS and not self._with_heartbeats) or self._watched.isdisjoint((sender, receiver)):
-            return
-        if len(self._rows) == MOST_MESSAGES:
-            self._full_at = event["t"] if self._full_at is None else self._full_at
-            return
-        row = self._in_flight[event["msg"]] = [
-            self._cells.get(sender, _CONTROLLER),
-            self._cells.get(receiver, _CONTROLLER),
-            self._phrases.number(kind),
-            self._channels.get(event.get("channel", ""), _NO_CHANNEL),
-            order,
-            microseconds(event["t"]),
-        ]
-        self._rows.append(row)
+        ends, channel = (event["node"], event["peer"]), event.get("channel")
+        if (with_heartbeats or rows is self._working) and (watched is None or not watched.isdisjoint(ends)):
+            number = self._channels.get(channel, _NO_CHANNEL) if isinstance(channel, str) else _NO_CHANNEL
+            rows.begin(event["msg"], [*(self._cells.get(end, _CONTROLLER) for end in ends), kind, number, order, t])
+            if len(rows.open) > MOST_MESSAGES:  # a paused cell takes in nothing, however long it is paused
+                del rows.open[next(iter(rows.open))]
+                rows.forgotten += 1
 
-    def finish(self) -> tuple[dict[str, Any], list[str]]:
-        """A row: sender, receiver, kind, channel; the order and time of its send, then of its end; why it dropped."""
-        watched = [number for cell, number in self._cells.items() if cell in self._watched]
-        return {"rows": self._rows, "watched": watched, "heartbeatKinds": sorted(HEARTBEATS)}, self._notes()
+    def since(self, order: int, delay: Callable[[Row], int]) -> dict[str, Any]:
+        """A row: sender, receiver, kind, channel; the order and time of its send, then of its end; why it dropped.
 
-    def _notes(self) -> list[str]:
-        if self._detail == "decisions":
+        One that is still on its way has its likely `delay` in place of the last three.
+        """
+        both, watched = (self._heartbeats, self._working), self._sample.cells
+        return {
+            "rows": [row for rows in both for row in rows.closed_since(order)],
+            "flying": [[*row, delay(row)] for rows in both for row in rows.open.values()],
+            "watched": None if watched is None else [number for cell, number in self._cells.items() if cell in watched],
+        }
+
+    def notes(self, result: Mapping[str, Any]) -> list[str]:
+        counts, detail, notes = result["messages"], result["settings"]["trace"], []
+        if detail == "decisions":
             return [
                 "The trace holds no messages, so none are drawn; the plot counts them. --trace messages keeps them."
             ]
-        notes = []
-        if len(self._watched) < len(self._cells):
+        if self._sample.cells is not None:
             notes.append(
-                f"Thinned: {len(self._rows):,} of {self._working:,} messages are drawn, "
-                f"those of {len(self._watched):,} cells. The plot counts them all."
+                f"Thinned: {len(self._working):,} of {counts['protocol'] + counts['controller']:,} messages are drawn, "
+                f"those of {len(self._sample.cells):,} cells. The plot counts them all."
             )
-        if self._full_at is not None:
-            notes.append(f"Thinned: no message after {self._full_at:.3f} s is drawn.")
-        if self._heartbeats and not (self._with_heartbeats and self._detail == "full"):
-            notes.append(f"Thinned: the {self._heartbeats:,} heartbeats are counted in the plot, but not drawn.")
+        if self._working.forgotten:
+            notes.append(f"Thinned: the first {self._working.forgotten:,} of their messages are left out.")
+        if counts["heartbeats"] and not (self._sample.heartbeats and detail == "full"):
+            notes.append(f"Thinned: the {counts['heartbeats']:,} heartbeats are counted in the plot, but not drawn.")
         return notes

@@ -1,5 +1,6 @@
 """A run's result in plain words."""
 
+import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from stableband.errors import printable
 from stableband.formats.notes import counted, listed
 from stableband.units import format_duration
+from stableband_harness.model.results import exit_status
 from stableband_harness.model.run_files import REPORT
 from stableband_harness.report.assignment_text import Result, result_lines
 
@@ -24,6 +26,8 @@ def run_lines(result: Result) -> list[str]:
         lines.append(f"Files: {result['folder']}")
         if (report := Path(result["folder"], REPORT)).is_file():
             lines.append(f"Report: {report}")
+        if exit_status(result):
+            lines.append(f"To see what went wrong: stableband explain {shlex.quote(result['folder'])}")
     return [printable(line) for line in lines]
 
 

@@ -1,36 +1,77 @@
 """Play a trace's faults again, on the same model of the world that the run used, to see what they changed."""
 
-from collections.abc import Iterable, Iterator
+from functools import cached_property
 
+from stableband.lookup import cell_names
 from stableband.problem import Problem
-from stableband_agent.links import Links
+from stableband_agent.links import LinkFaults, Links
 from stableband_agent.station import Event
 from stableband_harness.model.applying import apply
 from stableband_harness.model.fitting import fitted
-from stableband_harness.model.verbs import LINK_ACTIONS, PREFERENCE_ACTIONS, read_event
+from stableband_harness.model.verbs import ACTIONS, LINK_ACTIONS, ScenarioEvent, read_event
 from stableband_harness.model.world import World
 
 
-def problem_after(problem: Problem, faults: Iterable[Event]) -> Problem:
-    changes = [fault for fault in faults if fault["do"] in PREFERENCE_ACTIONS or "neighbours" in fault]
-    if not changes:
-        return problem
-    world = World(problem)
-    for fault in changes:
-        replay(world, fault)
-    return world.problem(live_only=False)
+class Changes:
+    """The cells, preferences and links after the faults seen so far. `problem` is as the run began."""
+
+    def __init__(self, problem: Problem, faults: LinkFaults | None = None) -> None:
+        self.cells = dict(cell_names(problem).positions)
+        """The number of each cell that has ever taken part."""
+        self.left: set[str] = set()
+        self.paused: dict[str, float] = {}
+        """Since when."""
+        self._initial, self._faults = problem, faults
+        self._problem: Problem | None = problem
+        self._withdrawn: dict[str, dict[str, float]] = {}
+        self._withdrawn_everywhere: dict[str, float] = {}
+
+    @cached_property
+    def _world(self) -> World:
+        return World(self._initial, faults=self._faults)
+
+    @property
+    def links(self) -> Links:
+        return self._world.links
+
+    @property
+    def problem(self) -> Problem:
+        """Withdrawn channels are still in it, so that a cell's choices keep their places."""
+        self._problem = self._problem or self._world.problem(live_only=False)
+        return self._problem
+
+    def withdrawn(self, cell: str) -> dict[str, float]:
+        """The channels that the cell has lost, and when."""
+        return self._withdrawn.get(cell, self._withdrawn_everywhere)
+
+    def see(self, fault: Event) -> None:
+        do, cells = fault["do"], fault.get("cells", ())
+        if do in LINK_ACTIONS:
+            apply(self._world, as_planned(fault))
+        elif do == "utility" or (do == "join" and "neighbours" in fault):
+            apply(self._world, event := fitted(self._world, as_planned(fault)))
+            self._problem = None
+            self.cells.setdefault(event.cells[0], len(self.cells))
+        elif do in ("withdraw", "restore"):
+            self._withdraw_or_restore(fitted(self._world, as_planned(fault)), fault["t"])
+        elif do == "pause":
+            self.paused |= dict.fromkeys(cells, fault["t"])
+        elif do in ("resume", "kill", "restart"):
+            self.paused = {cell: since for cell, since in self.paused.items() if cell not in cells}
+        elif do in ("leave", "join"):
+            (self.left.update if do == "leave" else self.left.difference_update)(cells)
+
+    def _withdraw_or_restore(self, event: ScenarioEvent, t: float) -> None:
+        tables = [self._withdrawn.setdefault(cell, dict(self._withdrawn_everywhere)) for cell in event.cells]
+        for table in tables or [self._withdrawn_everywhere, *self._withdrawn.values()]:
+            if event.do == "withdraw":
+                table.setdefault(event.fields["channel"], t)
+            else:
+                table.pop(event.fields["channel"], None)
 
 
-def links_after_each(final: Problem, faults: Iterable[Event]) -> Iterator[tuple[float, Links]]:
-    """The time of each fault that touches links, and how it left them."""
-    world = None
-    for fault in faults:
-        if fault["do"] in LINK_ACTIONS:
-            world = world or World(final)
-            replay(world, fault)
-            yield fault["t"], world.links
-
-
-def replay(world: World, fault: Event) -> None:
-    table = {field: value for field, value in fault.items() if field not in ("t", "role", "node", "event")}
-    apply(world, fitted(world, read_event(table, f"the fault at {fault['t']:g} s")))
+def as_planned(fault: Event) -> ScenarioEvent:
+    """The scenario's event behind a `fault` whose action is one of `ACTIONS`."""
+    needed, allowed = ACTIONS[fault["do"]]
+    table = {field: value for field, value in fault.items() if field in ("do", *needed, *allowed)}
+    return read_event(table, f"the fault at {fault['t']:g} s", timed=False)

@@ -35,6 +35,7 @@ _MARKS = {
 class Trace(NamedTuple):
     settings: dict[str, Any]
     events: Iterator[Event]
+    seed: Any = None
 
 
 def find_trace(run: Path, *, follow: bool = False) -> Path:
@@ -63,11 +64,14 @@ def find_trace(run: Path, *, follow: bool = False) -> Path:
 
 
 @contextmanager
-def open_trace(path: Path, *, follow: Callable[[], object] | None = None) -> Iterator[Trace]:
-    """With `follow`, read on until the `end` event, and call it whenever there is nothing more to read yet."""
+def open_trace(path: Path, *, follow: Callable[[], object] | None = None, again: bool = False) -> Iterator[Trace]:
+    """With `follow`, read on until the `end` event, and call it whenever there is nothing more to read yet.
+
+    A trace that is read `again` by the same command gets no second warning.
+    """
     with ExitStack() as stack:
         with located(path), _reading():
-            records = _records(path, _open(path, stack), follow)
+            records = _records(path, _open(path, stack), follow, again)
             header = next(records, (0, None))[1]
             if header is None:
                 raise InputError("the file is empty")
@@ -75,8 +79,8 @@ def open_trace(path: Path, *, follow: Callable[[], object] | None = None) -> Ite
                 raise InputError(f'line 1: a trace begins with {{"format": "{TRACE_FORMAT}"}}')
             with located("line 1"):
                 check_format(header["format"], TRACE_FORMAT)
-        settings = header.get("settings")
-        yield Trace(settings if isinstance(settings, dict) else {}, _events(path, records, follow is not None))
+        settings, events = header.get("settings"), _events(path, records, follow is not None)
+        yield Trace(settings if isinstance(settings, dict) else {}, events, header.get("seed"))
 
 
 def own_events(path: Path) -> Iterator[Event]:
@@ -122,7 +126,7 @@ def _lines(file: TextIO, follow: Callable[[], object] | None) -> Iterator[str]:
         yield line
 
 
-def _records(path: Path, file: TextIO, follow: Callable[[], object] | None) -> Iterator[tuple[int, Any]]:
+def _records(path: Path, file: TextIO, follow: Callable[[], object] | None, again: bool) -> Iterator[tuple[int, Any]]:
     """A line that is not JSON is an error, unless it is the last: then the writer was killed in the middle of it."""
     torn, begun = None, False
     for number, line in enumerate(_lines(file, follow), 1):
@@ -144,7 +148,7 @@ def _records(path: Path, file: TextIO, follow: Callable[[], object] | None) -> I
         else:
             begun = True
             yield number, record
-    if torn:
+    if torn and not again:
         note(f"warning: {path}: the last line is cut short, and was left out")
 
 

@@ -1,142 +1,219 @@
-"""Why each cell ended as it did, in sentences. `explain` prints them, and the report shows them."""
+"""Why each cell is as it is, in sentences. `explain` prints them, and the report and the console show them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from stableband.arrays import NO_CHANNEL
 from stableband.errors import printable
 from stableband.formats.notes import listed
 from stableband.lookup import neighbour_numbers
-from stableband.problem import Problem
 from stableband.solvers.order import usable_pairs
 from stableband.units import format_duration
+from stableband_harness.tracing.faults import Changes
 from stableband_harness.tracing.states import States
 
 _NO_RETREAT = "nobody yields, so the conflict lasts"
+_NEVER_GIVES_UP = "--on-silence hold never gives up on it"
+
+
+class Outcome(NamedTuple):
+    """As in a result: the channel of each live cell, those that are waiting, and the run's settings."""
+
+    assignment: Mapping[str, str | None]
+    waiting: Sequence[Mapping[str, Any]]
+    settings: Mapping[str, Any]
 
 
 class Reasons:
-    """`assignment` has the live cells, and `waiting` is as in a result. Cells and channels go by number here."""
+    """Cells and channels go by number here."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        assignment: Mapping[str, str | None],
-        waiting: Sequence[Mapping[str, Any]],
-        states: States,
-        settings: Mapping[str, Any],
-    ) -> None:
-        self._problem, self._assignment, self._states, self._settings = problem, assignment, states, settings
-        self._waiting = {wait["cell"]: wait for wait in waiting}
-        self._cells, self._channels = problem.cells, problem.channels
+    def __init__(self, changes: Changes, states: States, outcome: Outcome) -> None:
+        problem = self.problem = changes.problem
+        self._changes, self._states, self._assignment = changes, states, outcome.assignment
+        self._waiting = {wait["cell"]: wait for wait in outcome.waiting}
+        self._holding = outcome.settings.get("on_silence") == "hold"
+        self._cells, self._channels, self._neighbours = problem.cells, problem.channels, neighbour_numbers(problem)
         numbers: dict[str | None, int] = {label: number for number, label in enumerate(problem.channels)}
-        self._held = [numbers.get(assignment.get(cell), NO_CHANNEL) for cell in problem.cells]
+        self._held = [numbers.get(outcome.assignment.get(cell), NO_CHANNEL) for cell in problem.cells]
         self._locked = problem.locked.tolist()
-        self._usable = usable_pairs(problem)
         self._ranked = problem.ranks is not None
         # More is better in both, so ranks are negated.
-        tables: Any = [-table for table in problem.ranks] if problem.ranks else [problem.utility] * 2
-        self._liking, self._standing = tables
+        liking: Any = -problem.ranks[0] if problem.ranks else problem.utility
+        usable = usable_pairs(problem)
+        self._liking = liking.tolist()
+        self._standing = (-problem.ranks[1]).tolist() if problem.ranks else self._liking
+        best_first = np.argsort(np.where(usable, -liking, np.inf), axis=1, kind="stable").tolist()
+        counts = usable.sum(axis=1).tolist()
+        self._options: list[list[int]] = [row[:count] for row, count in zip(best_first, counts, strict=True)]
+        self._places = [_ordinal(place) for place in range(len(problem.channels) + 2)]
 
-    def about(self, cell: int) -> Iterator[str]:
-        """A headline, and then one reason at a time."""
-        return map(printable, self._sentences(cell))
-
-    def _sentences(self, cell: int) -> Iterator[str]:
-        name, held = self._cells[cell], self._held[cell]
+    def about(self, cell: int) -> list[str]:
+        """A headline, and then the reasons."""
+        name, held, options = self._cells[cell], self._held[cell], self._options[cell]
         if name not in self._assignment:
-            state = self._states[name]
-            when = "never joined the network" if state.phase == "absent" else f"went down at {state.since:.3f} s"
-            yield f"Cell {name} {when}, and holds no channel."
-            return
-        liking, usable = self._liking[cell].tolist(), self._usable[cell].tolist()
-        options = sorted((channel for channel, can in enumerate(usable) if can), key=liking.__getitem__, reverse=True)
-        better = [channel for channel in options if held not in options or liking[channel] > liking[held]]
-        holders: dict[int, list[int]] = {}
-        for neighbour in neighbour_numbers(self._problem)[cell]:
-            holders.setdefault(self._held[neighbour], []).append(neighbour)
-
-        yield self._headline(cell, options, better)
-        if wait := self._waiting.get(name):
-            peers = listed([peer or "the controller" for peer in wait["for"]])
-            yield f"When the run ended it was {wait['state']}{f', and waited for {peers}' if peers else ''}."
-        if held != NO_CHANNEL:
-            yield from (self._conflict(name, self._cells[other]) for other in holders.get(held, ()))
+            return [printable(f"Cell {name} {self._absence(name)}, and holds no channel.")]
+        better = self._better(cell)
+        sentences = [self._headline(cell, len(better))]
+        if held == NO_CHANNEL or name in self._waiting:
+            sentences += filter(None, [self.wait(cell)])
+        holders: dict[int, list[int]] = {held: []}
+        holders.update([(channel, []) for channel in better])
+        for neighbour in self._neighbours[cell]:
+            if (theirs := self._held[neighbour]) in holders:
+                holders[theirs].append(neighbour)
+        if held != NO_CHANNEL and holders[held]:
+            sentences += [
+                f"Conflict with neighbour {other}, which holds the same channel. {self.onset(name, other)}"
+                for other in map(self._cells.__getitem__, holders[held])
+            ]
         for channel in better:
-            why = self._obstacle(cell, channel, holders.get(channel, []))
-            yield f"Channel {self._channels[channel]} ({self._worth(cell, channel)}) {why}."
-        if self._locked[cell] == NO_CHANNEL and 0 < len(options) < len(usable):
-            barred = listed([label for label, can in zip(self._channels, usable, strict=True) if not can])
+            sentences.append(self._why_not(cell, channel, holders[channel]))
+        if 0 < len(options) < len(self._channels) and self._locked[cell] == NO_CHANNEL:
+            barred = listed([label for channel, label in enumerate(self._channels) if channel not in options])
             why = "it and the channel do not both list each other" if self._ranked else "it has no utility there"
-            yield f"It cannot use channel {barred}: {why}."
+            sentences.append(f"It cannot use channel {barred}: {why}.")
+        return list(map(printable, sentences))
 
-    def _headline(self, cell: int, options: list[int], better: list[int]) -> str:
-        name, held = self._cells[cell], self._held[cell]
+    def why_not(self, cell: int, channel: int) -> str:
+        """What keeps the cell from a channel that it would prefer."""
+        return self._why_not(cell, channel, [other for other in self._neighbours[cell] if self._held[other] == channel])
+
+    def onset(self, cell: str, other: str) -> str:
+        """How a conflict came about."""
+        states = self._states
+        first, second = sorted((cell, other), key=lambda name: (states[name].since, name))
+        began, gap = states[first].since, states[second].since - states[first].since
+        when = f"{format_duration(gap)} later" if gap else "at the same instant"
+        return f"Cell {first} went on air at {began:.3f} s, and {second} {when}. {self._cause(first, second)}".rstrip()
+
+    def wait(self, cell: int) -> str:
+        """What the cell is waiting for, if anything."""
+        name = self._cells[cell]
+        phase, claimed, _ = self._states[name]
+        if name in self._changes.paused:
+            return f"It has been paused since {self._changes.paused[name]:.3f} s."
+        if phase == "claiming" and (stuck := self._stuck(cell)):
+            return f"It claims channel {claimed}, but is not on air: {stuck}."
+        if not (wait := self._waiting.get(name)):
+            return ""
+        peers = listed([peer or "the controller" for peer in wait["for"]])
+        return f"It is {wait['state']}{f', and waits for {peers}' if peers else ''}."
+
+    def _absence(self, name: str) -> str:
+        phase, _, since = self._states[name]
+        if phase == "absent":
+            return "never joined the network"
+        return f"{'left' if name in self._changes.left else 'went down'} at {since:.3f} s"
+
+    def _better(self, cell: int) -> list[int]:
+        options, held, liking = self._options[cell], self._held[cell], self._liking[cell]
+        if held not in options:
+            return options
+        place = options.index(held)
+        while place and liking[options[place - 1]] == liking[held]:
+            place -= 1
+        return options[:place]
+
+    def _headline(self, cell: int, better: int) -> str:
+        name, held, options = self._cells[cell], self._held[cell], self._options[cell]
         if held == NO_CHANNEL:
             return f"Cell {name} has no channel{'.' if options else ': there is none that it can use.'}"
-        holds = f"Cell {name} holds channel {self._channels[held]}"
+        label = self._channels[held]
         if held not in options:
-            return f"{holds}, which it cannot use."
-        if self._locked[cell] == held:
-            return f"{holds}, to which it is locked."
-        choice = f"its {_ordinal(len(better) + 1)} choice"
-        return f"{holds}, {choice}." if self._ranked else f"{holds}, {choice} ({self._worth(cell, held)})."
+            ending = "which it cannot use"
+        elif label in (withdrawn := self._changes.withdrawn(name)):
+            ending = f"although it was withdrawn at {withdrawn[label]:.3f} s"
+        elif self._locked[cell] == held:
+            ending = "to which it is locked"
+        elif self._ranked:
+            ending = f"its {self._places[better + 1]} choice"
+        else:
+            ending = f"its {self._places[better + 1]} choice (utility {self._liking[cell][held]:g})"
+        return f"Cell {name} holds channel {label}, {ending}."
 
-    def _worth(self, cell: int, channel: int) -> str:
-        liking = self._liking[cell, channel]
-        return f"which it ranks {_ordinal(-liking)}" if self._ranked else f"utility {liking:g}"
+    def _stuck(self, cell: int) -> str:
+        """A claim needs every neighbour's answer. Name one that cannot give it."""
+        name, changes = self._cells[cell], self._changes
+        wait = self._waiting.get(name)
+        for other in map(self._cells.__getitem__, self._neighbours[cell]):
+            if (other not in wait["for"] if wait else not self._holding) or other in changes.left:
+                continue
+            if self._states[other].phase == "down":
+                return f"it waits for {other}, which {self._absence(other)}" + f"; {_NEVER_GIVES_UP}" * self._holding
+            if other in changes.paused:
+                return f"it waits for {other}, which has been paused since {changes.paused[other]:.3f} s"
+            if not (changes.links.delivers(name, other) and changes.links.delivers(other, name)):
+                return f"it waits for {other}, and their link is cut"
+        return ""
 
-    def _obstacle(self, cell: int, channel: int, holders: list[int]) -> str:
-        if not holders:
-            return f"is held by no live neighbour: a blocking pair{self._silent_claimant(cell, channel)}"
-        standing = self._standing[:, channel]
-        best = max(holders, key=lambda holder: (self._locked[holder] == channel, standing[holder]))
-        held_by, mine, theirs = (
-            f"is held by neighbour {self._cells[best]}",
-            standing[cell].item(),
-            standing[best].item(),
-        )
+    def _why_not(self, cell: int, channel: int, holders: list[int]) -> str:
+        label, liking, withdrawn = self._channels[channel], self._liking[cell][channel], self._changes.withdrawn
+        if label in withdrawn(self._cells[cell]):
+            why = f"was withdrawn at {withdrawn(self._cells[cell])[label]:.3f} s"
+        elif holders:
+            why = self._held_by(cell, channel, holders)
+        else:
+            why = f"is held by no live neighbour: a blocking pair{self._silent_claimant(cell, channel)}"
+        if self._ranked:
+            return f"Channel {label} (which it ranks {_ordinal(-liking)}) {why}."
+        return f"Channel {label} (utility {liking:g}) {why}."
+
+    def _held_by(self, cell: int, channel: int, holders: list[int]) -> str:
+        standing, best = self._standing, holders[0]
+        if len(holders) > 1:
+            best = max(holders, key=lambda holder: (self._locked[holder] == channel, standing[holder][channel]))
+        mine, theirs = standing[cell][channel], standing[best][channel]
         if self._locked[best] == channel:
-            return f"{held_by}, which is locked to it"
-        if self._locked[cell] == channel:
-            return f"{held_by}, although this cell is locked to it: a blocking pair"
-        if not self._usable[best, channel]:
-            return f"{held_by}, which cannot use it"
+            why = "which is locked to it"
+        elif self._locked[cell] == channel:
+            why = "although this cell is locked to it: a blocking pair"
+        elif channel not in self._options[best]:
+            why = "which cannot use it"
+        else:
+            why = self._comparison(mine, theirs, best < cell) + ("" if theirs >= mine else ": a blocking pair")
+        return f"is held by neighbour {self._cells[best]}, {why}{self._held_back(best) if self._holding else ''}"
+
+    def _comparison(self, mine: Any, theirs: Any, holder_first: bool) -> str:
         if self._ranked:
             places = f"{_ordinal(-theirs)} against {_ordinal(-mine)}"
-            why = f"which the channel ranks {'higher' if theirs > mine else 'lower'} ({places})"
-        elif theirs == mine:
-            tie = "a tie goes to the earlier cell" if best < cell else "a tie is no claim against a holder"
-            why = f"whose utility there is the same; {tie}"
-        else:
-            shown = f"{theirs:g}" if f"{theirs:g}" != f"{mine:g}" else f"{theirs!r} against {mine!r}"
-            why = f"whose utility there is {'higher' if theirs > mine else 'lower'} ({shown})"
-        return f"{held_by}, {why}{'' if theirs >= mine else ': a blocking pair'}"
+            return f"which the channel ranks {'higher' if theirs > mine else 'lower'} ({places})"
+        if theirs == mine:
+            tie = "a tie goes to the earlier cell" if holder_first else "a tie is no claim against a holder"
+            return f"whose utility there is the same; {tie}"
+        shown = f"{theirs:g}"
+        if abs(theirs - mine) < 1e-4 * mine and shown == f"{mine:g}":
+            shown = f"{theirs!r} against {mine!r}"
+        return f"whose utility there is {'higher' if theirs > mine else 'lower'} ({shown})"
+
+    def _held_back(self, holder: int) -> str:
+        """Under `hold`, the holder may be there only because a dead neighbour keeps it from a better channel."""
+        name = self._cells[holder]
+        for channel in self._better(holder):
+            label, around = self._channels[channel], self._neighbours[holder]
+            if label in self._changes.withdrawn(name) or any(self._held[other] == channel for other in around):
+                continue
+            for other in map(self._cells.__getitem__, around):
+                if self._states[other][:2] == ("down", label) and other not in self._changes.left:
+                    return f". Neighbour {name} would move to channel {label}, but {other} claimed that and went down"
+        return ""
 
     def _silent_claimant(self, cell: int, channel: int) -> str:
         """A neighbour that is not on air may still have kept this cell off the channel."""
-        for other in neighbour_numbers(self._problem)[cell]:
+        for other in self._neighbours[cell]:
             name = self._cells[other]
             phase, claimed, _ = self._states[name]
             if claimed != self._channels[channel]:
                 continue
             if phase == "claiming":
-                return f". Neighbour {name} claims it, but is not on air"
-            if self._settings.get("on_silence") == "hold":
-                return f". Neighbour {name} claimed it and went down; --on-silence hold never gives up on it"
+                stuck = self._stuck(other)
+                return f". Neighbour {name} claims it, but is not on air{stuck and f': {stuck}'}"
+            if self._holding:
+                return f". Neighbour {name} claimed it and went down; {_NEVER_GIVES_UP}"
             if self._states.protocol == "timer":
                 return f". Neighbour {name} held it before it went down, and under timer nobody notices that"
         return ""
-
-    def _conflict(self, cell: str, other: str) -> str:
-        states = self._states
-        first, second = sorted((cell, other), key=lambda name: (states[name].since, name))
-        began, gap = states[first].since, states[second].since - states[first].since
-        when = f"{format_duration(gap)} later" if gap else "at the same instant"
-        return (
-            f"Conflict with neighbour {other}, which holds the same channel. "
-            f"Cell {first} went on air at {began:.3f} s, and {second} {when}. {self._cause(first, second)}"
-        ).rstrip()
 
     def _cause(self, first: str, second: str) -> str:
         states = self._states

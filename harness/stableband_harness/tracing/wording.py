@@ -7,6 +7,7 @@ from typing import Any
 from stableband.errors import printable
 from stableband.formats.notes import listed
 from stableband.units import format_duration
+from stableband_agent.links import LinkFaults
 from stableband_agent.station import Event
 from stableband_harness.tracing.events import TRAFFIC, owner
 from stableband_harness.tracing.selection import Selection
@@ -35,10 +36,47 @@ def caption(event: Event) -> str:
     name = event["event"]
     if name == "fault":
         cells = event.get("cells", ())
-        return printable(" ".join([event["do"], *(cells if len(cells) < 2 else [f"{len(cells):,} cells"])]))
-    subject = event.get("peer" if name in ("suspect", "trust", "forget") else "channel")
-    words = (name.replace("_", " "), event.get("kind"), subject)
-    return printable(" ".join(str(word) for word in words if word is not None))
+        subject = event.get("channel") or (f"{len(cells):,} cells" if len(cells) > 1 else "".join(cells))
+        return printable(link_words(event) or f"{event['do']} {subject}".rstrip())
+    words = name.replace("_", " ")
+    for field in ("kind", "peer" if name in ("suspect", "trust", "forget") else "channel"):
+        if event.get(field) is not None:
+            words += f" {event[field]}"
+    return printable(words)
+
+
+def action_words(fault: Event) -> str:
+    """A scenario's event, or the `fault` that records it, as one would say it."""
+    do, cells = fault["do"], listed(fault.get("cells", ()))
+    if do == "link":
+        words = f"{links_named(fault)}: {link_words(fault)}"
+    elif do in ("withdraw", "restore"):
+        words = f"{do} channel {fault.get('channel')} {f'at {cells}' if cells else 'everywhere'}"
+    else:
+        words = _fault(fault)
+    return printable(words)
+
+
+def links_named(fault: Event) -> str:
+    """The links that a `link` event is for."""
+    cells, pairs = listed(fault.get("cells", ())), listed(["–".join(pair) for pair in fault.get("links", ())])
+    others = f"links of {cells}" if cells else "" if pairs and not fault.get("controller") else "all links"
+    parts = [pairs and f"link {pairs}", others + " to the controller" * bool(fault.get("controller"))]
+    remarks = ["one way"] * bool(fault.get("one_way")) + [
+        f"{listed(kinds)} only" for kinds in [fault.get("kinds")] if kinds
+    ]
+    return " and ".join(filter(None, parts)) + (f" ({', '.join(remarks)})" if remarks else "")
+
+
+def link_words(fault: Event) -> str:
+    """What a `link` event sets."""
+    words = []
+    for field in LinkFaults._fields:
+        if isinstance(value := fault.get(field), str):
+            words.append(f"{field} {value}")
+        elif isinstance(value, int | float):
+            words.append(f"{field} {format_duration(value) if field in ('latency', 'jitter') else f'{100 * value:g}%'}")
+    return ", ".join(words)
 
 
 def _called(name: str | None) -> str:

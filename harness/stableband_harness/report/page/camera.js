@@ -1,23 +1,31 @@
 // Which part of the network is in view: pan, zoom, and telling a click from a drag.
 
-const CLICK_SLACK = 4;
+const CLICK_SLACK = 6;
 
 class Camera {
-  constructor(canvas, run, { onMove, onClick }) {
-    Object.assign(this, { canvas, run, onMove, zoom: 1 });
-    this.box = [0, 1].map((axis) => {
-      const values = run.points.filter((_, at) => at % 2 === axis);
-      const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), values[0] ?? 0));
-      return { middle: (low + high) / 2, size: Math.max(high - low, 3 * run.spacing) };
-    });
-    this.centre = this.box.map(({ middle }) => middle);
+  constructor(canvas, { onMove, onClick }) {
+    Object.assign(this, { canvas, onMove, zoom: 1, size: [1, 1] });
     this.listen(onClick);
+  }
+
+  /** `points` has an x and a y for each cell, and `spacing` is how far apart near neighbours usually are. */
+  show({ points, spacing }) {
+    Object.assign(this, { points, spacing });
+    this.box = [0, 1].map((axis) => {
+      const values = points.filter((_, at) => at % 2 === axis);
+      const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), values[0] ?? 0));
+      return { middle: (low + high) / 2, size: Math.max(high - low, 3 * spacing) };
+    });
+    this.fit();
   }
 
   measure() {
     this.size = [this.canvas.clientWidth, this.canvas.clientHeight];
-    const margin = this.run.cells.length > 500 ? 30 : 76;
-    this.fitted = Math.min(...this.box.map(({ size }, axis) => Math.max(this.size[axis] - margin, 1) / size));
+  }
+
+  get fitted() {
+    const margin = Math.min(this.points.length > 200 ? 50 : 96, this.size[0] / 6);
+    return Math.min(...this.box.map(({ size }, axis) => Math.max(this.size[axis] - margin, 1) / size));
   }
 
   get scale() {
@@ -26,10 +34,10 @@ class Camera {
 
   /** In pixels, for each cell. */
   project() {
-    const { scale, centre, size, run } = this;
-    return run.cells.map((_, cell) => [
-      size[0] / 2 + (run.points[2 * cell] - centre[0]) * scale,
-      size[1] / 2 - (run.points[2 * cell + 1] - centre[1]) * scale,
+    const { scale, centre, size, points } = this;
+    return Array.from({ length: points.length / 2 }, (_, cell) => [
+      size[0] / 2 + (points[2 * cell] - centre[0]) * scale,
+      size[1] / 2 - (points[2 * cell + 1] - centre[1]) * scale,
     ]);
   }
 
@@ -45,9 +53,9 @@ class Camera {
 
   /** Bring a cell into view, close enough to read its label. */
   visit(cell) {
-    const legible = 40 / (this.run.spacing * this.fitted);
+    const legible = 40 / (this.spacing * this.fitted);
     if (this.zoom >= legible / 2 && this.sees(this.project()[cell])) return;
-    this.centre = this.run.points.slice(2 * cell, 2 * cell + 2);
+    this.centre = this.points.slice(2 * cell, 2 * cell + 2);
     this.zoom = Math.max(this.zoom, legible);
     this.onMove();
   }
@@ -60,7 +68,7 @@ class Camera {
   zoomBy(factor, [x, y] = this.size.map((side) => side / 2)) {
     const [dx, dy] = [x - this.size[0] / 2, y - this.size[1] / 2];
     this.pan(-dx, -dy);
-    this.zoom = clamp(this.zoom * factor, 0.5, Math.max(8, 2000 / (this.run.spacing * this.fitted)));
+    this.zoom = clamp(this.zoom * factor, 0.5, Math.max(8, 2000 / (this.spacing * this.fitted)));
     this.pan(dx, dy);
     this.onMove();
   }
@@ -68,21 +76,26 @@ class Camera {
   listen(onClick) {
     const canvas = this.canvas;
     const spot = (event) => [event.offsetX, event.offsetY];
-    let last = null;
+    const held = new Map();
     let travelled = 0;
     canvas.onpointerdown = (event) => {
       canvas.setPointerCapture(event.pointerId);
-      [last, travelled] = [spot(event), 0];
+      travelled = held.size ? Infinity : 0;
+      held.set(event.pointerId, spot(event));
     };
     canvas.onpointermove = (event) => {
-      if (!last || !event.isPrimary) return;
-      const [dx, dy] = [event.offsetX - last[0], event.offsetY - last[1]];
-      [last, travelled] = [spot(event), travelled + Math.hypot(dx, dy)];
-      this.pan(dx, dy);
+      const [last, now] = [held.get(event.pointerId), spot(event)];
+      if (!last) return;
+      const other = [...held.values()].find((each) => each !== last);
+      const reach = ([x, y]) => Math.hypot(x - other[0], y - other[1]) || 1;
+      held.set(event.pointerId, now);
+      travelled += Math.hypot(now[0] - last[0], now[1] - last[1]);
+      if (other) return this.zoomBy(reach(now) / reach(last), other);
+      this.pan(now[0] - last[0], now[1] - last[1]);
       this.onMove();
     };
-    canvas.onpointerup = canvas.onpointercancel = () => (last = null);
-    canvas.onclick = (event) => travelled <= CLICK_SLACK && onClick(spot(event));
+    canvas.onpointerup = canvas.onpointercancel = (event) => held.delete(event.pointerId);
+    canvas.onclick = (event) => travelled <= CLICK_SLACK && onClick(spot(event), event);
     canvas.onwheel = (event) => {
       event.preventDefault();
       this.zoomBy(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), spot(event));

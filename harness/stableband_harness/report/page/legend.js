@@ -1,26 +1,35 @@
-// The key to the map. It lists only what this run has.
+// The key to the map. It lists only what this run has had.
 
 const MOST_CHANNELS_LISTED = 28;
 
-function drawLegend(run) {
-  const middle = [12, 11];
-  const across = [[1, 11], [23, 11]];
-  const entry = (text, draw) => {
-    const item = addHtml(byId("legend"), "li");
-    if (draw) draw(new Marks(resetCanvas(addHtml(item, "canvas"), 24, 22), run));
-    addHtml(item, "span", {}, text);
-  };
-  const cell = (phase, channel) => (marks) => marks.cell(middle, 7, { phase, channel }, false);
+function addSwatch(parent, run, draw) {
+  draw(new Marks(resetCanvas(addHtml(parent, "canvas", { class: "swatch" }), 24, 22), run));
+}
 
-  entry("On air on channel");
-  run.channels.slice(0, MOST_CHANNELS_LISTED).forEach(({ label }, channel) => entry(label, cell("on air", channel)));
-  if (run.channels.length > MOST_CHANNELS_LISTED) entry(`and ${run.channels.length - MOST_CHANNELS_LISTED} more`);
-  entry("claiming", cell("claiming", 0));
-  entry("off air", cell("off air", -1));
-  if (run.phrases.some(([event]) => event === "down")) entry("down", cell("down", -1));
-  if (run.pauses.length) entry("paused", (marks) => marks.pause([10, 11], 0));
-  if (run.messages.length) entry("message", (marks) => marks.message(middle, 0, 7, {}));
-  if (run.messages.some(({ lost }) => lost)) entry("lost", (marks) => marks.loss(middle, 7));
-  if (run.cuts.length) entry("cut link", (marks) => marks.cut(across));
-  if (run.conflicts.length) entry("conflict", (marks) => marks.conflict([[5, 11], [19, 11]], 2));
+function drawLegend(run) {
+  const [middle, across, seen] = [[12, 11], [[1, 11], [23, 11]], run.kindsSeen];
+  const cell = (phase, channel) => (marks) => marks.cell(middle, 7, { phase, channel }, false);
+  const unlisted = run.channels.length - MOST_CHANNELS_LISTED;
+  const entries = [
+    [true, "On air on channel"],
+    ...run.channels.slice(0, MOST_CHANNELS_LISTED).map(({ label }, channel) => [true, label, cell("on air", channel)]),
+    [unlisted > 0, `and ${unlisted} more`],
+    [true, "claiming", cell("claiming", 0)],
+    [true, "off air", cell("off air", -1)],
+    [seen.has("down") || run.live, "down", cell("down", -1)],
+    [seen.has("pauses"), "paused", (marks) => marks.pause([10, 11], 0)],
+    [run.messages.length || run.live, "message", (marks) => marks.message(middle, 0, 7, {})],
+    [seen.has("lost"), "lost", (marks) => marks.loss(middle, 7)],
+    [seen.has("cuts"), "cut link", (marks) => marks.cut(across)],
+    [seen.has("slows"), "altered link", (marks) => marks.slow(across)],
+    [seen.has("doubts"), "given up on", (marks) => (marks.lines([across], PALE, 1.4), marks.doubt(across, 14))],
+    [seen.has("conflicts"), "conflict", (marks) => marks.conflict([[5, 11], [19, 11]], 2)],
+  ].filter(([wanted]) => wanted);
+  rebuild(byId("legend"), entries.map(([, text]) => text), (list) => {
+    for (const [, text, draw] of entries) {
+      const item = addHtml(list, "li");
+      if (draw) addSwatch(item, run, draw);
+      addHtml(item, "span", {}, text);
+    }
+  });
 }

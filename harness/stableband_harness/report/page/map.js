@@ -1,71 +1,166 @@
-// The network at one moment.
+// The network at one moment. What seldom changes is painted on a backdrop, and what moves is drawn over a copy of it.
 
 const NAMED_RADIUS = 9;
 const CONTROLLER_AT = [48, 22];
+const GLIDE = 450;
+const MOST_SPREAD_UNASKED = 1000;
 
 class NetworkMap {
-  constructor(run, { onMove, onPick }) {
-    this.run = run;
-    this.canvas = byId("map");
-    this.camera = new Camera(this.canvas, run, { onMove, onClick: (spot) => onPick(this.cellAt(spot)) });
-    this.showsController = run.messages.some(({ kind }) => kind === "plan") || run.outages.length > 0;
-    this.canvas.onmousemove = (event) => {
-      const cell = this.cellAt([event.offsetX, event.offsetY]);
-      this.canvas.title = run.cells[cell] ?? "";
-      this.canvas.style.cursor = cell === null ? "" : "pointer";
-    };
+  /** `onClick` is given `{cell}`, `{edge}` or `{}`. */
+  constructor(run, { onMove, onClick }) {
+    Object.assign(this, { run, onMove, canvas: byId("map"), backdrop: document.createElement("canvas") });
+    Object.assign(this, { spots: [], marked: {}, hovered: {}, glide: null });
+    this.camera = new Camera(this.canvas, { onMove, onClick: (spot, click) => onClick(this.thingAt(spot), click) });
+    this.canvas.onmousemove = (event) => this.hover(event.buttons ? {} : this.thingAt([event.offsetX, event.offsetY]));
+    this.canvas.onmouseleave = () => this.hover({});
+    byId("as-map").onclick = () => this.arrange(false, true);
+    byId("as-spread").onclick = () => this.arrange(true, true);
+  }
+
+  get showsController() {
+    return this.run.kindsSeen.has("message plan") || this.run.kindsSeen.has("outages");
+  }
+
+  /** Whether, with the whole map in view, the cells would hide most of the edges. */
+  get crowded() {
+    const { edges, cells } = this.run;
+    this.camera.show(this.run);
+    const [spots, least] = [this.camera.project(), 2.5 * this.radiusFor(this.camera)];
+    let hidden = 0;
+    for (let at = 0; at < edges.length; at += 2) hidden += apart(spots[edges[at]], spots[edges[at + 1]]) < least;
+    return cells.length <= MOST_SPREAD_UNASKED && hidden > edges.length / 4;
+  }
+
+  arrange(spread, gliding = false) {
+    const [width, height] = this.camera.size;
+    this.spread = spread;
+    this.camera.show(spread ? spreadOut(this.run, clamp(width / height, 0.3, 4)) : this.run);
+    this.glide = gliding && !calm.matches ? { from: this.spots, began: performance.now() } : null;
+    this.painted = null;
+    byId("as-map").setAttribute("aria-pressed", !spread);
+    byId("as-spread").setAttribute("aria-pressed", spread);
   }
 
   resize() {
     this.camera.measure();
-    this.marks = new Marks(resetCanvas(this.canvas, ...this.camera.size), this.run);
+    const ratio = this.run.live ? Math.min(devicePixelRatio, 2) : undefined; // nobody prints the console
+    const size = this.camera.size.map((side) => Math.max(side, 1));
+    [this.marks, this.still] = [this.canvas, this.backdrop].map((each) => new Marks(resetCanvas(each, ...size, ratio), this.run));
+    this.painted = null;
   }
 
-  cellAt([x, y]) {
-    let [nearest, reach] = [null, this.radius + 6];
-    this.spots.forEach((spot, cell) => {
-      const distance = Math.hypot(spot[0] - x, spot[1] - y);
-      if (distance < reach) [nearest, reach] = [cell, distance];
+  hover(found) {
+    this.hovered = found;
+    this.canvas.title = found.edge?.map((cell) => this.run.cells[cell]).join(" – ") ?? this.run.cells[found.cell] ?? "";
+    this.canvas.style.cursor = this.canvas.title ? "pointer" : "";
+    this.onMove();
+  }
+
+  /** Only a live network's edges can be chosen. */
+  thingAt(spot) {
+    const { spots, run } = this;
+    let [found, reach] = [{}, this.radius + 6];
+    spots.forEach((other, cell) => {
+      if (apart(spot, other) < reach) [found, reach] = [{ cell }, apart(spot, other)];
     });
-    return nearest;
+    if ("cell" in found || !run.live) return found;
+    reach = matchMedia("(pointer: coarse)").matches ? 12 : 7;
+    for (let at = 0; at < run.edges.length; at += 2) {
+      const distance = offLine(spot, spots[run.edges[at]], spots[run.edges[at + 1]]);
+      if (distance < reach) [found, reach] = [{ edge: run.edges.slice(at, at + 2) }, distance];
+    }
+    return found;
+  }
+
+  radiusFor({ spacing, scale, size }) {
+    const room = Math.sqrt((size[0] * size[1]) / this.run.cells.length);
+    return clamp(0.36 * spacing * scale, clamp(room / 7, 1.2, 7), this.run.cells.length <= 40 ? 17 : 15);
   }
 
   /** `blink` is the least time for which a message stays in view. Returns what is going on, counted. */
   draw(t, selected, blink) {
     const { run, marks, camera } = this;
-    const spots = (this.spots = camera.project());
-    const smallest = clamp(110 / Math.sqrt(run.cells.length), 1.2, 7);
-    const radius = (this.radius = clamp(0.36 * run.spacing * camera.scale, smallest, 15));
-    const states = run.statesAt(t);
+    const states = run.cells.map((_, cell) => run.stateAt(cell, t));
+    const spans = Object.fromEntries(Object.keys(run.spans).map((kind) => [kind, run.lasting(kind, t)]));
+    const latest = states.reduce((sum, { order }) => sum + (order ?? 0), 0);
+    const painted = JSON.stringify([camera.centre, camera.zoom, selected, latest, spans, this.showsController]);
+    if (painted !== this.painted || this.glide) this.paint(states, spans, selected);
+    this.painted = painted;
+
+    marks.context.clearRect(0, 0, ...camera.size);
+    this.drawMarked();
+    marks.context.drawImage(this.backdrop, 0, 0, ...camera.size);
+    if (run.live || t < run.end) {
+      if (!calm.matches) this.drawRipples(states, spans.conflicts, t, blink);
+      this.drawMessages(t, blink, spans.pauses);
+    }
+    const tally = { "on air": 0, claiming: 0, "off air": 0, down: 0 };
+    for (const { phase } of states) if (phase !== "absent") tally[phase] = (tally[phase] ?? 0) + 1;
+    return { ...tally, conflict: spans.conflicts.length, "cut link": spans.cuts.length };
+  }
+
+  place() {
+    const spots = this.camera.project();
+    if (!this.glide) return spots;
+    const { from, began } = this.glide;
+    const left = Math.max(1 - (performance.now() - began) / GLIDE, 0) ** 3;
+    if (!left) this.glide = null;
+    this.onMove();
+    return spots.map((spot, cell) => spot.map((to, axis) => to + left * ((from[cell]?.[axis] ?? to) - to)));
+  }
+
+  paint(states, spans, selected) {
+    const { run, still: marks, camera } = this;
+    const [spots, radius] = ([this.spots, this.radius] = [this.place(), this.radiusFor(camera)]);
     const ends = ([a, b]) => [spots[a], spots[b]];
     const visible = [...spots.keys()].filter((cell) => states[cell].phase !== "absent" && camera.sees(spots[cell], 20));
     const drawCell = (cell) => marks.cell(spots[cell], radius, states[cell]);
-    const conflicts = Run.lasting(run.conflicts, t);
-    const cuts = Run.lasting(run.cuts, t);
 
     marks.context.clearRect(0, 0, ...camera.size);
     this.drawEdges(states, selected);
-    for (const span of cuts) marks.cut(ends(span));
+    for (const span of spans.slows) marks.slow(ends(span));
+    for (const span of spans.cuts) marks.cut(ends(span));
+    if (radius > 4) for (const span of spans.doubts) marks.doubt(ends(span), radius);
     for (const cell of visible) if (states[cell].phase === "off air") drawCell(cell);
-    for (const span of conflicts) marks.conflict(ends(span), radius);
+    for (const span of spans.conflicts) marks.conflict(ends(span), radius);
     for (const cell of visible) if (states[cell].phase !== "off air") drawCell(cell);
-    for (const [cell] of Run.lasting(run.pauses, t)) marks.pause(spots[cell], radius);
+    for (const [cell] of spans.pauses) marks.pause(spots[cell], radius);
     if (selected !== null) {
       marks.outline(spots[selected], radius + 5.5);
       marks.stroke(INK, 2);
     }
-    this.drawNames(radius >= NAMED_RADIUS || run.cells.length <= 40 ? visible : [], selected);
-    if (t < run.end) this.drawMessages(t, blink);
-    if (this.showsController) this.drawController(Run.lasting(run.outages, t).length > 0);
-    if (run.metres) this.drawScaleBar();
+    const roomy = run.cells.length <= 40 || radius >= (this.spread ? 14.5 : NAMED_RADIUS);
+    this.drawNames(roomy ? visible : [], selected);
+    if (this.showsController) this.drawController(spans.outages.length > 0);
+    if (run.metres && !this.spread) this.drawScaleBar();
+  }
 
-    const count = (phase) => states.filter((state) => state.phase === phase).length;
-    const tally = Object.fromEntries(["on air", "claiming", "off air", "down"].map((phase) => [phase, count(phase)]));
-    return { ...tally, conflict: conflicts.length, "cut link": cuts.length };
+  /** A wash behind what is under the pointer, and behind what the console's menu is for. */
+  drawMarked() {
+    const { marks, spots, radius } = this;
+    for (const { cell, cells = cell === undefined ? [] : [cell], edge } of [this.hovered, this.marked]) {
+      if (edge) marks.lines([edge.map((end) => spots[end])], WASH, 11);
+      for (const each of cells) {
+        marks.outline(spots[each], radius + 9);
+        marks.fill(WASH);
+      }
+    }
+  }
+
+  drawRipples(states, conflicts, t, blink) {
+    const { run, marks, spots, radius } = this;
+    states.forEach(({ event, channel, t: since }, cell) => {
+      const progress = (t - since) / (2.5 * blink);
+      const colour = event === "down" ? INK : event === "on_air" && run.channels[channel]?.colour;
+      if (colour && progress < 1) marks.ripple(spots[cell], radius, colour, progress);
+    });
+    if (!run.live) return;
+    const beat = (performance.now() % 1100) / 1100;
+    for (const [a, b] of conflicts.slice(0, 200)) for (const end of [a, b]) marks.ripple(spots[end], radius + 3, run.alarm, beat);
   }
 
   drawEdges(states, selected) {
-    const { run, marks, spots, radius, camera } = this;
+    const { run, still: marks, spots, radius, camera } = this;
     const [live, dead] = [[], []];
     const beyond = (a, b, axis) => Math.max(a[axis], b[axis]) < 0 || Math.min(a[axis], b[axis]) > camera.size[axis];
     for (let at = 0; at < run.edges.length; at += 2) {
@@ -84,7 +179,7 @@ class NetworkMap {
 
   /** A name goes under its cell, or else over it. One that would cover a cell or another name is left out. */
   drawNames(cells, selected) {
-    const { marks, spots, radius } = this;
+    const { still: marks, spots, radius } = this;
     const taken = new Set();
     const squares = ([x, y], halfWidth, halfHeight) => {
       const range = (middle, half) => [Math.round((middle - half) / 4), Math.round((middle + half) / 4)];
@@ -104,30 +199,39 @@ class NetworkMap {
     }
   }
 
-  drawMessages(t, blink) {
-    const size = clamp(0.6 * this.radius, 2.5, 8);
-    for (const message of this.run.messages) {
-      const flight = Math.max(message.ended - message.sent, blink);
-      const progress = (t - message.sent) / flight;
-      const withController = message.from === CONTROLLER || message.to === CONTROLLER;
-      if (progress < 0 || progress >= (message.lost ? 1 + (2 * blink) / flight : 1)) continue;
-      if (withController && (message.heartbeat || !this.showsController)) continue;
-      const [from, to] = [message.from, message.to].map((end) => this.spots[end] ?? CONTROLLER_AT);
-      const angle = Math.atan2(to[1] - from[1], to[0] - from[0]);
-      const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
-      const rim = Math.min(this.radius + size, length / 3);
-      const along = rim + (message.lost ? Math.min(progress, 0.5) : progress) * (length - 2 * rim);
-      const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
-      const aside = message.lost ? 0 : 0.6 * size; // each keeps to its right, so that two can pass
-      const at = [from[0] + along * dx - aside * dy, from[1] + along * dy + aside * dx];
-      if (withController && this.run.cells.length <= 100) this.marks.lines([[from, at]], PALE, 0.75, [2, 3]);
-      if (message.lost && progress >= 0.5) this.marks.loss(at, size);
-      else this.marks.message(at, angle, size, message);
+  /** One that is overdue waits at the door of a paused cell, and is otherwise taken to be lost. */
+  drawMessages(t, blink, pauses) {
+    const paused = new Set(pauses.map(([cell]) => cell));
+    for (const messages of [this.run.messages, this.run.flying]) {
+      for (const message of messages) {
+        if (t < message.sent || (t > message.ended + 3 * blink && message.endOrder !== Infinity)) continue;
+        const flight = Math.max(message.ended - message.sent, blink);
+        const progress = (t - message.sent) / flight;
+        if (progress < (message.lost ? 1 + (2 * blink) / flight : 1)) this.drawMessage(message, progress);
+        else if (message.endOrder === Infinity && paused.has(message.to)) this.drawMessage(message, 1);
+      }
     }
   }
 
+  drawMessage(message, progress) {
+    const size = clamp(0.6 * this.radius, 2.5, 9);
+    const withController = message.from === CONTROLLER || message.to === CONTROLLER;
+    if (withController && (message.heartbeat || !this.showsController)) return;
+    if (message.heartbeat && !message.lost && this.radius < NAMED_RADIUS) return;
+    const [from, to] = [message.from, message.to].map((end) => this.spots[end] ?? CONTROLLER_AT);
+    const [angle, length] = [Math.atan2(to[1] - from[1], to[0] - from[0]), apart(from, to)];
+    const rim = Math.min(this.radius + size, length / 3);
+    const along = rim + (message.lost ? Math.min(progress, 0.5) : progress) * (length - 2 * rim);
+    const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
+    const aside = message.lost ? 0 : 0.6 * size; // each keeps to its right, so that two can pass
+    const at = [from[0] + along * dx - aside * dy, from[1] + along * dy + aside * dx];
+    if (withController && this.run.cells.length <= 100) this.marks.lines([[from, at]], PALE, 0.75, [2, 3]);
+    if (message.lost && progress >= 0.5) this.marks.loss(at, size);
+    else this.marks.message(at, angle, size, message);
+  }
+
   drawController(down) {
-    const [marks, [x, y]] = [this.marks, CONTROLLER_AT];
+    const [marks, [x, y]] = [this.still, CONTROLLER_AT];
     marks.context.beginPath();
     marks.context.rect(x - 38, y - 12, 76, 24);
     marks.fill("#fff");
@@ -137,11 +241,20 @@ class NetworkMap {
   }
 
   drawScaleBar() {
-    const { run, marks, camera } = this;
+    const { run, still: marks, camera } = this;
     const metres = roundStep((120 * run.metres) / camera.scale);
     const [left, right, y] = [16, 16 + (metres / run.metres) * camera.scale, camera.size[1] - 14];
     marks.lines([[[left, y], [right, y]], ...[left, right].map((x) => [[x, y + 0.5], [x, y - 5]])], INK, 1);
     const label = metres >= 1000 ? `${grouped(metres / 1000)} km` : `${grouped(metres)} m`;
     marks.text(label, [(left + right) / 2, y - 11], { halo: true });
   }
+}
+
+const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+
+/** How far a spot is from the line between two others. */
+function offLine(spot, a, b) {
+  const [dx, dy] = [b[0] - a[0], b[1] - a[1]];
+  const along = clamp(((spot[0] - a[0]) * dx + (spot[1] - a[1]) * dy) / (dx * dx + dy * dy || 1), 0, 1);
+  return apart(spot, [a[0] + along * dx, a[1] + along * dy]);
 }

@@ -3,8 +3,11 @@
 const INK = "#1b1f24";
 const GREY = "#7b848e";
 const PALE = "#c3c9d0";
+const WASH = "#e3ebf5";
 const FONT = getComputedStyle(document.documentElement).fontFamily;
 const LABELLED_RADIUS = 6.5;
+/** These carry a channel in passing. Any other kind that carries one is drawn in its colour. */
+const PLAIN_KINDS = new Set(["ack", "heartbeat", "probe", "hello", "release", "introduce"]);
 
 class Marks {
   constructor(context, run) {
@@ -62,7 +65,7 @@ class Marks {
   cell(at, radius, { phase, channel }, labelled = radius >= LABELLED_RADIUS) {
     if (phase === "absent") return;
     const look = phase === "down" ? undefined : this.run.channels[channel];
-    const onAir = phase === "on air";
+    const onAir = look && phase === "on air";
     this.outline(at, look ? radius : 0.8 * radius, look?.corners);
     this.fill(onAir ? look.colour : "#fff");
     if (phase === "down") this.cross(at, Math.max(0.6 * radius, 3), INK, clamp(radius / 4, 1.5, 3));
@@ -93,6 +96,36 @@ class Marks {
     this.lines([ends], INK, 1.5, [2, 4]);
   }
 
+  slow(ends) {
+    this.lines([ends], "#fff", 2.5);
+    const [[x1, y1], [x2, y2]] = ends;
+    const length = Math.hypot(x2 - x1, y2 - y1) || 1;
+    const [dx, dy, bends] = [(x2 - x1) / length, (y2 - y1) / length, Math.min(Math.round(length / 2), 600)];
+    this.context.beginPath();
+    for (let bend = 0; bend <= bends; bend++) {
+      const [along, aside] = [(bend * length) / bends, 2.2 * Math.sin((bend * length) / bends / 2)];
+      this.context.lineTo(x1 + along * dx - aside * dy, y1 + along * dy + aside * dx);
+    }
+    this.stroke(INK, 1.2);
+  }
+
+  /** A bar across the edge, by the cell that has given up on the other. */
+  doubt([from, to], radius) {
+    const length = Math.hypot(to[0] - from[0], to[1] - from[1]) || 1;
+    const [dx, dy] = [(to[0] - from[0]) / length, (to[1] - from[1]) / length];
+    const [along, arm] = [Math.min(radius + 7, 0.42 * length), clamp(0.4 * radius, 2, 6)];
+    const end = (side) => [from[0] + along * dx - side * arm * dy, from[1] + along * dy + side * arm * dx];
+    this.lines([[end(1), end(-1)]], INK, clamp(radius / 7, 1, 2));
+  }
+
+  /** A ring that widens and fades as `progress` goes from 0 to 1. */
+  ripple(at, radius, colour, progress) {
+    this.context.globalAlpha = 0.7 * (1 - progress);
+    this.outline(at, radius * (1.1 + 1.3 * Math.sqrt(progress)) + 2);
+    this.stroke(colour, clamp(radius / 5, 1, 3));
+    this.context.globalAlpha = 1;
+  }
+
   /** An arrowhead at `at`, in the colour of the channel that the message claims or assigns. */
   message([x, y], angle, size, { kind, channel, heartbeat }) {
     const reach = heartbeat ? 0.6 * size : size;
@@ -109,7 +142,7 @@ class Marks {
 }
 
 function messageLook(run, { kind, channel }) {
-  return kind === "claim" || kind === "plan" ? run.channels[channel] : undefined;
+  return PLAIN_KINDS.has(kind) ? undefined : run.channels[channel];
 }
 
 function messageColour(run, message) {

@@ -4,18 +4,19 @@ const SPEEDS = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 100];
 const PLAYING_TIME = 8e6;
 const BLINK = 150_000;
 
+/** The speed at which a stretch of time plays in a few seconds. */
+const speedFor = (stretch) => SPEEDS.findLast((speed) => speed * PLAYING_TIME <= stretch) ?? SPEEDS[0];
+
 class Player {
   constructor(run, onTime) {
-    Object.assign(this, { run, onTime, t: run.end, frame: null });
-    const usual = SPEEDS.findLast((speed) => speed * PLAYING_TIME <= run.end) ?? SPEEDS[0];
-    for (const speed of SPEEDS) addHtml(byId("speed"), "option", { value: speed }, `${speed}×`).selected = speed === usual;
+    Object.assign(this, { run, onTime, t: run.end, playing: false, ticked: performance.now() });
+    for (const speed of SPEEDS) addHtml(byId("speed"), "option", { value: speed }, `${speed}×`);
+    byId("speed").value = run.live ? 0.1 : speedFor(run.end);
     byId("speed").onchange = onTime;
-    byId("time").max = run.end / 1e6;
     byId("time").oninput = ({ target }) => this.seek(target.value * 1e6);
-    byId("play").onclick = () => (this.frame === null ? this.play() : this.pause());
+    byId("play").onclick = () => this.setPlaying(!this.playing);
     byId("back").onclick = () => this.seek(run.nextMoment(this.t, -1));
     byId("forward").onclick = () => this.seek(run.nextMoment(this.t, 1));
-    this.moveTo(run.end);
   }
 
   get speed() {
@@ -27,33 +28,52 @@ class Player {
     return BLINK * this.speed;
   }
 
+  /** The stretch of time that the plot and the slider cover. */
+  get window() {
+    return [0, this.run.end];
+  }
+
+  get reading() {
+    return seconds(this.t);
+  }
+
+  /** Called before each frame is drawn. */
+  tick() {
+    const now = performance.now();
+    this.advance(Math.min(now - this.ticked, 250) * 1e3);
+    this.ticked = now;
+    const [min, max] = this.window.map((t) => t / 1e6);
+    Object.assign(byId("time"), { min, max, value: this.t / 1e6 });
+  }
+
+  advance(elapsed) {
+    if (!this.playing) return;
+    this.moveTo(this.t + elapsed * this.speed);
+    if (this.t >= this.run.end) this.setPlaying(false);
+  }
+
   moveTo(t) {
     this.t = clamp(Math.round(t), 0, this.run.end);
-    byId("time").value = this.t / 1e6;
     this.onTime();
   }
 
   seek(t) {
-    this.pause();
+    this.setPlaying(false);
     this.moveTo(t);
   }
 
-  play() {
-    if (this.t >= this.run.end) this.moveTo(0);
-    byId("play").textContent = "Pause";
-    let before;
-    const advance = (now) => {
-      this.frame = requestAnimationFrame(advance);
-      this.moveTo(this.t + (now - (before ?? now)) * 1e3 * this.speed);
-      before = now;
-      if (this.t >= this.run.end) this.pause();
-    };
-    this.frame = requestAnimationFrame(advance);
+  /** Play what followed, slowly enough to see it. */
+  replayFrom(t) {
+    const [, , lastChange] = this.run.settlings.find(([, settled]) => settled >= t) ?? [];
+    byId("speed").value = Math.min(speedFor(Math.max((lastChange ?? t + 1e6) - t, 80_000) * 1.5), 1);
+    this.seek(t - 400_000 * this.speed);
+    this.setPlaying(true);
   }
 
-  pause() {
-    cancelAnimationFrame(this.frame);
-    this.frame = null;
-    byId("play").textContent = "Play";
+  setPlaying(playing) {
+    if (playing && this.t >= this.run.end) this.moveTo(this.window[0]);
+    Object.assign(this, { playing, ticked: performance.now() });
+    byId("play").textContent = playing ? "Pause" : "Play";
+    this.onTime();
   }
 }

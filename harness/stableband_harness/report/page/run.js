@@ -1,30 +1,90 @@
 // The run's data, and what was true at any time. Times are in microseconds; cells and channels go by number.
+// A report has all its data at once. The console has it in updates of the same form.
 
 const CONTROLLER = -1;
 const STEP_FIELDS = 5;
+const MOST = { messages: 60_000, spans: 50_000, moments: 2000 };
+const ABSENT = { phase: "absent", channel: -1 };
+const UNKNOWN = { phase: "off air", channel: -1 };
 
 class Run {
-  constructor(data) {
-    Object.assign(this, data);
-    this.watched = new Set(data.messages.watched);
-    this.messages = data.messages.rows.map(([from, to, kind, channel, sendOrder, sent, endOrder, ended, why]) => {
-      const [name] = data.phrases[kind];
-      const [dropped] = data.phrases[why];
-      const heartbeat = data.messages.heartbeatKinds.includes(name);
-      const lost = dropped !== "" && dropped !== data.notLost;
-      return { from, to, kind: name, channel, sendOrder, sent, endOrder, ended, dropped, lost, heartbeat };
-    });
-    this.faults = data.faults.map(([order, t, phrase, cells]) => ({ order, t, cells, ...this.phrase(phrase) }));
-    this.neighbours = data.cells.map(() => []);
-    for (let i = 0; i < data.edges.length; i += 2) {
-      this.neighbours[data.edges[i]].push(data.edges[i + 1]);
-      this.neighbours[data.edges[i + 1]].push(data.edges[i]);
+  constructor(data, live = false) {
+    Object.assign(this, { live, start: 0, edition: 0, reasons: [], steps: [], messages: [], faults: [], settlings: [] });
+    Object.assign(this, { spans: {}, series: {}, kindsSeen: new Set() });
+    this.absorb(data);
+  }
+
+  /** Returns the messages that have newly arrived or been lost. */
+  absorb({ scene, steps, messages, faults, settlings, spans, series, phrases, start, ...rest }) {
+    Object.assign(this, rest);
+    if (scene) this.setScene(scene);
+    const worded = phrases.map(([event, caption, sentence]) => ({ event, caption, sentence }));
+    for (const { event } of worded) this.kindsSeen.add(event);
+    for (let at = 0; at < steps.length; at += STEP_FIELDS + 1) {
+      const [cell, order, t, phase, channel, phrase] = steps.slice(at, at + STEP_FIELDS + 1);
+      this.steps[cell].push(order, t, this.phases[phase], channel, worded[phrase]);
+    }
+    const newFaults = faults.map(([order, t, cells, phrase]) => ({ order, t, cells, ...worded[phrase] }));
+    this.faults = [...this.faults, ...newFaults].slice(-MOST.moments);
+    this.settlings = [...this.settlings, ...settlings].slice(-MOST.moments);
+    for (const [kind, rows] of Object.entries(spans)) {
+      const ended = (this.spans[kind] ?? []).filter((span) => span.at(-1) !== null);
+      this.spans[kind] = [...ended.slice(-MOST.spans), ...rows];
+      if (rows.length) this.kindsSeen.add(kind);
+    }
+    for (const [name, rows] of Object.entries(series)) {
+      for (const row of rows) (this.series[name] ??= new Map()).set(row[0], row);
+      this.series[name] ??= new Map();
+    }
+    if (start > this.start) this.forgetBefore(start);
+    return this.takeMessages(messages);
+  }
+
+  setScene(scene) {
+    Object.assign(this, scene);
+    this.neighbours = scene.cells.map(() => []);
+    this.steps = scene.cells.map((_, cell) => this.steps[cell] ?? []);
+    for (let at = 0; at < scene.edges.length; at += 2) {
+      this.neighbours[scene.edges[at]].push(scene.edges[at + 1]);
+      this.neighbours[scene.edges[at + 1]].push(scene.edges[at]);
     }
   }
 
-  phrase(number) {
-    const [event, caption, sentence] = this.phrases[number];
-    return { event, caption, sentence };
+  takeMessages({ rows, flying, watched }) {
+    const read = ([from, to, kind, channel, sendOrder, sent, endOrder, ended, dropped]) => {
+      const [heartbeat, lost] = [this.heartbeatKinds.includes(kind), dropped !== "" && dropped !== this.notLost];
+      return { from, to, kind, channel, sendOrder, sent, endOrder, ended, dropped, lost, heartbeat };
+    };
+    const landed = rows.map(read);
+    for (const message of landed) {
+      this.messages.push(message);
+      this.kindsSeen.add(message.lost ? "lost" : message.heartbeat ? "heartbeat" : `message ${message.kind}`);
+    }
+    if (this.messages.length > MOST.messages * 1.2) {
+      const latest = (heartbeat) => this.messages.filter((each) => each.heartbeat === heartbeat).slice(-MOST.messages / 2);
+      this.messages = [...latest(true), ...latest(false)];
+    }
+    this.flying = flying.map((row) => read([...row.slice(0, 6), Infinity, row[5] + row[6], ""]));
+    this.watched = watched && new Set(watched);
+    return landed;
+  }
+
+  /** Each cell's last step stays, and each series' last row, since they say how things stood at the start. */
+  forgetBefore(start) {
+    this.start = start;
+    if (!this.live) return;
+    for (const fields of this.steps) {
+      let at = 0;
+      while (fields[at + STEP_FIELDS + 1] <= start) at += STEP_FIELDS;
+      fields.splice(0, at);
+    }
+    for (const rows of Object.values(this.series)) {
+      for (const t of [...rows.keys()].filter((t) => t < start - this.bar).slice(0, -1)) rows.delete(t);
+    }
+    this.messages = this.messages.filter(({ ended }) => ended >= start);
+    for (const [kind, spans] of Object.entries(this.spans)) {
+      this.spans[kind] = spans.filter((span) => (span.at(-1) ?? Infinity) >= start);
+    }
   }
 
   name(cell) {
@@ -32,24 +92,24 @@ class Run {
   }
 
   stepsOf(cell) {
-    const numbers = this.steps[cell];
-    return Array.from({ length: numbers.length / STEP_FIELDS }, (_, step) => {
-      const [order, t, phase, channel, phrase] = numbers.slice(step * STEP_FIELDS, (step + 1) * STEP_FIELDS);
-      return { cell, order, t, phase: this.phases[phase], channel, ...this.phrase(phrase) };
+    const fields = this.steps[cell];
+    return Array.from({ length: fields.length / STEP_FIELDS }, (_, step) => {
+      const [order, t, phase, channel, words] = fields.slice(step * STEP_FIELDS, (step + 1) * STEP_FIELDS);
+      return { cell, order, t, phase, channel, ...words };
     });
   }
 
-  statesAt(t) {
-    return this.steps.map((numbers) => {
-      let at = numbers.length - STEP_FIELDS;
-      while (at >= 0 && numbers[at + 1] > t) at -= STEP_FIELDS;
-      return at < 0 ? { phase: "absent", channel: -1 } : { phase: this.phases[numbers[at + 2]], channel: numbers[at + 3] };
-    });
+  stateAt(cell, t) {
+    const fields = this.steps[cell];
+    let at = fields.length - STEP_FIELDS;
+    while (at >= 0 && fields[at + 1] > t) at -= STEP_FIELDS;
+    if (at < 0) return t < this.start ? UNKNOWN : ABSENT;
+    return { order: fields[at], t: fields[at + 1], phase: fields[at + 2], channel: fields[at + 3], event: fields[at + 4].event };
   }
 
-  /** Those of `conflicts`, `cuts` or `pauses` that hold at `t`. */
-  static lasting(spans, t) {
-    return spans.filter((span) => span.at(-2) <= t && (span.at(-1) ?? Infinity) > t);
+  /** The spans of this kind that hold at `t`. */
+  lasting(kind, t) {
+    return this.spans[kind].filter((span) => span.at(-2) <= t && (span.at(-1) ?? Infinity) > t);
   }
 
   /** Faults that name the cell or a neighbour, and those that name nobody and so are for all. */
@@ -64,7 +124,7 @@ class Run {
     const consider = (time) => {
       if ((time - t) * direction > 0 && (nearest - time) * direction > 0) nearest = time;
     };
-    for (const numbers of this.steps) for (let at = 1; at < numbers.length; at += STEP_FIELDS) consider(numbers[at]);
+    for (const fields of this.steps) for (let at = 1; at < fields.length; at += STEP_FIELDS) consider(fields[at]);
     for (const fault of this.faults) consider(fault.t);
     return nearest;
   }

@@ -4,17 +4,42 @@ const SEQUENCE = { left: 56, right: 16, row: 15, mostLanes: 7, page: 240, sameMo
 
 class Sequence {
   constructor(run, onSeek) {
-    Object.assign(this, { run, onSeek, cell: null, page: 0, rows: [] });
+    Object.assign(this, { run, onSeek, cell: null, first: 0, rows: [], items: [] });
+    this.size = run.live ? SEQUENCE.page / 3 : SEQUENCE.page;
     byId("heartbeats").onchange = () => this.open(this.cell);
-    byId("earlier").onclick = () => this.turnTo(this.page - 1);
-    byId("later").onclick = () => this.turnTo(this.page + 1);
+    byId("earlier").onclick = () => this.turnTo(this.first - this.size);
+    byId("later").onclick = () => this.turnTo(this.first + this.size);
   }
 
+  /** A report opens at the beginning, and the console at the end. */
   open(cell) {
-    const run = this.run;
-    const all = run.messages.filter(({ from, to }) => from === cell || to === cell);
-    const wanted = all.filter(({ heartbeat }) => !heartbeat || byId("heartbeats").checked);
     this.cell = cell;
+    if (cell === null) return;
+    this.collect();
+    this.turnTo(this.run.live ? this.items.length - this.size : 0);
+    if (this.run.live) byId("scroller").scrollTop = byId("scroller").scrollHeight;
+  }
+
+  /** Take in what has happened since, unless the reader has turned back. */
+  refresh() {
+    if (this.cell === null || !byId("later").disabled) return;
+    const mark = () => [this.items.length, this.items.at(-1)?.order].join();
+    const before = mark();
+    this.collect();
+    if (mark() !== before) this.open(this.cell);
+  }
+
+  reveal(t) {
+    const place = Math.max(this.items.findLastIndex((item) => item.t <= t), 0);
+    this.turnTo(place - (place % this.size));
+    byId("scroller").scrollTop = this.y(this.rows.findLastIndex((row) => row.t <= t)) - byId("scroller").clientHeight / 2;
+  }
+
+  collect() {
+    const { run, cell } = this;
+    const all = run.messages.filter(({ from, to }) => from === cell || to === cell);
+    const withHeartbeats = byId("heartbeats").checked;
+    const wanted = all.filter(({ heartbeat }) => !heartbeat || withHeartbeats);
     this.lanes = this.chooseLanes(wanted);
     this.steps = new Map(this.lanes.map((lane) => [lane, lane === CONTROLLER ? [] : run.stepsOf(lane)]));
     const messages = wanted.filter(({ from, to }) => this.steps.has(from) && this.steps.has(to));
@@ -28,40 +53,39 @@ class Sequence {
     const left = run.neighbours[cell].filter((other) => !this.steps.has(other)).length;
     const notes = [
       left && `${grouped(left)} more ${left === 1 ? "neighbour is" : "neighbours are"} left out.`,
-      !run.watched.has(cell) && "Not all of this cell's messages are in this report.",
+      run.watched?.has(cell) === false && "Not all of this cell's messages are in this report.",
     ];
     byId("sequence-note").textContent = notes.filter(Boolean).join(" ");
     byId("heartbeats").parentElement.hidden = !all.some(({ heartbeat }) => heartbeat);
-    this.turnTo(0);
   }
 
   /** The cell stands in the middle. Neighbours that its explanation names come first, then those it talked to most. */
   chooseLanes(messages) {
     const { run, cell } = this;
-    const reasons = run.reasons[cell].join(" ");
+    const reasons = (run.reasons[cell] ?? []).join(" ");
     const named = (other) => reasons.includes(` ${run.cells[other]},`);
     const weights = new Map(run.neighbours[cell].map((other) => [other, named(other) ? 1e6 : 0]));
     for (const { from, to } of messages) {
       const other = from === cell ? to : from;
-      weights.set(other, other === CONTROLLER ? 1e9 : weights.get(other) + 1);
+      weights.set(other, other === CONTROLLER ? 1e9 : (weights.get(other) ?? 0) + 1);
     }
     const lanes = [...weights.keys()].sort((a, b) => weights.get(b) - weights.get(a)).slice(0, SEQUENCE.mostLanes - 1);
     lanes.sort((a, b) => a - b).splice(lanes.length >> 1, 0, cell);
     return lanes;
   }
 
-  turnTo(page) {
-    const pages = Math.ceil(this.items.length / SEQUENCE.page);
-    this.page = page;
-    Object.assign(byId("earlier"), { hidden: pages < 2, disabled: page === 0 });
-    Object.assign(byId("later"), { hidden: pages < 2, disabled: page >= pages - 1 });
+  turnTo(first) {
+    const hidden = this.items.length <= this.size;
+    this.first = Math.max(first, 0);
+    Object.assign(byId("earlier"), { hidden, disabled: this.first === 0 });
+    Object.assign(byId("later"), { hidden, disabled: this.first + this.size >= this.items.length });
     this.draw();
     byId("scroller").scrollTop = 0;
   }
 
   /** Give each item a row, and each message a second for its end. A row is one moment, with one label a lane. */
   arrange() {
-    const items = this.items.slice(this.page * SEQUENCE.page, (this.page + 1) * SEQUENCE.page);
+    const items = this.items.slice(this.first, this.first + this.size);
     const endings = items.filter(({ message }) => message).map((item) => {
       return { order: item.message.endOrder, t: item.message.ended, ends: item };
     });
@@ -128,6 +152,7 @@ class Sequence {
 
   show(t) {
     this.t = t;
+    if (this.cell === null) return;
     const y = this.y(this.rows.findLastIndex((row) => row.t <= t) + 0.5);
     for (const end of ["y1", "y2"]) this.cursor?.setAttribute(end, y);
   }
@@ -140,7 +165,7 @@ class Sequence {
     const stretches = [{ phase: "off air", row: -1 }, ...steps.map((step) => ({ ...step, row: rowOf(step) }))];
     stretches.forEach(({ phase, channel, row }, at) => {
       const [x, y1, y2] = [this.x(lane), this.y(row), this.y(stretches[at + 1]?.row ?? this.rows.length)];
-      const style = phase === "on air" ? { stroke: this.run.channels[channel].colour, "stroke-width": 5 } : { stroke: PALE };
+      const style = phase === "on air" ? { stroke: this.run.channels[channel]?.colour ?? INK, "stroke-width": 5 } : { stroke: PALE };
       if (phase !== "down" && y2 > y1) addSvg(svg, "line", { x1: x, x2: x, y1, y2, ...style });
     });
   }

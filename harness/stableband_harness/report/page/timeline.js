@@ -1,28 +1,35 @@
-// The plot of cells on air and of messages over time, with the faults marked.
+// The plot of cells on air and of messages over a stretch of time, with the faults marked.
 
-const TIMELINE = { left: 52, right: 16, height: 196, cells: [24, 82], messages: [112, 170] };
-const TRAFFIC = [
-  ["protocol", "between cells", "#30363d"],
-  ["controller", "with the controller", "#7b848e"],
-  ["heartbeats", "heartbeats", "#cdd2d8"],
-];
+const TIMELINE = { left: 52, right: 16, height: 150, cells: [22, 66], messages: [92, 128], bars: 120 };
+/** In the order of a row's counts. The last is drawn in front of the others, and not on top. */
+const TRAFFIC = [["between cells", "#30363d"], ["controller", "#7b848e"], ["heartbeats", "#cdd2d8"], ["lost"]];
 
 class Timeline {
   constructor(run, onSeek) {
-    this.run = run;
-    this.svg = byId("timeline");
+    Object.assign(this, { run, svg: byId("timeline") });
     this.svg.onclick = ({ clientX }) => {
-      const x = clientX - this.svg.getBoundingClientRect().left;
-      onSeek(((x - TIMELINE.left) / (this.x(run.end) - TIMELINE.left)) * run.end);
+      const share = (clientX - this.svg.getBoundingClientRect().left - TIMELINE.left) / (this.x(this.to) - TIMELINE.left);
+      onSeek(this.from + share * (this.to - this.from));
     };
+    new ResizeObserver(() => (this.drawn = this.width = null)).observe(this.svg);
   }
 
   x(t) {
-    return TIMELINE.left + (t / this.run.end) * (this.width - TIMELINE.left - TIMELINE.right);
+    const share = clamp((t - this.from) / (this.to - this.from), 0, 1);
+    return TIMELINE.left + share * (this.width - TIMELINE.left - TIMELINE.right);
   }
 
-  resize() {
-    this.width = Math.max(this.svg.clientWidth, 200);
+  show(t, [from, to]) {
+    const drawn = [from, to, Math.min(to, this.run.end), to >= this.run.end && this.run.order].join();
+    if (drawn !== this.drawn) {
+      Object.assign(this, { from, to, drawn });
+      this.draw();
+    }
+    this.cursor.setAttribute("transform", `translate(${this.x(t)})`);
+  }
+
+  draw() {
+    this.width ??= Math.max(this.svg.clientWidth, 200);
     resetSvg(this.svg, this.width, TIMELINE.height);
     this.drawTimeAxis();
     this.drawCells();
@@ -32,14 +39,10 @@ class Timeline {
     for (const [y1, y2] of [TIMELINE.cells, TIMELINE.messages]) addSvg(this.cursor, "line", { y1, y2 });
   }
 
-  show(t) {
-    this.cursor.setAttribute("transform", `translate(${this.x(t)})`);
-  }
-
   drawTimeAxis() {
-    const step = roundStep(this.run.end / Math.max(this.width / 170, 2));
+    const step = roundStep((this.to - this.from) / Math.max(this.width / 170, 2));
     const y = TIMELINE.messages[1];
-    for (let t = 0; t <= this.run.end; t += step) {
+    for (let t = Math.ceil(this.from / step) * step; t <= this.to; t += step) {
       addSvg(this.svg, "line", { x1: this.x(t), x2: this.x(t), y1: y, y2: y + 4, stroke: GREY });
       addSvg(this.svg, "text", { x: this.x(t), y: y + 16, "text-anchor": "middle", class: "faint" }, `${grouped(t / 1e6)} s`);
     }
@@ -47,55 +50,68 @@ class Timeline {
 
   /** Draws a panel's frame and its key, and returns its scale. */
   frame([top, bottom], highest, title, key) {
-    const y = (value) => bottom - (value / highest) * (bottom - top);
+    const [left, y] = [TIMELINE.left, (value) => bottom - (value / highest) * (bottom - top)];
     for (const value of [0, highest]) {
-      addSvg(this.svg, "line", { x1: this.x(0), x2: this.x(this.run.end), y1: y(value), y2: y(value), class: "rule" });
-      addSvg(this.svg, "text", { x: this.x(0) - 6, y: y(value) + 4, "text-anchor": "end", class: "faint" }, grouped(value));
+      addSvg(this.svg, "line", { x1: left, x2: this.x(this.to), y1: y(value), y2: y(value), class: "rule" });
+      addSvg(this.svg, "text", { x: left - 6, y: y(value) + 4, "text-anchor": "end", class: "faint" }, grouped(value));
     }
-    const heading = addSvg(this.svg, "text", { x: this.x(0), y: top - 7 });
+    const heading = addSvg(this.svg, "text", { x: left, y: top - 7 });
     addSvg(heading, "tspan", { class: "bold" }, title);
-    for (const [label, colour] of key) {
-      addSvg(heading, "tspan", { dx: 12, style: `fill: ${colour}` }, "■ ");
+    for (const [label, colour] of this.width > 560 ? key : key.slice(-1)) {
+      addSvg(heading, "tspan", { dx: 12, style: `fill: ${colour ?? this.run.alarm}` }, "■ ");
       addSvg(heading, "tspan", {}, label);
     }
     return y;
   }
 
+  /** The rows of a level that are in view, after the value that it had before them. */
+  levels(name) {
+    const rows = [...this.run.series[name].values()];
+    const before = rows.findLast(([t]) => t < this.from)?.at(-1) ?? 0;
+    return [[this.from, before, before, before], ...rows.filter(([t]) => t >= this.from && t <= this.to)];
+  }
+
   drawCells() {
-    const { series, cells, alarm, end } = this.run;
-    const highest = Math.max(cells.length, 1, ...series.conflicts.map(([, , high]) => high));
-    const y = this.frame(TIMELINE.cells, highest, "Cells on air", series.conflicts.length ? [["conflicts", alarm]] : []);
-    const path = (steps) => {
-      const moves = steps.map(([t, ...values]) => `H${this.x(t)}${values.map((value) => `V${y(value)}`).join("")}`);
-      return `M${this.x(0)} ${y(0)}${moves.join("")}H${this.x(end)}`;
+    const { cells, alarm, end } = this.run;
+    const [onAir, conflicts] = [this.levels("onAir"), this.levels("conflicts")];
+    const most = conflicts.reduce((highest, [, , high]) => Math.max(highest, high), 0);
+    const y = this.frame(TIMELINE.cells, Math.max(cells.length, 1, most), "Cells on air", most ? [["conflicts"]] : []);
+    const path = (rows) => {
+      const moves = rows.map(([t, ...values]) => `H${this.x(t)}${values.map((value) => `V${y(value)}`).join("")}`);
+      return `M${TIMELINE.left} ${y(rows[0][1])}${moves.join("")}H${this.x(end)}`;
     };
-    addSvg(this.svg, "path", { d: `${path(series.onAir)}V${y(0)}`, fill: INK, "fill-opacity": 0.06 });
-    addSvg(this.svg, "path", { d: path(series.onAir), fill: "none", stroke: INK, "stroke-width": 1.5 });
-    if (!series.conflicts.length) return;
-    addSvg(this.svg, "path", { d: path(series.conflicts), fill: "none", stroke: alarm, "stroke-width": 1.5 });
+    // Under a tint, since one conflict among many cells is a line that hardly leaves the axis.
+    const tints = conflicts.map(([t, , high, last], at) => {
+      const width = last ? this.x(conflicts[at + 1]?.[0] ?? end) - this.x(t) : 0;
+      return high ? `M${this.x(t)} ${y(0)}V${TIMELINE.cells[0]}h${Math.max(width, 1.5)}V${y(0)}z` : "";
+    });
+    addSvg(this.svg, "path", { d: `${path(onAir)}V${y(0)}H${TIMELINE.left}`, fill: INK, "fill-opacity": 0.06 });
+    if (most) addSvg(this.svg, "path", { d: tints.join(""), fill: alarm, "fill-opacity": 0.18 });
+    addSvg(this.svg, "path", { d: path(onAir), fill: "none", stroke: INK, "stroke-width": 1.5 });
+    if (most) addSvg(this.svg, "path", { d: path(conflicts), fill: "none", stroke: alarm, "stroke-width": 1.5 });
   }
 
   drawMessages() {
-    const { series, alarm } = this.run;
-    const span = series.span / series.protocol.length;
-    const totals = series.protocol.map((_, bar) => TRAFFIC.reduce((sum, [name]) => sum + series[name][bar], 0));
-    const peak = Math.max(...totals, ...series.dropped, 2);
-    const grain = roundStep(peak / 2);
-    const key = [...TRAFFIC, ["dropped", "lost", alarm]].filter(([name]) => series[name].some(Boolean));
-    const title = `Messages per ${grouped(Number((span / 1e3).toPrecision(2)))} ms`;
-    const y = this.frame(TIMELINE.messages, Math.ceil(peak / grain) * grain, title, key.map((each) => each.slice(1)));
-    const width = this.x(span) - this.x(0);
-    const draw = (bar, base, count, fill, inset) => {
-      const box = { x: this.x(bar * span) + inset * width, width: (1 - 2 * inset) * width, y: y(base + count) };
-      if (count) addSvg(this.svg, "rect", { ...box, height: y(base) - box.y, fill });
-    };
-    totals.forEach((_, bar) => {
-      let base = 0;
-      for (const [name, , colour] of TRAFFIC) {
-        draw(bar, base, series[name][bar], colour, 0.06);
-        base += series[name][bar];
-      }
-      draw(bar, 0, series.dropped[bar], alarm, 0.28);
+    const { series, bar, alarm } = this.run;
+    const [span, bars] = [bar * Math.max(Math.round((this.to - this.from) / TIMELINE.bars / bar), 1), new Map()];
+    for (const [t, ...counts] of series.traffic.values()) {
+      const start = t - (t % span);
+      if (start + span <= this.from || start >= this.to) continue;
+      bars.set(start, counts.map((count, kind) => count + (bars.get(start)?.[kind] ?? 0)));
+    }
+    const [rows, lost] = [[...bars.values()], TRAFFIC.length - 1];
+    const below = (counts, kind) => counts.slice(0, kind).reduce((sum, count) => sum + count, 0);
+    const peak = Math.max(2, ...rows.flatMap((counts) => [below(counts, lost), counts[lost]]));
+    const [grain, key] = [roundStep(peak / 2), TRAFFIC.filter((_, kind) => rows.some((counts) => counts[kind]))];
+    const title = `Messages per ${duration(Number(span.toPrecision(2)))}`;
+    const y = this.frame(TIMELINE.messages, Math.ceil(peak / grain) * grain, title, key);
+    TRAFFIC.forEach(([, fill = alarm], kind) => {
+      const inset = (kind === lost ? 0.28 : 0.06) * span;
+      const boxes = [...bars].map(([t, counts]) => {
+        const base = kind === lost ? 0 : below(counts, kind);
+        return counts[kind] ? `M${this.x(t + inset)} ${y(base)}V${y(base + counts[kind])}H${this.x(t + span - inset)}V${y(base)}z` : "";
+      });
+      addSvg(this.svg, "path", { d: boxes.join(""), fill });
     });
   }
 
@@ -103,7 +119,7 @@ class Timeline {
   drawFaults() {
     const free = [0, 0, 0];
     const [lines, captions] = [addSvg(this.svg, "g"), addSvg(this.svg, "g")];
-    for (const { t, caption, sentence } of this.run.faults) {
+    for (const { t, caption, sentence } of this.run.faults.filter(({ t }) => t >= this.from && t <= this.to)) {
       const [x, text] = [this.x(t), shortened(caption, 24)];
       const mark = addSvg(lines, "g", { class: "fault" });
       addSvg(mark, "title", {}, `${seconds(t)} s: ${sentence}`);
@@ -115,7 +131,7 @@ class Timeline {
       const line = free.findIndex((from) => from <= left);
       if (line < 0) continue;
       const anchor = left < x ? { x: x - 5, "text-anchor": "end" } : { x: left };
-      addSvg(captions, "text", { ...anchor, y: TIMELINE.cells[1] - 32 + 12 * line, class: "alarm haloed" }, text);
+      addSvg(captions, "text", { ...anchor, y: TIMELINE.cells[1] - 28 + 12 * line, class: "alarm haloed" }, text);
       free[line] = left + width;
     }
   }

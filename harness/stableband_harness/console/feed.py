@@ -1,0 +1,140 @@
+"""What the console's page is told. Browsers ask for what they lack, so nothing is ever queued for one.
+
+The network only appends to a queue. The watching thread digests that, and a browser reads the digest, under a lock that
+the network never takes.
+"""
+
+import threading
+import time
+from collections import deque
+from typing import Any
+
+from stableband_agent.station import Event
+from stableband_harness.console.in_force import InForce
+from stableband_harness.console.pacing import Pacer
+from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.report.digest import reasons_for, scene, standing
+from stableband_harness.report.flights import Sample
+from stableband_harness.report.heading import Heading, heading
+from stableband_harness.report.replay import Replay
+from stableband_harness.tracing.events import microseconds
+from stableband_harness.tracing.reasons import Reasons
+from stableband_harness.tracing.recorder import MESSAGE_EVENTS
+
+MEMORY = 600.0
+"""The seconds that the page can look back."""
+_BAR = 0.25
+_BETWEEN_VERDICTS, _BETWEEN_QUIET_VERDICTS = 0.1, 1.0
+_REST_PER_WORK = 9
+"""After a verdict that was slow to work out, the next waits this many times as long."""
+
+
+class Feed:
+    heading: Heading
+
+    def __init__(self, network: PreparedNetwork, pacer: Pacer) -> None:
+        setup = network.loop.setup
+        self.ended = False
+        self._network, self._pacer, self._lock = network, pacer, threading.Lock()
+        self._queue: deque[Event] = deque()
+        self._replay = Replay(setup.problem, setup.record(), microseconds(_BAR), Sample())
+        self._in_force = InForce(network.loop.world, network.loop.history)
+        self._scene = scene(setup.problem)
+        self._now = self._lateness = self._forgotten = 0.0
+        self._state: dict[str, Any] = {}
+        self._verdict: dict[str, Any] = {"edition": 0}
+        self._reasons: Reasons | None = None
+        self._outdated, self._judged_at, self._rest = True, 0.0, 0.0
+
+    def take(self, event: Event) -> None:
+        """The network's listener."""
+        self._queue.append(event)
+
+    def state(self) -> dict[str, Any]:
+        """The result so far, straight from the network."""
+        network = self._network
+        with network.lock():
+            return {
+                **network.result(),
+                "settled": network.loop.settled,
+                "now": network.now,
+                "in_force": self._in_force.faults(),
+                "links": self._in_force.general._asdict(),
+                "clock": self._pacer.clock,
+            }
+
+    def refresh(self, *, fully: bool = False) -> None:
+        with self._network.lock():
+            events = [self._queue.popleft() for _ in range(len(self._queue))]
+            now, began = self._network.now, time.monotonic()
+            self._outdated |= any(event["event"] not in (*MESSAGE_EVENTS, "traffic") for event in events)
+            wait = max(_BETWEEN_VERDICTS if self._outdated else _BETWEEN_QUIET_VERDICTS, self._rest)
+            state = self.state() if fully or not self._state or began > self._judged_at + wait else None
+        if state:
+            self._outdated, self._judged_at = False, time.monotonic()
+            self._rest = _REST_PER_WORK * (self._judged_at - began)
+        with self._lock:
+            self._digest(events, now)
+            if state:
+                self._judge(state)
+
+    def end(self) -> None:
+        self.ended = True
+
+    def view(self, order: int = 0, cells: int = 0, edition: int = 0, chosen: int | None = None) -> dict[str, Any]:
+        """For a page that has the events up to `order`, this many `cells`, and this `edition` of the verdict."""
+        with self._lock:
+            view = self._replay.since(order) | {
+                "end": max(microseconds(self._now), self._replay.latest),
+                "lateness": microseconds(self._lateness),
+                "clock": self._pacer.clock,
+            }
+            if cells != len(self._scene["cells"]) or not edition:
+                view["scene"] = self._scene
+            if edition != self._verdict["edition"]:
+                view |= self._verdict
+            if chosen is not None and chosen < len(self._scene["cells"]):
+                view["chosen"] = self._about(chosen)
+            return view
+
+    def _digest(self, events: list[Event], now: float) -> None:
+        replay = self._replay
+        replay.see(events)
+        # Events from other hosts come late. The page stays that far behind, so as to show them happening.
+        late = max(self._now - events[0]["t"], 0.0) if events else 0.0
+        self._lateness = max(late, self._lateness - 0.02 * (now - self._now))
+        self._now = now
+        if len(replay.changes.cells) != len(self._scene["cells"]):
+            self._scene = scene(replay.changes.problem)
+        if now - MEMORY > self._forgotten + 1:
+            self._forgotten = now - MEMORY
+            replay.forget_before(microseconds(self._forgotten))
+
+    def _judge(self, state: dict[str, Any]) -> None:
+        self._state, self._reasons = state, None
+        self.heading = heading(self._scene, state, live=True)
+        self._verdict = {
+            "edition": self._verdict["edition"] + 1,
+            "heading": self.heading._asdict(),
+            "standing": standing(self._replay.changes.cells, state),
+            "inForce": state["in_force"],
+            "links": state["links"],
+            "notes": _notes(state["settings"]["trace"]),
+        }
+
+    def _about(self, cell: int) -> dict[str, Any]:
+        changes = self._replay.changes
+        problem = changes.problem
+        if self._reasons is None or self._reasons.problem is not problem:
+            self._reasons = reasons_for(self._replay, self._state)
+        return {
+            "cell": cell,
+            "reasons": self._reasons.about(cell),
+            "withdrawn": list(changes.withdrawn(problem.cells[cell])),
+            "utility": None if problem.utility is None else problem.utility[cell].tolist(),
+            "ranks": problem.ranks and problem.ranks[0][cell].tolist(),
+        }
+
+
+def _notes(detail: str) -> list[str]:
+    return ["The trace holds no messages, so none are drawn. --trace full keeps them."] * (detail == "decisions")

@@ -1,0 +1,48 @@
+// The faults in force, each with its undo; and the buttons for the network as a whole.
+
+const MOST_FAULTS_LISTED = 100;
+const UNDOING = { restart: "Restart", "restart-controller": "Restart", resume: "Resume", join: "Rejoin", heal: "Heal", restore: "Restore" };
+
+class InForce {
+  constructor(run, act) {
+    Object.assign(this, { run, act });
+    byId("heal-all").onclick = () => act(...this.cure());
+    byId("controller").onclick = () => act({ do: this.undoneBy("restart-controller").length ? "restart-controller" : "kill-controller" });
+  }
+
+  /** The faults that this verb undoes; if a cell is given, those that name it. */
+  undoneBy(verb, cell) {
+    const names = ({ cells }) => cell === undefined || cells?.includes(this.run.cells[cell]);
+    return this.run.inForce.filter(({ undo }) => undo.do === verb && names(undo));
+  }
+
+  /** The events that undo everything. One `heal` does for all partitions and links. */
+  cure() {
+    const undos = (...verbs) => verbs.flatMap((verb) => this.undoneBy(verb).map(({ undo }) => undo));
+    const together = (verb) => undos(verb).slice(0, 1).map(() => ({ do: verb, cells: undos(verb).flatMap(({ cells }) => cells) }));
+    const heal = undos("heal", "link").length ? [{ do: "heal" }] : [];
+    return [...heal, ...undos("restart-controller", "restore", "utility"), ...["resume", "restart", "join"].flatMap(together)];
+  }
+
+  /** A change to all links overrides the faults of single ones, so those are put back after it. */
+  keepingSingleLinks(event) {
+    const fields = Object.keys(event).filter((field) => field !== "do");
+    if (event.do !== "link" || !fields.every((field) => field in this.run.links)) return [event];
+    return [event, ...this.run.inForce.map(({ redo }) => redo).filter((redo) => redo && fields.some((field) => field in redo))];
+  }
+
+  refresh() {
+    const faults = this.run.inForce;
+    byId("heal-all").hidden = !faults.length;
+    byId("no-faults").hidden = faults.length > 0;
+    setText(byId("controller"), `${this.undoneBy("restart-controller").length ? "Restart" : "Kill"} the controller`);
+    rebuild(byId("faults"), faults, (list) => {
+      for (const { what, undo } of faults.slice(0, MOST_FAULTS_LISTED)) {
+        const [item, verb] = [addHtml(list, "li"), UNDOING[undo.do] ?? "Undo"];
+        addHtml(item, "span", {}, what);
+        addHtml(item, "button", { "aria-label": `Undo: ${what}` }, verb).onclick = () => this.act(undo);
+      }
+      if (faults.length > MOST_FAULTS_LISTED) addHtml(list, "li", {}, `and ${grouped(faults.length - MOST_FAULTS_LISTED)} more`);
+    });
+  }
+}

@@ -1,0 +1,85 @@
+// What can be done to the cells or the link that were clicked. It stands beside them, and closes once it is used.
+
+const SLOW = { least: 0.5, times: 4, most: 60 };
+
+class Menu {
+  constructor(run, map, inForce, act) {
+    Object.assign(this, { run, map, inForce, act, element: byId("menu") });
+  }
+
+  /** With `adding`, a cell joins or leaves those that the menu is already for. */
+  open({ cell, edge }, adding = false) {
+    const cells = new Set(adding ? this.map.marked.cells : []);
+    if (cell !== undefined && !cells.delete(cell)) cells.add(cell);
+    this.map.marked = edge ? { edge } : { cells: [...cells] };
+    this.element.hidden = !edge && !cells.size;
+    this.refresh();
+  }
+
+  close() {
+    this.open({});
+  }
+
+  refresh() {
+    if (this.element.hidden) return;
+    const { cells, edge } = this.map.marked;
+    const names = (edge ?? cells).map((cell) => shortened(this.run.cells[cell], 24));
+    const title = edge ? names.join(" – ") : names.length > 3 ? counted(names.length, "cell") : names.join(", ");
+    const choices = (edge ? this.forLink(edge) : this.forCells(cells)).filter(([, ...events]) => events.length);
+    rebuild(this.element, [title, choices], (menu) => {
+      menu.setAttribute("aria-label", title);
+      addHtml(menu, "p", {}, title);
+      const row = addHtml(menu, "div");
+      for (const [label, ...events] of choices) {
+        addHtml(row, "button", {}, label).onclick = () => {
+          this.close();
+          this.act(...events);
+        };
+      }
+    });
+    this.size = [this.element.offsetWidth, this.element.offsetHeight];
+    this.place();
+  }
+
+  /** Each choice is a label and its events. */
+  forCells(cells) {
+    const needing = (verb) => cells.filter((cell) => this.inForce.undoneBy(verb, cell).length);
+    const [dead, paused, out] = ["restart", "resume", "join"].map(needing);
+    const but = (...lists) => cells.filter((cell) => !lists.flat().includes(cell));
+    const doing = (verb, some) => (some.length ? [{ do: verb, cells: some.map((cell) => this.run.cells[cell]) }] : []);
+    const heals = new Set(cells.flatMap((cell) => this.inForce.undoneBy("heal", cell).map(({ undo }) => undo)));
+    return [
+      ["Kill", ...doing("kill", but(dead, out))],
+      ["Restart", ...doing("restart", but(out))],
+      ["Rejoin", ...doing("join", out)],
+      ["Pause", ...doing("pause", but(dead, paused, out))],
+      ["Resume", ...doing("resume", paused)],
+      heals.size ? ["Reconnect", ...heals] : ["Cut off", ...doing("partition", cells)],
+    ];
+  }
+
+  forLink(edge) {
+    const names = edge.map((cell) => this.run.cells[cell]);
+    const isThis = (pair) => pair.every((name) => names.includes(name));
+    const faults = this.inForce.undoneBy("link").filter(({ undo }) => undo.links?.length === 1 && isThis(undo.links[0]));
+    const unless = (field, value) => (faults.some(({ redo }) => field in redo) ? [] : [{ do: "link", links: [names], [field]: value }]);
+    const slow = clamp(SLOW.times * this.run.links.latency, SLOW.least, SLOW.most);
+    return [
+      [`Slow to ${duration(slow * 1e6)}`, ...unless("latency", slow)],
+      ["Cut", ...unless("loss", 1)],
+      ["Mend", ...faults.map(({ undo }) => undo)],
+    ];
+  }
+
+  /** Over what it is for, or else under it. */
+  place() {
+    if (this.element.hidden) return;
+    const { spots, radius, camera, marked } = this.map;
+    const ends = (marked.edge ?? marked.cells.slice(-1)).map((cell) => spots[cell]);
+    const [x, y] = [0, 1].map((axis) => ends.reduce((sum, end) => sum + end[axis], 0) / ends.length);
+    const [[width, height], gap] = [this.size, (marked.edge ? 0 : radius) + 12];
+    const top = y - gap - height >= 4 ? y - gap - height : y + gap + (marked.edge ? 0 : 12);
+    this.element.style.left = `${clamp(x - width / 2, 4, camera.size[0] - width - 6)}px`;
+    this.element.style.top = `${clamp(top, 4, camera.size[1] - height - 6)}px`;
+  }
+}

@@ -1,0 +1,42 @@
+// What was done to the network, and when it settled. The console has the latest first.
+
+const MOST_ENTRIES = 200;
+
+class Journal {
+  constructor(run, go, onReplay) {
+    Object.assign(this, { run, go, onReplay });
+  }
+
+  list() {
+    const { run } = this;
+    const remembered = ({ t }) => !run.live || t >= run.start;
+    const source = [run.faults.at(-1)?.order, run.settlings.at(-1), run.faults.findIndex(remembered)];
+    rebuild(byId("journal"), source, (list) => {
+      const entries = this.entries();
+      byId("happened").hidden = !entries.length;
+      for (const entry of run.live ? entries.slice(-MOST_ENTRIES).reverse() : entries.slice(0, MOST_ENTRIES)) {
+        const item = addEntry(list, run, { t: entry.t, cell: entry.cells?.[0] }, this.go, entry.sentence);
+        if (entry.from === undefined) continue;
+        item.className = "settled";
+        if (!remembered({ t: entry.from }) || entry.idle) continue;
+        addHtml(item, "button", { class: "plain controls" }, "replay slowly").onclick = () => this.onReplay(entry.from);
+      }
+      if (!run.live && entries.length > MOST_ENTRIES) addHtml(list, "li", {}, `and ${grouped(entries.length - MOST_ENTRIES)} more`);
+    });
+  }
+
+  /** An entry that says it settled has `from`: the time of the first fault since it last did. */
+  entries() {
+    const settlings = this.run.settlings.map(([order, t, lastChange]) => ({ order, t, lastChange }));
+    let from = 0;
+    return [...this.run.faults, ...settlings].sort((a, b) => a.order - b.order).map((entry) => {
+      if (entry.cells) {
+        from ??= entry.t;
+        return entry;
+      }
+      const [began, idle] = [from ?? entry.t, entry.lastChange <= (from ?? Infinity)];
+      from = null;
+      return { t: entry.t, from: began, idle, sentence: idle ? "settled" : `settled in ${duration(entry.lastChange - began)}` };
+    });
+  }
+}

@@ -1,0 +1,119 @@
+"""What went wrong in a run, worst first: `explain` with no cell."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from stableband.errors import printable
+from stableband.formats.notes import counted, listed
+from stableband.lookup import channel_names
+from stableband.units import format_duration
+from stableband_agent.station import Event
+from stableband_harness.model.results import exit_status
+from stableband_harness.tracing.events import cells_named
+from stableband_harness.tracing.explanation import Account
+from stableband_harness.tracing.reasons import Outcome, Reasons
+from stableband_harness.tracing.wording import action_words
+
+_MOST_SHOWN = 8
+_UNSETTLED = {"timeout": "The network did not settle in time", "stopped": "The run was stopped before it had settled"}
+
+
+class Diagnosis:
+    def __init__(self, account: Account, result: Mapping[str, Any]) -> None:
+        self._account, self._result, self._cells = account, result, account.changes.cells
+        outcome = Outcome(result["assignment"], result["waiting"], account.settings)
+        self._reasons = Reasons(account.changes, account.states, outcome)
+
+    def lines(self) -> list[str]:
+        result, conflicts, blocking = self._result, self._result["conflicts"], self._result["blocking_pairs"]
+        wrong = [
+            *_section(
+                "UNSAFE: {}, in which two neighbours were on air on one channel",
+                (result["safety_violations"], "safety violation"),
+                self._overlaps(result["violations"]),
+            ),
+            *_section("{} at the end", (len(conflicts), "conflict"), (self._conflict(*pair) for pair in conflicts)),
+            *self._unsettled(),
+            *_section(
+                "{}: a cell has a better claim to a channel than any neighbour that holds it",
+                (len(blocking), "blocking pair"),
+                (self._blocking(*pair) for pair in blocking),
+            ),
+            *_section(
+                "{} on air on a channel that it cannot use",
+                (len(result["unusable"]), "cell"),
+                (f"{cell} is on {channel}." for cell, channel in result["unusable"]),
+            ),
+            *_section(
+                "{} after one cell had given up on the other; --on-silence hold allows none",
+                (result["silence_overlaps"], "overlap"),
+                self._overlaps(result["overlaps"]),
+            ),
+        ]
+        if result["status"] == "unsolvable":
+            wrong += ["No assignment of this network is stable, so no protocol could have done better.", ""]
+        if not wrong:
+            fine = "Nothing went wrong: the network is stable, and was safe throughout."
+            wrong = [f"The verdict is {result['status']}." if exit_status(result) else fine, ""]
+        return [printable(line) for line in (*wrong, *self._remarks())]
+
+    def _overlaps(self, overlaps: Iterable[Mapping[str, Any]]) -> Iterator[str]:
+        """The longest come first."""
+        end = self._result["timings"]["end"]
+        for each in sorted(overlaps, key=lambda each: each["start"] - (each["end"] or end)):
+            lasted = "to the end" if each["end"] is None else f"for {format_duration(each['end'] - each['start'])}"
+            fault = self._fault_before(each["start"], each["cells"])
+            after = f", after `{action_words(fault)}` at {fault['t']:.3f} s" if fault else ""
+            who = " and ".join(each["cells"])
+            yield f"{who}, on channel {each['channel']}, from {each['start']:.3f} s {lasted}{after}."
+
+    def _fault_before(self, t: float, cells: list[str]) -> Event | None:
+        """The latest that was done to one of these cells, or else to anything."""
+        earlier = [fault for fault in reversed(self._account.history) if fault["t"] <= t]
+        return next((fault for fault in earlier if {*cells} & {*cells_named(fault)}), earlier[0] if earlier else None)
+
+    def _conflict(self, cell: str, other: str) -> str:
+        channel = self._result["assignment"].get(cell)
+        return f"{cell} and {other} hold channel {channel}. {self._reasons.onset(cell, other)}"
+
+    def _blocking(self, cell: str, channel: str) -> str:
+        number = channel_names(self._account.changes.problem).positions[channel]
+        return f"{cell}: {self._reasons.why_not(self._cells[cell], number)}"
+
+    def _unsettled(self) -> list[str]:
+        """Those that hold up the most others come first."""
+        waits, status = self._result["waiting"], self._result["status"]
+        if status not in _UNSETTLED:
+            return []
+        if not waits:
+            return [f"{_UNSETTLED[status]}.", ""]
+        holding_up = Counter(peer for wait in waits for peer in wait["for"])
+        ordered = sorted(waits, key=lambda wait: (bool(wait["for"]), -holding_up[wait["cell"]]))
+        return _section(f"{_UNSETTLED[status]}, with {{}} at work", (len(waits), "node"), map(self._wait, ordered))
+
+    def _wait(self, wait: Mapping[str, Any]) -> str:
+        if wait["cell"] is None:
+            return f"The controller is {wait['state']}" + (
+                f", and waits for {listed(wait['for'])}." if wait["for"] else "."
+            )
+        return f"{wait['cell']}: {self._reasons.wait(self._cells[wait['cell']])}"
+
+    def _remarks(self) -> Iterator[str]:
+        result = self._result
+        blocked = {cell for cell, _ in result["blocking_pairs"]} | {wait["cell"] for wait in result["waiting"]}
+        unserved = [cell for cell, channel in result["assignment"].items() if channel is None and cell not in blocked]
+        if result["down"]:
+            yield f"Down at the end: {listed(result['down'])}."
+        if unserved:
+            yield f"Without a channel, which is no fault, since there is none to spare: {listed(unserved)}."
+        yield "Give a cell's id as well, for its reasons and its history."
+
+
+def _section(title: str, count: tuple[int, str], lines: Iterable[str]) -> list[str]:
+    if not count[0]:
+        return []
+    shown = [f"  {line}" for line in islice(lines, _MOST_SHOWN)]
+    more = [f"  and {count[0] - len(shown):,} more"] * (count[0] > len(shown))
+    return [title.format(counted(*count)) + ".", *shown, *more, ""]
