@@ -30,8 +30,11 @@ OVERDUE = 1.2
 class Rules(NamedTuple):
     """What is the same for all cells of a network. Times are in seconds."""
 
-    protocol: Literal["acked", "timer", "csma", "planned"] = "acked"
+    protocol: Literal["acked", "timer", "csma", "planned", "plugin"] = "acked"
     on_silence: Literal["reclaim", "hold"] = "reclaim"
+    params: str = "{}"
+    """A plug-in's, as JSON. The plug-in itself is named only by the cell's own command."""
+    seed: int = 0
     silence: float = 5.0
     heartbeat: float = 2.5
     resend: float = 0.2
@@ -90,6 +93,13 @@ class State(NamedTuple):
     on_air: bool
 
 
+class Note(NamedTuple):
+    """From a cell to a neighbour, under a plug-in. It has no version: loss and order are the plug-in's concern."""
+
+    kind: str
+    body: bytes
+
+
 class Register(NamedTuple):
     """From a cell to the controller."""
 
@@ -123,7 +133,7 @@ class Brief(NamedTuple):
     channel: str | None
 
 
-Message = State | Register | Brief
+Message = State | Note | Register | Brief
 
 
 def show_version(version: Version) -> str:

@@ -5,7 +5,8 @@ from random import Random
 from typing import Any, NamedTuple
 
 from stableband_agent.links import Links
-from stableband_agent.messages import CONTROLLER, Brief, Message, State, show_version
+from stableband_agent.messages import CONTROLLER, Brief, Message, Note, State, show_version
+from stableband_agent.plugin.contents import traced
 from stableband_agent.protocol.machine import Effects
 
 Event = dict[str, Any]
@@ -67,6 +68,8 @@ class Station:
 
 
 def _content(message: Message, copy: int) -> dict[str, Any]:
+    if isinstance(message, Note):
+        return traced(message.body) | ({"duplicate": True} if copy else {})
     content: dict[str, Any] = {"version": show_version(message.version), "seen": show_version(message.seen)}
     if isinstance(message, State) or (isinstance(message, Brief) and message.epoch):
         content["channel"] = message.channel

@@ -1,26 +1,40 @@
 """A cell as a process: one ROUTER for its neighbours' messages, and one DEALER to each of them and the controller."""
 
+import time
 from contextlib import suppress
 
 import zmq
 
 from stableband_agent.errors import SetupError
-from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Options, State
+from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note, Options, State
 from stableband_agent.net import endpoints
 from stableband_agent.net.orders import Orders
 from stableband_agent.net.runner import Attachment, Runner
 from stableband_agent.net.schema import builder
 from stableband_agent.net.sockets import Socket, try_send
 from stableband_agent.net.wire import BadFrame, Envelope, decode
-from stableband_agent.protocol.cell import Cell
+from stableband_agent.plugin.host import hosting
+from stableband_agent.plugin.interface import CellProtocol
+from stableband_agent.protocol.cell import PROTOCOLS, Cell
 from stableband_agent.protocol.machine import Effects
+
+_CONNECTING = 0.5
 
 
 class CellRunner(Runner[Cell]):
-    def __init__(self, name: str, options: Options, controller: str | None, attachment: Attachment) -> None:
+    def __init__(
+        self,
+        name: str,
+        options: Options,
+        controller: str | None,
+        attachment: Attachment,
+        protocol: type[CellProtocol] | None = None,
+    ) -> None:
         """With no `controller`, the harness says where it is."""
         super().__init__(name, "cell", attachment)
-        self._options = options
+        self._options, self._hosts = options, protocol is not None
+        self._protocols = {**PROTOCOLS, **hosting(protocol, name, lambda: self._origin)}
+        self._connected_by: dict[str, float] = {}
         self._dealers: dict[str, Socket] = {}
         self._routes: dict[str, Address] = {}
         self._dialled: tuple[str, str] | None = None
@@ -31,7 +45,9 @@ class CellRunner(Runner[Cell]):
     def create(self, now: float, incarnation: int, orders: Orders | None) -> Cell | None:
         if orders:
             self._heed(orders)
-        return Cell(incarnation, self._options, self._own_endpoint(), now) if self._follow_controller() else None
+        if not self._follow_controller():
+            return None
+        return Cell(incarnation, self._options, self._own_endpoint(), now, self._protocols)
 
     def obey(self, now: float, out: Effects, machine: Cell, orders: Orders) -> None:
         self._heed(orders)
@@ -46,13 +62,16 @@ class CellRunner(Runner[Cell]):
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
         run = self.attachment.run
         if socket is self.inbox:
-            return decode(frames[1:], State, run, self.name)
+            return decode(frames[1:], Note if self._hosts else State, run, self.name)
         envelope, brief = decode(frames, Brief, run, self.name)
         if envelope.origin:
             raise BadFrame("malformed")
         return envelope, brief
 
     def transmit(self, peer: str, frame: bytes) -> bool:
+        # A plug-in may never resend, so a connection that has just been dialled is given a moment.
+        if self._hosts and (patience := self._connected_by.pop(peer, 0.0) - time.monotonic()) > 0:
+            self._dealers[peer].poll(round(1000 * patience), zmq.POLLOUT)
         return peer in self._dealers and try_send(self._dealers[peer], frame)
 
     def inbound(self) -> list[Socket]:
@@ -72,6 +91,7 @@ class CellRunner(Runner[Cell]):
             host, port = endpoints.split(address.endpoint)
             if endpoints.is_numeric(host) and port:
                 self._dial(peer, f"tcp://{host}:{port}")
+                self._connected_by[peer] = time.monotonic() + _CONNECTING
                 self._routes[peer] = Address(address.stamp, f"tcp://{host}:{port}")
 
     def farewell(self, now: float, out: Effects, machine: Cell) -> None:

@@ -30,7 +30,7 @@ def builder(kind: Any) -> _Builder:
     origin, parts = get_origin(kind), get_args(kind)
     if kind is Any:
         return lambda value: value
-    if kind in (str, bool):
+    if kind in (str, bool, bytes):
         return lambda value: value if type(value) is kind else _refuse()
     if kind is int:
         return lambda value: value if type(value) is int and 0 <= value < _LARGEST else _refuse()

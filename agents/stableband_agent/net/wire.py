@@ -4,8 +4,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import msgpack
 
-from stableband_agent.messages import CONTROLLER, Address, Brief, Message
+from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note
 from stableband_agent.net.schema import build
+from stableband_agent.plugin.contents import unpack_fields
 
 WIRE_VERSION = 1
 MAX_FRAME = 1 << 20
@@ -76,6 +77,11 @@ def decode(frames: list[bytes], kind: type[M], run: str, receiver: str) -> tuple
         raise BadFrame("malformed")
     if isinstance(message, Brief) and not _sensible(message, receiver):
         raise BadFrame("malformed")
+    if isinstance(message, Note):
+        try:
+            unpack_fields(message.body)
+        except ValueError:
+            raise BadFrame("malformed") from None
     return envelope, message
 
 

@@ -1,15 +1,17 @@
 """A whole cell: it registers with the controller, learns its neighbours, and then runs the network's protocol."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Literal
 
-from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Message, Options, Register, Rules, State
+from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Message, Note, Options, Register, Rules, State
+from stableband_agent.plugin.host import PluginCell
 from stableband_agent.protocol.acked import AckedCell, PlannedCell
 from stableband_agent.protocol.contacts import Contacts
 from stableband_agent.protocol.machine import Effects, Status
 from stableband_agent.protocol.timer import TimerCell
 
-Protocols = Mapping[str, type[AckedCell] | type[TimerCell]]
+Claims = AckedCell | TimerCell | PluginCell
+Protocols = Mapping[str, Callable[..., Claims]]
 PROTOCOLS: Protocols = {"acked": AckedCell, "planned": PlannedCell, "timer": TimerCell, "csma": TimerCell}
 
 _BEFORE_INTRODUCTION = Rules(resend=0.5)
@@ -32,7 +34,7 @@ class Cell:
         self._plan: tuple[int, str | None] = (0, None)
         self._late: bool | None = None
         """None until the cell is told to start."""
-        self._claims: AckedCell | TimerCell | None = None
+        self._claims: Claims | None = None
 
     @property
     def wake_at(self) -> float:
@@ -57,15 +59,15 @@ class Cell:
             self._begin(now, out, self._brief)
 
     def accepts(self, peer: str, message: Message) -> bool:
-        if isinstance(message, State):
+        if isinstance(message, Note if isinstance(self._claims, PluginCell) else State):
             return self._claims is not None and self._claims.knows(peer)
         return isinstance(message, Brief) and peer == CONTROLLER
 
     def receive(self, now: float, out: Effects, peer: str, message: Message) -> None:
         if isinstance(message, Brief):
             self._take_brief(now, out, message)
-        elif isinstance(message, State) and self._claims:
-            self._claims.receive(now, out, peer, message)
+        elif self._claims:
+            self._claims.receive(now, out, peer, message)  # type: ignore[arg-type]  # `accepts` has seen to it
 
     def tick(self, now: float, out: Effects) -> None:
         for _, duty in self._contacts.due(now):
@@ -92,7 +94,9 @@ class Cell:
 
     def leave(self, now: float, out: Effects) -> None:
         """Go off air and say so. The process may end once these effects are carried out."""
-        if self._claims:
+        if isinstance(self._claims, PluginCell):
+            self._claims.stop(out)
+        elif self._claims:
             self._claims.set_options(now, out, ())
 
     def status(self) -> Status:

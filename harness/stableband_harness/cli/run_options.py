@@ -26,10 +26,16 @@ class ProtocolOptions:
         typer.Option(metavar="NAME", help="dssar (default for utilities), exact (default for rankings) or rpr."),
     ] = None
     protocol: Annotated[
-        Literal["acked", "timer", "csma"] | None,
+        str | None,
         typer.Option(
-            help="How cells run DSSAR. Default: acked. timer and csma are the paper's, and unsafe under delay."
+            metavar="NAME",
+            help="acked, the default; the paper's timer or csma, which are unsafe under delay; the rivals mgm, dsa or "
+            "cfl; or your own, as FILE.py:CLASS or MODULE:CLASS.",
         ),
+    ] = None
+    param: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A setting of your own protocol, or of a rival. Repeatable."),
     ] = None
     on_silence: Annotated[
         Literal["reclaim", "hold"] | None,

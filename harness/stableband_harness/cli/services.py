@@ -52,6 +52,9 @@ def agent(
     ] = None,
     prefers: Annotated[str | None, typer.Option(metavar="CH,...", help="Its ranking of channels, best first.")] = None,
     problem: Annotated[Path | None, typer.Option(metavar="FILE", help="Take either from this problem file.")] = None,
+    protocol: Annotated[
+        str | None, typer.Option(metavar="FILE.py:CLASS", help="Your own protocol or a rival, if the network runs one.")
+    ] = None,
     harness: HarnessAddress = None,
     sockets: SocketOptions,
 ) -> None:
@@ -63,9 +66,13 @@ def agent(
     """
     from stableband.names import as_name
     from stableband_agent.net.cell_runner import CellRunner
+    from stableband_agent.plugin.loading import load_protocol
 
     cell = as_name(cell, "--id")
-    runner = CellRunner(cell, _options(cell, utility, prefers, problem), controller, sockets.attachment(harness))
+    own = load_protocol(protocol) if protocol else None
+    runner = CellRunner(
+        cell, _options(cell, utility, prefers, problem), controller, sockets.attachment(harness), protocol=own
+    )
     note(f"Cell {quoted(cell)} listens on {runner.endpoint}, and asks {controller} for its neighbours")
     runner.run()
 

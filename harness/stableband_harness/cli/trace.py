@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TextIO
 
@@ -46,12 +47,11 @@ def trace(
     """
     from stableband_harness.model.run_files import RUN_FILES
     from stableband_harness.tracing import perfetto, reader, shiviz, wording
-    from stableband_harness.tracing.selection import Selection, refusing_unknown_names, with_channels
+    from stableband_harness.tracing.selection import Selection, read_kinds, refusing_unknown_names, with_channels
 
     selection = Selection(
         cells=frozenset(cell or ()),
         channels=frozenset(channel or ()),
-        kinds=frozenset(name.strip().lower().replace("-", "_") for names in kind or () for name in names.split(",")),
         since=since,
         until=math.inf if until is None else until,
         heartbeats=not no_heartbeats,
@@ -61,6 +61,7 @@ def trace(
         raise InputError(f"{out}: it is one of the run's own files; write to another")
     lines = {"text": wording.text_lines, "perfetto": perfetto.perfetto_lines, "shiviz": shiviz.shiviz_lines}[form]
     with reader.open_trace(path, follow=sys.stdout.flush if follow else None) as opened, _output(out) as file:
+        selection = replace(selection, kinds=read_kinds(kind or (), plugin="param" in opened.settings))
         file.writelines(lines(refusing_unknown_names(with_channels(opened.events), selection, path), selection))
         file.flush()
     if out:

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stableband.files import write_text
+from stableband_harness.plugins.plugin import Plugin
 
 DEFAULT_BASE = "python:3.12-slim"
 USER = 10001
+_PROTOCOL, _PROTOCOL_IN_IMAGE = "deploy/protocol", "/app/protocol"
 
 _PLACES = {
     "stableband": "stableband",
@@ -29,8 +31,9 @@ class Image(NamedTuple):
     imports: str
     packages: tuple[str, ...]
 
-    def text(self) -> str:
+    def text(self, with_protocol: bool = False) -> str:
         copies = "\n".join(f"COPY {_PLACES[package]} /app/{package}" for package in self.packages)
+        copies += f"\nCOPY {_PROTOCOL} {_PROTOCOL_IN_IMAGE}" * with_protocol
         return f"""\
 # {self.purpose}
 # Written by `stableband compose`.
@@ -43,7 +46,7 @@ RUN export PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore \\
  && python3 -c "import {self.imports}"
 {copies}
 RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o {USER} /runs
-ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
+ENV PYTHONPATH=/app{f":{_PROTOCOL_IN_IMAGE}" * with_protocol} PYTHONUNBUFFERED=1
 USER {USER}:{USER}
 ENTRYPOINT ["python3", "-m", "stableband_{self.name}"]
 """
@@ -62,11 +65,22 @@ CONTROLLER = Image(
 )
 
 
-def write_context(folder: Path) -> None:
-    """Only the packages are sent to the engine, so no key or run can end up in an image."""
+def protocol_flags(plugin: Plugin | None) -> list[str]:
+    """Those that name a plug-in where the images have it."""
+    if plugin is None:
+        return []
+    return ["--protocol", plugin.name if plugin.is_rival else plugin.parcel.name_in(_PROTOCOL_IN_IMAGE)]
+
+
+def write_context(folder: Path, plugin: Plugin | None = None) -> None:
+    """Only the packages and the plug-in's source are sent to the engine, so no key or run can end up in an image."""
+    parcel = plugin.parcel if plugin and not plugin.is_rival else None
     for image in (AGENT, CONTROLLER):
-        write_text(folder / image.dockerfile, image.text())
-    write_text(folder / ".dockerignore", "\n".join(["*", *(f"!{p}" for p in _PLACES.values()), "**/__pycache__\n"]))
+        write_text(folder / image.dockerfile, image.text(parcel is not None))
+    if parcel:
+        parcel.write(folder / _PROTOCOL)
+    sent = [*_PLACES.values(), *([_PROTOCOL] if parcel else [])]
+    write_text(folder / ".dockerignore", "\n".join(["*", *(f"!{p}" for p in sent), "**/__pycache__\n"]))
     if (folder / "pyproject.toml").exists() and all((folder / place).is_dir() for place in _PLACES.values()):
         return  # a checkout: its sources are its own
     for package, place in _PLACES.items():

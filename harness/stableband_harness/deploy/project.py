@@ -1,5 +1,6 @@
 """Write a Compose project, or a stack for a swarm."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int
         _check_ours(folder)
         text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=118)
         write_text(folder / COMPOSE_FILE, f"{_MARK}\n# To run it: {start_command(layout.swarm)}\n{text}")
-        images.write_context(folder)
+        images.write_context(folder, setup.settings.plugin)
     except OSError as error:
         raise InputError(f"{folder}: cannot write the project there: {error.strerror or error}") from None
     for name, text in files.items():
@@ -79,7 +80,9 @@ def _document(setup: Setup, layout: Layout, per_container: int, files: list[str]
     if len(groups) > MAX_CONTAINERS:
         raise InputError(f"{len(groups):,} containers is past the limit of {MAX_CONTAINERS}; use --cells-per-container")
     names = service_names(cells) if per_container == 1 else [f"cells-{n}" for n in range(1, len(groups) + 1)]
-    cell = _service(layout, "cell", images.AGENT, layout.cell_entry())
+    cell = _service(
+        layout, "cell", images.AGENT, [*layout.cell_entry(), *_as_words(images.protocol_flags(setup.settings.plugin))]
+    )
     services: Table = {}
     for name, group in zip(names, groups, strict=True):
         # One service builds each image. Compose fails when several build the same one at once.
@@ -105,6 +108,11 @@ def _document(setup: Setup, layout: Layout, per_container: int, files: list[str]
     )
 
 
+def _as_words(flags: list[str]) -> list[str]:
+    """Compose would expand a `$` in a user's parameter or file name."""
+    return [word.replace("$", "$$") for word in flags]
+
+
 def _build(image: images.Image) -> Table:
     base = f"${{STABLEBAND_BASE:-{images.DEFAULT_BASE}}}"
     return {"build": {"context": ".", "dockerfile": image.dockerfile, "args": {"BASE": base}}}
@@ -126,8 +134,11 @@ def _service(layout: Layout, role: str, image: images.Image, entry: list[str]) -
 
 def _harness(setup: Setup, layout: Layout, files: list[str], others: list[str]) -> Table:
     scenario = ["--scenario", f"{INPUTS}/scenario.toml"] if "scenario.toml" in files else []
+    flags = as_flags(setup.settings)
+    if setup.settings.plugin:
+        flags = [*images.protocol_flags(setup.settings.plugin), *as_flags(replace(setup.settings, protocol="acked"))]
     service = _service(layout, "harness", images.CONTROLLER, layout.harness_entry()) | {
-        "command": [f"{INPUTS}/problem.json", *as_flags(setup.settings), *scenario],
+        "command": [f"{INPUTS}/problem.json", *_as_words(flags), *scenario],
         "environment": {"STABLEBAND_WATCH": "${STABLEBAND_WATCH:-0}"},
         "working_dir": "/",
         "stop_grace_period": "60s",

@@ -37,6 +37,13 @@ def fitted(world: World, event: ScenarioEvent) -> ScenarioEvent:
     return event
 
 
+def check_kinds(event: ScenarioEvent) -> None:
+    """Not for a plug-in, whose kinds of message are its own."""
+    for kind in event.fields.get("kinds", ()):
+        if kind not in KINDS:
+            raise InputError(f"{event.place}: unknown kind of message {quoted(kind)}; choose from {', '.join(KINDS)}")
+
+
 def known_cell(world: World, cell: str) -> str:
     if (found := spelling_in(world.neighbours, cell)) is None:
         raise InputError(f"unknown cell {quoted(cell)}")
@@ -90,9 +97,6 @@ def _check(world: World, event: ScenarioEvent) -> None:
     for a, b in event.fields.get("links", ()):
         if b not in world.neighbours[a]:
             raise InputError(f"{quoted(a)} and {quoted(b)} are not neighbours")
-    for kind in event.fields.get("kinds", ()):
-        if kind not in KINDS:
-            raise InputError(f"unknown kind of message {quoted(kind)}; choose from {', '.join(KINDS)}")
 
 
 def _check_preferences(world: World, event: ScenarioEvent) -> None:

@@ -10,6 +10,7 @@ from stableband.solving import default_algorithm
 from stableband_agent.messages import Rules
 from stableband_controller.planning import Planner
 from stableband_harness.model.applying import check_scenario
+from stableband_harness.model.fitting import check_kinds
 from stableband_harness.model.scenario import last_time
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.timers import machine_load, network_rules
@@ -42,7 +43,8 @@ class Setup:
         return {
             "on": self.on,
             "algorithm": self.planner.algorithm,
-            "protocol": settings.protocol,
+            "protocol": str(settings.protocol),
+            **({"param": dict(settings.param)} if settings.plugin else {}),
             "on_silence": self.rules.on_silence,
             "silence_timeout": self.rules.silence,
             "heartbeat": self.rules.heartbeat,
@@ -61,6 +63,8 @@ def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
     algorithm = settings.algorithm or default_algorithm(problem)
     _check_fit(problem, settings, algorithm, on)
     check_scenario(problem, settings.scenario)
+    for event in () if settings.plugin else settings.scenario:
+        check_kinds(event)
     load = 0.0 if on == "sim" else machine_load(problem)
     rules = network_rules(problem, settings, algorithm, load)
     patience = max(60.0, 5 * (rules.silence + rules.backoff))
@@ -80,6 +84,12 @@ def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, on: str)
     cells = len(problem.cells)
     if algorithm == "dssar" and problem.utility is None:
         raise InputError("DSSAR needs utilities, and this is a ranking problem; use --algorithm exact or rpr")
+    if settings.plugin and (algorithm != "dssar" or problem.utility is None):
+        raise InputError(
+            f"--protocol {settings.protocol} takes DSSAR's place: it needs utilities, and no other --algorithm"
+        )
+    if settings.param and not settings.plugin:
+        raise InputError(f"--param is for a protocol of your own, or mgm, dsa or cfl; {settings.protocol} takes none")
     if algorithm != "dssar" and settings.protocol != "acked":
         raise InputError(f"--protocol {settings.protocol} is a way to run DSSAR, not {algorithm}")
     if on != "sim" and settings.protocol == "csma":

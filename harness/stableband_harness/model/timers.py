@@ -1,5 +1,7 @@
 """The timers that a network runs under. Their defaults follow from its size and latency."""
 
+import json
+
 import numpy as np
 
 from stableband.arrays import Floats
@@ -7,6 +9,7 @@ from stableband.errors import InputError
 from stableband.problem import Problem
 from stableband_agent.messages import Rules
 from stableband_harness.model.settings import RunSettings
+from stableband_harness.plugins.plugin import Plugin
 
 _SECONDS_PER_LINK = 0.00025
 """About what one exchange on one link costs a two-core machine that runs every cell."""
@@ -25,14 +28,18 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, load:
     heartbeat = settings.heartbeat or silence / 2
     if heartbeat > silence / 2:
         raise InputError("--heartbeat must be at most half of --silence-timeout")
+    protocol = settings.protocol
     rules = Rules(
-        protocol=settings.protocol if algorithm == "dssar" else "planned",
+        protocol="plugin" if isinstance(protocol, Plugin) else protocol if algorithm == "dssar" else "planned",
         on_silence=settings.on_silence,
         silence=silence,
         heartbeat=heartbeat,
         resend=settings.resend or max(0.2, 3 * delay) + load,
         backoff=0.0,
     )
+    if isinstance(protocol, Plugin):
+        timers = {"resend": rules.resend, "silence": silence} if protocol.is_rival else {}
+        return rules._replace(params=json.dumps({**timers, **settings.param}), seed=settings.seed)
     if algorithm != "dssar" or problem.utility is None:
         return rules
     # The paper's mechanisms are there to be studied under delay, so theirs is not tuned to it.

@@ -11,7 +11,7 @@ from stableband.errors import InputError, located
 from stableband.formats.notes import InputWarning
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.applying import apply, processes_named, world_before
-from stableband_harness.model.fitting import fitted
+from stableband_harness.model.fitting import check_kinds, fitted
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult, Unsettled
 from stableband_harness.model.scenario import last_time
@@ -103,6 +103,8 @@ class Loop:
         """Raises `InputError`, with nothing changed, if the event cannot be done now."""
         with located(event.place):
             self.stage.check(event.do)
+        if not self.setup.settings.plugin:
+            check_kinds(event)
         return fitted(self.world, event)
 
     def do(self, event: ScenarioEvent) -> None:

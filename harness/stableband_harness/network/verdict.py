@@ -55,7 +55,7 @@ class Judge:
             "events": recorder.recoveries.records(recorder.working_messages),
             "unplayed": unplayed,
             "algorithm": setup.planner.algorithm,
-            "method": recorder.method or setup.planner.algorithm,
+            "method": recorder.method or str(setup.settings.plugin or setup.planner.algorithm),
             "messages": dict(recorder.messages),
             "timings": {
                 "cold_start": recorder.recoveries.cold_start,

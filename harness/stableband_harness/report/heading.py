@@ -58,6 +58,8 @@ def _setting(scene: Mapping[str, Any], result: Result, live: bool) -> str:
     settings = result["settings"]
     sizes = (len(scene["cells"]), "cell"), (scene["edgeCount"], "edge"), (len(scene["channels"]), "channel")
     method = {"dssar": f"DSSAR ({settings['protocol']})", "rpr": "RP&R"}.get(result["method"], "exact search")
+    if "param" in settings:  # a plug-in
+        method = settings["protocol"]
     parts = [", ".join(counted(*size) for size in sizes), f"{method} {_WHERE.get(settings['on'], '')}".rstrip()]
     if settings["latency"] and not live:
         parts.append(f"latency {format_duration(settings['latency'])}")

@@ -18,6 +18,7 @@ EVENTS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("propose", "reject"), ("epoch", "sweep", "cell", "channel")),
     "plan": ("epoch", "method", "cells", "moved"),
     "planned": ("epoch", "channel"),
+    "failure": ("reason",),
     "fault": ("do",),
     "overlap": ("cells", "channel", "excused"),
     "traffic": ("since",),

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, TextIO
 
+from stableband_agent.errors import ProtocolError
 from stableband_agent.messages import HEARTBEATS
 from stableband_agent.station import Event
 from stableband_harness.model.preparation import Setup
@@ -79,6 +80,8 @@ class Recorder:
             self.suspicions += 1
         elif name == "plan":
             self.method = event["method"]
+        elif name == "failure":
+            raise ProtocolError(event["node"], event["t"], event["reason"])
         elif name == "discard":
             self.messages["discarded"] += event["count"]
             if event.get("msg") in self.in_flight:

@@ -32,8 +32,6 @@ class Selection:
     heartbeats: bool = True
 
     def __post_init__(self) -> None:
-        for kind in sorted(self.kinds.difference(KINDS)):
-            raise InputError(f"--kind: unknown kind {quoted(kind)}; choose from {', '.join(KINDS)}")
         if self.since > self.until:
             raise InputError(f"--since {self.since:g}s is later than --until {self.until:g}s")
 
@@ -49,6 +47,16 @@ class Selection:
             and (not self.channels or _channel(event) in self.channels)
             and (not self.cells or not self.cells.isdisjoint(cells_named(event)))
         )
+
+
+def read_kinds(names: Iterable[str], plugin: bool) -> frozenset[str]:
+    """Ours in any spelling. Those of a plug-in's messages are its own, and stand as they are."""
+    kinds = {name: name.lower().replace("-", "_") for text in names for name in map(str.strip, text.split(","))}
+    if plugin:
+        return frozenset([*kinds, *(kind for kind in kinds.values() if kind in KINDS)])
+    for kind in sorted(set(kinds.values()).difference(KINDS)):
+        raise InputError(f"--kind: unknown kind {quoted(kind)}; choose from {', '.join(KINDS)}")
+    return frozenset(kinds.values())
 
 
 def with_channels(events: Iterable[Event]) -> Iterator[Event]:

@@ -101,6 +101,8 @@ def _message(event: Event) -> str:
     for field, label in (("channel", "ch"), ("version", "v"), ("seen", "seen")):
         if event.get(field) is not None:
             words.append(f"{label}={event[field]}")
+    if isinstance(fields := event.get("fields"), dict):  # a plug-in's
+        words += [f"{name}={_value(value)}" for name, value in fields.items() if name != "channel" or name not in event]
     words.append(f"#{event['msg']}")
     if remark := "duplicate" if event.get("duplicate") else event.get("reason"):
         words.append(f"({remark})")
@@ -145,6 +147,7 @@ _FORMS: dict[str, str | Callable[[Event], str]] = {
     "reject": "channel {channel} rejects {cell} for a neighbour that it ranks higher (plan {epoch}, sweep {sweep})",
     "plan": "makes plan {epoch} by {method}, which moves {moved} of {cells} cells",
     "planned": _planned,
+    "failure": lambda event: "its protocol fails: " + event["reason"].rpartition("\n")[2],
     "fault": _fault,
     "overlap": _overlap,
     "traffic": _traffic,

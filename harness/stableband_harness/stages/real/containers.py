@@ -32,7 +32,8 @@ def open_containers(around: Surroundings, *, keep_images: bool) -> Iterator[Real
     progress = around.progress
     with tempfile.TemporaryDirectory(prefix="stableband-") as private, engine_session(keep_images) as engine:
         scratch = Path(private)
-        images.write_context(scratch / "context")
+        plugin = around.setup.settings.plugin
+        images.write_context(scratch / "context", plugin)
         built = {each: engine.build(scratch / "context", each, progress) for each in (images.AGENT, images.CONTROLLER)}
         # The containers' user must read and write these. The folder around them keeps the host's other users out.
         write_keyring(scratch / "keys", 0o644)
@@ -40,7 +41,7 @@ def open_containers(around: Surroundings, *, keep_images: bool) -> Iterator[Real
         watch.chmod(0o755)
         with (
             closing(Sockets(read_keys(scratch / "keys" / "harness.key", "harness"))) as sockets,
-            closing(ContainerLauncher(engine, built, scratch)) as launcher,
+            closing(ContainerLauncher(engine, built, scratch, images.protocol_flags(plugin))) as launcher,
         ):
             socket = sockets.listen(f"ipc://{watch / SOCKET}", ("cell", "controller"))
             with closing(RealStage(around, launcher, socket, Attachment().run, watch / JOURNAL)) as stage:
@@ -50,8 +51,8 @@ def open_containers(around: Surroundings, *, keep_images: bool) -> Iterator[Real
 class ContainerLauncher:
     patience = 60.0
 
-    def __init__(self, engine: Engine, built: dict[images.Image, str], scratch: Path) -> None:
-        self._engine, self._built, self._scratch = engine, built, scratch
+    def __init__(self, engine: Engine, built: dict[images.Image, str], scratch: Path, protocol: list[str]) -> None:
+        self._engine, self._built, self._scratch, self._protocol = engine, built, scratch, protocol
         self._network = engine.client.networks.create(f"stableband-{engine.run}", internal=True, labels=engine.labels)
         self._containers: dict[str, Container] = {}
         self._disconnected: set[str] = set()
@@ -110,7 +111,7 @@ class ContainerLauncher:
             role, service, image, entry = "controller", "controller", images.CONTROLLER, layout.controller_entry()
         else:
             role, service, image = "cell", service_names(cells)[cells.index(name)], images.AGENT
-            entry = [*layout.cell_entry(), cell_argument(world, name)]
+            entry = [*layout.cell_entry(), *self._protocol, cell_argument(world, name)]
         network = str(self._network.name)
         aliases = [service] if name == CONTROLLER else None
         container: Container = client.containers.create(

@@ -23,6 +23,8 @@ from stableband_agent.net.orders import Orders
 from stableband_agent.net.runner import Attachment
 from stableband_agent.net.schema import builder
 from stableband_agent.net.wire import Envelope
+from stableband_agent.plugin.interface import CellProtocol
+from stableband_agent.plugin.loading import load_protocol
 
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None)
@@ -103,7 +105,7 @@ def _be_child(command: dict[str, Any], server: int) -> NoReturn:
         os.dup2(nothing, 0)
         os.dup2(nothing, 1)
         if os.getppid() == server:
-            _run(command["name"], command["options"], Attachment(*command["attachment"]))
+            _run(command["name"], command["options"], Attachment(*command["attachment"]), command["protocol"])
         status = 0
     except BaseException:
         with suppress(OSError), open(command["log"], "w", encoding="utf-8") as log:
@@ -112,13 +114,19 @@ def _be_child(command: dict[str, Any], server: int) -> NoReturn:
         os._exit(status)
 
 
-def _run(name: str, options: list[Any], attachment: Attachment) -> None:
+def _run(name: str, options: list[Any], attachment: Attachment, protocol: list[Any] | None) -> None:
     if name == CONTROLLER:
         from stableband_controller.runner import ControllerRunner
 
         ControllerRunner(None, attachment).run()
     else:
-        CellRunner(name, tuple((channel, utility) for channel, utility in options), None, attachment).run()
+        usable = tuple((channel, utility) for channel, utility in options)
+        CellRunner(name, usable, None, attachment, protocol=_loaded(*protocol) if protocol else None).run()
+
+
+def _loaded(protocol: str, path: list[str]) -> type[CellProtocol]:
+    sys.path += [folder for folder in path if folder not in sys.path]
+    return load_protocol(protocol)
 
 
 if __name__ == "__main__":

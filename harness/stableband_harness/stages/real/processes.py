@@ -30,8 +30,10 @@ def open_processes(around: Surroundings) -> Iterator[RealStage]:
         socket, journal = sockets.listen("127.0.0.1", ()), Path(scratch, "journal")
         harness = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         attachment = Attachment(run=secrets.token_hex(8), harness=harness, journal=str(journal))
+        plugin = around.setup.settings.plugin
+        protocol = plugin.for_processes(Path(scratch, "protocol")) if plugin else None
         with _fork_server(scratch) as server:
-            launcher = ProcessLauncher(server, attachment, Path(scratch))
+            launcher = ProcessLauncher(server, attachment, Path(scratch), protocol)
             with closing(RealStage(around, launcher, socket, attachment.run, journal)) as stage:
                 yield stage
 
@@ -53,18 +55,24 @@ def _fork_server(scratch: str) -> Iterator[subprocess.Popen[bytes]]:
 class ProcessLauncher:
     patience = 30.0
 
-    def __init__(self, server: subprocess.Popen[bytes], attachment: Attachment, logs: Path) -> None:
+    def __init__(
+        self,
+        server: subprocess.Popen[bytes],
+        attachment: Attachment,
+        logs: Path,
+        protocol: tuple[str, list[str]] | None,
+    ) -> None:
         assert server.stdin and server.stdout
         self._commands, self._answers = server.stdin, server.stdout
         os.set_blocking(self._answers.fileno(), False)
-        self._attachment, self._folder = attachment, logs
+        self._attachment, self._folder, self._protocol = attachment, logs, protocol
         self._logs: dict[str, Path] = {}
         self._unread = b""
 
     def launch(self, name: str, world: World) -> None:
         log = self._logs.setdefault(name, self._folder / f"{len(self._logs)}.log")
         options = () if name == CONTROLLER else world.options(name)
-        self._command(name=name, options=options, attachment=self._attachment, log=str(log))
+        self._command(name=name, options=options, attachment=self._attachment, log=str(log), protocol=self._protocol)
 
     def kill(self, name: str) -> None:
         self._command(name=name, signal=signal.SIGKILL)

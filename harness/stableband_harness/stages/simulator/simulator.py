@@ -10,6 +10,7 @@ from random import Random
 from typing import Any
 
 from stableband_agent.messages import CONTROLLER, Message
+from stableband_agent.plugin.host import hosting
 from stableband_agent.protocol.cell import PROTOCOLS, Cell, Protocols
 from stableband_agent.protocol.machine import NO_TIME, Effects, Status
 from stableband_agent.station import Event, Station
@@ -17,6 +18,7 @@ from stableband_controller.controller import Controller
 from stableband_controller.planning import Job, make_plan
 from stableband_harness.model.verbs import Moment
 from stableband_harness.stages.simulator.clock import MESSAGE, TIMER, Clock
+from stableband_harness.stages.simulator.loops import LoopWatch
 from stableband_harness.stages.simulator.medium import Medium
 from stableband_harness.stages.stage import Surroundings
 from stableband_harness.tracing.recorder import harness_event
@@ -47,6 +49,7 @@ class Simulator:
         self.reached, self.advance, self.worth_a_look = clock.reached, clock.advance, clock.worth_a_look
         self._medium = Medium(around, clock, self._deliver) if around.setup.rules.protocol == "csma" else None
         self._record = (self._medium or around.recorder).record
+        self._loops = LoopWatch(len(around.setup.problem.edges)) if around.setup.settings.plugin else None
         self._nodes: dict[str, _Node] = {}
         self._orders: dict[str, int] = {}
         self._launched = 0
@@ -148,10 +151,11 @@ class Simulator:
         self._launched += 1
         incarnation, skew = world.incarnations[name], settings.clock_skew
         rate = 1 + Random(f"{settings.seed}/clock/{name}").uniform(-skew, skew) if skew else 1.0
+        protocols = hosting(settings.plugin.protocol, name) if settings.plugin else self._protocols
         machine = (
             self._controller(incarnation, world.topology(), self._setup.rules, time * rate)
             if name == CONTROLLER
-            else Cell(incarnation, world.options(name), "", time * rate, self._protocols)
+            else Cell(incarnation, world.options(name), "", time * rate, protocols)
         )
         station = Station(name, incarnation, self._launched, world.links, self._record)
         station.note(time, "up", pid=self._launched, incarnation=incarnation)
@@ -164,7 +168,10 @@ class Simulator:
     def _carry_out(self, node: _Node, out: Effects) -> None:
         clock, machine = self._clock, node.machine
         now = clock.time
-        for peer, msg, delay, message in node.station.dispatch(now, out):
+        sent = node.station.dispatch(now, out)
+        if self._loops and sent:
+            self._loops.see(now, node.name, sent)
+        for peer, msg, delay, message in sent:
             clock.call_at(now + delay, MESSAGE, 0, self._deliver, peer, node.name, msg, message)
         if isinstance(machine, Controller) and (job := machine.take_job()):
             clock.call_at(now + self._setup.rules.resend / 4, MESSAGE, 0, self._solve, node, job)

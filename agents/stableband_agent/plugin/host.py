@@ -1,0 +1,208 @@
+"""Run a `CellProtocol` as a cell's state machine, in the place of `acked`.
+
+The host adds no message and mends no loss. It keeps two promises for the protocol: a cell is on air only on a channel
+that it may use, and it sends only to neighbours. What the protocol raises becomes a `failure` event, on which the
+harness ends the run; so the traceback travels as the rest of the trace does, from a container too.
+"""
+
+import json
+import math
+import sys
+from collections.abc import Callable
+from functools import partial
+from numbers import Integral, Real
+from random import Random
+from typing import Any
+
+from stableband_agent.errors import SetupError
+from stableband_agent.messages import Neighbour, Note, Options, Rules, Version
+from stableband_agent.plugin.contents import pack_fields, unpack_fields
+from stableband_agent.plugin.interface import CellProtocol
+from stableband_agent.plugin.loading import own_traceback
+from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+
+_AT_ONCE = 1e-5
+_MOST_TIMERS_AT_ONCE = 10_000
+_LONGEST_KIND = 64
+
+
+def hosting(protocol: type[CellProtocol] | None, name: str, origin: Callable[[], float] = float) -> dict[str, Any]:
+    """The entry that a cell's table of protocols needs for this one. `origin` gives the time of the network's start."""
+    return {"plugin": partial(PluginCell, protocol, name, origin)}
+
+
+class PluginCell:
+    def __init__(
+        self,
+        protocol: type[CellProtocol] | None,
+        name: str,
+        origin: Callable[[], float],
+        rules: Rules,
+        order: int,
+        incarnation: int,
+        options: Options,
+        now: float,
+        late: bool,
+    ) -> None:
+        if protocol is None:  # the controller's word is never enough to load code
+            raise SetupError("this network runs a protocol of its own; start this cell with the same --protocol")
+        self.rules, self.name, self.order, self.origin = rules, name, order, origin()
+        self.version: Version = (incarnation, 0)
+        self.neighbours: dict[str, None] = {}
+        self.options, self.now, self.out = options, now, Effects()
+        self.channel: str | None = None
+        self.timers: dict[str, float] = {}
+        self.wake_at = NO_TIME
+        self.calling = self._failed = self._met_others = False
+        self._class, self._protocol = protocol, CellProtocol()
+        self._cell: _Cell | None = None
+        self._timers_at_once = 0
+
+    def knows(self, peer: str) -> bool:
+        return peer in self.neighbours
+
+    def meet(self, now: float, out: Effects, neighbours: tuple[Neighbour, ...]) -> None:
+        """`set_options` always follows, and tells the protocol."""
+        present = dict.fromkeys(name for name, _, left in neighbours if left is None)
+        self._met_others, self.neighbours = present.keys() != self.neighbours.keys(), present
+
+    def set_options(self, now: float, out: Effects, options: Options) -> None:
+        changed, self._met_others = self._met_others or options != self.options, False
+        self.options = options
+        if self.channel not in dict(options):
+            self.tune(out, None)
+        if self._cell is None:
+            self._cell = _Cell(self)
+            self._call(now, out, self._begin)
+        elif changed:
+            self._call(now, out, self._protocol.on_change)
+
+    def receive(self, now: float, out: Effects, peer: str, note: Note) -> None:
+        self._timers_at_once = 0
+        self._call(now, out, self._protocol.on_message, peer, unpack_fields(note.body) | {"kind": note.kind})
+
+    def tick(self, now: float, out: Effects) -> None:
+        """One timer at a time, so that messages and the harness get their turns."""
+        if now < self.wake_at:
+            return
+        name = min(self.timers, key=self.timers.__getitem__)
+        del self.timers[name]
+        self._call(now, out, self._protocol.on_timer, name)
+        self._timers_at_once = self._timers_at_once + 1 if self.wake_at < now + _AT_ONCE else 0
+        if self._timers_at_once > _MOST_TIMERS_AT_ONCE:
+            count = f"{_MOST_TIMERS_AT_ONCE:,} timers"
+            self._fail(out, f"an endless loop: {count} went off with no time between them, the last of them {name!r}")
+
+    def stop(self, out: Effects) -> None:
+        """Go off air, and call the protocol no more."""
+        self._failed, self.timers, self.wake_at = True, {}, NO_TIME
+        self.tune(out, None)
+
+    def status(self) -> Status:
+        busy = f"waiting on its timer {min(self.timers, key=self.timers.__getitem__)!r}" if self.timers else ""
+        return Status("stopped" if self._failed else busy, (), {}, {}, self.version, self.channel)
+
+    def tune(self, out: Effects, channel: str | None) -> None:
+        if self.channel not in (None, channel):
+            out.note("off_air", channel=self.channel)
+        if channel not in (None, self.channel):
+            out.note("on_air", channel=channel)
+        self.channel = channel
+
+    def _begin(self, cell: "_Cell") -> None:
+        self._protocol = self._class()
+        self._protocol.on_start(cell)
+
+    def _call(self, now: float, out: Effects, method: Callable[..., None], *arguments: Any) -> None:
+        if self._failed:
+            return
+        self.now, self.out, self.calling = now, out, True
+        # Standard output is for results, and in a cell's process leads nowhere, so `print` goes to standard error.
+        stdout, sys.stdout = sys.stdout, sys.stderr
+        try:
+            method(self._cell, *arguments)
+        except (Exception, SystemExit) as error:
+            if isinstance(error, SystemExit) and error.code == 143:  # the command's own answer to SIGTERM
+                raise
+            self._fail(out, own_traceback(error))
+        finally:
+            sys.stdout, self.calling = stdout, False
+        self.wake_at = min(self.timers.values(), default=NO_TIME)
+
+    def _fail(self, out: Effects, reason: str) -> None:
+        out.note("failure", reason=reason)
+        self.stop(out)
+
+
+class _Cell:
+    """The `CellView`. Mistakes are raised here, in the protocol's own call, so that its traceback shows the line."""
+
+    __slots__ = ("_host", "params", "random")
+
+    def __init__(self, host: PluginCell) -> None:
+        self._host = host
+        self.params = json.loads(host.rules.params)
+        self.random = Random(f"{host.rules.seed}/protocol/{host.name}/{host.version[0]}")
+
+    def __repr__(self) -> str:
+        return f"<cell {self.id!r}>"
+
+    @property
+    def id(self) -> str:
+        return self._host.name
+
+    @property
+    def order(self) -> int:
+        return self._host.order
+
+    @property
+    def neighbours(self) -> tuple[str, ...]:
+        return tuple(self._host.neighbours)
+
+    @property
+    def utilities(self) -> dict[str, float]:
+        return dict(self._host.options)
+
+    @property
+    def channel(self) -> str | None:
+        return self._host.channel
+
+    @property
+    def now(self) -> float:
+        return self._host.now - self._host.origin
+
+    def send(self, peer: str, kind: str, /, **fields: Any) -> None:
+        if not isinstance(peer, str) or peer not in self._host.neighbours:
+            raise ValueError(f"{peer!r} is not a neighbour of {self.id!r}")
+        self._acting().out.sends.append((peer, _note(kind, fields)))
+
+    def broadcast(self, kind: str, /, **fields: Any) -> None:
+        host, note = self._acting(), _note(kind, fields)
+        host.out.sends += [(peer, note) for peer in host.neighbours]
+
+    def set_timer(self, name: str, seconds: float | None) -> None:
+        host = self._acting()
+        if seconds is not None and not (isinstance(seconds, float | Real) and 0 <= float(seconds) < math.inf):
+            raise ValueError(f"a timer takes a number of seconds, zero or more, not {seconds!r}")
+        host.timers.pop(name, None)
+        if seconds is not None:
+            host.timers[name] = host.now + float(seconds)
+
+    def use(self, channel: str | None) -> None:
+        host, label = self._acting(), str(channel) if isinstance(channel, Integral | str) else channel
+        if label is not None and not any(label == usable for usable, _ in host.options):
+            raise ValueError(f"{self.id!r} cannot use channel {channel!r}; it can use {list(self.utilities) or 'none'}")
+        host.tune(host.out, label)
+
+    def _acting(self) -> PluginCell:
+        if not self._host.calling:
+            raise RuntimeError(f"cell {self.id!r} can act only within a call that it was given to")
+        return self._host
+
+
+def _note(kind: str, fields: dict[str, Any]) -> Note:
+    if type(kind) is not str or not 0 < len(kind) <= _LONGEST_KIND or not kind.isprintable():
+        raise ValueError(f"a message's kind is a word of up to {_LONGEST_KIND} characters, not {kind!r}")
+    if "kind" in fields:
+        raise ValueError("a message cannot have a field named 'kind': its own kind arrives under that name")
+    return Note(kind, pack_fields(fields))

@@ -1,0 +1,1 @@
+"""Other published protocols for the same job. Each uses only `CellProtocol`, so each is an example of it too."""

@@ -1,0 +1,123 @@
+"""A protocol's source with the user's own modules that it imports: all that a container or a cluster needs of it."""
+
+import ast
+import inspect
+import site
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from importlib import invalidate_caches
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from stableband.files import replacing
+
+_INSTALLED = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), *site.getsitepackages())
+_OURS = ("stableband", "stableband_agent", "stableband_controller", "stableband_harness")
+_last_unpacked = ExitStack()
+
+
+class Source(NamedTuple):
+    path: str
+    """Within the parcel."""
+    text: bytes
+    root: str | None
+    """The folder that the path started from, where it is a copy of a file."""
+
+
+class Parcel(NamedTuple):
+    place: str
+    """The file or the module that has the class."""
+    attribute: str
+    sources: tuple[Source, ...]
+
+    def name_in(self, folder: object) -> str:
+        """What loads it from this folder. That of a module needs the folder on Python's path."""
+        return (
+            f"{folder}/{self.place}:{self.attribute}"
+            if self.place.endswith(".py")
+            else f"{self.place}:{self.attribute}"
+        )
+
+    def write(self, folder: Path) -> None:
+        for source in self.sources:
+            with replacing(folder / source.path) as scratch:
+                scratch.write_bytes(source.text)
+
+
+def file_parcel(entry: Source, attribute: str) -> Parcel:
+    return Parcel(entry.path, attribute, _with_imports([entry]))
+
+
+def module_parcel(module: str, attribute: str) -> Parcel:
+    """Even an installed one, since no image has it."""
+    return Parcel(module, attribute, _with_imports(list(_package(module.partition(".")[0], installed_too=True))))
+
+
+def unpack(parcel: Parcel) -> str:
+    """Make it loadable in a worker, in the place of the last one. Returns its folder.
+
+    That is the user's own, if this machine has the same files there, so that any data beside them is found.
+    """
+    _last_unpacked.close()
+    roots = list(dict.fromkeys(source.root or "" for source in parcel.sources))
+    if not roots or not all(map(_is_in_place, parcel.sources)):
+        roots = [_last_unpacked.enter_context(tempfile.TemporaryDirectory(prefix="stableband-"))]
+        parcel.write(Path(roots[0]))
+    for root in (root for root in roots if root not in sys.path):
+        sys.path.append(root)
+        _last_unpacked.callback(sys.path.remove, root)
+    _last_unpacked.callback(_forget, {str(Path(root, each.path)) for root in roots for each in parcel.sources})
+    invalidate_caches()
+    return roots[0]
+
+
+def _is_in_place(source: Source) -> bool:
+    with suppress(OSError):
+        return source.root is not None and Path(source.root, source.path).read_bytes() == source.text
+    return False
+
+
+def _forget(files: set[str]) -> None:
+    """A cluster's worker outlives a study, and the next may bring other versions of the same modules."""
+    for name, module in list(sys.modules.items()):
+        if inspect.getattr_static(module, "__file__", None) in files:
+            del sys.modules[name]
+
+
+def _with_imports(sources: list[Source]) -> tuple[Source, ...]:
+    seen = {Path(source.path).parts[0].removesuffix(".py") for source in sources if "/" in source.path}
+    for source in sources:  # it grows
+        for name in sorted(_imported(source.text) - seen):
+            seen.add(name)
+            sources += [each for each in _package(name) if each.path != sources[0].path]
+    return tuple(sources)
+
+
+def _imported(text: bytes) -> set[str]:
+    names = set()
+    with suppress(SyntaxError, ValueError):  # a file of the package that the protocol never loads
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                names.add(node.module)
+    return {name.partition(".")[0] for name in names}
+
+
+def _package(name: str, installed_too: bool = False) -> Iterator[Source]:
+    try:
+        spec = None if name in _OURS else find_spec(name)
+    except (ImportError, ValueError):
+        return
+    if spec is None:
+        return
+    for place in spec.submodule_search_locations or ([spec.origin] if spec.origin and spec.has_location else []):
+        if installed_too or not any(map(Path(place).is_relative_to, _INSTALLED)):
+            root = Path(place).parent
+            for file in sorted(Path(place).rglob("*.py")) if Path(place).is_dir() else [Path(place)]:
+                if file.suffix == ".py" and file.is_file():
+                    yield Source(file.relative_to(root).as_posix(), file.read_bytes(), str(root))

@@ -1,0 +1,117 @@
+"""A protocol that the user has named or given. Making one loads its code, so no file's word may lead here."""
+
+import os
+import sys
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from stableband.errors import InputError
+from stableband_agent.errors import SetupError
+from stableband_agent.plugin.interface import CellProtocol
+from stableband_agent.plugin.loading import RIVALS, checked_protocol, load_protocol
+from stableband_harness.plugins.extracting import CannotExtract, extract
+from stableband_harness.plugins.parcel import Parcel, Source, file_parcel, module_parcel, unpack
+
+
+@dataclass(frozen=True)
+class Plugin:
+    name: str
+    """As results and commands show it."""
+    protocol: type[CellProtocol] = field(compare=False)
+    full_name: str | None = None
+    """What loads it from any folder of this machine. None for a class that was given in Python."""
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For the workers of a study, which may be on another machine."""
+        return (plugin_named, (self.name,)) if self.is_rival else (_unpacked, (self.name, self.parcel))
+
+    @property
+    def is_rival(self) -> bool:
+        return self.name in RIVALS
+
+    @cached_property
+    def parcel(self) -> Parcel:
+        """Raises `InputError`, with the reason, for a class that no other process could load."""
+        if self.full_name is None:
+            return _parcel_of_class(self.protocol)
+        place, _, attribute = RIVALS.get(self.name, self.full_name).rpartition(":")
+        return _parcel_of_file(Path(place), attribute) if place.endswith(".py") else module_parcel(place, attribute)
+
+    def for_processes(self, scratch: Path) -> tuple[str, list[str]]:
+        """The name that loads it in another process of this machine, and the folders that Python must search."""
+        path = [os.path.abspath(folder) for folder in sys.path]
+        if self.full_name or (self.parcel.sources and self.parcel.sources[0].root):
+            return self.full_name or self.parcel.name_in(self.parcel.sources[0].root), path
+        self.parcel.write(scratch)
+        return self.parcel.name_in(scratch), path
+
+
+def plugin_named(name: str) -> Plugin:
+    try:
+        protocol = load_protocol(name)
+    except SetupError as error:
+        raise InputError(str(error)) from None
+    place, _, attribute = name.rpartition(":")
+    return Plugin(
+        name, protocol, f"{Path(place).expanduser().resolve()}:{attribute}" if place.endswith(".py") else name
+    )
+
+
+def plugin_of(given: object) -> Plugin:
+    if isinstance(given, CellProtocol):
+        raise InputError(f"give the class {type(given).__name__} itself: each cell makes its own instance")
+    try:
+        protocol = checked_protocol(given, getattr(given, "__name__", repr(given)))
+    except SetupError as error:
+        raise InputError(str(error)) from None
+    module = protocol.__module__
+    if rival := next((name for name, full in RIVALS.items() if full == f"{module}:{protocol.__name__}"), None):
+        return plugin_named(rival)
+    return Plugin(f"{_file_of(protocol) or module}:{protocol.__qualname__}", protocol)
+
+
+def _file_of(protocol: type) -> Path | None:
+    file = getattr(sys.modules.get(protocol.__module__), "__file__", None)
+    if not file or not Path(file).is_file():
+        return None
+    return Path(file).relative_to(Path.cwd()) if Path(file).is_relative_to(Path.cwd()) else Path(file)
+
+
+def _parcel_of_file(file: Path, attribute: str) -> Parcel:
+    return file_parcel(Source(file.name, file.read_bytes(), str(file.parent)), attribute)
+
+
+def _parcel_of_class(protocol: type) -> Parcel:
+    file, module = _file_of(protocol), protocol.__module__
+    try:
+        text = extract(protocol)
+        _try_out(text)
+    except CannotExtract as error:
+        if file and module != "__main__" and "<locals>" not in protocol.__qualname__:
+            if "." in module and Path(file.parent, "__init__.py").exists():
+                return module_parcel(module, protocol.__qualname__)
+            return _parcel_of_file(file.resolve(), protocol.__qualname__)
+        raise InputError(
+            f"{protocol.__name__} cannot be sent to another process: {error}. Put it in a file of its own, and give "
+            f'protocol="FILE.py:{protocol.__name__}"; or use on="sim"'
+        ) from None
+    name = file.name if file and file.suffix == ".py" else "protocol.py"
+    return file_parcel(Source(name, text.encode(), None), protocol.__name__)
+
+
+def _try_out(text: str) -> None:
+    try:
+        exec(compile(text, "<protocol>", "exec"), {"__name__": __name__})
+    except Exception as error:
+        raise CannotExtract(f"it does not stand on its own ({type(error).__name__}: {error})") from None
+
+
+def _unpacked(name: str, parcel: Parcel) -> Plugin:
+    """Loaded afresh for each run, so that no state of the class passes from one to the next."""
+    loaded = plugin_named(parcel.name_in(unpack(parcel)))
+    return Plugin(name, loaded.protocol, loaded.full_name)
