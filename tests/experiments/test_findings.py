@@ -2,14 +2,17 @@
 
 import pytest
 
-from stableband_harness.studies.experiments import convergence, latency, paper, trees, trials
+from stableband_harness.studies.estimates import grouped
+from stableband_harness.studies.experiments import convergence, latency, paper, rivals, trees, trials
 from stableband_harness.studies.experiments.findings import save
-from stableband_harness.studies.experiments.trials import Plan, grouped
+from stableband_harness.studies.experiments.trials import Plan
+from stableband_harness.studies.sweeps import runs
 
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    monkeypatch.setattr(trials, "parallel_map", map)
+    for module in (trials, runs):
+        monkeypatch.setattr(module, "parallel_map", lambda function, items, _: (function(item) for item in items))
 
 
 def test_the_papers_tables_are_reproduced_within_the_noise_of_few_trials():
@@ -40,6 +43,21 @@ def test_only_acked_is_safe_under_latency_and_only_timer_suffers_from_loss(monke
         clean, faulty = (row for row in rows if row["protocol"] == "acked")
         assert clean["messages_per_edge"] < faulty["messages_per_edge"]
         assert clean["settle_seconds"] < faulty["settle_seconds"]
+
+
+def test_each_rival_wins_and_loses_where_it_should(monkeypatch, tmp_path):
+    monkeypatch.setattr(rivals, "CELLS", 14)
+    tables = save(rivals.run(plan := Plan(1)), "rivals", plan, tmp_path)["tables"]
+    few, enough = ({(row["condition"], row["protocol"]): row for row in rows} for rows in tables.values())
+    for condition in ("no faults", "loss"):
+        acked, mgm = few[condition, "acked"], few[condition, "mgm"]
+        assert acked["welfare"] == mgm["welfare"] and acked["conflict_seconds"] == mgm["conflict_seconds"] == 0
+        assert 2 * acked["messages_per_edge"] < mgm["messages_per_edge"]
+    assert few["no faults", "mgm"]["settle_seconds"] < few["no faults", "acked"]["settle_seconds"]
+    assert few["no faults", "dsa"]["conflict_seconds"] > 0
+    assert few["crash", "mgm"]["settle_seconds"] > 2 and few["crash", "timer"]["settle_seconds"] == 0
+    assert (few["loss", "cfl"]["unsettled"], enough["loss", "cfl"]["unsettled"]) == (1, 0)
+    assert enough["loss", "cfl"]["served"] == 14
 
 
 def test_stable_assignments_exist_more_often_than_rpr_finds_them(monkeypatch):

@@ -1,7 +1,8 @@
 import pytest
 
+from stableband_harness.studies.estimates import mean, percentage
 from stableband_harness.studies.experiments import trees
-from stableband_harness.studies.experiments.trials import Plan, mean, percentage
+from stableband_harness.studies.experiments.trials import Plan
 
 
 def test_a_mean_has_students_interval():

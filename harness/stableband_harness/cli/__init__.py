@@ -21,6 +21,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "check": ("check", "check"),
     "import": ("importing", "import_"),
     "generate": ("generate", "generate"),
+    "sweep": ("sweep", "sweep"),
     "chaos": ("chaos", "chaos"),
     "trace": ("trace", "trace"),
     "explain": ("explain", "explain"),

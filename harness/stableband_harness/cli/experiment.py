@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from stableband.errors import InputError, quoted
-from stableband_harness.cli.options import Json, Seed
+from stableband_harness.cli.options import Cluster, Json, Seed
 from stableband_harness.studies.experiments import DEFAULT_TRIALS
 
 _DEFAULTS = ", ".join(f"{name} {trials:,}" for name, trials in DEFAULT_TRIALS.items())
@@ -25,6 +25,7 @@ def experiment(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the tables and plots go. By default: results/NAME.")
     ] = None,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Redo the paper's tables and figures, or run one of our own experiments.
@@ -32,6 +33,7 @@ def experiment(
     \b
     paper        both tables and all six figures, beside the paper's numbers
     latency      conflicts, settling time and messages of each protocol, against latency and loss
+    rivals       MGM, DSA and CFL beside acked and timer: on good links, under loss and through a crash
     convergence  how often RP&R settles, and how often a stable assignment exists, against size
     trees        the sweeps that RP&R needs on random forests
     """
@@ -40,18 +42,19 @@ def experiment(
     folder = out or Path("results", name)
     _check_writable(folder)
 
-    from stableband_harness.studies.experiments.findings import save, show
+    from stableband_harness.studies.experiments.findings import save
     from stableband_harness.studies.experiments.trials import Plan
+    from stableband_harness.studies.tables import show
     from stableband_harness.terminal import note, progress
 
     with progress() as report:
-        plan = Plan(trials or DEFAULT_TRIALS[name], seed, report)
+        plan = Plan(trials or DEFAULT_TRIALS[name], seed, report, cluster)
         findings = import_module(f"stableband_harness.studies.experiments.{name}").run(plan)
     document = save(findings, name, plan, folder)
     if as_json:
         print(json.dumps(document, indent=2))
     else:
-        show(findings)
+        show(findings.assumptions, findings.tables.values())
     note(f"Tables and plots from {plan.trials:,} trials for each setting, with seed {seed}, are in {folder}")
 
 

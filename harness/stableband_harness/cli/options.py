@@ -25,6 +25,10 @@ def duration_option(description: str, *names: str, show_default: bool | str = Tr
 
 
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, metavar="N", help="The seed for everything left to chance.")]
+Cluster = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler, and not on this machine's cores."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else, on standard output.")]
 
 

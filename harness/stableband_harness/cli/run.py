@@ -10,7 +10,7 @@ import typer
 
 from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input
 from stableband_harness.cli.options import Json, with_option_groups
-from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, VerdictOptions, run_settings
+from stableband_harness.cli.run_options import ClockSkew, FaultOptions, ProtocolOptions, VerdictOptions, run_settings
 from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
@@ -55,10 +55,7 @@ def run(
     verdict: VerdictOptions,
     protocol_options: ProtocolOptions,
     faults: FaultOptions,
-    clock_skew: Annotated[
-        float | None,
-        typer.Option(metavar="SHARE", help="Simulator: clocks run fast or slow by up to this.", show_default=False),
-    ] = None,
+    clock_skew: ClockSkew = None,
     keep_images: Annotated[
         bool, typer.Option("--keep-images", help="Docker: keep the images, so that the next run starts sooner.")
     ] = False,

@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from stableband_harness.model.settings import RunSettings
 
 
+ClockSkew = Annotated[
+    float | None,
+    typer.Option(metavar="SHARE", help="Simulator: clocks run fast or slow by up to this.", show_default=False),
+]
+
+
 def _chance(description: str) -> Any:
     return typer.Option(metavar="P", help=description, show_default=False)
 

@@ -1,5 +1,6 @@
 """A protocol that the user has named or given. Making one loads its code, so no file's word may lead here."""
 
+import inspect
 import os
 import sys
 from dataclasses import dataclass, field
@@ -39,8 +40,17 @@ class Plugin:
         """Raises `InputError`, with the reason, for a class that no other process could load."""
         if self.full_name is None:
             return _parcel_of_class(self.protocol)
-        place, _, attribute = RIVALS.get(self.name, self.full_name).rpartition(":")
+        place, _, attribute = self.full_name.rpartition(":")
         return _parcel_of_file(Path(place), attribute) if place.endswith(".py") else module_parcel(place, attribute)
+
+    def mentions(self, param: str) -> bool:
+        """Whether its source has this name in quotes."""
+        if self.is_rival:
+            classes = (each for each in self.protocol.__mro__ if issubclass(each, CellProtocol))
+            texts = [inspect.getsource(each).encode() for each in classes]
+        else:
+            texts = [source.text for source in self.parcel.sources]
+        return any(f"{mark}{param}{mark}".encode() in text for text in texts for mark in "'\"")
 
     def for_processes(self, scratch: Path) -> tuple[str, list[str]]:
         """The name that loads it in another process of this machine, and the folders that Python must search."""

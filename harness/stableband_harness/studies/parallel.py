@@ -1,4 +1,4 @@
-"""Spread independent pieces of work over all cores.
+"""Spread independent pieces of work over all cores, or over a cluster.
 
 The standard pools fall short here: `Pool` waits for ever when a worker dies, `ProcessPoolExecutor` cannot stop
 work that has begun, and both leave their workers behind when the parent is killed.
@@ -8,7 +8,6 @@ import multiprocessing
 import os
 import signal
 import threading
-import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
@@ -16,6 +15,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
 from stableband_harness.errors import CouldNotRun
+from stableband_harness.studies.calls import make_call, outcome_of, pack_call
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -28,36 +28,44 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result, None, None]:
+def parallel_map(
+    function: Callable[[Item], Result], items: Iterable[Item], cluster: str | None = None
+) -> Generator[Result, None, None]:
     """Like `map`: lazy, in order, and an item's error is raised in its turn. Closing it ends the workers at once.
 
     `function` must be importable (or a `partial` of one that is), since each worker is a fresh interpreter.
+    `cluster` is the address of a Dask scheduler, whose workers then take the place of this machine's cores.
     """
+    if cluster is None:
+        return _local_map(function, items)
+    from stableband_harness.studies.cluster import cluster_map
+
+    return cluster_map(cluster, function, items)
+
+
+def _local_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result, None, None]:
     numbered, most = enumerate(items), cores()
     idle: list[Connection] = []
     busy: dict[Any, int] = {}
-    finished: dict[int, tuple[bool, Any]] = {}
+    finished: dict[int, bytes] = {}
     turn = 0
-    with _workers(function) as start_worker:
+    with _workers() as start_worker:
         while True:
             while len(busy) < most and len(finished) < most * _MOST_AHEAD and (entry := next(numbered, None)):
                 pipe = idle.pop() if idle else start_worker()
                 with _worker_alive():
-                    pipe.send(entry[1])
+                    pipe.send_bytes(pack_call(function, entry[1]))
                 busy[pipe] = entry[0]
             if turn in finished:
-                succeeded, value = finished.pop(turn)
-                if not succeeded:
-                    raise value
+                yield outcome_of(finished.pop(turn))
                 turn += 1
-                yield value
             elif not busy:
                 return
             else:
                 for ready in wait(list(busy)):
                     assert isinstance(ready, Connection)
                     with _worker_alive():
-                        finished[busy.pop(ready)] = ready.recv()
+                        finished[busy.pop(ready)] = ready.recv_bytes()
                     idle.append(ready)
 
 
@@ -70,14 +78,14 @@ def _worker_alive() -> Iterator[None]:
 
 
 @contextmanager
-def _workers(function: Callable[[Any], Any]) -> Iterator[Callable[[], Connection]]:
+def _workers() -> Iterator[Callable[[], Connection]]:
     """Yield a way to start workers, and kill them all at the end."""
     context = multiprocessing.get_context("spawn")
     started = []
 
     def start() -> Connection:
         ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(function, theirs), daemon=True)
+        process = context.Process(target=_serve, args=(theirs,), daemon=True)
         # Workers inherit the mask, so Ctrl-C reaches the parent alone. Starting the tracker would lift it.
         resource_tracker.ensure_running()
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -99,17 +107,11 @@ def _workers(function: Callable[[Any], Any]) -> Iterator[Callable[[], Connection
             pipe.close()
 
 
-def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
+def _serve(pipe: Connection) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
-            item = pipe.recv()
-            try:
-                outcome = True, function(item)
-            except Exception as error:
-                error.add_note(f"In a worker process:\n{traceback.format_exc()}")
-                outcome = False, error
-            pipe.send(outcome)
+            pipe.send_bytes(make_call(pipe.recv_bytes()))
 
 
 def _exit_with_parent() -> None:

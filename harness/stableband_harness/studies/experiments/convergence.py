@@ -2,9 +2,11 @@
 
 from stableband.generators import generate
 from stableband.solving import solve
-from stableband_harness.studies.experiments.findings import Findings, Table
-from stableband_harness.studies.experiments.plots import Panel, line
-from stableband_harness.studies.experiments.trials import Plan, Row, grouped, mean, percentage
+from stableband_harness.studies.estimates import Row, grouped, mean, percentage
+from stableband_harness.studies.experiments.findings import Findings
+from stableband_harness.studies.experiments.trials import Plan
+from stableband_harness.studies.plots import Panel, line
+from stableband_harness.studies.tables import Table
 
 SIZES = (10, 20, 50, 100, 200, 500, 1_000)
 _CHANNELS = 8

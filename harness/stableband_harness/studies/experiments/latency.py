@@ -1,14 +1,15 @@
 """What latency and loss do to each protocol, from a cold start in the simulator."""
 
-from typing import Any
+from functools import partial
 
 from stableband.generators import generate
-from stableband_agent.links import LinkFaults
-from stableband_harness.model.settings import RunSettings
-from stableband_harness.network.prepared import simulate
-from stableband_harness.studies.experiments.findings import Findings, Table
-from stableband_harness.studies.experiments.plots import Panel, line
-from stableband_harness.studies.experiments.trials import Plan, Row, grouped, mean, percentage
+from stableband_harness.model.settings import read_settings
+from stableband_harness.studies.estimates import Row, grouped, mean, percentage
+from stableband_harness.studies.experiments.findings import Findings
+from stableband_harness.studies.experiments.trials import Plan
+from stableband_harness.studies.plots import Panel, line
+from stableband_harness.studies.sweeps.runs import Point
+from stableband_harness.studies.tables import Table
 
 PROTOCOLS = ("acked", "timer", "csma")
 LATENCIES_MS = (0, 0.1, 1, 10, 100)
@@ -25,30 +26,21 @@ _PLOTTED = {
 }
 
 
-def trial(latency_ms: float, loss_percent: float, protocol: Any, seed: int) -> list[Row]:
-    problem = generate("geometric", _CELLS, _CHANNELS, seed=seed, degree=_DEGREE)
-    faults = LinkFaults(latency=latency_ms / 1000, loss=loss_percent / 100)
-    result = simulate(problem, RunSettings(protocol=protocol, backoff=_BACKOFF, faults=faults, seed=seed))
-    return [
-        {
-            "status": result["status"],
-            "conflicts": len(result["conflicts"]),
-            "overlaps": result["safety_violations"] + result["silence_overlaps"],
-            "equals_central": result["equals_central"],
-            "settle_seconds": result["timings"]["settle"],
-            "messages_per_edge": result["messages"]["protocol"] / len(problem.edges),
-        }
-    ]
-
-
 def run(plan: Plan) -> Findings:
     links = dict.fromkeys([(latency, 0) for latency in LATENCIES_MS] + [(0, loss) for loss in LOSSES_PERCENT])
-    settings = [
-        {"latency_ms": latency, "loss_percent": loss, "protocol": protocol}
+    points = [
+        Point(
+            {"latency_ms": latency, "loss_percent": loss, "protocol": protocol},
+            partial(generate, "geometric", _CELLS, _CHANNELS, degree=_DEGREE),
+            read_settings({"protocol": protocol, "backoff": _BACKOFF, "latency": latency / 1000, "loss": loss / 100}),
+        )
         for latency, loss in links
         for protocol in PROTOCOLS
     ]
-    trials = plan.run(trial, settings)
+    trials = [
+        row | {"settle_seconds": row["settle"], "messages_per_edge": row["messages"] / row["edges"]}
+        for row in plan.sweep(points)
+    ]
     tables, panels = {}, []
     for name, varied, zero, label in (
         ("latency", "latency_ms", "loss_percent", "Latency (ms)"),

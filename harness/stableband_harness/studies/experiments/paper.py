@@ -11,9 +11,11 @@ from stableband.rates import RateModel
 from stableband.solvers import Options
 from stableband.solving import run_solver
 from stableband.welfare import welfare_fields
-from stableband_harness.studies.experiments.findings import Findings, Table
-from stableband_harness.studies.experiments.plots import Panel, line
-from stableband_harness.studies.experiments.trials import Plan, Row, grouped, mean
+from stableband_harness.studies.estimates import Row, grouped, mean
+from stableband_harness.studies.experiments.findings import Findings
+from stableband_harness.studies.experiments.trials import Plan
+from stableband_harness.studies.plots import Panel, line
+from stableband_harness.studies.tables import Table
 
 
 class Network(NamedTuple):

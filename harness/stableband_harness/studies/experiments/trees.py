@@ -6,9 +6,11 @@ from stableband.generators import KINDS, random_ranks
 from stableband.problem import Problem
 from stableband.solvers import Options
 from stableband.solvers.rpr import rpr
-from stableband_harness.studies.experiments.findings import Findings, Table
-from stableband_harness.studies.experiments.plots import Panel, line
-from stableband_harness.studies.experiments.trials import Plan, Row, grouped, mean
+from stableband_harness.studies.estimates import Row, grouped, mean
+from stableband_harness.studies.experiments.findings import Findings
+from stableband_harness.studies.experiments.trials import Plan
+from stableband_harness.studies.plots import Panel, line
+from stableband_harness.studies.tables import Table
 
 SIZES = (3, 4, 6, 10, 30, 100, 300, 1_000)
 CHANNELS = (2, 4, 8)

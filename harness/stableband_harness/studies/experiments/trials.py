@@ -1,16 +1,15 @@
-"""Run seeded trials on all cores, and estimate from them."""
+"""Run seeded trials on all cores, or on a cluster."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from stableband_harness.studies.estimates import Row
 from stableband_harness.studies.parallel import parallel_map
+from stableband_harness.studies.sweeps.runs import Point, measure_all
 from stableband_harness.terminal import Progress, no_progress
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -18,57 +17,30 @@ class Plan:
     trials: int
     seed: int = 0
     progress: Progress = no_progress
+    cluster: str | None = None
+
+    @property
+    def seeds(self) -> list[int]:
+        """A trial's seed is the same in every setting, and does not depend on how many trials or cores there are."""
+        seeds: list[int] = (np.random.SeedSequence(self.seed).generate_state(self.trials) >> 1).tolist()
+        return seeds
 
     def run(self, trial: Callable[..., list[Row]], settings: Sequence[Row]) -> list[Row]:
-        """Call `trial(seed=..., **setting)` for each trial of each setting. Each row gains those arguments.
-
-        A trial's seed is the same in every setting, and does not depend on how many trials or cores there are.
-        """
-        seeds = (np.random.SeedSequence(self.seed).generate_state(self.trials) >> 1).tolist()
+        """Call `trial(seed=..., **setting)` for each trial of each setting. Each row gains those arguments."""
+        seeds = self.seeds
         calls = (setting | {"seed": seed} for seed in seeds for setting in settings)
         rows: list[Row] = []
         self.progress("trials", 0, len(seeds) * len(settings))
-        for done, found in enumerate(parallel_map(partial(_call, trial), calls), 1):
+        for done, found in enumerate(parallel_map(partial(_call, trial), calls, self.cluster), 1):
             rows += found
             self.progress("trials", done, len(seeds) * len(settings))
         return rows
 
+    def sweep(self, points: Sequence[Point]) -> list[Row]:
+        """Run a network for each trial of each point."""
+        runs = [(point, seed) for seed in self.seeds for point in points]
+        return list(measure_all(runs, self.progress, self.cluster))
+
 
 def _call(trial: Callable[..., list[Row]], arguments: Row) -> list[Row]:
     return [arguments | row for row in trial(**arguments)]
-
-
-def grouped(rows: Iterable[Row], *columns: str) -> list[tuple[Row, list[Row]]]:
-    """Each combination of values in `columns`, in order of first appearance, with its rows."""
-    groups: dict[tuple[Any, ...], list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[column] for column in columns), []).append(row)
-    return [(dict(zip(columns, values, strict=True)), members) for values, members in groups.items()]
-
-
-class Estimate(NamedTuple):
-    """A value and its 95% confidence interval. What too few trials cannot give is None."""
-
-    value: float | None
-    low: float | None
-    high: float | None
-
-
-def mean(values: Iterable[float]) -> Estimate:
-    """With Student's interval."""
-    from scipy.stats import t
-
-    sample = np.fromiter(values, dtype=np.float64)
-    if len(sample) < 2:
-        return Estimate(float(sample[0]) if len(sample) else None, None, None)
-    centre, half = float(sample.mean()), float(t.ppf(0.975, len(sample) - 1) * sample.std(ddof=1) / len(sample) ** 0.5)
-    return Estimate(centre, centre - half, centre + half)
-
-
-def percentage(outcomes: Iterable[bool]) -> Estimate:
-    """With Wilson's interval, which keeps its width at 0% and 100%."""
-    from scipy.stats import binomtest
-
-    sample = list(outcomes)
-    interval = binomtest(sum(sample), len(sample)).proportion_ci(method="wilson")
-    return Estimate(100 * sum(sample) / len(sample), 100 * float(interval.low), 100 * float(interval.high))

@@ -1,5 +1,6 @@
-"""Line plots with confidence bands, fit to print."""
+"""Plots with confidence bands, fit to print."""
 
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stableband.files import replacing
-from stableband_harness.studies.experiments.trials import Estimate, Row
+from stableband_harness.studies.estimates import Estimate, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +36,7 @@ _STYLE: Any = {
     "lines.linewidth": 1.3,
     "lines.markersize": 4.5,
     "pdf.fonttype": 42,
+    "text.parse_math": False,
 }
 _MOST_COLUMNS = 3
 
@@ -47,6 +49,8 @@ class Panel:
     title: str = ""
     log_x: bool = False
     from_zero: bool = False
+    categories: tuple[str, ...] = ()
+    """The names of the places 0, 1, 2 and so on, where x is no quantity. Points are then not joined."""
 
 
 def line(rows: list[Row], x: str, y: str) -> list[tuple[float, Estimate]]:
@@ -55,7 +59,7 @@ def line(rows: list[Row], x: str, y: str) -> list[tuple[float, Estimate]]:
     return sorted(points, key=lambda point: point[0])
 
 
-def save_figure(panels: list[Panel], *paths: Path) -> None:
+def save_figure(panels: list[Panel], *paths: Path, caption: str = "") -> None:
     """The panels share one legend, so each has the lines of the first in the same order, or the first few."""
     from matplotlib import style
     from matplotlib.figure import Figure
@@ -67,7 +71,11 @@ def save_figure(panels: list[Panel], *paths: Path) -> None:
         for number, panel in enumerate(panels, 1):
             _draw(figure.add_subplot(rows, columns, number), panel)
         handles, labels = figure.axes[0].get_legend_handles_labels()
-        figure.legend(handles, labels, loc="outside lower center", ncols=3 * columns, handlelength=2.8)
+        if any(labels):
+            across = max(1, min(3 * columns, 40 * columns // (8 + max(map(len, labels)))))
+            figure.legend(handles, labels, loc="outside lower center", ncols=across, handlelength=2.8)
+        if caption:
+            figure.suptitle(textwrap.fill(caption, 48 * columns), fontsize=8)
         for path in paths:
             with replacing(path) as scratch:
                 figure.savefig(scratch, dpi=200)
@@ -76,14 +84,25 @@ def save_figure(panels: list[Panel], *paths: Path) -> None:
 def _draw(axes: "Axes", panel: Panel) -> None:
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-    for (label, points), (colour, marker, dashes) in zip(panel.lines.items(), _LINES, strict=False):
-        x = [point[0] for point in points]
+    for number, (label, points) in enumerate(panel.lines.items()):
+        lap, place = divmod(number, len(_LINES))
+        colour, (_, marker, dashes) = _LINES[place][0], _LINES[(place + lap) % len(_LINES)]
+        x = np.array([point[0] for point in points], dtype=np.float64)
         value, low, high = np.array([point[1] for point in points], dtype=np.float64).T
-        axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+        if panel.categories:
+            x, dashes = x + 0.5 * ((number + 0.5) / len(panel.lines) - 0.5), "none"
+            axes.vlines(x, low, high, color=colour, linewidth=1)
+        else:
+            axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         axes.plot(x, value, label=label, color=colour, marker=marker, linestyle=dashes, fillstyle="none", clip_on=False)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
-    if panel.log_x:
-        places = sorted({point[0] for points in panel.lines.values() for point in points})
+    places = sorted({point[0] for points in panel.lines.values() for point in points})
+    if panel.categories:
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(panel.categories)) > 28 else {}
+        axes.set_xticks(range(len(panel.categories)), panel.categories, **slant)
+        axes.set_xlim(-0.5, len(panel.categories) - 0.5)
+        axes.grid(False, axis="x")
+    elif panel.log_x:
         if places[0] > 0:
             axes.set_xscale("log")
         else:  # zero goes one decade to the left of the next value
@@ -91,6 +110,7 @@ def _draw(axes: "Axes", panel: Panel) -> None:
             axes.set_xticks(places)
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     else:
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        whole = all(place == round(place) for place in places)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10]))
     if panel.from_zero:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, max(1.05 * axes.dataLim.y1, 0) or 1)

@@ -1,0 +1,1 @@
+"""Sweeps: one network under each combination of some settings, over many seeds."""

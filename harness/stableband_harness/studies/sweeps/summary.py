@@ -1,0 +1,105 @@
+"""What a sweep comes to: an estimate for each point, the plot, and a word on timers that moved unasked."""
+
+from pathlib import Path
+from typing import Any
+
+from stableband.errors import printable
+from stableband.units import format_duration
+from stableband_harness.model.preparation import Setup
+from stableband_harness.studies.estimates import Row, grouped, mean, percentage
+from stableband_harness.studies.plots import Panel, save_figure
+from stableband_harness.studies.sweeps.grid import Grid
+from stableband_harness.studies.sweeps.runs import TIMERS
+
+_PLOTTED = {
+    "stable_percent": "Runs that end stable (%)",
+    "overlap_percent": "Runs with an overlap (%)",
+    "welfare": "Welfare",
+    "served": "Cells served",
+    "settle": "Settling time (s)",
+    "messages": "Messages",
+}
+_DURATIONS = (*TIMERS, "latency", "jitter", "timeout", "solver_timeout", "duration", "handover")
+_LONGEST_LABEL = 32
+
+
+def summarise(rows: list[Row], varied: list[str]) -> list[Row]:
+    return [
+        labels
+        | {
+            "stable_percent": percentage(row["status"] == "stable" for row in runs),
+            "overlap_percent": percentage(row["overlaps"] > 0 for row in runs),
+            "welfare": mean(row["welfare"] for row in runs),
+            "served": mean(row["served"] for row in runs),
+            "settle": mean(row["settle"] for row in runs if row["settle"] is not None),
+            "messages": mean(row["messages"] for row in runs),
+        }
+        for labels, runs in grouped(rows, *varied)
+    ]
+
+
+def shown(name: str, value: Any) -> str:
+    if name in _DURATIONS:
+        return format_duration(value)
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def drifting_timers(grid: Grid) -> list[str]:
+    """Default timers follow the latency and the network's size, so a curve may show their formula and nothing else."""
+    notes = []
+    for timer in TIMERS:
+        values = {setup.record()[timer] for setup in grid.setups if timer in _timers_in_use(setup)}
+        follows = timer == "heartbeat" and all(each.rules.heartbeat == each.rules.silence / 2 for each in grid.setups)
+        if len(values) > 1 and timer not in grid.points[0].labels and not follows:
+            span, flag = f"{format_duration(min(values))} to {format_duration(max(values))}", timer.replace("_", "-")
+            notes.append(f"The default {flag} varied too, from {span}; --{flag} holds it fixed.")
+    return notes
+
+
+def save_plot(summary: list[Row], varied: list[str], caption: str, path: Path) -> None:
+    """The first quantity that was varied runs along the bottom, and each combination of the rest is a line."""
+    quantities = [name for name in varied if all(_quantity(row[name]) is not None for row in summary)]
+    x = next(iter([name for name in quantities if len({row[name] for row in summary}) > 1]), None)
+    across = x or next(iter(varied), "")
+    values = list(dict.fromkeys(row.get(across, "") for row in summary))
+    scale, unit = (1000, " (ms)") if x in _DURATIONS and max(values) < 1 else (1, " (s)" * (x in _DURATIONS))
+    places = {value: scale * (_quantity(value) or 0) if x else number for number, value in enumerate(values)}
+    positive = [place for place in places.values() if place > 0]
+    log_x = bool(x) and min(places.values()) >= 0 and len(positive) > 1 and max(positive) >= 30 * min(positive)
+    categories = () if x else tuple(_short(shown(across, value)) for value in values)
+    curves: dict[str, list[Row]] = {}
+    for labels, rows in grouped(summary, *(name for name in varied if name != across)):
+        name = ", ".join(
+            _short(shown(*each)) if each[0] == "protocol" else f"{each[0]} {_short(shown(*each))}"
+            for each in labels.items()
+        )
+        curves[name if name not in curves else f"{name} ({len(curves) + 1})"] = rows
+    panels = [
+        Panel(
+            printable(across) + unit,
+            title,
+            {name: sorted((places[row.get(across, "")], row[column]) for row in rows) for name, rows in curves.items()},
+            log_x=log_x,
+            from_zero=column not in ("welfare", "served"),
+            categories=categories,
+        )
+        for column, title in _PLOTTED.items()
+    ]
+    save_figure(panels, path, caption=caption)
+
+
+def _timers_in_use(setup: Setup) -> tuple[str, ...]:
+    if plugin := setup.settings.plugin:
+        return ("resend", "silence_timeout") if plugin.is_rival else ()
+    return {"acked": TIMERS, "planned": TIMERS[1:]}.get(setup.rules.protocol, ("backoff",))
+
+
+def _quantity(value: Any) -> float | None:
+    """A count of channels is given as text."""
+    if isinstance(value, str):
+        return int(value) if value.isdecimal() else None
+    return None if isinstance(value, bool) else value
+
+
+def _short(text: str) -> str:
+    return printable(text if len(text) <= _LONGEST_LABEL else "…" + text[1 - _LONGEST_LABEL :])

@@ -1,0 +1,150 @@
+import csv
+import json
+import os
+import shutil
+import signal
+import subprocess
+
+import pytest
+from networks import PAIR, geometric, saved, until
+from support import COMMAND, ROOT, stableband
+from typer.testing import CliRunner
+
+from stableband_harness import InputError, ProtocolError
+from stableband_harness.cli import build_app
+from stableband_harness.studies.sweeps import runs, summary
+
+MINE = "first_come.py:FirstCome"
+
+
+@pytest.fixture
+def sweep(tmp_path, monkeypatch):
+    """Runs the command in this process, with no plot, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(runs, "parallel_map", lambda function, items, _: (function(item) for item in items))
+    monkeypatch.setattr(summary, "save_figure", lambda *_, **__: None)
+    saved(tmp_path, geometric(10))
+    shutil.copy(ROOT / "examples" / "protocols" / "first_come.py", tmp_path)
+
+    def invoke(*flags, source="input.json"):
+        return (
+            CliRunner().invoke(build_app(), ["sweep", str(source), "-o", "out", *flags], catch_exceptions=False).output
+        )
+
+    return invoke
+
+
+def rows(path="out/runs.csv"):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_each_row_is_what_run_gives(sweep):
+    sweep(
+        "--vary", "loss=0,0.3", "--vary", f"protocol=acked,{MINE}", "--param", "window=2", "--seeds", "2", "--seed", "5"
+    )
+    table = rows()
+    assert [(row["seed"], row["loss"], row["protocol"]) for row in table] == [
+        (seed, loss, protocol) for seed in "56" for loss in ("0.0", "0.3") for protocol in ("acked", MINE)
+    ]
+    flags = ["--on", "sim", "--protocol", MINE, "--param", "window=2", "--loss", "0.3", "--seed", "6", "--json"]
+    result, row = json.loads(CliRunner().invoke(build_app(), ["run", "input.json", *flags]).stdout), table[-1]
+    assert (row["status"], int(row["conflicts"]), int(row["messages"])) == (
+        result["status"],
+        len(result["conflicts"]),
+        result["messages"]["protocol"],
+    )
+    assert (float(row["welfare"]), float(row["settle"])) == (result["welfare"], result["timings"]["settle"])
+    lasting = sum(result["timings"]["end"] - overlap["start"] for overlap in result["violations"])
+    assert float(row["conflict_time"]) == pytest.approx(lasting) and lasting > 0
+
+
+def test_modelled_rates_are_kept_unless_asked(sweep):
+    for flags, problems in (([], 2), (["--redraw"], 6)):
+        shutil.rmtree("out", ignore_errors=True)
+        sweep("--vary", 'channels=2,"1,6,11"', "--seeds", "3", *flags, source=ROOT / "examples/inputs/ring.txt")
+        assert len({row["welfare"] for row in rows()}) == problems
+
+
+def test_a_default_timer_that_moves_is_recorded_and_named(sweep):
+    assert "default backoff varied too, from 500 ms to 3.00 s" in sweep("--vary", "latency=0ms,100ms", "--seeds", "1")
+    assert [(row["latency"], row["backoff"]) for row in rows()] == [("0.0", "0.5"), ("0.1", "3.0")]
+    shutil.rmtree("out")
+    assert "varied" not in sweep("--vary", "latency=0ms,100ms", "--backoff", "1s", "--resend", "1s", "--seeds", "1")
+
+
+@pytest.mark.parametrize("name", ["window", "param.window"])
+def test_a_parameter_is_varied(sweep, name):
+    sweep("--protocol", MINE, "--vary", f"{name}=1,10", "--seeds", "1")
+    short, long = rows()
+    assert (short[name], long[name]) == ("1", "10")
+    assert float(long["settle"]) == pytest.approx(10 * float(short["settle"]), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--vary", "latency"], "NAME=VALUE,VALUE"),
+        (["--vary", "latency=1ms,,2ms"], "a value is missing"),
+        (["--vary", "latency=1ms,soon"], "not a duration"),
+        (["--vary", "latency=1s,1000ms"], "repeated"),
+        (["--vary", "loss=0,2"], "from 0 to 1"),
+        (["--vary", "latancy=1ms", "--protocol", MINE], "unknown name 'latancy'"),
+        (["--vary", "loss=0", "--vary", "loss=0.1"], "varied twice"),
+        (["--vary", "loss=0,0.1", "--loss", "0.2"], "either --loss or --vary loss"),
+        (["--vary", "param.window=1,2"], "this sweep runs none"),
+        (["--vary", "on=sim,processes", "--protocol", "csma"], "on processes: --protocol csma needs"),
+        (["--vary", "loss=0,0.1", "--seeds", "600000"], "up to 2,000 combinations and 1,000,000 runs"),
+        (["--redraw"], "already drawn"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_any_run(sweep, flags, cause):
+    with pytest.raises(InputError, match=cause):
+        sweep(*flags)
+    assert not os.path.exists("out")
+
+
+def test_nothing_in_the_folder_is_lost(sweep, tmp_path):
+    table, code = tmp_path / "out" / "runs.csv", tmp_path / "first_come.py"
+    sweep("--protocol", MINE, "--seeds", "2")
+    assert "2 of 3 runs are already" in sweep("--protocol", MINE, "--seeds", "3")
+    whole = table.read_text()
+    table.write_text(whole.replace("status", "verdict"))
+    with pytest.raises(InputError, match="changed after the sweep wrote it"):
+        sweep("--protocol", MINE, "--seeds", "3")
+    table.write_text(whole[:-9])
+    with open("out/.sweep.jsonl", "a") as journal:
+        journal.write('{"point": "torn')
+    sweep("--protocol", MINE, "--seeds", "3")
+    code.write_text(code.read_text().replace("1.0", "2.0"))
+    with pytest.raises(InputError, match="not of this sweep"):
+        sweep("--protocol", MINE, "--seeds", "3")
+    os.remove("out/.sweep.jsonl")
+    with pytest.raises(InputError, match="no sweep here wrote it"):
+        sweep()
+    assert table.read_text() == whole
+
+
+def test_a_protocols_failure_names_its_run(sweep):
+    with pytest.raises(ProtocolError, match=r"(?s)TypeError.*the run with window soon, seed 0"):
+        sweep("--protocol", MINE, "--vary", "window=1,soon")
+    assert len(rows()) == 1
+
+
+def test_real_processes_can_be_set_beside_the_simulator(sweep, tmp_path):
+    saved(tmp_path, PAIR)
+    sweep("--vary", "on=sim,processes", "--seeds", "1")
+    assert [(row["on"], row["welfare"]) for row in rows()] == [("sim", "12.0"), ("processes", "12.0")]
+
+
+def test_after_ctrl_c_the_same_command_ends_with_the_same_rows(sweep, tmp_path):
+    flags = ["--vary", f"protocol=acked,{MINE}", "--loss", "0.2", "--seeds", "150"]
+    command, table = ["sweep", "input.json", *flags, "-o", "stopped"], tmp_path / "stopped" / "runs.csv"
+    with subprocess.Popen([*COMMAND, *command], text=True, start_new_session=True, stderr=subprocess.PIPE) as running:
+        until(lambda: table.exists() and table.stat().st_size)
+        os.killpg(running.pid, signal.SIGINT)
+        assert "the same command goes on from there" in running.communicate(timeout=60)[1]
+    assert running.returncode == 128 + signal.SIGINT and 0 < len(rows(table)) < 300
+    assert "runs are already in stopped" in stableband(*command).stderr
+    sweep(*flags)
+    assert rows(table) == rows() and (table.parent / "sweep.png").read_bytes().startswith(b"\x89PNG")
