@@ -55,7 +55,7 @@ class Bench:
                 results.append((each, _last_result(each.network)))
         if len(results) > 3:
             results = [(each, result) for each, result in results if result and is_unsafe(result)][:3] + results[-1:]
-        return list(dict.fromkeys(_account(each, result) for each, result in results))
+        return list(dict.fromkeys(_account(each, result, self._new_folder) for each, result in results))
 
 
 def _last_result(network: Network) -> RunResult | None:
@@ -64,11 +64,17 @@ def _last_result(network: Network) -> RunResult | None:
     return None
 
 
-def _account(started: _Started, result: RunResult | None) -> str:
+def _account(started: _Started, result: RunResult | None, new_folder: Callable[[], Path]) -> str:
     folder = started.folder
     if result is None:
         return printable(f"The network on {started.on} was cut short. What it wrote is in {folder}")
+    lines = (f"Seed: {result['seed']}", f"Report: {folder / REPORT}")
     scenario = ["--scenario", str(folder / SCENARIO), "--seed", str(result["seed"])]
-    replay = shlex.join(["stableband", "run", str(folder / PROBLEM), "--on", started.on, *scenario])
-    lines = (f"Seed: {result['seed']}", f"Report: {folder / REPORT}", f"Replay: {replay}")
-    return "\n".join(map(printable, lines))
+    protocol = []
+    if plugin := started.network._loop.setup.settings.plugin:  # its scenario cannot load it
+        try:
+            protocol = ["--protocol", plugin.name_elsewhere(new_folder())]
+        except InputError as error:
+            return "\n".join(map(printable, (*lines, f"No command can replay it, since {error}")))
+    replay = shlex.join(["stableband", "run", str(folder / PROBLEM), "--on", started.on, *scenario, *protocol])
+    return "\n".join(map(printable, (*lines, f"Replay: {replay}")))

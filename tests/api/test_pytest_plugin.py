@@ -53,3 +53,17 @@ def test_it(network):
         "stableband_harness", "stableband_harness.pytest_plugin"]
 """
     assert "test_it PASSED" in pytest_on(tmp_path, source).stdout
+
+
+def test_the_command_replays_a_protocol_that_the_test_defined(tmp_path):
+    source = """
+from stableband_agent import CellProtocol
+def test_it(network):
+    class Grabs(CellProtocol):
+        def on_start(self, cell):
+            cell.use(cell.params["channel"])
+    network(PAIR, protocol=Grabs, params={"channel": 6}).settle()
+"""
+    replay = shlex.split(re.search("Replay: stableband (.*)", pytest_on(tmp_path, source).stdout)[1])
+    result = json.loads(stableband(*replay, "--json", cwd=tmp_path, status=1).stdout)
+    assert result["violations"][0]["channel"] == "6"

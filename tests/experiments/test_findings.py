@@ -47,6 +47,7 @@ def test_only_acked_is_safe_under_latency_and_only_timer_suffers_from_loss(monke
 
 def test_each_rival_wins_and_loses_where_it_should(monkeypatch, tmp_path):
     monkeypatch.setattr(rivals, "CELLS", 14)
+    monkeypatch.setattr(rivals, "CHANNELS", (3, 10))
     tables = save(rivals.run(plan := Plan(1)), "rivals", plan, tmp_path)["tables"]
     few, enough = ({(row["condition"], row["protocol"]): row for row in rows} for rows in tables.values())
     for condition in ("no faults", "loss"):

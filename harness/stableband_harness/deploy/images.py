@@ -46,7 +46,7 @@ RUN export PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore \\
  && python3 -c "import {self.imports}"
 {copies}
 RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o {USER} /runs
-ENV PYTHONPATH=/app{f":{_PROTOCOL_IN_IMAGE}" * with_protocol} PYTHONUNBUFFERED=1
+ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
 USER {USER}:{USER}
 ENTRYPOINT ["python3", "-m", "stableband_{self.name}"]
 """

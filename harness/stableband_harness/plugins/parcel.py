@@ -29,18 +29,13 @@ class Source(NamedTuple):
 
 
 class Parcel(NamedTuple):
-    place: str
-    """The file or the module that has the class."""
     attribute: str
     sources: tuple[Source, ...]
+    """The first has the class."""
 
     def name_in(self, folder: object) -> str:
-        """What loads it from this folder. That of a module needs the folder on Python's path."""
-        return (
-            f"{folder}/{self.place}:{self.attribute}"
-            if self.place.endswith(".py")
-            else f"{self.place}:{self.attribute}"
-        )
+        """What loads it from this folder."""
+        return f"{folder}/{self.sources[0].path}:{self.attribute}"
 
     def write(self, folder: Path) -> None:
         for source in self.sources:
@@ -49,12 +44,14 @@ class Parcel(NamedTuple):
 
 
 def file_parcel(entry: Source, attribute: str) -> Parcel:
-    return Parcel(entry.path, attribute, _with_imports([entry]))
+    return Parcel(attribute, _with_imports([entry]))
 
 
 def module_parcel(module: str, attribute: str) -> Parcel:
-    """Even an installed one, since no image has it."""
-    return Parcel(module, attribute, _with_imports(list(_package(module.partition(".")[0], installed_too=True))))
+    """With its package even if that is installed, since no image has it."""
+    entry = Source("_protocol.py", f"from {module} import {attribute.partition('.')[0]}\n".encode(), None)
+    package = module.partition(".")[0]
+    return Parcel(attribute, _with_imports([entry, *_package(package, installed_too=True)], package))
 
 
 def unpack(parcel: Parcel) -> str:
@@ -64,7 +61,7 @@ def unpack(parcel: Parcel) -> str:
     """
     _last_unpacked.close()
     roots = list(dict.fromkeys(source.root or "" for source in parcel.sources))
-    if not roots or not all(map(_is_in_place, parcel.sources)):
+    if not all(map(_is_in_place, parcel.sources)):
         roots = [_last_unpacked.enter_context(tempfile.TemporaryDirectory(prefix="stableband-"))]
         parcel.write(Path(roots[0]))
     for root in (root for root in roots if root not in sys.path):
@@ -88,8 +85,8 @@ def _forget(files: set[str]) -> None:
             del sys.modules[name]
 
 
-def _with_imports(sources: list[Source]) -> tuple[Source, ...]:
-    seen = {Path(source.path).parts[0].removesuffix(".py") for source in sources if "/" in source.path}
+def _with_imports(sources: list[Source], *included: str) -> tuple[Source, ...]:
+    seen = set(included)
     for source in sources:  # it grows
         for name in sorted(_imported(source.text) - seen):
             seen.add(name)

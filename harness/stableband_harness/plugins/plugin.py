@@ -1,7 +1,6 @@
 """A protocol that the user has named or given. Making one loads its code, so no file's word may lead here."""
 
 import inspect
-import os
 import sys
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,7 +21,7 @@ class Plugin:
     """As results and commands show it."""
     protocol: type[CellProtocol] = field(compare=False)
     full_name: str | None = None
-    """What loads it from any folder of this machine. None for a class that was given in Python."""
+    """With a file's whole path. None for a class that was given in Python."""
 
     def __str__(self) -> str:
         return self.name
@@ -52,13 +51,14 @@ class Plugin:
             texts = [source.text for source in self.parcel.sources]
         return any(f"{mark}{param}{mark}".encode() in text for text in texts for mark in "'\"")
 
-    def for_processes(self, scratch: Path) -> tuple[str, list[str]]:
-        """The name that loads it in another process of this machine, and the folders that Python must search."""
-        path = [os.path.abspath(folder) for folder in sys.path]
-        if self.full_name or (self.parcel.sources and self.parcel.sources[0].root):
-            return self.full_name or self.parcel.name_in(self.parcel.sources[0].root), path
+    def name_elsewhere(self, scratch: Path) -> str:
+        """What loads it in another process of this machine, from any folder. That may take a copy in `scratch`."""
+        if self.is_rival:
+            return self.name
+        if root := self.parcel.sources[0].root:
+            return self.parcel.name_in(root)
         self.parcel.write(scratch)
-        return self.parcel.name_in(scratch), path
+        return self.parcel.name_in(scratch)
 
 
 def plugin_named(name: str) -> Plugin:

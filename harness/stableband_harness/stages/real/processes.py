@@ -31,7 +31,9 @@ def open_processes(around: Surroundings) -> Iterator[RealStage]:
         harness = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         attachment = Attachment(run=secrets.token_hex(8), harness=harness, journal=str(journal))
         plugin = around.setup.settings.plugin
-        protocol = plugin.for_processes(Path(scratch, "protocol")) if plugin else None
+        protocol = (
+            (plugin.name_elsewhere(Path(scratch, "protocol")), [*map(os.path.abspath, sys.path)]) if plugin else None
+        )
         with _fork_server(scratch) as server:
             launcher = ProcessLauncher(server, attachment, Path(scratch), protocol)
             with closing(RealStage(around, launcher, socket, attachment.run, journal)) as stage:
