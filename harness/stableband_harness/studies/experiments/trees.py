@@ -1,4 +1,4 @@
-"""The paper's open problem: does RP&R settle on every forest, and within as many sweeps as there are cells?"""
+"""How many sweeps RP&R takes on random forests. It need not settle on a forest, but chance hardly finds such a one."""
 
 import numpy as np
 
