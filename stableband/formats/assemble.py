@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from stableband.formats.network import Network
-from stableband.formats.notes import listed, reading, warn
+from stableband.formats.notes import listed, reading, understood, warn
 from stableband.formats.options import ReadOptions, parse_channels
 from stableband.formats.preferences.attributes import channel_in
 from stableband.formats.preferences.constraints import channels_allowed_anywhere, read_constraints
 from stableband.formats.preferences.measured import Preferences, measured_preferences
+from stableband.formats.scans.interference import channels_to_plan, scanned_preferences
 from stableband.generators import random_ranks
 from stableband.limits import check_size
 from stableband.names import Names
@@ -21,17 +22,16 @@ from stableband.rates import RateModel
 DEFAULT_CHANNELS = ("1", "6", "11")
 
 
-def assemble(network: Network, options: ReadOptions, file: object) -> tuple[Problem, list[str]]:
-    """The problem, and phrases that say where its parts came from."""
+def assemble(network: Network, options: ReadOptions, file: object) -> Problem:
     asked = None if options.channels is None else parse_channels(options.channels)
     network, measured = measured_preferences(network, asked, options, file)
     with reading(file):
         preferences = measured or _modelled(network, asked, options)
         if (measured or options.rankings) and (unused := options.given("bandwidth_mhz", "snr_db")):
             warn(f"{' and '.join(unused)} had no effect, since no rates are modelled")
-        utility, ranks, locked, used = preferences.utility, preferences.ranks, None, list[str]()
+        utility, ranks, locked = preferences.utility, preferences.ranks, None
         if network.attributes is not None:
-            permitted, locked, used = read_constraints(network.attributes, preferences.channels, options)
+            permitted, locked = read_constraints(network.attributes, preferences.channels, options)
             for table in ranks or (utility,):
                 assert table is not None
                 table[~permitted] = 0
@@ -46,12 +46,16 @@ def assemble(network: Network, options: ReadOptions, file: object) -> tuple[Prob
             geographic=network.geographic,
             modelled=preferences.modelled,
         )
-        warn_of_overlap(problem.channels, typed=isinstance(asked, tuple), counted=isinstance(asked, int))
-    return problem, [*network.understood, *used, preferences.understood]
+        counted = isinstance(asked, int) and network.foreign is None  # in scans, 1 to 4 are Wi-Fi's channels
+        warn_of_overlap(problem.channels, typed=asked is not None and not counted, counted=counted)
+    understood(preferences.understood)
+    return problem
 
 
 def _modelled(network: Network, asked: int | tuple[str, ...] | None, options: ReadOptions) -> Preferences:
     source = ""
+    if asked is None and network.foreign is not None:
+        asked, source = channels_to_plan(network.foreign), "default channels, "
     if asked is None:
         named = channels_allowed_anywhere(network.attributes, options) if network.attributes else []
         asked = DEFAULT_CHANNELS if set(named) <= set(DEFAULT_CHANNELS) else tuple(named)
@@ -67,8 +71,10 @@ def _modelled(network: Network, asked: int | tuple[str, ...] | None, options: Re
             ranks=random_ranks(*shape, np.random.default_rng([model.seed, 1])),
             modelled={"model": "random-rankings", "seed": int(model.seed)},
         )
-    understood = f"{source}modelled rates (seed {model.seed})"
-    return Preferences(channels, understood, utility=model.rates(*shape), modelled=model.record())
+    if network.foreign is not None:
+        return scanned_preferences(network.foreign, channels, model, source)
+    phrase = f"{source}modelled rates (seed {model.seed})"
+    return Preferences(channels, phrase, utility=model.rates(*shape), modelled=model.record())
 
 
 def rate_model(bandwidth_mhz: float | None, snr_db: float | None, seed: int) -> RateModel:

@@ -10,16 +10,16 @@ from typing import Any
 
 from stableband.errors import InputError
 from stableband.formats.assemble import assemble, warn_of_overlap
+from stableband.formats.graphs.links import LINK_OPTIONS
 from stableband.formats.network import Network
-from stableband.formats.notes import counted, listed, reading, warn
-from stableband.formats.options import ReadOptions, parse_channels
+from stableband.formats.notes import counted, listed, listening, reading, understood, warn
+from stableband.formats.options import RANGE_FLAGS, ReadOptions, parse_channels
 from stableband.formats.recognise import recognise
-from stableband.formats.text.decoding import read_bytes
 from stableband.problem import Problem
 
 
 def load(path: str | PathLike[str], **keywords: Any) -> Problem:
-    """Read a problem file, a site list or a graph.
+    """Read a problem file, a site list, a graph, measured signal levels or a folder of scans.
 
     The keywords are the flags of `stableband import`, with underscores: `range="300m"`, `channels=[1, 6, 11]`,
     `where={"radio": "LTE"}`, `utilities="rates.csv"`, `seed=7` and so on. Bad input raises `InputError`; what was
@@ -35,15 +35,16 @@ def load(path: str | PathLike[str], **keywords: Any) -> Problem:
 
 def read_problem(path: Path, options: ReadOptions) -> tuple[Problem, str]:
     """The problem, and one line that says what was understood."""
-    with collector_paused():
+    with collector_paused(), listening() as phrases:
         with reading(path):
-            found = recognise(read_bytes(path), options)
+            found = recognise(path, options)
             _account_for_flags(found, options)
         if isinstance(found, Network):
-            format, (problem, phrases) = found.format, assemble(found, options, path)
+            format, problem = found.format, assemble(found, options, path)
         else:
             kind = "rankings" if found.utility is None else "utilities"
-            format, problem, phrases = "Stableband problem", found, [f"modelled {kind}" if found.modelled else kind]
+            format, problem = "Stableband problem", found
+            understood(f"modelled {kind}" if found.modelled else kind)
     return problem, f"{path}: {format}; {describe_size(problem)}; {', '.join(phrases)}"
 
 
@@ -77,16 +78,16 @@ def _account_for_flags(found: Problem | Network, options: ReadOptions) -> None:
         warn_of_overlap(found.channels, typed=False, counted=found.modelled is not None and _numbered(found))
     if isinstance(found, Problem) or found.attributes is None:
         refused += options.given("allowed_column", "forbidden_column", "locked_column")
-        refused += [] if format.endswith("edge list") else options.given("where")
+    heeded = () if isinstance(found, Problem) else found.heeded
+    refused += options.given(*(name for name in ("where", *LINK_OPTIONS) if name not in heeded))
     if refused:
-        raise InputError(f"{refused[0]} does not apply to a {format}")
-    unused = [] if format.endswith("site list") else options.given("range", "range_column")
-    if unused:
+        raise InputError(f"{refused[0]} does not apply to this {format}")
+    if unused := options.given(*(name for name in RANGE_FLAGS if name not in heeded)):
         warn(f"{' and '.join(unused)} had no effect, since the file lists its own edges")
     if isinstance(found, Problem) or found.attributes is None:
         columns = ("id_column", "lat_column", "lon_column", "x_column", "y_column")
         if unused := options.given(*columns, *("bandwidth_mhz", "snr_db") * is_problem):
-            warn(f"{', '.join(unused)} had no effect on a {format}")
+            warn(f"{', '.join(unused)} had no effect on this {format}")
 
 
 def _numbered(problem: Problem) -> bool:

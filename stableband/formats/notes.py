@@ -1,4 +1,4 @@
-"""Warnings about input that was read all the same, and the wording that readers share."""
+"""What readers tell the user: what they understood, and warnings about input that was read all the same."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from stableband.errors import located
 
 _file: ContextVar[str] = ContextVar("file", default="")
+_phrases: ContextVar[list[str] | None] = ContextVar("phrases", default=None)
+_aloud: ContextVar[bool] = ContextVar("aloud", default=True)
 
 
 class InputWarning(UserWarning):
@@ -25,8 +27,27 @@ def reading(file: object) -> Iterator[None]:
         _file.reset(token)
 
 
+@contextmanager
+def listening(aloud: bool = True) -> Iterator[list[str]]:
+    """Gather the phrases of `understood`. A trial reading, which is not `aloud`, gives no warnings."""
+    phrases: list[str] = []
+    gathering, warning = _phrases.set(phrases), _aloud.set(aloud)
+    try:
+        yield phrases
+    finally:
+        _phrases.reset(gathering)
+        _aloud.reset(warning)
+
+
+def understood(phrase: str) -> None:
+    """Add to the line that says what was read."""
+    if (phrases := _phrases.get()) is not None and phrase not in phrases:
+        phrases.append(phrase)
+
+
 def warn(message: str) -> None:
-    warnings.warn(_file.get() + message, InputWarning, stacklevel=2)
+    if _aloud.get():
+        warnings.warn(_file.get() + message, InputWarning, stacklevel=2)
 
 
 def counted(count: int, noun: str) -> str:

@@ -21,6 +21,14 @@ _UNIT_WORDS = {
     **dict.fromkeys(["mile", "miles"], "mi"),
 }
 
+SHAPES = ("edges", "lists", "matrix")
+POSITION_FLAGS = ("lat_column", "lon_column", "x_column", "y_column")
+EDGE_FLAGS = ("source_column", "target_column")
+RANGE_FLAGS = ("range", "range_column")
+
+DEFAULT_THRESHOLD = -82.0
+"""In dBm. 802.11 defers to a frame that it hears at this level in 20 MHz."""
+
 File = str | PathLike[str]
 
 
@@ -32,6 +40,8 @@ class ReadOptions:
     range_column: str | None = None
     channels: str | int | Iterable[object] | None = None
     where: str | Sequence[str] | Mapping[str, object] | None = None
+    links: str | Sequence[str] | Mapping[str, object] | None = None
+    threshold: str | float | None = None
     utilities: File | None = None
     cell_ranks: File | None = None
     channel_ranks: File | None = None
@@ -47,12 +57,15 @@ class ReadOptions:
     xy_unit: str | None = None
     source_column: str | None = None
     target_column: str | None = None
+    signal_column: str | None = None
     allowed_column: str | None = None
     forbidden_column: str | None = None
     locked_column: str | None = None
     ignore_column: str | Sequence[str] | None = None
     sheet: str | None = None
     header: bool | None = None
+    read_as: str | None = None
+    skip_bad_rows: bool = False
     encoding: str | None = None
     decimal: str | None = None
 
@@ -61,6 +74,9 @@ class ReadOptions:
             raise InputError(f"--decimal is '.' or ',', not {quoted(self.decimal)}")
         if self.xy_unit is not None and self.xy_unit not in METRES:
             raise InputError(f"--xy-unit is one of {', '.join(METRES)}, not {quoted(self.xy_unit)}")
+        if self.read_as not in (None, *SHAPES):
+            raise InputError(f"--read-as is one of {', '.join(SHAPES)}, not {quoted(self.read_as)}")
+        self.threshold_dbm()
         if (self.cell_ranks is None) != (self.channel_ranks is None):
             raise InputError("--cell-ranks and --channel-ranks go together")
         for rivals in (
@@ -75,20 +91,34 @@ class ReadOptions:
         values = {name: getattr(self, name) for name in names}
         return [flag(name) for name, value in values.items() if value is not None and value is not False]
 
-    def conditions(self) -> dict[str, set[str]]:
-        """For each column of `where`, the values that keep a row."""
-        if isinstance(self.where, Mapping):
+    def threshold_dbm(self) -> float:
+        if self.threshold is None:
+            return DEFAULT_THRESHOLD
+        match = re.fullmatch(r"[-−–]([0-9]{1,3}(?:\.[0-9]*)?) ?(?:dbm)?", str(self.threshold).strip(), re.I)
+        if not match:
+            raise InputError(f"--threshold is a level in dBm, below zero, such as -82; not {quoted(self.threshold)}")
+        return -float(match[1])
+
+    def conditions(self, name: str) -> dict[str, set[str]]:
+        """For each column that `where` or `links` names, the values that keep a row."""
+        given = getattr(self, name)
+        if isinstance(given, Mapping):
             return {
                 column: set(map(str, value)) if isinstance(value, list | tuple | set) else {str(value)}
-                for column, value in self.where.items()
+                for column, value in given.items()
             }
         wanted: dict[str, set[str]] = {}
-        for condition in one_or_many(self.where):
+        for condition in one_or_many(given):
+            if (name, condition) == ("links", "all"):
+                continue
             column, equals, value = condition.partition("=")
             if not equals or not column.strip():
-                raise InputError(f"--where takes COLUMN=VALUE, not {quoted(condition)}")
+                raise InputError(f"{flag(name)} takes COLUMN=VALUE, not {quoted(condition)}")
             wanted.setdefault(column.strip().casefold(), set()).add(value)
         return wanted
+
+    def keeps_all_links(self) -> bool:
+        return not isinstance(self.links, Mapping) and "all" in one_or_many(self.links)
 
 
 def flag(name: str) -> str:

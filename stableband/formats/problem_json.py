@@ -93,11 +93,11 @@ def problem_from_document(document: Any) -> Problem:
         channels,
         _edges(pairs, cells),
         utility=None if ranking else _utilities(rows, cells, channels),
-        ranks=_rankings(rows, document["priority"], cells, channels) if ranking else None,
+        ranks=rank_tables(rows, document["priority"], cells, channels) if ranking else None,
         locked=tables.lock_column(locks, cells, channels),
         positions=positions,
         geographic=geographic,
-        modelled=_modelled(document.get("modelled")),
+        modelled=modelled_record(document.get("modelled")),
     )
 
 
@@ -172,7 +172,7 @@ def _refuse_unread_constraints(records: list[dict[str, Any]]) -> None:
             )
 
 
-def _modelled(record: Any) -> dict[str, Any] | None:
+def modelled_record(record: Any) -> dict[str, Any] | None:
     """It is copied into every result, so it must be something that JSON can hold."""
     try:
         json.dumps(record, allow_nan=False, ensure_ascii=False).encode()
@@ -196,7 +196,7 @@ def _utilities(rows: list[Any], cells: Names, channels: Names) -> Floats:
     return tables.utility_table(dict(zip(cells.order, rows, strict=True)), cells, channels)
 
 
-def _rankings(rows: list[Any], priority: dict[str, Any], cells: Names, channels: Names) -> tuple[Ints, Ints]:
+def rank_tables(rows: list[Any], priority: dict[str, Any], cells: Names, channels: Names) -> tuple[Ints, Ints]:
     if priority.keys() == channels.positions.keys():
         by_cell, by_channel = _ranks(rows, channels), _ranks([priority[label] for label in channels.order], cells)
         if by_cell is not None and by_channel is not None:

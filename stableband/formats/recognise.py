@@ -1,163 +1,214 @@
-"""Tell a file's kind from its content, never from its name, and hand it to its reader."""
+"""Hand a file to the reader for its kind, which its content tells."""
 
-import re
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from stableband.errors import InputError, quoted, some
-from stableband.formats.graphs.dimacs import dimacs_network, is_dimacs, is_matrix_market, matrix_market_network
-from stableband.formats.graphs.edge_list import bare_edge_list, has_edge_headings, headed_edge_list
-from stableband.formats.graphs.nodes import gml_network, graphml_network, is_gml, node_link_network
+import numpy as np
+
+from stableband.errors import InputError, some
+from stableband.formats.graphs.adjacency_list import lists_network, table_as_lists, text_as_lists
+from stableband.formats.graphs.dimacs import dimacs_network, matrix_market_network
+from stableband.formats.graphs.edge_list import bare_edge_list, headed_edge_list, plain_rows
+from stableband.formats.graphs.markup import gml_network, graphml_network
+from stableband.formats.graphs.matrix import array_table, matrix_network, with_digits_apart
+from stableband.formats.graphs.node_link import has_links, node_link_network, nodes_of
+from stableband.formats.guesses.axes import find_axes
+from stableband.formats.guesses.ends import ends_among
+from stableband.formats.guesses.headers import under_first_row, under_known_headings
+from stableband.formats.guesses.kinds import kind_of
+from stableband.formats.guesses.shapes import labelled_square, other_square
 from stableband.formats.network import Network
-from stableband.formats.options import ReadOptions
-from stableband.formats.problem_json import problem_from_document, with_plain_keys
-from stableband.formats.sites.geojson import geojson_network
-from stableband.formats.sites.positions import find_axes, has_position_headings
+from stableband.formats.notes import counted, listed, listening, warn
+from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
+from stableband.formats.problem_json import problem_from_document, problem_to_document, with_plain_keys
+from stableband.formats.regular_problem import regular_problem
+from stableband.formats.scans.survey import scanned_network
+from stableband.formats.sites.geojson import arcgis_network, geojson_network, is_arcgis
+from stableband.formats.sites.kml import kml_inside, kml_network
 from stableband.formats.sites.site_list import site_network
-from stableband.formats.tables import headings
 from stableband.formats.tables.delimited import delimited_table
-from stableband.formats.tables.table import Table, table_of_records, with_first_row_as_header, with_header
-from stableband.formats.tables.workbook import is_workbook, sheets
-from stableband.formats.text.decoding import decode
-from stableband.formats.text.json_text import parse_json
+from stableband.formats.tables.records import as_field, is_records, table_of_records
+from stableband.formats.tables.table import Table
+from stableband.formats.tables.workbook import sheets
+from stableband.formats.text.archives import is_archive
+from stableband.formats.text.decoding import clean, decode, read_bytes
+from stableband.formats.text.json_text import RepeatedKey, Repeats, parse_json
 from stableband.problem import Problem
 
-_POSITION_FLAGS = ("lat_column", "lon_column", "x_column", "y_column")
-_EDGE_FLAGS = ("source_column", "target_column")
-_OPENCELLID = [
-    *("radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"),
-    *("range", "samples", "changeable", "created", "updated", "averageSignal"),
-]
-_RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
+Reader = Callable[[], Network]
 
 
-def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(?://[^\n]*\n\s*)*(?:\{\s*(?:["\'}/]|\w+\s*:|$)|\[\s*(?:[\[\]{"0-9]|$))', text[:10_000]))
-
-
-def is_xml(text: str) -> bool:
-    return bool(re.match(r"\s*<[?!a-zA-Z]", text[:10_000]))
-
-
-def recognise(data: bytes, options: ReadOptions) -> Problem | Network:
-    if is_workbook(data):
-        return _from_workbook(data, options)
+def recognise(path: Path, options: ReadOptions) -> Problem | Network:
+    if path.is_dir():
+        return scanned_network(path, options)
+    data = read_bytes(path)
+    if is_archive(data):
+        kml = kml_inside(data)
+        return (
+            _from_workbook(data, options) if kml is None else kml_network(decode(kml, options.encoding), options, "KMZ")
+        )
+    if options.encoding is None and (problem := regular_problem(data)):
+        return problem
     text = decode(data, options.encoding)
     del data  # a large file is not kept twice
-    if is_json(text):
-        return _from_json(parse_json(text), options)
-    if is_xml(text):
-        return graphml_network(text, options)
-    if is_gml(text):
-        return gml_network(text, options)
-    if is_matrix_market(text):
-        return matrix_market_network(text)
-    if is_dimacs(text):
-        return dimacs_network(text)
-    if other := re.match(r"\s*(\*vertices|\*network|(?:strict )?(?:di)?graph\b[^\n]*\{)", text[:1000], re.I):
-        raise InputError(f"Pajek and DOT files ({quoted(other[1])}) are not read; export the graph as GraphML")
+    match kind_of(text):
+        case "json":
+            return _from_json_text(text, options)
+        case "array":
+            return _from_table(array_table(text), options)
+        case "kml":
+            return kml_network(text, options)
+        case "graphml":
+            return graphml_network(text, options)
+        case "gml":
+            return gml_network(text, options)
+        case "matrix market":
+            return matrix_market_network(text)
+        case "dimacs":
+            return dimacs_network(text)
+    if options.read_as in (None, "lists") and not options.given(*RANGE_FLAGS, *POSITION_FLAGS, *EDGE_FLAGS):
+        network = text_as_lists(text)
+        if network:
+            return network
     return _from_table(delimited_table(text, options), options)
 
 
+def _from_json_text(text: str, options: ReadOptions) -> Problem | Network:
+    """A repeated key matters only if its two values would give two problems. Reading it both ways shows that."""
+    with suppress(RepeatedKey):
+        return _from_json(parse_json(text), options)
+    readings: list[Problem | Network | str] = []
+    for first in (True, False):
+        document = parse_json(text, repeats := Repeats(first))
+        try:
+            with listening(aloud=False):
+                readings.append(_from_json(document, options))
+        except InputError as error:
+            readings.append(str(error))
+    keys, places = some(list(repeats.keys)), listed(repeats.objects, 3)
+    where = f"{counted(len(repeats.objects), 'object')}, starting with {places}"
+    if _essence(readings[0]) != _essence(readings[1]):
+        raise InputError(f"duplicate key {keys}, with values that differ, in {where}; keep one value")
+    warn(f"duplicate key {keys}, which changes nothing, in {where}")
+    return _from_json(parse_json(text, Repeats(first=True)), options)
+
+
+def _essence(found: Problem | Network | str) -> object:
+    if not isinstance(found, Network):
+        return found if isinstance(found, str) else problem_to_document(found)
+    places = None if found.positions is None else np.nan_to_num(found.positions, nan=np.inf).tolist()
+    return found.cells.order, found.edges.tolist(), places, found.attributes and found.attributes.values
+
+
 def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
-    if _is_records(document):
+    if is_records(document):
         table = table_of_records("JSON", "record", document)
         if reader := _reader_for(table, options):
             return reader()
         raise _no_positions(table)
-    if isinstance(document, dict) and not str(document.get("format")).startswith("stableband"):
-        kind = document.get("type")
-        if kind in ("FeatureCollection", "Feature"):
-            return geojson_network(document, options)
-        if kind == "NetworkCollection":
-            graphs = document.get("collection")
-            if not isinstance(graphs, list) or len(graphs) != 1:
-                raise InputError("a NetJSON collection must hold exactly one NetworkGraph")
-            return _from_json(graphs[0], options)
-        if "nodes" in document:
-            return node_link_network(document, options)
-        if not with_plain_keys([document])[0].keys() & {"cells", "channels", "edges", "format"}:
-            if len(lists := list(filter(_is_records, document.values()))) == 1:  # as a web service wraps its answer
-                return _from_json(lists[0], options)
-            keys = f"its keys are {some(list(document))}" if document else "it is empty"
-            raise InputError(f"this JSON is not a problem, GeoJSON, NetJSON or a node-link graph; {keys}")
-    return problem_from_document(document)
+    if isinstance(document, list) and document and all(isinstance(row, list) and row for row in document):
+        rows = [(number, list(map(as_field, row))) for number, row in enumerate(document, 1)]
+        return _from_table(Table("JSON", lambda: (row for row in rows if "".join(row[1]).strip()), []), options)
+    if not isinstance(document, dict) or str(document.get("format")).startswith("stableband"):
+        return problem_from_document(document)
+    if (kind := document.get("type")) in ("FeatureCollection", "Feature"):
+        return geojson_network(document, options)
+    if kind == "NetworkCollection":
+        graphs = document.get("collection")
+        if not isinstance(graphs, list) or len(graphs) != 1:
+            raise InputError("a NetJSON collection must hold exactly one NetworkGraph")
+        return _from_json(graphs[0], options)
+    if is_arcgis(document):
+        return arcgis_network(document, options)
+    if has_links(document):
+        return node_link_network(document, options)
+    if "nodes" in document:
+        if options.given(*RANGE_FLAGS) and (nodes := nodes_of(document)):
+            return _from_json(nodes, options)
+        raise InputError('a graph needs "links" or "edges" beside "nodes"; to read the nodes as sites, give --range')
+    if with_plain_keys([document])[0].keys() & {"cells", "channels", "edges", "format"}:
+        return problem_from_document(document)
+    # A web service wraps its answer, and so does a mesh map its graph.
+    inner = [part for part in document.values() if is_records(part) or (isinstance(part, dict) and has_links(part))]
+    if len(inner) == 1:
+        return _from_json(inner[0], options)
+    if _maps_cells_to_neighbours(document):
+        lists = ([clean(cell), *(clean(as_field(other)) for other in others)] for cell, others in document.items())
+        return lists_network("JSON ", "entry", enumerate(lists, 1))
+    keys = f"its keys are {some(list(document))}" if document else "it is empty"
+    raise InputError(f"this JSON is not a problem, GeoJSON, NetJSON or a node-link graph; {keys}")
 
 
-def _is_records(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(isinstance(record, dict) for record in value)
+def _maps_cells_to_neighbours(document: dict[str, Any]) -> bool:
+    if not all(isinstance(others, list) for others in document.values()):
+        return False
+    named = [other for others in document.values() for other in others]
+    return all(type(other) in (str, int) for other in named) and any(str(other) in document for other in named)
 
 
 def _from_workbook(data: bytes, options: ReadOptions) -> Network:
     tables = sheets(data, options.sheet)
     if len(tables) == 1:
         return _from_table(next(iter(tables.values())), options)
-    readers = {}
+    readers: dict[str, Reader] = {}
     for title, table in tables.items():
-        if (headed := _headed(table, options)) and (reader := _reader_for(headed, options)):
+        if (headed := under_known_headings(table, options)) and (reader := _reader_for(headed, options)):
             readers[title] = reader
+    if not readers:
+        squares = {title: square for title, table in tables.items() if (square := labelled_square(table))}
+        readers = {title: partial(matrix_network, square, options) for title, square in squares.items()}
     if len(readers) != 1:
         raise InputError(f"the workbook has sheets {some(list(readers or tables), 20)}; choose one with --sheet")
     return next(iter(readers.values()))()
 
 
 def _from_table(table: Table, options: ReadOptions) -> Network:
-    headed = (
-        _as_opencellid(table, options)
-        or _headed(table, options)
-        or with_first_row_as_header(table, options.header is not False)
-    )
-    if reader := _reader_for(headed, options):
+    """The layouts that their labels make certain come first, and then those that only the values suggest."""
+    shape = options.read_as
+    may_be_matrix = shape in (None, "matrix") and not options.given(*POSITION_FLAGS, *EDGE_FLAGS)
+    if may_be_matrix and options.header is not False and (square := labelled_square(table)):
+        return matrix_network(square, options)
+    if known := under_known_headings(table, options):
+        headed = known
+    else:
+        headed, options = under_first_row(table, options)
+    if shape in (None, "edges") and (reader := _reader_for(headed, options)):
         return reader()
-    network = bare_edge_list(table, options)
-    if network is None:
+    if may_be_matrix and (square := other_square(with_digits_apart(table), asked=shape == "matrix")):
+        return matrix_network(square, options)
+    if shape == "matrix":
+        raise InputError("--read-as matrix: the table is not a square of numbers, with or without labels")
+    plain = plain_rows(table)
+    # Two columns of whole coordinates look just like edges.
+    with listening(aloud=False):
+        if (
+            options.given(*RANGE_FLAGS)
+            and not shape
+            and (table_as_lists(plain, options) or bare_edge_list(plain, options))
+        ):
+            raise InputError(f"{_no_positions(headed)}. If this is an edge list, it needs no --range")
+    network = table_as_lists(plain, options) if shape != "edges" else None
+    if (network := network or bare_edge_list(plain, options)) is None:
         raise _no_positions(headed)
-    if options.given("range", "range_column"):  # two columns of whole coordinates look just like edges
-        raise InputError(f"{_no_positions(headed)}. If this is an edge list, it needs no --range")
     return network
 
 
-def _as_opencellid(table: Table, options: ReadOptions) -> Table | None:
-    """OpenCelliD's files for single countries have the columns of its full export, but no header."""
-    head = [row for _, row in table.head()]
-    fits = all(len(row) == len(_OPENCELLID) and row[0] in _RADIOS and row[1].isdigit() for row in head)
-    return replace(table, format="OpenCelliD", header=_OPENCELLID) if head and fits and not options.header else None
-
-
-def _headed(table: Table, options: ReadOptions) -> Table | None:
-    """The table below the row that holds the headings that the user named, or those of a site list or an edge list."""
-    if options.header is False:
-        return None
-    flags = (getattr(options, name) for name in _POSITION_FLAGS + _EDGE_FLAGS)
-    named = {headings.key(name) for name in flags if name is not None and not name.isdigit()}
-
-    def fits(header: list[str]) -> bool:
-        if named:
-            return named <= set(map(headings.key, header))
-        return has_position_headings(header) or has_edge_headings(header)
-
-    found = with_header(table, options, fits)
-    if found and set(found.header[:2]) == {"x", "y"} and not options.given("range", "range_column", *_POSITION_FLAGS):
-        # Among other letters, "x y" is an edge between the cells x and y.
-        return None if sum(row[0].strip().isalpha() for _, row in table.head()) > 1 else found
-    return found
-
-
-def _reader_for(table: Table, options: ReadOptions) -> Callable[[], Network] | None:
+def _reader_for(table: Table, options: ReadOptions) -> Reader | None:
     table = table.ignoring(options)
-    as_sites = options.given("range", "range_column", *_POSITION_FLAGS)
-    if options.given(*_EDGE_FLAGS) or (has_edge_headings(table.header) and not as_sites):
+    has_ends = bool(ends_among(table.header))
+    if options.given(*EDGE_FLAGS) or (has_ends and not options.given(*RANGE_FLAGS, *POSITION_FLAGS)):
         return partial(headed_edge_list, table, options)
-    if axes := find_axes(table, options):
+    if options.read_as is None and (axes := find_axes(table, options)):
         return partial(site_network, table, axes, options)
-    return partial(headed_edge_list, table, options) if has_edge_headings(table.header) else None
+    return partial(headed_edge_list, table, options) if has_ends else None
 
 
 def _no_positions(table: Table) -> InputError:
     return InputError(
         f"found neither positions nor edges; {table.columns_are()}. Name the columns with --lat-column and "
-        "--lon-column, --x-column and --y-column, or --source-column and --target-column. "
-        "A table of preferences goes in --utilities, beside a site list or a graph"
+        "--lon-column, --x-column and --y-column, or --source-column and --target-column; for adjacency lists or a "
+        "square matrix, use --read-as. A table of preferences goes in --utilities, beside a site list or a graph"
     )

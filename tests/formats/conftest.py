@@ -30,3 +30,15 @@ def read(save):
         return problem
 
     return load_content
+
+
+@pytest.fixture
+def edges_in(read):
+    """The edges of some content, as sorted text such as "a-b a-c"."""
+
+    def spell(content, warns=None, **keywords):
+        problem = read(content, warns, **keywords)
+        pairs = ("-".join(sorted((problem.cells[a], problem.cells[b]))) for a, b in problem.edges.tolist())
+        return " ".join(sorted(pairs))
+
+    return spell

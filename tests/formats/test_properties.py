@@ -10,7 +10,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from reference import documents
-from support import ROOT
+from support import CASES, ROOT
 
 from stableband import InputError, Problem, load, solve
 from stableband.formats.exports import write_assignment
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::stableband.formats.notes.InputW
 EXAMPLES = ROOT / "examples" / "inputs"
 GRAPH = nx.Graph([("a", "b")])
 GRAPH.nodes["a"].update(lat=1.5, lon=2.5, locked="6")
-SAMPLES = [path.read_bytes() for path in sorted(EXAMPLES.iterdir())] + [
+SAMPLES = [path.read_bytes() for path in sorted([*EXAMPLES.glob("*.*"), *(CASES / "inputs").iterdir()])] + [
     text.encode()
     for text in (
         "\n".join(nx.generate_graphml(GRAPH)),
@@ -88,7 +88,8 @@ def test_no_bytes_raise_anything_but_an_input_error(folder, data):
     path.write_bytes(data)
     for reader in (
         lambda: load(path),
-        lambda: load(path, range="300m"),
+        lambda: load(path, range="300m", skip_bad_rows=True),
+        lambda: load(path, source_column=1, target_column=2),
         lambda: load(EXAMPLES / "edges.txt", utilities=path),
         lambda: load(EXAMPLES / "ring.txt", cell_ranks=path, channel_ranks=EXAMPLES / "channel-ranks.csv"),
     ):

@@ -222,8 +222,8 @@ def test_a_projected_geojson_is_converted_or_needs_its_unit(read):
     features = [point(1113194.9079, 8399737.8898)]
     assert read(collection(features, crs=named(3857)), range=1).positions[0] == pytest.approx([10, 60])
     assert not read(collection(features, crs=named(2263)), range=1, xy_unit="ft").geographic
-    with pytest.raises(InputError, match=r"EPSG:2263.*--xy-unit"):
-        read(collection(features, crs=named(2263)), range=1)
+    with pytest.raises(InputError, match=r"EPSG:99999.*--xy-unit"):
+        read(collection(features, crs=named(99999)), range=1)
 
 
 def test_a_workbook_with_two_site_lists_needs_a_sheet(read):

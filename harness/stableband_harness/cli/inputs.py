@@ -25,8 +25,8 @@ Input = Annotated[
     Path,
     typer.Argument(
         metavar="INPUT",
-        help="A problem file, a site list (CSV, TSV, xlsx, GeoJSON) or a graph (edge list, GraphML, GML, "
-        "node-link JSON, NetJSON, DIMACS).",
+        help="A problem file, a site list (CSV, TSV, xlsx, GeoJSON, KML), a graph (edge list, adjacency list or "
+        "matrix, GraphML, GML, JSON, DIMACS), signal levels, or a folder of scans.",
     ),
 ]
 Bandwidth = Annotated[float | None, _option("MHZ", "Modelled rates: each channel's width. Default: 20.")]
@@ -45,6 +45,13 @@ class InputOptions:
     where: Annotated[
         list[str] | None, _option("COLUMN=VALUE", "Keep only these rows. Repeat it for more values or columns.")
     ] = None
+    links: Annotated[
+        list[str] | None,
+        _option("NAME=VALUE|all", "Keep only the links with this attribute. Repeatable. Default: the radio links."),
+    ] = None
+    threshold: Annotated[str | None, _option("DBM", "Cells that hear each other so well interfere. Default: -82.")] = (
+        None
+    )
     utilities: Annotated[Path | None, _option("FILE", "Measured utilities by cell and channel, wide or long.")] = None
     cell_ranks: Annotated[Path | None, _option("FILE", "How each cell ranks the channels; 1 is the best.")] = None
     channel_ranks: Annotated[Path | None, _option("FILE", "How each channel ranks the cells, a row per cell.")] = None
@@ -60,6 +67,9 @@ class InputOptions:
     xy_unit: Annotated[str | None, _option("m|km|ft|mi", "The unit of planar x and y. Default: m.")] = None
     source_column: Annotated[str | None, _option("COLUMN", "One end of each edge, in an edge list.")] = None
     target_column: Annotated[str | None, _option("COLUMN", "The other end.")] = None
+    signal_column: Annotated[str | None, _option("COLUMN", "The level at which one end hears the other, in dBm.")] = (
+        None
+    )
     allowed_column: Annotated[str | None, _option("COLUMN", "The channels that a cell may use; blank is none.")] = None
     forbidden_column: Annotated[str | None, _option("COLUMN", "The channels that a cell may not use.")] = None
     locked_column: Annotated[str | None, _option("COLUMN", "The channel that a cell must keep.")] = None
@@ -68,6 +78,12 @@ class InputOptions:
     header: Annotated[
         bool | None, typer.Option("--header/--no-header", help="Whether the table has headings.", show_default=False)
     ] = None
+    read_as: Annotated[
+        str | None, _option("edges|lists|matrix", "How a table lays out a graph, where that is in doubt.")
+    ] = None
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Go on, with a warning, past rows that cannot be read.")
+    ] = False
     encoding: Annotated[str | None, _option("NAME", "The code page of a file that is not Unicode, such as cp1250.")] = (
         None
     )
@@ -99,6 +115,13 @@ def noting_warnings() -> Iterator[None]:
 
 def refuse_overwriting(out: Path | None, path: Path, options: InputOptions) -> None:
     """An output never takes the place of an input."""
-    for source in (path, options.utilities, options.cell_ranks, options.channel_ranks):
+    scans = [out] if out and path.is_dir() and out.resolve().parent == path.resolve() and _is_scan(out) else []
+    for source in (path, *scans, options.utilities, options.cell_ranks, options.channel_ranks):
         if out is not None and source is not None and out.is_file() and source.is_file() and out.samefile(source):
             raise InputError(f"{out}: it is also an input, and would be lost; write to another file")
+
+
+def _is_scan(path: Path) -> bool:
+    from stableband.formats.scans.iw import read_scan
+
+    return path.is_file() and read_scan(path) is not None

@@ -13,18 +13,21 @@ import numpy as np
 from stableband.checker import RESULT_FORMAT
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats.exports.writing import escaped
-from stableband.formats.graphs.nodes import graphml_graph
+from stableband.formats.graphs.markup import graphml_graph
+from stableband.formats.guesses.headers import with_header, without_header
+from stableband.formats.guesses.kinds import kind_of
 from stableband.formats.notes import reading, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.preferences.constraints import find_channel
 from stableband.formats.problem_json import check_format
-from stableband.formats.recognise import is_json, is_xml
 from stableband.formats.sites.geojson import features_of
 from stableband.formats.tables import headings
+from stableband.formats.tables.bad_rows import BadRows
 from stableband.formats.tables.delimited import delimited_table
 from stableband.formats.tables.numeric import BLANKS
-from stableband.formats.tables.table import Table, full_rows, with_first_row_as_header, with_header
-from stableband.formats.tables.workbook import is_workbook, sheets
+from stableband.formats.tables.table import Table, full_rows
+from stableband.formats.tables.workbook import sheets
+from stableband.formats.text.archives import is_archive
 from stableband.formats.text.decoding import clean, decode, read_bytes
 from stableband.formats.text.json_text import parse_json
 from stableband.limits import MAX_CELLS, check_size
@@ -50,7 +53,7 @@ def read_assignment(path: Path, encoding: str | None = None) -> AssignmentFile:
     """A result, a JSON map, a `cell,channel` table, or the GeoJSON or GraphML that `write_assignment` makes."""
     with reading(path):
         data = read_bytes(path)
-        if is_workbook(data):
+        if is_archive(data):
             tables = list(sheets(data, None).values())
             headed = [table for table in tables if with_header(table, ReadOptions(), _has_headings)]
             if len(headed) > 1:
@@ -59,9 +62,9 @@ def read_assignment(path: Path, encoding: str | None = None) -> AssignmentFile:
         if table := _as_written(data):
             return _from_table(path, table)
         text = decode(data, encoding)
-        if is_json(text):
+        if (kind := kind_of(text)) in ("json", "array"):
             return _from_json(path, parse_json(text))
-        if is_xml(text):
+        if kind in ("graphml", "kml"):
             nodes = graphml_graph(text).nodes(data=True)
             if nodes and not any("channel" in attributes for _, attributes in nodes):
                 raise InputError("no node has a 'channel' attribute")
@@ -71,7 +74,7 @@ def read_assignment(path: Path, encoding: str | None = None) -> AssignmentFile:
 
 def _as_written(data: bytes) -> Table | None:
     """A CSV file in the shape that we write, with every character kept. Tidying could make two ids one."""
-    if not re.match(rb"(\xef\xbb\xbf)?cell,channel\r?\n", data):
+    if not re.match(rb"(\xef\xbb\xbf)?cell,channel(,guest_channel)?\r?\n", data):
         return None
     try:
         reader = csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=""), skipinitialspace=True, strict=True)
@@ -112,14 +115,15 @@ def _from_table(path: Path, table: Table) -> AssignmentFile:
         channel = keys.index("channel") if keys.count("channel") == 1 else headed.find("channel", ReadOptions())
         assert channel is not None
     else:
-        headed, cell, channel = with_first_row_as_header(table, header=False), 0, 1
+        headed, cell, channel = without_header(table), 0, 1
         if len(headed.header) != 2:
             raise InputError("an assignment needs the columns 'cell' and 'channel'")
         headed = table.below(0, headed.header)
-    entries = []
-    for number, row in full_rows(headed):
+    entries, bad = [], BadRows(table.place)
+    for number, row in full_rows(headed, bad):
         entries.append((f"{table.place} {number}", row[cell], row[channel]))
         check_size(len(entries))
+    bad.refuse()
     return AssignmentFile(path, entries, from_table=True, escaped=table.delimiter is not None)
 
 

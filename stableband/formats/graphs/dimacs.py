@@ -7,24 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from stableband.errors import InputError, quoted
+from stableband.formats.graphs.links import excuse_dangling
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, warn
+from stableband.formats.tables.bad_rows import BadRows
 from stableband.formats.text.decoding import lines_of
 from stableband.limits import MAX_EDGES, check_size
 from stableband.names import Names
-
-_HEADER = re.compile(r"^[ \t]*p[ \t]+(?:edges?|col|band|sp|w?cnf|[a-z]{2,}[ \t]+[0-9]+)[ \t]+-?[0-9]", re.M | re.I)
-_EDGE = re.compile(r"^e[ \t]+[0-9]+[ \t]+[0-9]+", re.M)
-
-
-def is_dimacs(text: str) -> bool:
-    start = text[:1_000_000]
-    tagged = all(re.match(r"\s*([cen]\b|$)", line) for line in start.split("\n", 50)[:50])
-    return bool(_HEADER.search(start) or (tagged and _EDGE.search(start)))
-
-
-def is_matrix_market(text: str) -> bool:
-    return bool(re.match(r"%%?MatrixMarket\s+matrix\s+coordinate", text, re.I))
 
 
 def matrix_market_network(text: str) -> Network:
@@ -38,7 +27,7 @@ def matrix_market_network(text: str) -> Network:
 
 def dimacs_network(text: str) -> Network:
     cells, declared, kind, weighted = -1, 0, "", False
-    ends = array("q")
+    ends, dangling = array("q"), BadRows("line")
     for number, line in enumerate(lines_of(text), 1):
         tag, *fields = line.lower().split() or ["c"]
         if tag.isdigit() and cells >= 0:  # the PACE challenges leave out the 'e'
@@ -50,7 +39,12 @@ def dimacs_network(text: str) -> Network:
                 pair = _two_numbers(fields, line)
                 if not (1 <= pair[0] <= cells and 1 <= pair[1] <= cells):
                     unknown = pair[1] if 1 <= pair[0] <= cells else pair[0]
-                    raise InputError(f"an edge to unknown cell {unknown}; the vertices are 1 to {cells}")
+                    cause = f"an edge to unknown cell {unknown}; the vertices are 1 to {cells}"
+                    if not unknown:  # the file counts from 0, so every edge would be off by one
+                        raise InputError(cause)
+                    dangling.add(number, f"line {number}: {cause}")
+                    check_size(edges=len(dangling.causes))
+                    continue
                 ends.extend(pair)
                 weighted |= len(fields) > 2
                 if len(ends) > 4 * MAX_EDGES:
@@ -71,7 +65,8 @@ def dimacs_network(text: str) -> Network:
     if cells < 0:
         raise InputError("the 'p edge VERTICES EDGES' line is missing")
     edges = np.array(ends, dtype=np.int64).reshape(-1, 2) - 1
-    _compare_counts(declared, len(edges))
+    _compare_counts(declared, len(edges) + len(dangling.causes))
+    excuse_dangling(dangling, len(edges))
     if kind == "band":
         warn("its edges carry channel separations, which the model lacks: neighbours only get different channels")
     elif weighted:

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from stableband.arrays import NO_CHANNEL, Bools, Ints
-from stableband.errors import InputError, located, quoted, some
-from stableband.formats.notes import counted, warn
+from stableband.errors import InputError, quoted, some
+from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import ReadOptions, span
 from stableband.formats.preferences.attributes import CONSTRAINTS, channel_in
 from stableband.formats.tables.headings import words
@@ -52,8 +52,8 @@ def channels_allowed_anywhere(taken: Columns, options: ReadOptions) -> list[str]
     return sorted(filter(str.isalnum, labels), key=lambda label: (len(label), label))
 
 
-def read_constraints(taken: Columns, channels: Names, options: ReadOptions) -> tuple[Bools, Ints, list[str]]:
-    """Which channels each cell may use, each cell's locked channel, and phrases that name the columns."""
+def read_constraints(taken: Columns, channels: Names, options: ReadOptions) -> tuple[Bools, Ints]:
+    """Which channels each cell may use, and each cell's locked channel."""
     columns = {role: taken.table.find(role, options) for role in CONSTRAINTS}
     permitted = np.ones((len(taken), len(channels)), dtype=bool)
     locked = np.full(len(taken), NO_CHANNEL, dtype=np.int32)
@@ -64,17 +64,19 @@ def read_constraints(taken: Columns, channels: Names, options: ReadOptions) -> t
     if (column := columns["locked"]) is not None:
         locked = _locks(taken, column, channels, options)
         rows = np.flatnonzero(locked != NO_CHANNEL)
-        for row in rows[~permitted[rows, locked[rows]]][:1]:
+        for row in rows[~permitted[rows, locked[rows]]].tolist():
             label = quoted(channels.order[locked[row]])
-            raise InputError(f"{taken.at(row)}: the cell is locked to channel {label}, which is not allowed for it")
+            taken.refuse(row, None, f"the cell is locked to channel {label}, which is not allowed for it")
+    # Going on without a cell's constraint could put it where it must not be, so that takes naming the column.
+    taken.bad.refuse("to go on without a column, use --ignore-column")
     if stranded := np.flatnonzero(~permitted.any(axis=1)).tolist():
         blank = columns["allowed"] is not None and not all(taken[columns["allowed"]])
         advice = "; a blank allows nothing, so write 'all' to allow every channel" if blank else ""
         warn(f"no channel is allowed for {counted(len(stranded), 'cell')}: {taken.places(stranded)}{advice}")
-    used = [
-        f"{role} channels from {taken.table.heading(column)}" for role, column in columns.items() if column is not None
-    ]
-    return permitted, locked, used
+    for role, column in columns.items():
+        if column is not None:
+            understood(f"{role} channels from {taken.table.heading(column)}")
+    return permitted, locked
 
 
 def _sets(taken: Columns, column: int, channels: Names) -> Bools:
@@ -90,13 +92,16 @@ def _sets(taken: Columns, column: int, channels: Names) -> Bools:
                 unknown.setdefault(label, row)
             else:
                 # Such as "1,6" that a spreadsheet made a number, or "1-6" that it made a date.
-                raise InputError(f"{quoted(text)} is not a list of channels such as 1;6;11 (see --ignore-column)")
+                raise InputError(f"{quoted(text)} is not a list of channels such as 1;6;11")
         return member
 
     table = np.empty((len(taken), len(channels)), dtype=bool)
     for row, text in enumerate(taken[column]):
-        with located(taken.at(row, column)):
+        try:
             table[row] = members(text)
+        except InputError as error:
+            table[row] = False
+            taken.refuse(row, column, str(error))
     if unknown:
         place = taken.at(min(unknown.values()), column)
         warn(f"{place}: {some(list(unknown))} had no effect, not being among the channels ({some(channels.order)})")
@@ -112,7 +117,7 @@ def _locks(taken: Columns, column: int, channels: Names, options: ReadOptions) -
     if flags and said - BLANKS and current is not None:
         for row, text in enumerate(texts):
             if text.lower() in _YES and not taken[current][row]:
-                raise InputError(f"{taken.at(row, current)}: the cell is locked, but has no channel")
+                taken.refuse(row, current, "the cell is locked, but has no channel")
         column, texts = (
             current,
             [now if text.lower() in _YES else "" for text, now in zip(texts, taken[current], strict=True)],
@@ -129,8 +134,6 @@ def _locks(taken: Columns, column: int, channels: Names, options: ReadOptions) -
         if text and (number := find_channel(text, channels)) is not None:
             locked[row] = number
         elif text.lower() not in _NO:
-            raise InputError(
-                f"{taken.at(row, column)}: locked to {quoted(text)}, which is not among the channels "
-                f"({some(channels.order)}); see --channels and --ignore-column"
-            )
+            among = f"the channels ({some(channels.order)}); see --channels"
+            taken.refuse(row, column, f"locked to {quoted(text)}, which is not among {among}")
     return locked

@@ -9,15 +9,18 @@ import numpy as np
 from stableband import limits
 from stableband.arrays import Floats
 from stableband.errors import InputError, located, quoted, some
-from stableband.formats.network import Network, ids_in
+from stableband.formats.guesses.headers import first_full_row, with_header
+from stableband.formats.guesses.identity import ids_in
+from stableband.formats.network import Network
 from stableband.formats.notes import listed, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.preferences.attributes import CONSTRAINTS, channel_in
 from stableband.formats.tables import headings
 from stableband.formats.tables.delimited import delimited_table
 from stableband.formats.tables.numeric import BLANKS, as_label, is_number, read_numbers
-from stableband.formats.tables.table import Columns, Table, first_full_row, take, with_header
-from stableband.formats.tables.workbook import is_workbook, sheets
+from stableband.formats.tables.table import Columns, Table, take
+from stableband.formats.tables.workbook import sheets
+from stableband.formats.text.archives import is_archive
 from stableband.formats.text.decoding import clean, decode, read_bytes
 from stableband.names import Names, as_name
 
@@ -43,7 +46,7 @@ def open_table(path: Path, options: ReadOptions) -> Table:
         name, _, sheet = path.name.partition("#")
         path = path.parent / name
     data = read_bytes(path)
-    if not is_workbook(data):
+    if not is_archive(data):
         text = decode(data, options.encoding)
         if re.match(r"\s*[{\[<]\s*[\"{\[?]", text[:1000]):
             raise InputError("preferences come as a table (CSV, TSV or xlsx); in JSON they belong in a problem file")
@@ -84,13 +87,14 @@ def read_matrix(table: Table, network: Network, asked: object, options: ReadOpti
     limits.check_size(channels=len(columns) - 1)  # one may be the virtual channel
     taken = take(table, [id_column, *columns], min(limits.MAX_CELLS, limits.MAX_PAIRS // len(columns)))
     if not taken:
+        taken.bad.refuse()
         raise InputError("the table has headings but no rows")
     if table.delimiter and (short := [number for number, row in table.rows() if len(row) <= columns[-1]]):
         warn(f"too few fields on {table.place} {listed(short)}: the last channels were read as unusable there")
     if channels is None and not ranks and len(taken) > 2 and set(taken[columns[0]]) == set(network.cells.order):
         warn("the first column was read as utilities; if it holds the cells' ids, add a header that calls it 'cell'")
-    cells = None if id_column is None else ids_in(taken, id_column)
-    return Matrix(read_values(taken, columns, options, ranks), cells, channels)
+    values = read_values(taken, columns, options, ranks)
+    return Matrix(values, None if id_column is None else ids_in(taken, id_column), channels)
 
 
 def read_values(taken: Columns, columns: list[int], options: ReadOptions, ranks: bool = False) -> Floats:
@@ -99,7 +103,7 @@ def read_values(taken: Columns, columns: list[int], options: ReadOptions, ranks:
     good = (values >= 0) & (values <= limits.MAX_UTILITY)
     if ranks:
         good &= (values < 2**31) & (values == np.floor(values))
-    for row, index in np.argwhere(~good)[:1]:
+    for row, index in np.argwhere(~good).tolist():
         text, value = taken[columns[index]][row], values[row, index]
         if ranks:
             cause = f"{quoted(text)} is not a rank: 1 is the best, and 0 or a blank is unlisted"
@@ -111,7 +115,9 @@ def read_values(taken: Columns, columns: list[int], options: ReadOptions, ranks:
             cause = f"utility {text} is " + (
                 f"past the limit of {limits.MAX_UTILITY:g}" if np.isfinite(value) else "not a finite number"
             )
-        raise InputError(f"{taken.at(row, columns[index])}: {cause}")
+        taken.refuse(row, columns[index], cause)
+    values[~good] = 0
+    taken.bad.settle(options, others=bool(values.any()), fate="read as a channel that cannot be used")
     return values
 
 
@@ -137,7 +143,12 @@ def _is_header(below: Table, body: list[list[str]], network: Network, asked: obj
     if _id_column(first) is not None or not all(_is_value(text) or text.lower() in BLANKS for text in first[1:]):
         return True
     if not first[0]:
-        return all(row[0] for row in body) and bool(body)
+        # A blank corner, or a first cell that cannot use the first channel. Labels would name the cells.
+        labels, cells = {row[0] for row in body}, network.cells.positions.keys()
+        if not body or not all(row[0] for row in body):
+            return False
+        lacks_a_row = sum(1 for _ in below.rows()) == len(cells) - 1 and all(map(_is_value, labels))
+        return not lacks_a_row or cells <= set(first)
     if not is_number(first[0]):
         return first[0] not in network.cells.positions and not network.left_out(first[0])
     if not all(re.fullmatch("[0-9]{1,9}", text) for text in first) or len(set(first)) < len(first):

@@ -1,23 +1,18 @@
-"""GeoJSON points, as a site list."""
+"""The points of GeoJSON and of ArcGIS's JSON, as a site list."""
 
-import math
 import re
 from dataclasses import replace
 from typing import Any
 
-from stableband.errors import InputError, located, quoted
+from stableband.errors import InputError, quoted
+from stableband.formats.guesses.axes import WEB_MERCATOR, Axes, find_axes, in_system
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, warn
-from stableband.formats.options import ReadOptions
-from stableband.formats.sites.positions import Axes, find_axes
+from stableband.formats.options import POSITION_FLAGS, ReadOptions
 from stableband.formats.sites.site_list import site_network
-from stableband.formats.tables.numeric import parse_number
-from stableband.formats.tables.table import table_of_records
-from stableband.tables import as_list, as_number
-
-_IN_DEGREES = {"CRS84", "4326", "4269", "4258", "4283", "7844", "4674", "4617", "4171", "4612", "6668", "4490", "4979"}
-_WEB_MERCATOR = {"3857", "900913", "102100"}
-_WEB_MERCATOR_RADIUS = 6_378_137.0
+from stableband.formats.tables import headings
+from stableband.formats.tables.records import table_of_records
+from stableband.tables import as_list
 
 
 def features_of(document: dict[str, Any]) -> list[dict[str, Any]]:
@@ -29,57 +24,87 @@ def features_of(document: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def geojson_network(document: dict[str, Any], options: ReadOptions) -> Network:
-    features = features_of(document)
-    if not features:
-        raise InputError("there is no site: the collection has no features")
-    system = _reference_system(document, options)
     records, shapes = [], []
-    for number, feature in enumerate(features, 1):
-        with located(f"feature {number}"):
-            point = _point(feature.get("geometry"))
-        if point and system in _WEB_MERCATOR:
-            x, y = (value / _WEB_MERCATOR_RADIUS for value in point)
-            point = math.degrees(x), math.degrees(2 * math.atan(math.tanh(y / 2)))
-        if not point and isinstance(feature.get("geometry"), dict) and feature["geometry"].get("type") != "Point":
-            shapes.append(feature["geometry"].get("type"))
+    for feature in features_of(document):
+        geometry = feature.get("geometry")
+        kind, coordinates = _shape(geometry)
+        if kind not in ("Point", None):
+            shapes.append(kind)
         own_id = {} if feature.get("id") is None else {"id": feature["id"]}
-        where = {"geometry": f"POINT ({point[0]!r} {point[1]!r})" if point else None}
+        where = {"geometry": as_wkt(coordinates) if kind == "Point" else None}
         records.append(where | own_id | (feature.get("properties") or {}) | where)
-    table = table_of_records("GeoJSON", "feature", records).ignoring(options)
-    axes: Axes | None = Axes(0, 0, options.xy_unit is None or system in _WEB_MERCATOR)
-    if options.given("lat_column", "lon_column", "x_column", "y_column") or not any(row["geometry"] for row in records):
-        axes = find_axes(replace(table, header=["", *table.header[1:]]), options)
-    elif shapes:
-        warn(f"only points are sites; {counted(len(shapes), 'feature')} had another shape, such as {quoted(shapes[0])}")
+    # Current GeoJSON is always in degrees, but GIS programs still write the older `crs` member.
+    codes = re.findall(r"CRS84|[0-9]{4,6}", str(document.get("crs")))
+    return feature_network("GeoJSON", records, shapes, codes[-1] if codes else "CRS84", options)
+
+
+def _shape(geometry: Any) -> tuple[Any, Any]:
+    if not isinstance(geometry, dict):
+        return None if geometry is None else "Point", geometry  # which is then a bad one
+    kind, coordinates = geometry.get("type"), geometry.get("coordinates")
+    if kind == "MultiPoint" and isinstance(coordinates, list) and len(coordinates) == 1:
+        return "Point", coordinates[0]
+    return kind, coordinates
+
+
+def as_wkt(coordinates: Any) -> str | None:
+    """A point as the text of a table's field. What is no point stays as it is, and is refused with its row."""
+    if not coordinates or (isinstance(coordinates, list) and None in coordinates[:2]):
+        return None
+    if not isinstance(coordinates, list) or len(coordinates) < 2:
+        return f"geometry {quoted(coordinates)} of this feature"
+    return f"POINT ({str(coordinates[0]).strip()} {str(coordinates[1]).strip()})"
+
+
+def is_arcgis(document: dict[str, Any]) -> bool:
+    features = document.get("features")
+    return isinstance(features, list) and any(isinstance(each, dict) and "attributes" in each for each in features[:1])
+
+
+def arcgis_network(document: dict[str, Any], options: ReadOptions) -> Network:
+    """Its points are x and y, in the system that the document or each point declares."""
+    features = features_of({"type": None, **document})
+    places = [place for each in features if isinstance(place := each.get("geometry"), dict)]
+    references = [each["spatialReference"] for each in (document, *places[:1]) if "spatialReference" in each]
+    declared = references[-1] if references and isinstance(references[-1], dict) else {}
+    system = declared.get("latestWkid") or declared.get("wkid") or declared.get("wkt")
+    for place in places:
+        place.pop("spatialReference", None)
+        if isinstance(points := place.get("points"), list) and len(points) == 1 and isinstance(points[0], list):
+            place.update(zip("xy", place.pop("points")[0], strict=False))
+        for shape in ("rings", "paths"):
+            place.pop(shape, None)
+    table = table_of_records("ArcGIS JSON", "feature", features).ignoring(options)
+    has_degrees = headings.playing("lat", table.header) and headings.playing("lon", table.header)
+    own = [table.header.index(name) for name in ("geometry x", "geometry y") if name in table.header]
+    axes: Axes | None = Axes(own[0], own[1], False) if len(own) == 2 and system else None
+    if axes is None or has_degrees or options.given(*POSITION_FLAGS):
+        axes = find_axes(table, options)
     if axes is None:
         raise InputError("no feature is a point; turn lines and areas into points, such as their centroids")
+    if system and [axes.x, axes.y] == own and not axes.geographic:
+        axes = _declared(axes, str(system), options)
     return site_network(table, axes, options)
 
 
-def _reference_system(document: dict[str, Any], options: ReadOptions) -> str:
-    """Current GeoJSON is always in degrees, but GIS programs still write the older `crs` member."""
-    codes = re.findall(r"CRS84|[0-9]{4,6}", str(document.get("crs")))
-    code: str = codes[-1] if codes else "CRS84"
-    if code not in _IN_DEGREES | _WEB_MERCATOR and options.xy_unit is None:
-        raise InputError(f"its coordinates are in EPSG:{code}; give their unit with --xy-unit, or export it in WGS 84")
-    return code
+def feature_network(
+    format: str, records: list[dict[str, Any]], shapes: list[Any], system: str, options: ReadOptions
+) -> Network:
+    """Each record has its point first, under "geometry". `shapes` are the kinds of those that have something else."""
+    if not records:
+        raise InputError("there is no site: the collection has no features")
+    table = table_of_records(format, "placemark" if format[0] == "K" else "feature", records).ignoring(options)
+    axes: Axes | None = _declared(Axes(0, 0, False), system, options)
+    if options.given(*POSITION_FLAGS) or not any(row["geometry"] for row in records):
+        axes = find_axes(replace(table, header=["", *table.header[1:]]), options)
+    elif shapes:
+        others = counted(len(shapes), table.place)
+        warn(f"only points are sites; {others} had another shape, such as {quoted(shapes[0])}")
+    if axes is None:
+        raise InputError(f"no {table.place} is a point; turn lines and areas into points, such as their centroids")
+    return site_network(table, axes, options)
 
 
-def _point(geometry: Any) -> tuple[float, float] | None:
-    if geometry is None:
-        return None
-    if not isinstance(geometry, dict):
-        raise InputError(f'"geometry" must be an object or null, not {quoted(geometry)}')
-    kind, coordinates = geometry.get("type"), geometry.get("coordinates")
-    if kind == "MultiPoint" and isinstance(coordinates, list) and len(coordinates) == 1:
-        kind, coordinates = "Point", coordinates[0]
-    if kind != "Point" or not coordinates or None in as_list(coordinates, '"coordinates"')[:2]:
-        return None
-    if len(coordinates) < 2:
-        raise InputError("a point needs two coordinates")
-    return _coordinate(coordinates[0]), _coordinate(coordinates[1])
-
-
-def _coordinate(value: Any) -> float:
-    quoted_number = parse_number(value, ".") if isinstance(value, str) and "," not in value else None
-    return as_number(value, "a coordinate") if quoted_number is None else quoted_number
+def _declared(axes: Axes, system: str, options: ReadOptions) -> Axes:
+    """`--xy-unit` overrules the file, but no unit makes Web Mercator true to scale."""
+    return in_system(axes, system) if options.xy_unit is None or system in WEB_MERCATOR else axes

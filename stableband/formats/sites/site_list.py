@@ -1,7 +1,6 @@
 """A table of sites becomes a network: each row a cell, with an edge to every site in range."""
 
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
@@ -9,78 +8,104 @@ from itertools import islice
 import numpy as np
 
 from stableband import limits
-from stableband.arrays import Floats
+from stableband.arrays import Bools, Floats
 from stableband.errors import InputError, located, quoted
-from stableband.formats.network import Network, Selection, flaw_in_ids, id_columns, ids_in
-from stableband.formats.notes import counted, warn
-from stableband.formats.options import METRES, ReadOptions, parse_distance, unit_named
+from stableband.formats.guesses.axes import Axes, doubt_degrees, unit_of
+from stableband.formats.guesses.identity import (
+    address_columns,
+    flaws_in_ids,
+    id_columns,
+    refuse_flawed_ids,
+    strength_column,
+)
+from stableband.formats.network import Network
+from stableband.formats.notes import counted, listening, understood, warn
+from stableband.formats.options import METRES, RANGE_FLAGS, ReadOptions, parse_distance, unit_named
 from stableband.formats.preferences.attributes import attribute_columns
-from stableband.formats.sites.positions import Axes, read_positions, unit_of
+from stableband.formats.sites.positions import read_positions
+from stableband.formats.sites.sightings import best_sightings, doubt_other_radios
 from stableband.formats.sites.spatial import index_within_limit, pairs_in_range
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import read_numbers
+from stableband.formats.tables.selection import Selection
 from stableband.formats.tables.table import Columns, Table, take
 from stableband.names import Names
 
 _TRIAL_ROWS = 10_000
+_ENOUGH_TO_DOUBT = 5
+"""Among fewer sites, it is no surprise if all are neighbours, or none."""
 
 
 def site_network(table: Table, axes: Axes, options: ReadOptions) -> Network:
     options = _with_range_settled(table, options)
     table = _without_units_row(table, axes)
     range_column = None if options.range_column is None else table.named(options.range_column, "--range-column")
-    _try_first_rows(table, axes, range_column, options)
-    candidates = id_columns(table, options)
+    candidates, address = id_columns(table, options), address_columns(table, options)
+    strength = strength_column(table) if address else None
+    if not address:
+        _try_first_rows(table, axes, range_column, options)
     selection = Selection(table, options)
-    wanted = [*axes.columns, range_column, *candidates, *attribute_columns(table, options)]
+    wanted = [*axes.columns, range_column, *candidates, *address, strength, *attribute_columns(table, options)]
     taken = take(table, wanted, limits.MAX_CELLS, selection)
-    understood = selection.understood()
+    understood(axes.describe(table))
+    selection.report()
     if not taken:
+        taken.bad.refuse()
         raise InputError(f"there is no site: the table has headings but no {table.place}s")
 
-    points = read_positions(taken, axes, options)
-    placed = np.flatnonzero(~np.isnan(points[:, 0])).tolist()
-    if not placed:
+    points, axes = read_positions(taken, axes, options)
+    ranges, reach = _ranges(taken, range_column, axes, options, np.isnan(points[:, 0]))
+    rows = _placed(taken, points)
+    if address and len(best := best_sightings(taken, rows, points, address, strength)) < len(rows):
+        rows, candidates = best, address[:1] * (len(address) == 1) + candidates
+    if options.id_column is not None:
+        refuse_flawed_ids(taken.only(rows), candidates[0])
+        rows = [row for row in rows if taken.numbers[row] not in taken.bad.causes]
+    taken.bad.settle(options, others=bool(rows))
+    if not rows:
         raise InputError(f"no {table.place} has a position ({axes.describe(table)})")
-    if unplaced := np.flatnonzero(np.isnan(points[:, 0])).tolist():
-        warn(f"left out {counted(len(unplaced), 'site')} with no position: {taken.places(unplaced)}")
-        understood.append(f"{len(unplaced):,} left out")
-    all_placed = len(placed) == selection.rows
-    taken, points = taken.only(placed), points[placed]
-    cells, id_column, naming = _name_cells(taken, candidates, [selection.kept[row] for row in placed], options)
+    taken, points, ranges = taken.only(rows), points[rows], ranges[rows]
+    cells, id_column = _name_cells(taken, candidates, [selection.kept[row] for row in rows])
+    understood(reach)
 
-    ranges, reach = _ranges(taken, range_column, axes, options)
     if axes.geographic:
         _warn_of_null_island(taken, points)
-    elif options.xy_unit is None and not unit_of(table.header[axes.x]):
-        _doubt_degrees(taken, axes, points, ranges, options)
-    return Network(
-        f"{table.format} site list",
-        cells,
-        pairs_in_range(points, ranges, axes.geographic),
-        [axes.describe(table), naming, reach, *understood],
-        points,
-        axes.geographic,
-        taken,
-        (lambda name: False) if all_placed else _named_in(table, id_column, selection.rows),
-    )
+    elif not _unit(table, axes, options):
+        doubt_degrees(taken, axes, points, ranges, options)
+    if address:
+        doubt_other_radios(table, options)
+    edges = pairs_in_range(points, ranges, axes.geographic)
+    _doubt_range(len(cells), len(edges))
+    left_out = (lambda name: False) if len(rows) == selection.rows else _named_in(table, id_column, selection.rows)
+    format, heeded = f"{table.format} site list", (*RANGE_FLAGS, "where")
+    return Network(format, cells, edges, points, axes.geographic, taken, left_out, heeded=heeded)
+
+
+def _placed(taken: Columns, points: Floats) -> list[int]:
+    """The rows that are good and have a position."""
+    good, blank = taken.good_rows(), np.isnan(points[:, 0]).tolist()
+    placed, unplaced = [row for row in good if not blank[row]], [row for row in good if blank[row]]
+    if placed and unplaced:
+        warn(f"left out {counted(len(unplaced), 'site')} with no position: {taken.places(unplaced)}")
+        understood(f"{len(unplaced):,} left out")
+    return placed
 
 
 def _try_first_rows(table: Table, axes: Axes, range_column: int | None, options: ReadOptions) -> None:
     """If the first rows alone have too many edges, the rest need not be read."""
     first = replace(table, rows=lambda: islice(table.rows(), _TRIAL_ROWS))
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with listening(aloud=False):
             taken = take(first, [*axes.columns, range_column], _TRIAL_ROWS, Selection(table, options))
             if len(taken) ** 2 < 2 * limits.MAX_EDGES:
                 return
-            points = read_positions(taken, axes, options)
-            placed = np.flatnonzero(~np.isnan(points[:, 0])).tolist()
-            ranges = _ranges(taken.only(placed), range_column, axes, options)[0]
+            points, axes = read_positions(taken, axes, options)
+            ranges = _ranges(taken, range_column, axes, options, np.isnan(points[:, 0]))[0]
+            placed = _placed(taken, points)
     except InputError:
         return  # the full reading reports it, unless later rows settle it
     if placed and (axes.geographic or np.abs(points[placed]).max() > 180):  # small x and y may prove to be degrees
-        index_within_limit(points[placed], ranges, axes.geographic)
+        index_within_limit(points[placed], ranges[placed], axes.geographic)
 
 
 def _with_range_settled(table: Table, options: ReadOptions) -> ReadOptions:
@@ -106,16 +131,15 @@ def _without_units_row(table: Table, axes: Axes) -> Table:
     return table
 
 
-def _name_cells(
-    taken: Columns, candidates: list[int], ordinals: list[int], options: ReadOptions
-) -> tuple[Names, int | None, str]:
-    why = "no id column"
+def _name_cells(taken: Columns, candidates: list[int], ordinals: list[int]) -> tuple[Names, int | None]:
+    passed_over = []
     for column in candidates:
-        flaw = None if options.id_column is not None else flaw_in_ids(taken, column)
-        if flaw is None:
-            return ids_in(taken, column), column, f"ids from {taken.table.heading(column)}"
-        why = f"{taken.table.heading(column)} cannot name them: {flaw}"
-    return Names(map(str, ordinals), "cell"), None, f"cells numbered by row ({why})"
+        if not (flaws := flaws_in_ids(taken, column)):
+            understood(f"ids from {taken.table.heading(column)}")
+            return Names(taken[column], "cell"), column
+        passed_over.append(f"{taken.table.heading(column)} cannot name them: {flaws[min(flaws)]}")
+    understood(f"cells numbered by row ({next(iter(passed_over), 'no id column')})")
+    return Names(map(str, ordinals), "cell"), None
 
 
 def _named_in(table: Table, column: int | None, rows: int) -> Callable[[str], bool]:
@@ -131,10 +155,16 @@ def _named_in(table: Table, column: int | None, rows: int) -> Callable[[str], bo
     return has
 
 
-def _ranges(taken: Columns, column: int | None, axes: Axes, options: ReadOptions) -> tuple[Floats, str]:
+def _unit(table: Table, axes: Axes, options: ReadOptions) -> str | None:
+    """The unit of distances between the positions, if anything tells it."""
+    return "m" if axes.geographic else axes.unit or options.xy_unit or unit_of(table.header[axes.x])
+
+
+def _ranges(
+    taken: Columns, column: int | None, axes: Axes, options: ReadOptions, unplaced: Bools
+) -> tuple[Floats, str]:
     """Each site's range in the unit of its position (metres on Earth), and a phrase that says so."""
-    header = taken.table.header
-    own_unit = "m" if axes.geographic else options.xy_unit or unit_of(header[axes.x])
+    header, own_unit = taken.table.header, _unit(taken.table, axes, options)
 
     def scale(unit: str | None) -> float:
         return METRES[unit] / METRES[own_unit or "m"] if unit else 1.0
@@ -144,11 +174,13 @@ def _ranges(taken: Columns, column: int | None, axes: Axes, options: ReadOptions
         unit = unit_of(header[column])
         parts = [re.fullmatch(r"(.*[0-9]) ?(k?m|ft|mi)", text, re.I) for text in taken[column]]
         bare = [part[1] if part else text for part, text in zip(parts, taken[column], strict=True)]
+        bare = ["" if unneeded else text for text, unneeded in zip(bare, unplaced.tolist(), strict=True)]
         ranges = read_numbers(
             replace(taken, values=taken.values | {column: bare}), _with(column, axes), options.decimal
         )[:, 0]
-        for row in np.flatnonzero((ranges < 0) | (ranges > 1e100))[:1]:
-            raise InputError(f"{taken.at(row, column)}: {quoted(taken[column][row])} is not a distance")
+        for row in np.flatnonzero((ranges < 0) | (ranges > 1e100)).tolist():
+            taken.refuse(row, column, f"{quoted(taken[column][row])} is not a distance")
+            ranges[row] = 0
         ranges *= [scale(part[2].lower() if part else unit) for part in parts]
         phrases.append(
             f"ranges from {taken.table.heading(column)}" + (f" in {unit or own_unit}" * bool(unit or own_unit))
@@ -158,8 +190,8 @@ def _ranges(taken: Columns, column: int | None, axes: Axes, options: ReadOptions
             distance, unit = parse_distance(options.range)
         ranges[np.isnan(ranges)] = distance * scale(unit)
         phrases.append(f"range {distance:g} {unit or own_unit or 'in the same unit'}")
-    for row in np.flatnonzero(np.isnan(ranges))[:1]:
-        raise InputError(f"{taken.at(row, column)}: there is no range; give --range too, for the rows without one")
+    for row in np.flatnonzero(np.isnan(ranges) & ~unplaced).tolist():
+        taken.refuse(row, column, "there is no range; give --range too, for the rows without one")
     assumed = " (x and y taken as metres; see --xy-unit)" if unit and not own_unit else ""
     return ranges, ", else ".join(phrases) + assumed
 
@@ -175,14 +207,9 @@ def _warn_of_null_island(taken: Columns, points: Floats) -> None:
         warn(f"latitude 0, longitude 0 often stands for no position, but was read as one: {taken.places(zeros)}")
 
 
-def _doubt_degrees(taken: Columns, axes: Axes, points: Floats, ranges: Floats, options: ReadOptions) -> None:
-    """GIS programs call longitude and latitude X and Y. Read as metres, a whole city would be one clique."""
-    fine = np.abs(points * 100 - np.round(points * 100)) > 1e-6
-    if options.given("x_column", "y_column") or (np.abs(points) > (180, 90)).any() or fine.mean() < 0.5:
-        return
-    x, y = taken.table.heading(axes.x), taken.table.heading(axes.y)
-    doubt = f"{x} and {y} could be degrees; if so use --lon-column {x} --lat-column {y}, and if not, --xy-unit m"
-    if len(points) > 1 and np.median(ranges) >= max(np.hypot(*np.ptp(points, axis=0)), 2):
-        raise InputError(doubt)
-    if np.median(ranges) >= 50:
-        warn(doubt)
+def _doubt_range(cells: int, edges: int) -> None:
+    """A range in the wrong unit joins all the sites, or none."""
+    pairs = cells * (cells - 1) // 2
+    if cells >= _ENOUGH_TO_DOUBT and not 0 < edges < 0.9 * pairs:
+        joined = f"nearly every pair of sites ({edges:,} of {pairs:,})" if edges else "no pair of sites"
+        warn(f"the range joins {joined}; check its unit, and that of the positions")

@@ -25,9 +25,14 @@ def delimited_table(text: str, options: ReadOptions) -> Table:
         fitness = {candidate: _fitness(start, candidate, options) for candidate in "\t;,|"}
         delimiter = max(fitness, key=fitness.__getitem__)
         # Spaces stand in titles and names too, so they separate only where nothing else does.
-        if fitness[delimiter] < (False, 2):
+        if fitness[delimiter] < (False, 2) and not (fitness[delimiter][2] and _rest_is_unspaced(start, delimiter)):
             delimiter = " "
     return Table(_FORMATS[delimiter], lambda: _rows(text, delimiter), [], "line", delimiter)
+
+
+def _rest_is_unspaced(text: str, delimiter: str) -> bool:
+    """In an adjacency list most rows may be a lone name, and then the few others tell the separator."""
+    return not any(" " in line.strip() and delimiter not in line and line[0] not in "#%" for line in text.split("\n"))
 
 
 def _fitness(text: str, delimiter: str, options: ReadOptions) -> tuple[bool, int, int]:
@@ -74,6 +79,6 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             continue
         if not latest.endswith("\n") and len(widths) == 1 and widths.total() > 1 and len(row) < min(widths):
             raise InputError(f"line {number}: the last row stops short; the file looks truncated")
-        if len(row) > 1:
+        if len(row) > 1 or (widths and delimiter == " " and not row[0].startswith(("#", "%"))):
             widths[len(row)] += 1
         yield number, row

@@ -42,6 +42,22 @@ HEADINGS = {
         "target dst dest destination to targetid toid tonode tonodeid targetnode targetcell tocell neighbour neighbor"
     ),
 }
+# These count only where a table has none of the above, nor a telling word.
+RARER = {
+    "lat": _keys(
+        "lattitude latitute latitide laditude breddegrad breddgrad leveysaste szerokosc szerokoscgeograficzna "
+        "zemepisnasirka szelesseg enlem lintang geobreite geographischebreite nlat latn vido"
+    ),
+    "lon": _keys(
+        "longtitude longitute longitide longditude logitude lengdegrad længdegrad langdgrad pituusaste długosc "
+        "długoscgeograficzna zemepisnadelka hosszusag boylam bujur geolange geolaenge geographischelange elon lone"
+    ),
+    "id": _keys(
+        "macaddress apmac sectorid sectorname sector stationid stationname station towerid tower deviceid devicename "
+        "device routerid router antennaid enodeb enbid bts btsid ecgi cgi eci cid ci callsign identifier identifiant "
+        "bezeichnung nazwa"
+    ),
+}
 KNOWN = frozenset(name for names in HEADINGS.values() for name in names)
 TOTALS = frozenset(_keys("total totals grandtotal sum summe gesamt totaal totale"))
 
@@ -83,9 +99,10 @@ def key(heading: str) -> str:
 
 
 def playing(role: str, header: list[str]) -> list[int]:
-    """The columns that could play a role: those with its very name, else those with a telling word."""
+    """The columns that could play a role: those with its very name, else a telling word, else a rarer name."""
     exact = [column for column, heading in enumerate(header) if key(heading) in HEADINGS[role]]
-    return exact or [column for column, heading in enumerate(header) if _told_roles(heading) == [role]]
+    told = exact or [column for column, heading in enumerate(header) if _told_roles(heading) == [role]]
+    return told or [column for column, heading in enumerate(header) if key(heading) in RARER.get(role, ())]
 
 
 def part_of_angle(heading: str) -> tuple[str, str] | None:
@@ -106,7 +123,7 @@ def is_known(heading: str) -> bool:
 
 
 def _told_roles(heading: str) -> list[str]:
-    if part_of_angle(heading):
+    if part_of_angle(heading) or re.search(r"""[:=] ?["']?-?[0-9]+\.""", heading[:200]):  # "lat: 40.5" is a value
         return []
     # "LAT83" and "WGS84Lon" name their datum.
     parts = {*words(heading), *re.findall(r"[a-z]{3,}", " ".join(words(heading)))}

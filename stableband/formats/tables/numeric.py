@@ -9,7 +9,7 @@ import numpy as np
 
 from stableband.arrays import Floats
 from stableband.errors import InputError, quoted
-from stableband.formats.notes import warn
+from stableband.formats.notes import understood, warn
 from stableband.formats.tables.table import Columns
 
 BLANKS = frozenset(["", "-", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan", "\\n", "unknown", "?"])
@@ -84,6 +84,19 @@ def parse_degrees(text: str, hemispheres: str) -> float | None:
     return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "S", "W") else 1)
 
 
+def parse_level(text: str) -> float | None:
+    """A signal level in dBm. A blank is one that was not heard.
+
+    >>> parse_level("-71,5 dBm"), parse_level("n/a"), parse_level("weak")
+    (-71.5, -inf, None)
+    """
+    text = _normal(text).strip().lower()
+    if text in BLANKS or text in ("--", "-∞"):
+        return -math.inf
+    text = text.removesuffix("dbm").rstrip().replace(",", ".")
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
 def plain_numbers(texts: Sequence[str]) -> Floats | None:
     """A whole column at once, if it holds nothing but numbers as programs write them."""
     if re.search(r"[^-+.0-9eE]", "".join(texts)):
@@ -103,6 +116,8 @@ def read_numbers(
 ) -> Floats:
     """These columns as an array. They share one decimal mark, which the values that can be read only one way settle."""
     mark = decimal or _decimal_mark(taken, columns)
+    if mark == ",":
+        understood("decimal commas")
     typed = taken.table.delimiter is None
     numbers = np.empty((len(taken), len(columns)))
     for index, column in enumerate(columns):
@@ -119,7 +134,8 @@ def read_numbers(
                 value = parse_number(text, mark)
             if value is None:
                 other = f" with {quoted(mark)} as the decimal mark (see --decimal)" if is_number(text) else ""
-                raise InputError(f"{taken.at(row, column)}: {quoted(text)} is not a number{other}")
+                taken.refuse(row, column, f"{quoted(text)} is not a number{other}")
+                value = blank
             values.append(value)
         numbers[:, index] = values
     return numbers

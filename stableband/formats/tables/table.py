@@ -1,18 +1,16 @@
 """Rows and columns, whether they came from a text file, a workbook or a list of JSON objects."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from itertools import islice
-from typing import Any
 
-from stableband import limits
 from stableband.errors import InputError, quoted, some
 from stableband.formats.notes import counted, listed, warn
 from stableband.formats.options import ReadOptions, flag, one_or_many
 from stableband.formats.tables import headings
+from stableband.formats.tables.bad_rows import BadRows
 from stableband.formats.text.decoding import clean
 
 Row = tuple[int, list[str]]
@@ -36,6 +34,10 @@ class Table:
     def head(self) -> list[Row]:
         return list(islice(self.rows(), HEAD))
 
+    def sample(self, column: int) -> list[str]:
+        """A column's first values, without the blanks."""
+        return [text for _, row in self.head() if column < len(row) and (text := clean(row[column]))]
+
     def below(self, number: int, header: list[str]) -> "Table":
         """The table that starts after row `number`."""
         return replace(self, header=header, rows=lambda: (row for row in self.rows() if row[0] > number))
@@ -44,8 +46,18 @@ class Table:
         return quoted(self.header[column]) if self.header[column] else f"column {column + 1}"
 
     def named(self, name: str, option: str) -> int:
-        """The column that the user named, by its heading or its number."""
+        """The column that the user named, by its number or its heading."""
         name = clean(str(name))
+        number = column_number(name)
+        if number is not None and number > len(self.header):
+            number = None
+        # Columns of utilities are headed by their channels, and these two flags may well mean one of them.
+        if number is not None and option not in ("--ignore-column", "--where"):
+            if name in self.header and self.header[number - 1] != name:
+                warn(
+                    f"{option} {name} was read as a position; the column headed {name} is {self.header.index(name) + 1}"
+                )
+            return number - 1
         for form in (str, str.casefold, headings.words, headings.key):
             found = [column for column, heading in enumerate(self.header) if form(name) and form(heading) == form(name)]
             if len(found) == 1:
@@ -53,13 +65,13 @@ class Table:
             if found:
                 numbers = listed([column + 1 for column in found])
                 raise InputError(f"{option}: columns {numbers} are all called {quoted(name)}; give a number instead")
-        if name.isascii() and name.isdigit() and len(name) < 9 and 1 <= int(name) <= len(self.header):
-            return int(name) - 1
-        raise InputError(f"{option}: there is no column {quoted(name)}; {self.columns_are()}")
+        if number is None:
+            raise InputError(f"{option}: there is no column {quoted(name)}; {self.columns_are()}")
+        return number - 1
 
     def columns_are(self) -> str:
         names = [heading for heading in self.header if heading]
-        return f"the columns are {some(names, 30)}" if names else "no column has a name"
+        return f"the columns are {some(names, 30)}" if names else f"its {len(self.header)} columns have no names"
 
     def find(self, role: str, options: ReadOptions) -> int | None:
         """The column that plays a role: the one that the user named, else the only likely one."""
@@ -78,6 +90,11 @@ class Table:
         return replace(self, header=["" if column in ignored else name for column, name in enumerate(self.header)])
 
 
+def column_number(name: str) -> int | None:
+    """The position, from 1, that a flag gives in place of a heading."""
+    return int(name) or None if name.isascii() and name.isdigit() and len(name) < 9 else None
+
+
 @dataclass(frozen=True)
 class Columns:
     """Some columns of a table, read into memory."""
@@ -86,6 +103,8 @@ class Columns:
     numbers: list[int]
     """Each row's number in the file."""
     values: dict[int, list[str]]
+    bad: BadRows
+    """Whoever takes the columns must settle it, once their values are read."""
 
     def __getitem__(self, column: int) -> list[str]:
         return self.values[column]
@@ -98,6 +117,12 @@ class Columns:
         place = f"{self.table.place} {self.numbers[row]}"
         return place if column is None else f"{place}, {self.table.heading(column)}"
 
+    def refuse(self, row: int, column: int | None, cause: str) -> None:
+        self.bad.add(self.numbers[row], f"{self.at(row, column)}: {cause}")
+
+    def good_rows(self) -> list[int]:
+        return [row for row, number in enumerate(self.numbers) if number not in self.bad.causes]
+
     def places(self, rows: Sequence[int]) -> str:
         return f"{self.table.place}{'s' * (len(rows) > 1)} {listed([self.numbers[row] for row in rows], 8)}"
 
@@ -105,7 +130,7 @@ class Columns:
         if len(rows) == len(self):
             return self
         values = {column: [texts[row] for row in rows] for column, texts in self.values.items()}
-        return Columns(self.table, [self.numbers[row] for row in rows], values)
+        return Columns(self.table, [self.numbers[row] for row in rows], values, self.bad)
 
 
 def take(
@@ -118,7 +143,8 @@ def take(
     values: dict[int, list[str]] = {column: [] for column in columns if column is not None}
     numbers: list[int] = []
     last: list[str] = []
-    for number, row in full_rows(table):
+    bad = BadRows(table.place)
+    for number, row in full_rows(table, bad):
         if keep is None or keep(row):
             if len(numbers) >= most:
                 raise InputError(f"{table.place} {number}: the table is past the limit of {most:,} rows")
@@ -126,7 +152,7 @@ def take(
             last = row
             for column, texts in values.items():
                 texts.append(clean(row[column]))
-    taken = Columns(table, numbers, values)
+    taken = Columns(table, numbers, values, bad)
     if len(taken) > 1 and table.place in ("row", "line") and _holds_totals(last, taken):
         warn(f"{taken.at(-1)} holds totals, and is left out")
         return taken.only(range(len(taken) - 1))
@@ -146,17 +172,19 @@ def _holds_totals(last: list[str], taken: Columns) -> bool:
     return any(adds_up) or not adds_up
 
 
-def full_rows(table: Table) -> Iterator[Row]:
-    """Each row, as wide as the header."""
+def full_rows(table: Table, bad: BadRows) -> Iterator[Row]:
+    """Each row, as wide as the header. One that is wider is bad, since its fields may have slipped."""
     width = len(table.header)
     for number, row in table.rows():
         if len(row) < width:
             row = row + [""] * (width - len(row))
         elif table.delimiter and len(row) > width and extent(row) > width:
-            raise InputError(
+            bad.add(
+                number,
                 f"{table.place} {number}: {counted(extent(row), 'field')} under {counted(width, 'heading')}; "
-                f"a value with {quoted(table.delimiter)} in it needs quotes around it"
+                f"a value with {quoted(table.delimiter)} in it needs quotes around it",
             )
+            continue
         yield number, row
 
 
@@ -178,76 +206,3 @@ def recognised(row: list[str], options: ReadOptions) -> int:
         if not name.isdigit()
     }
     return len({headings.key(text) for text in row[:200] if headings.is_known(text) or headings.key(text) in named})
-
-
-def first_full_row(head: list[Row]) -> int:
-    """Where the table starts, below any title: the first row that is as wide as most."""
-    widths = Counter(extent(row) for _, row in head if extent(row) > 1)
-    usual = max(widths, key=lambda width: (widths[width], width), default=0)
-    return next((index for index, (_, row) in enumerate(head) if extent(row) >= usual), 0)
-
-
-def with_header(table: Table, options: ReadOptions, fits: Callable[[list[str]], bool]) -> Table | None:
-    """The table below its header: of the first rows that `fits` accepts, the one with most known headings."""
-    head = table.head()
-    if table.delimiter == " ":
-        # Any sentence splits at spaces, so a header must also be as wide as the rows. numpy starts one with "# ".
-        rows = [(number, row[row[0] in ("#", "%") :]) for number, row in head]
-        head = [(number, row) for number, row in rows if len(row) == len(head[-1][1])]
-    fitting = [(number, names) for number, row in head if fits(names := [clean(text) for text in row])]
-    if not fitting:
-        return None
-    number, header = max(fitting, key=lambda row: recognised(row[1], options))
-    return table.below(number, header)
-
-
-def with_first_row_as_header(table: Table, header: bool = True) -> Table:
-    """The table below any title. Without a header, its columns have only their numbers."""
-    head = table.head()
-    if table.delimiter == " ":  # a comment splits into as many fields as it has words
-        head = [row for row in head if not row[1][0].startswith(("#", "%"))] or head
-    if not head:
-        raise InputError("the table is empty")
-    number, row = head[first_full_row(head)]
-    if header:
-        return table.below(number, [clean(text) for text in row])
-    return table.below(number - 1, [""] * max(len(row) for _, row in head))
-
-
-def table_of_records(format: str, place: str, records: Sequence[Mapping[Any, Any]]) -> Table:
-    """Objects as rows. What one object nests in another is spread over columns such as "utility 6"."""
-    flat = [dict(_flattened(record)) for record in records]
-    names = list(dict.fromkeys(name for record in flat for name in record))
-    if len(names) > limits.MAX_COLUMNS:
-        raise InputError(f"{len(names):,} attributes is past the limit of {limits.MAX_COLUMNS:,}")
-    # An object that says nothing of allowed channels is not restricted; one that gives an empty set is.
-    absent = ["all" if headings.key(name) in headings.HEADINGS["allowed"] else "" for name in names]
-
-    columns = {name: column for column, name in enumerate(names)}
-
-    def rows() -> Iterator[Row]:
-        for number, record in enumerate(flat, 1):
-            row = absent.copy()
-            for name, text in record.items():
-                row[columns[name]] = text
-            yield number, row
-
-    return Table(format, rows, [clean(name) for name in names], place)
-
-
-def _flattened(record: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for name, value in record.items():
-        if isinstance(value, Mapping) and value.get("type") == "Point" and isinstance(value.get("coordinates"), list):
-            yield f"{prefix}{name}", f"POINT ({' '.join(map(str, value['coordinates']))})"
-        elif isinstance(value, Mapping):
-            yield from _flattened(value, prefix if name in ("properties", "attributes") else f"{prefix}{name} ")
-        else:
-            yield f"{prefix}{name}", as_field(value)
-
-
-def as_field(value: object) -> str:
-    if isinstance(value, list | tuple):
-        return ";".join(map(as_field, value))
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
-        return str(int(value))
-    return "" if value is None else str(value)

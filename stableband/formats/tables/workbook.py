@@ -3,29 +3,24 @@
 import io
 import re
 import warnings
-import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from stableband import limits
 from stableband.errors import InputError, quoted, some
 from stableband.formats.notes import warn
-from stableband.formats.tables.table import Row, Table, as_field
+from stableband.formats.tables.records import as_field
+from stableband.formats.tables.table import Row, Table
+from stableband.formats.text.archives import damage_reported, open_archive
 
 _LAST_ROW = 1_048_576
 _SHORT = 100_000  # fields
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
 
 
 def sheets(data: bytes, wanted: str | None) -> dict[str, Table]:
     """The sheet that the user named, or else all that are visible and not empty."""
     import openpyxl
 
-    with _as_input_errors():
+    with damage_reported("workbook"):
         _check_archive(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
@@ -43,23 +38,10 @@ def sheets(data: bytes, wanted: str | None) -> dict[str, Table]:
     return filled
 
 
-@contextmanager
-def _as_input_errors() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # zipfile, the XML parser and openpyxl each have many of their own
-        raise InputError(f"the workbook is damaged or truncated ({quoted(str(error))})") from None
-
-
 def _check_archive(data: bytes) -> None:
-    archive = zipfile.ZipFile(io.BytesIO(data))
+    archive = open_archive(data)
     if "[Content_Types].xml" not in archive.namelist():
-        raise InputError("it is a zip archive, but not an xlsx workbook; unpack it, or save it as .xlsx or CSV")
-    if (unpacked := sum(member.file_size for member in archive.infolist())) > limits.MAX_MARKUP_BYTES:
-        raise InputError(f"its unpacked size is past the limit of {limits.MAX_MARKUP_BYTES:,} bytes")
-    limits.check_expansion(len(data), unpacked)
+        raise InputError("it is a zip archive, but neither xlsx nor KMZ; unpack it, or save it as .xlsx or CSV")
     for name in archive.namelist():
         if "worksheets/" in name and re.search(
             rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>', archive.read(name)
@@ -79,7 +61,7 @@ def _remembering(sheet: Any) -> Callable[[], Iterator[Row]]:
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
-    with _as_input_errors():
+    with damage_reported("workbook"):
         sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
         for number, cells in enumerate(sheet.iter_rows(), 1):
             if number > _LAST_ROW:

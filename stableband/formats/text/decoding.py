@@ -12,7 +12,7 @@ from typing import IO
 
 from stableband import limits
 from stableband.errors import InputError, quoted
-from stableband.formats.notes import reading, warn
+from stableband.formats.notes import reading, understood, warn
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -88,6 +88,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
             raise InputError(f"line {line}: the text is not valid {encoding}; {advice}") from None
         text, guess = _legacy(data)
         _refuse_binary(text)
+        understood(f"text in {guess}")
         warn(f"line {line} is not UTF-8, so it was read as {guess}; if names look wrong, use --encoding")
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {quoted(encoding)}; try utf-8, cp1252, cp1251, gbk or cp932") from None

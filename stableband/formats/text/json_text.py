@@ -11,10 +11,32 @@ from stableband.errors import InputError, quoted
 _CHUNK = 1 << 22
 
 
-def parse_json(text: str) -> Any:
+class RepeatedKey(InputError):
+    """An object gives one key twice."""
+
+
+class Repeats:
+    """Lets objects repeat a key, and takes note of them. The first value stands, or else the last."""
+
+    def __init__(self, first: bool) -> None:
+        self.first = first
+        self.keys: Counter[str] = Counter()
+        self.objects: list[str] = []
+
+    def __call__(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        mapping = dict(pairs)
+        if len(mapping) < len(pairs):
+            self.keys.update(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
+            self.objects.append(quoted(dict(pairs[:1])))
+            if self.first:
+                mapping.update(reversed(pairs))
+        return mapping
+
+
+def parse_json(text: str, repeats: Repeats | None = None) -> Any:
     check_nesting(text)
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=repeats or _without_repeats)
     except json.JSONDecodeError as error:
         rest = text[error.pos : error.pos + 200]
         cause = error.msg.removesuffix(" at").removesuffix(" starting").lower()
@@ -35,7 +57,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     mapping = dict(pairs)
     if len(mapping) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise InputError(f"duplicate key {quoted(key)} in the object that starts with {quoted(dict(pairs[:1]))}")
+        raise RepeatedKey(f"duplicate key {quoted(key)} in the object that starts with {quoted(dict(pairs[:1]))}")
     return mapping
 
 

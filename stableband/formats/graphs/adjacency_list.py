@@ -1,0 +1,110 @@
+"""Adjacency lists: on each row, a cell and all its neighbours."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from stableband.formats.graphs.edge_list import Pairs
+from stableband.formats.guesses.shapes import are_lists, have_counts, heads_lists
+from stableband.formats.network import Network
+from stableband.formats.notes import understood, warn
+from stableband.formats.options import ReadOptions
+from stableband.formats.tables.numeric import BLANKS, as_label
+from stableband.formats.tables.table import Row, Table
+from stableband.formats.text.decoding import clean, lines_of
+
+_SAMPLE = 2000
+_MARKED = re.compile(r"([0-9]+(?=:[0-9, ]+$)|[^\t,;{]{1,256}?(?=\s*(?:(?<!:):(?:\s|$)|->|=>|→)))\s*(?:->|=>|[:→])(.*)")
+
+
+def table_as_lists(table: Table, options: ReadOptions) -> Network | None:
+    """A table, in `plain_rows`, as adjacency lists. None if it does not look like them."""
+    head = [[text for text in row if text] for _, row in islice(table.rows(), _SAMPLE)]
+    if not head:
+        return None
+    titles = next((index for index, row in enumerate(head) if len(row) > 1 or " " not in row[0]), 0)
+    headed = heads_lists(head[titles], head[titles + 1 :]) if options.header is None else options.header
+    body = head[titles + headed :]
+    if options.read_as != "lists" and not are_lists(body, whole=len(head) < _SAMPLE):
+        return None
+    counted = have_counts(body)
+    understood("a count before the neighbours" if counted else "a cell and its neighbours on each row")
+    if options.read_as is None and not counted and max(map(len, body)) <= 4 and all(row[0].isdigit() for row in body):
+        named = {text for row in body for text in row[:2]}
+        if not all(text in named for row in body for text in row[2:]):
+            warn("it was read as adjacency lists; if what follows two cells is a weight, use --read-as edges")
+    rows = ((number, [text for text in row if text]) for number, row in islice(table.rows(), titles + headed, None))
+    return lists_network(f"{table.format} ", table.place, ((n, row[:1] + row[1 + counted :]) for n, row in rows))
+
+
+def text_as_lists(text: str) -> Network | None:
+    """Lists that are no table: "a: b, c", METIS's graph files, and networkx's lists of several lines."""
+    head = [line for _, line in islice(_lines(text), 60) if line]
+    marked = list(map(_MARKED.fullmatch, head))
+    if marked and all(marked[1:]) and (marked[0] or len(head) > 2) and ": " not in "".join(m[2] for m in marked if m):
+        return lists_network("", "line", _marked_rows(text))
+    rows = _metis(text, head) or _several_lines(text, head)
+    return lists_network("", "line", rows) if rows else None
+
+
+def lists_network(source: str, place: str, rows: Iterable[Row]) -> Network:
+    """The cells are in the order of their rows, and then come those that have no row."""
+    lists = [(number, [as_label(name) for name in row]) for number, row in rows]
+    own = {row[0] for _, row in lists}
+
+    def pairs() -> Iterator[tuple[int, str, str, bool]]:
+        yield from ((number, row[0], "", False) for number, row in lists)
+        for number, (cell, *others) in lists:
+            yield from ((number, cell, other, True) for other in others if other in own or other.lower() not in BLANKS)
+
+    return Pairs(place, pairs()).network(f"{source}adjacency list")
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    return (
+        (number, line.strip()) for number, line in enumerate(lines_of(text), 1) if line.lstrip()[:1] not in ("#", "%")
+    )
+
+
+def _marked_rows(text: str) -> Iterator[Row]:
+    lines = [(number, _MARKED.fullmatch(line), line) for number, line in _lines(text) if line]
+    lines = lines[lines[0][1] is None :]  # a title
+    own = {clean(match[1]).strip("'\"") for _, match, _ in lines if match}
+    spaced = any(" " in name for name in own)
+    for number, match, line in lines:
+        cell, rest = (match[1], match[2].partition(" #")[0].strip("[]{}(),; ")) if match else (line, "")
+        parts = re.split(r"[,;|\t]|->" if spaced or "," in rest else r"[;|\s]|->", rest)
+        yield number, [name for part in (cell, *parts) if (name := clean(part).strip("'\""))] or [cell]
+
+
+def _metis(text: str, head: list[str]) -> list[Row]:
+    """A line of counts, and then line i has the neighbours of cell i, without its own number."""
+    counts = re.fullmatch(r"([0-9]{1,9})\s+([0-9]{1,9})(?:\s+0+)?", head[0]) if head else None
+    if not counts or not text.count("\n") + 2 - int(counts[1]) >= 0 or len({len(line.split()) for line in head}) < 2:
+        return []
+    lines = [(number, line.split()) for number, line in _lines(text.lstrip())][1:]
+    cells = int(counts[1])
+    lines += [(0, [])] * (cells - len(lines))
+    if any(row for _, row in lines[cells:]) or sum(len(row) for _, row in lines) != 2 * int(counts[2]):
+        return []
+    lists = {str(cell): set(row) for cell, (_, row) in enumerate(lines[:cells], 1)}
+    if not all(cell in lists.get(other, ()) for cell, others in lists.items() for other in others):
+        return []
+    understood("METIS's layout, with line i for cell i")
+    return [(number, [cell, *row]) for cell, (number, row) in zip(lists, lines, strict=False)]
+
+
+def _several_lines(text: str, head: list[str]) -> list[Row]:
+    """A cell and its number of neighbours, and then a line for each of them, with its attributes."""
+    own, other = re.compile(r"(\S+) ([0-9]+)"), re.compile(r"(\S+) \{.*\}")
+    if not any(map(other.fullmatch, head)) or not own.fullmatch(head[0]):
+        return []
+    rows: list[Row] = []
+    for number, line in _lines(text):
+        if match := other.fullmatch(line):
+            rows[-1][1].append(match[1])
+        elif match := own.fullmatch(line):
+            rows.append((number, [match[1]]))
+        elif line:
+            return []
+    return rows

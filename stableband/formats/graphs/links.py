@@ -1,0 +1,88 @@
+"""Which of a file's links are edges: those by radio, that the user picked, and that are loud enough."""
+
+from collections import Counter
+from collections.abc import Collection
+
+from stableband.errors import quoted
+from stableband.formats.guesses.links import level_columns, may_tell_type, not_by_radio
+from stableband.formats.notes import counted, listed, understood, warn
+from stableband.formats.options import ReadOptions
+from stableband.formats.tables.bad_rows import BadRows
+from stableband.formats.tables.numeric import parse_level
+from stableband.formats.tables.selection import Selection
+from stableband.formats.tables.table import Table
+from stableband.formats.text.decoding import clean
+
+LINK_OPTIONS = ("links", "threshold", "signal_column")
+
+
+class LinkFilter:
+    """Judges each row of a table of links. With `by_level`, it looks for signal levels without being asked."""
+
+    def __init__(self, table: Table, ends: Collection[int], options: ReadOptions, bad: BadRows, by_level: bool) -> None:
+        self.table, self.bad = table, bad
+        self.selection = Selection(table, options, "links")
+        by_level = by_level or bool(options.given("threshold", "signal_column"))
+        self.levels = level_columns(table, ends, options) if by_level else []
+        self.threshold = options.threshold_dbm()
+        # Whoever picks by a column has decided about its values.
+        picked = {*ends, *self.selection.wanted, *(Selection(table, options).wanted if ends else ())}
+        typed = [
+            column for column, heading in enumerate(table.header) if column not in picked and may_tell_type(heading)
+        ]
+        self.wired = {} if options.keeps_all_links() else self._wired(typed)
+        self.left_out: Counter[str] = Counter()
+        self.loud = self.faint = 0
+
+    def _wired(self, columns: list[int]) -> dict[int, set[str]]:
+        values: dict[int, set[str]] = {column: set() for column in columns}
+        for _, row in self.table.rows() if columns else ():
+            for column, seen in values.items():
+                seen.update(map(clean, row[column : column + 1]))
+        return {column: not_by_radio(self.table.header[column], seen) for column, seen in values.items()}
+
+    def __call__(self, number: int, row: list[str]) -> bool:
+        if self.selection.wanted and not self.selection(row):
+            return False
+        for column, values in self.wired.items():
+            if (value := clean(row[column])) in values:
+                self.left_out[f"with {self.table.heading(column)} {quoted(value)}"] += 1
+                return False
+        if not self.levels:
+            return True
+        loud = False
+        for column in self.levels:
+            level = parse_level(row[column])
+            if level is None or not level <= 0:
+                place = f"{self.table.place} {number}, {self.table.heading(column)}"
+                self.bad.add(number, f"{place}: {quoted(row[column])} is not a level in dBm, such as -70")
+                return False
+            loud |= self.threshold <= level < 0
+        self.loud, self.faint = self.loud + loud, self.faint + (not loud)
+        return loud
+
+    def report(self) -> None:
+        """Call once the rows are read."""
+        self.selection.report()
+        if total := self.left_out.total():
+            kinds = listed([f"{count:,} {kind}" for kind, count in self.left_out.most_common()])
+            understood(f"{counted(total, 'link')} not by radio left out")
+            links = counted(total, "link")
+            warn(f"only radio links interfere, so left out {links}: {kinds}; to keep them, use --links all")
+        if self.levels:
+            source = " and ".join(map(self.table.heading, self.levels))
+            report_levels(f"levels in {source}", self.loud, self.loud + self.faint, self.threshold)
+
+
+def report_levels(what: str, loud: int, measured: int, threshold: float) -> None:
+    understood(f"{loud:,} of {measured:,} {what} at {threshold:g} dBm or more")
+    if measured and not loud:
+        warn(f"no level reaches {threshold:g} dBm, so no cells interfere; see --threshold")
+
+
+def excuse_dangling(dangling: BadRows, others: int) -> None:
+    """A map may keep a link to a node that has gone. But if no link is whole, the ids are not what they seem."""
+    if dangling.causes and not others:
+        dangling.refuse()
+    if dangling.causes:
+        dangling.excuse(f"{counted(len(dangling.causes), 'link')} to no cell left out")

@@ -1,0 +1,167 @@
+"""Which columns say where a site is, in which order, and in what unit."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from stableband.arrays import Floats
+from stableband.errors import InputError, some
+from stableband.formats.notes import warn
+from stableband.formats.options import ReadOptions, unit_named
+from stableband.formats.tables import headings
+from stableband.formats.tables.numeric import parse_degrees
+from stableband.formats.tables.points import Point, parse_point
+from stableband.formats.tables.table import Columns, Table
+
+IN_DEGREES = {"CRS84", "4326", "4269", "4258", "4283", "7844", "4674", "4617", "4171", "4612", "6668", "4490", "4979"}
+WEB_MERCATOR = {"3857", "900913", "102100", "102113", "3785"}
+_PLACES = (
+    "location coordinates coordinate coords coord position gps geolocation geo koordinaten coordonnees coordenadas"
+)
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The columns of x and y, or of longitude and latitude. One column may hold both."""
+
+    x: int
+    y: int
+    geographic: bool
+    parts: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    """The columns of minutes, seconds and hemispheres, where a register splits its angles."""
+    system: str | None = None
+    """The coordinate system that the file declares: an EPSG or Esri code, or WKT."""
+    unit: str | None = None
+    """Of planar positions, if the system tells it."""
+
+    @property
+    def columns(self) -> list[int]:
+        return [self.x, self.y, *self.parts.values()]
+
+    def describe(self, table: Table) -> str:
+        x, y = table.heading(self.x), table.heading(self.y)
+        if self.x == self.y:
+            return f"positions from {x}"
+        parts = f" (with {some([table.header[column] for column in self.parts.values()], 6)})" * bool(self.parts)
+        return f"latitude {y}, longitude {x}{parts}" if self.geographic else f"planar x {x}, y {y}"
+
+
+def has_position_headings(header: list[str]) -> bool:
+    return any(headings.playing(a, header) and headings.playing(b, header) for a, b in (("lat", "lon"), ("x", "y")))
+
+
+def find_axes(table: Table, options: ReadOptions) -> Axes | None:
+    """Latitude and longitude come before x and y, whose unit few files state."""
+    planar_asked = bool(options.given("x_column", "y_column"))
+    for x_role, y_role in [("lon", "lat"), ("x", "y")][planar_asked:]:
+        named = options.given(f"{x_role}_column", f"{y_role}_column")
+        if named or (headings.playing(x_role, table.header) and headings.playing(y_role, table.header)):
+            x, y = table.find(x_role, options), table.find(y_role, options)
+            if x is None or y is None:
+                raise InputError(f"{named[0]} needs --{x_role if x is None else y_role}-column too")
+            if x_role == "x":
+                return _as_declared(table, Axes(x, y, False), options)
+            parts = {part: column for column, name in enumerate(table.header) if (part := headings.part_of_angle(name))}
+            return Axes(x, y, True, parts if x != y else {})
+        if x_role == "lon" and (column := _point_column(table, plain=True)) is not None:
+            break
+    else:
+        column = _point_column(table, plain=False)
+    return None if column is None else _as_declared(table, Axes(column, column, options.xy_unit is None), options)
+
+
+def _point_column(table: Table, plain: bool) -> int | None:
+    """A column of whole points. WKT is `plain`, and so are pairs whose heading tells their order."""
+    head = table.head()
+    for column, heading in enumerate(table.header):
+        if not heading and any(table.header):
+            continue
+        told = latitude_first(heading) is not None
+        is_place = bool(set(_PLACES.split()).intersection(headings.words(heading)))
+        for text in (row[column].strip() for _, row in head if column < len(row)):
+            is_wkt = "POINT" in text[:30].upper() and "{" not in text
+            if not (point := parse_point(text) if told or is_wkt or not plain else None):
+                continue
+            if told or point.ordered or (is_place and not plain and all(map(_is_angle, point[:2]))):
+                return column
+    return None
+
+
+def _is_angle(text: object) -> bool:
+    return bool(re.fullmatch(r"-?[0-9]+[.,°].+", str(text))) and parse_degrees(str(text), "") is not None
+
+
+def _as_declared(table: Table, axes: Axes, options: ReadOptions) -> Axes:
+    """With the coordinate system that the points, the heading or a column such as "srid" declares."""
+    heading = table.header[axes.x]
+    if options.xy_unit is not None or unit_of(heading):
+        return axes
+    points = map(parse_point, table.sample(axes.x)) if axes.x == axes.y else ()
+    systems = {point.system for point in points if point and point.system}
+    for column, name in enumerate(table.header):
+        if not systems and headings.key(name) in ("crs", "srs", "srid", "epsg", "wkid", "epsgcode"):
+            systems = {code for text in table.sample(column) for code in re.findall("CRS84|[0-9]{4,6}", text)[-1:]}
+    if len(systems) > 1:
+        raise InputError(f"its positions are in several coordinate systems ({some(sorted(systems))}); convert them")
+    if systems:
+        return in_system(axes, systems.pop())
+    code = re.search(r"(?:epsg|srid)\D?([0-9]{4,6})|(?<![0-9])(3857|900913)(?![0-9])|mercator", heading, re.I)
+    system = code and (code[1] or code[2] or ("3857" if "transverse" not in heading.lower() else None))
+    return in_system(axes, system) if system and system not in IN_DEGREES else axes
+
+
+def in_system(axes: Axes, system: str) -> Axes:
+    return replace(axes, geographic=system in IN_DEGREES, system=None if system in IN_DEGREES else system)
+
+
+def latitude_first(heading: str) -> bool | None:
+    letters = "".join(headings.words(heading))
+    if letters.startswith("geopoint") or re.search("lat(itude)?(lon|lng)", letters):
+        return True
+    return False if re.search("(lon|lng|long|longitude)lat", letters) else None
+
+
+def pairs_are_flipped(heading: str, pairs: list[Point]) -> bool:
+    """Whether bare pairs of angles have the latitude first, as is usual."""
+    if (told := latitude_first(heading)) is not None or not pairs:
+        return bool(told)
+    beyond = [sum(abs(parse_degrees(str(pair[axis]), "") or 0) > 90 for pair in pairs) for axis in (0, 1)]
+    if 2 * beyond[0] > len(pairs) and not beyond[1]:
+        warn(f"{heading!r:.80} was read as longitude, then latitude, since no latitude is past 90")
+        return False
+    warn(f"{heading!r:.80} was read as latitude, then longitude; for the reverse, head it 'lon_lat'")
+    return True
+
+
+def unit_of(heading: str) -> str | None:
+    """The unit that a heading ends with, as in "Range (km)"."""
+    parts = headings.words(heading)
+    return unit_named(parts[-1]) if len(parts) > 1 else None
+
+
+def doubt_degrees(taken: Columns, axes: Axes, points: Floats, ranges: Floats, options: ReadOptions) -> None:
+    """GIS programs call longitude and latitude X and Y. Read as metres, a whole city would be one clique."""
+    reach, largest = float(np.median(ranges)), np.abs(points).max(axis=0)
+    if largest.max() > 180 or largest.min() > 90 or reach < 2:
+        return
+    words = {
+        word for column in (axes.x, axes.y) for word in re.findall("[a-z]+|[0-9]+", taken.table.header[column].lower())
+    }
+    said = bool(words & {*IN_DEGREES, "wgs", "deg", "degrees", "lon", "lng", "long", "longitude", "lat", "latitude"})
+    said |= "°" in taken.table.header[axes.x]
+    written = [bool(re.search("[.,][0-9]{3}", text)) for column in (axes.x, axes.y) for text in taken[column][:1000]]
+    fine = np.mean(written) >= 0.5
+    # A floor plan starts near its origin. A town lies far from it, in a fraction of a degree.
+    extent, offset = np.hypot(*np.ptp(points, axis=0)), np.hypot(*np.median(points, axis=0))
+    huddled = 0 < extent < min(2, offset / 10) and (points % 1).any()
+    afar = offset > max(5, extent if (points < 0).any() else 2 * extent)
+    x, y = (taken.table.heading(column).removeprefix("column ") for column in (axes.x, axes.y))
+    lon, lat = (x, y) if largest[1] <= 90 else (y, x)
+    doubt = f"{x} and {y} could be degrees; if so use --lon-column {lon} --lat-column {lat}, and if not, --xy-unit m"
+    likely = (huddled and afar) or (fine and (afar or not options.given("x_column", "y_column")))
+    if said or (likely and len(points) > 1 and reach >= extent):
+        raise InputError(doubt)
+    if fine and reach >= 50:
+        warn(doubt)

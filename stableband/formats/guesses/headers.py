@@ -1,0 +1,247 @@
+"""Where a table starts, and whether its first row is headings or data. A row that looks like the rest is data."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+from stableband import limits
+from stableband.errors import InputError, quoted
+from stableband.formats.guesses.axes import has_position_headings
+from stableband.formats.guesses.ends import are_paired, ends_among, is_end_heading
+from stableband.formats.notes import understood, warn
+from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
+from stableband.formats.tables import headings
+from stableband.formats.tables.numeric import BLANKS, is_number, parse_degrees
+from stableband.formats.tables.points import parse_point
+from stableband.formats.tables.table import Row, Table, column_number, extent, recognised
+from stableband.formats.text.decoding import clean
+
+_OPENCELLID = [
+    *("radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"),
+    *("range", "samples", "changeable", "created", "updated", "averageSignal"),
+]
+_RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
+
+
+def first_full_row(head: list[Row]) -> int:
+    """Where the table starts, below any title: the first row that is as wide as most."""
+    widths = Counter(extent(row) for _, row in head if extent(row) > 1)
+    usual = max(widths, key=lambda width: (widths[width], width), default=0)
+    return next((index for index, (_, row) in enumerate(head) if extent(row) >= usual), 0)
+
+
+def with_header(table: Table, options: ReadOptions, fits: Callable[[list[str]], bool]) -> Table | None:
+    """The table below its header: of the first rows that `fits` accepts, the one with most known headings."""
+    head = table.head()
+    if table.delimiter == " ":
+        # Any sentence splits at spaces, so a header must also be as wide as the rows. numpy starts one with "# ".
+        rows = [(number, row[row[0] in ("#", "%") :]) for number, row in head]
+        head = [(number, row) for number, row in rows if len(row) == len(head[-1][1])]
+    fitting = [(number, names) for number, row in head if fits(names := [clean(text) for text in row])]
+    if not fitting:
+        return None
+    number, header = max(fitting, key=lambda row: recognised(row[1], options))
+    return table.below(number, header)
+
+
+def without_header(table: Table, start: int | None = None) -> Table:
+    """The table from row `start`, or else from below any title. Its columns have only their numbers."""
+    head = _uncommented(table)
+    start = start or head[first_full_row(head)][0]
+    # Fields that spaces separate cannot slip, so a row may have as many as it likes.
+    rows = table.rows() if table.delimiter == " " else head
+    width = max(len(row) for number, row in rows if number >= start)
+    return table.below(start - 1, [""] * width)
+
+
+def under_known_headings(table: Table, options: ReadOptions) -> Table | None:
+    """The table below the row that holds the headings that the user named, or those of a site list or an edge list."""
+    head = [[clean(text) for text in row] for _, row in table.head()]
+    if not options.header and all(len(row) == 14 and row[0] in _RADIOS and row[1].isdigit() for row in head) and head:
+        # OpenCelliD's files for single countries have the columns of its full export, but no header.
+        return replace(table, format="OpenCelliD", header=_OPENCELLID)
+    if options.header is False:
+        return None
+    flags = (getattr(options, name) for name in POSITION_FLAGS + EDGE_FLAGS)
+    named = {headings.key(name) for name in flags if name is not None and not name.isdigit()}
+
+    def fits(header: list[str]) -> bool:
+        if named:
+            return named <= set(map(headings.key, header))
+        if has_position_headings(header):
+            return not any(map(_is_fraction, header)) or recognised(header, options) > sum(map(_is_fraction, header))
+        return bool(ends_among(header)) and not _is_an_edge(header, head)
+
+    found = with_header(table, options, fits)
+    if found and set(found.header[:2]) == {"x", "y"} and not options.given(*RANGE_FLAGS, *POSITION_FLAGS):
+        # Among other letters, "x y" is an edge between the cells x and y.
+        return None if sum(row[0].isalpha() for row in head) > 1 else found
+    return found and _without_repeated_header(found)
+
+
+def _is_an_edge(row: list[str], head: list[list[str]]) -> bool:
+    """Cells may be called "start" and "end". A row of such names is known by their standing in other rows too."""
+    ends = ends_among(row)
+    assert ends
+    if row not in head:  # it stood in a comment
+        return False
+    is_usual = headings.key(row[ends[1][0]]) in headings.HEADINGS["target"]
+    if is_usual and row == head[0]:
+        return False
+    above = [other for other in head[: head.index(row)] if extent(other) == extent(row) and other[0][:1] not in "#%"]
+    if not is_usual and (above or row == head[-1] != head[0] or len(head) == 1):
+        return True
+    columns = [ends[0], *ends[1]]
+    names = {other[column] for other in head if other != row and len(other) == len(row) for column in columns}
+    return any(row[column] in names for column in columns)
+
+
+def _without_repeated_header(table: Table) -> Table:
+    """Files that were joined end to end have their header more than once."""
+    header, first = table.header, table.header[0]
+
+    def rows() -> Iterator[Row]:
+        return (row for row in table.rows() if first not in row[1][0] or list(map(clean, row[1])) != header)
+
+    return replace(table, rows=rows)
+
+
+def under_first_row(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """A table with no heading that we know: below its first row if that is a header, and else whole."""
+    head = _uncommented(table)
+    index = first_full_row(head)
+    number, first = head[index][0], [clean(text) for text in head[index][1]]
+    flags = {name: value for name in POSITION_FLAGS + EDGE_FLAGS if (value := getattr(options, name)) is not None}
+    if options.header is not False and "0" in flags.values() and set(flags.values()) <= set(first):
+        # No position is 0, so these are the numbers that pandas writes as headings.
+        places = {name: str(first.index(value) + 1) for name, value in flags.items()}
+        return table.below(number, [""] * len(first)), replace(options, **places)  # type: ignore[arg-type]
+    numbers = [column_number(value) for value in flags.values()]
+    columns = [number - 1 for number in numbers if number]
+    if options.header or len(columns) < len(numbers):
+        return (without_header(table) if options.header is False else table.below(number, first)), options
+
+    def is_data(index: int, sure: bool) -> bool:
+        row = [clean(text) for text in head[index][1]]
+        if not columns:
+            if ends_among(row) and _is_an_edge(row, [list(map(clean, other)) for _, other in head[index:]]):
+                return True
+            return sure or any(_is_fraction(text) or _is_plainly_a_point(text) for text in row)
+        if len(row) <= max(columns):
+            return sure
+        if not options.given(*EDGE_FLAGS):
+            return sure or _has_position(row, columns, [row for _, row in head[index + 1 :]])
+        others = (fields for at, fields in table.rows() if at > head[index][0])
+        return sure or not first_row_is(row[: extent(row)], others, (columns[0], columns[-1]))
+
+    if not is_data(index, sure=options.header is False):
+        return table.below(number, first), options
+    # Where later fields are optional, rows of data may be narrower than most.
+    while columns and index and extent(head[index - 1][1]) > max(columns) and _is_like(head, index - 1, columns):
+        if not is_data(index - 1, sure=False):
+            break
+        index -= 1
+    if columns:
+        understood("no header")
+    return without_header(table, head[index][0]), options
+
+
+def _uncommented(table: Table) -> list[Row]:
+    head = table.head()
+    # A comment splits into as many fields as it has words.
+    comment = r"[#%]" if table.delimiter == " " else r"[#%] "
+    head = [row for row in head if not re.match(comment, row[1][0])] or head
+    if not head:
+        raise InputError("the table is empty")
+    return head
+
+
+def _is_like(head: list[Row], index: int, columns: list[int]) -> bool:
+    """Whether a row has values of the same shape as the rows below, and so is no title."""
+    below = [clean(row[column]) for _, row in head[index + 1 :] for column in columns if column < len(row)]
+    shapes, numeric = set(map(shape_of, below)), any(map(is_number, below))
+    return all(shape_of(text := clean(head[index][1][c])) in shapes or (numeric and is_number(text)) for c in columns)
+
+
+def _is_fraction(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[0-9]+[.,][0-9]+", text))
+
+
+def _is_plainly_a_point(text: str) -> bool:
+    point = parse_point(text)
+    return bool(point and point.ordered)
+
+
+def _has_position(row: list[str], columns: list[int], below: list[list[str]]) -> bool:
+    if row[not row[0] :] == list(map(str, range(len(row) - (not row[0])))) and len(row) > 2:
+        # pandas numbers columns that have no names, but among whole numbers that may be a site too.
+        return bool(row[0]) and all(text.strip().isdigit() for other in below for text in other)
+    texts = [row[column] for column in columns]
+    points = [parse_point(text) for text in texts]
+    texts += [point.first for point in points if point]
+    return all(text.lower() in BLANKS for text in texts) or any(parse_degrees(t, "NSEW") is not None for t in texts)
+
+
+def first_row_is(first: list[str], others: Iterator[list[str]], ends: tuple[int, int] = (0, 1)) -> str | None:
+    """What the first row of an edge list is, if it is not an edge."""
+    body = list(islice(others, 60))
+    names: set[str] = set()
+    count = 0
+    for rows in (body, others):
+        for row in rows:
+            count += 1
+            names.update(clean(row[end]) for end in ends if end < len(row))
+            limits.check_size(len(names), edges=count // 2)
+    own, shown = [first[end] for end in ends if end < len(first)], quoted(" ".join(first))
+    if not names:
+        return None
+    for column, text in enumerate(first):
+        below = [row[column] for row in body if column < len(row) and row[column].strip().lower() not in BLANKS]
+        is_text = text.lower() not in BLANKS and not is_number(text)
+        if column not in ends and below and is_text and all(map(is_number, below)) and not names.intersection(own):
+            return "a header"
+    if all(re.fullmatch("[0-9]{1,9}", text) for text in (*own, *names)):
+        highest = max(map(int, names))
+        counts = len(first) == len(own) == 2 and int(own[1]) == count
+        wider = len(body[-1]) > 2
+        counts = counts and (0 <= int(own[0]) - highest <= 1 or (wider and int(own[0]) == len(names)))
+        if counts and (wider or own[1] not in names):
+            warn(f"{shown} was taken as counts of cells and edges; if an edge, use --no-header")
+            return "the counts"
+        if counts and count > 2:
+            warn(f"{shown} was read as an edge; if it counts the cells and edges, use --header")
+        return None
+    if names.intersection(own):
+        return None
+    if len(own) > 1 and all(map(str.isdigit, names)) and not any(map(is_number, own)):
+        return "a header"
+    shapes = set(map(shape_of, names))
+    paired = len(own) == 2 and are_paired(*own)
+    if shapes.intersection(map(shape_of, own)):
+        if paired and own[0] in ("u", "i") and all(map(str.isupper, names)):
+            return "a header"
+        if paired and own[0].lower() in ("u", "i"):
+            warn(f"{shown} was read as an edge; if it is a header, use --header")
+        return None
+    unlike = shapes == {"a"} or (all("9" in shape for shape in shapes) and not any("9" in shape_of(t) for t in own))
+    if paired or unlike or (all(map(is_end_heading, own)) and not any(map(is_end_heading, islice(names, 100)))):
+        return "a header"
+    rest = [(column, text) for column, text in enumerate(first) if column not in ends and text]
+    if any(is_number(text) or any(row[column : column + 1] == [text] for row in body) for column, text in rest):
+        return None
+    if any(headings.is_known(text) or headings.key(text) in ("type", "kind", "weight") for _, text in rest):
+        return "a header"
+    warn(f"{shown} was read as cells; if it is a header, use --header")
+    return None
+
+
+def shape_of(name: str) -> str:
+    """
+    >>> [shape_of(name) for name in ("ap12", "B", "02:ab:00:00:00:01", "hall")]
+    ['ap9', 'a', '9:9', 'hall']
+    """
+    if re.fullmatch(r"[0-9a-f]{2}([:-][0-9a-f]{2}){5}", name, re.I):
+        return "9:9"
+    return "a" if len(name) == 1 and name.isalpha() else re.sub("[0-9]+", "9", name)

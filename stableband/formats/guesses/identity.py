@@ -1,0 +1,89 @@
+"""Which column names the cells, and which rows are sightings of one transmitter."""
+
+import re
+
+from stableband.errors import quoted
+from stableband.formats.guesses.links import holds_levels
+from stableband.formats.options import ReadOptions
+from stableband.formats.tables import headings
+from stableband.formats.tables.numeric import BLANKS
+from stableband.formats.tables.table import Columns, Table
+from stableband.limits import MAX_NAME_LENGTH
+from stableband.names import Names
+
+_MAC = re.compile(r"[0-9a-f]{2}([:-])[0-9a-f]{2}(\1[0-9a-f]{2}){4}|[0-9a-f]{4}(\.[0-9a-f]{4}){2}", re.I)
+_ADDRESSES = ("bssid", "apbssid", "mac", "macaddress", "macaddr", "apmac", "netid", "hwaddr")
+_CELL_IDENTITY = (("mcc",), ("net", "mnc"), ("area", "lac", "tac"), ("cell", "cellid", "cid", "ci"))
+
+
+def id_columns(table: Table, options: ReadOptions) -> list[int]:
+    """The columns that may name the cells, the likeliest first."""
+    if options.id_column is not None:
+        return [table.named(options.id_column, "--id-column")]
+    keys = [headings.key(heading) for heading in table.header]
+    telling = {"id", "name", "code", "nom", "nombre", "nome", "naam", "ref"}
+    exact = [keys.index(name) for name in headings.HEADINGS["id"] if name in keys]
+    told = [column for column, heading in enumerate(table.header) if telling.intersection(headings.words(heading))]
+    rarer = [keys.index(name) for name in headings.RARER["id"] if name in keys]
+    return list(dict.fromkeys((exact[:6] or told[:4]) + rarer[:2]))
+
+
+def flaws_in_ids(taken: Columns, column: int) -> dict[int, str]:
+    """By row, what keeps a column from naming the cells."""
+    names = set(taken[column])
+    if len(names) == len(taken) and "" not in names and max(map(len, names), default=0) <= MAX_NAME_LENGTH:
+        return {}
+    seen: dict[str, int] = {}
+    flaws = {}
+    for row, name in enumerate(taken[column]):
+        if not name:
+            flaws[row] = f"{taken.at(row)} has no id"
+        elif len(name) > MAX_NAME_LENGTH:
+            flaws[row] = f"the id on {taken.at(row)} is past the limit of {MAX_NAME_LENGTH} characters"
+        elif seen.setdefault(name, row) != row:
+            flaws[row] = f"duplicate id {quoted(name)} on {taken.places([seen[name], row])}"
+    return flaws
+
+
+def refuse_flawed_ids(taken: Columns, column: int) -> None:
+    for row, flaw in flaws_in_ids(taken, column).items():
+        taken.bad.add(taken.numbers[row], f"{taken.table.heading(column)}: {flaw}")
+
+
+def ids_in(taken: Columns, column: int) -> Names:
+    """The cells that a column names. It must be unique and complete."""
+    refuse_flawed_ids(taken, column)
+    taken.bad.refuse()
+    return Names(taken[column], "cell")
+
+
+def is_address(name: str) -> bool:
+    """A MAC or an IPv4 address."""
+    return bool(_MAC.fullmatch(name) or re.fullmatch(r"[0-9]{1,3}(\.[0-9]{1,3}){3}", name))
+
+
+def address_columns(table: Table, options: ReadOptions) -> list[int]:
+    """The columns that tell which transmitter a row is a sighting of: a MAC address, or a mobile cell's identity."""
+    keys = [headings.key(heading) for heading in table.header]
+    ids = id_columns(table, options)
+    found = [keys.index(name) for name in _ADDRESSES if name in keys]
+    for column in [*ids, *(column for column, key in enumerate(keys) if key in ("address", "addr"))]:
+        if (sample := table.sample(column)) and all(map(_MAC.fullmatch, sample)):
+            found.append(column)
+    if options.id_column is not None:  # the user says what a cell is
+        return ids if ids[0] in found else []
+    parts = [next((keys.index(name) for name in names if name in keys), -1) for names in _CELL_IDENTITY]
+    return found[:1] or ([] if -1 in parts else [*parts, *(c for c, key in enumerate(keys) if key in ("radio", "act"))])
+
+
+def plain_address(text: str) -> str:
+    """An address in one spelling. One that stands for no address is empty."""
+    plain = re.sub("[:.-]", "", text).lower() if _MAC.fullmatch(text) else text.lower()
+    return "" if plain in BLANKS or plain in ("0" * 12, "f" * 12) else plain
+
+
+def strength_column(table: Table) -> int | None:
+    """The column that says how strongly each sighting was heard."""
+    telling = {"rssi", "signal", "dbm", "level", "rsrp", "power"}
+    named = (column for column, heading in enumerate(table.header) if telling.intersection(headings.words(heading)))
+    return next((column for column in named if holds_levels(table.sample(column))), None)

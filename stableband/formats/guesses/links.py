@@ -1,0 +1,104 @@
+"""Which links are radio links, and which column holds signal levels."""
+
+import math
+from collections.abc import Collection
+
+from stableband.errors import InputError
+from stableband.formats.notes import warn
+from stableband.formats.options import ReadOptions
+from stableband.formats.tables import headings
+from stableband.formats.tables.numeric import parse_level
+from stableband.formats.tables.table import Table
+
+_TYPE = "type typ linktype kind medium media technology tech transport connection class category link"
+_NOT_BY_AIR = (
+    "vpn tunnel tunneled tunnelled tun fastd l2tp tunneldigger gre gretap wireguard wg openvpn tinc ipsec vxlan "
+    "zerotier meshvpn virtual internet wired wire cable cabled kabel ethernet eth lan wan vlan dtd xlink copper fiber "
+    "fibre fibra optical optic ftth gpon dsl adsl vdsl coax powerline plc"
+)
+_BY_AIR = "wifi wi wlan wireless radio rf air mesh adhoc ibss 802 wds ptp ptmp microwave lora client unknown"
+_LEVEL = "dbm rssi rss signal rsrp rscp rxlev rxlevel level strength pegel"
+_NOT_LEVEL = "noise tx transmit threshold sensitivity min minimum quality"
+_TYPE_WORDS, _WIRES, _RADIOS = (frozenset(words.split()) for words in (_TYPE, _NOT_BY_AIR, _BY_AIR))
+_LEVELS, _NOT_LEVELS = (frozenset(words.split()) for words in (_LEVEL, _NOT_LEVEL))
+_OF_AN_END = {"source", "target", "src", "dst", "from", "to", "node", "device", "backhaul", "uplink", "antenna"}
+
+
+def may_tell_type(heading: str) -> bool:
+    words = set(headings.words(heading))
+    return bool((words & _TYPE_WORDS and not words & _OF_AN_END) or _flag(heading))
+
+
+def names_a_type(text: str) -> bool:
+    return bool({*headings.words(text)} & (_WIRES | _RADIOS - {"802"}))
+
+
+def _flag(heading: str) -> tuple[str, ...]:
+    """If a heading asks a question, as "vpn" or "is_wireless" does, the answers that mean no radio link."""
+    word = headings.key(heading).removeprefix("is")
+    if word in ("wifi", "wireless", "radio"):
+        return "false", "no", "0"
+    return ("true", "yes", "1") if word in ("vpn", "tunnel", "wired", "cable", "ethernet") else ()
+
+
+def not_by_radio(heading: str, values: Collection[str]) -> set[str]:
+    """The values in this column that mark a tunnel or a cable. One that we do not know marks a link that is kept.
+
+    >>> sorted(not_by_radio("type", ["wifi", "mesh-vpn", "other"])), not_by_radio("type", ["co-channel", "other"])
+    (['mesh-vpn', 'other'], set())
+    """
+    if answers := _flag(heading):
+        return {value for value in values if value.lower() in answers}
+    words = {value: {*headings.words(value), headings.key(value)} for value in values if value}
+    wired = {value for value in words if words[value] & _WIRES}
+    wired -= {value for value in wired if words[value] & _WIRES == {"lan"} and "wireless" in words[value]}
+    # Meshviewer calls a cable "other".
+    others = {value for value in words if value.lower() == "other"}
+    telling = wired or all(words[value] & _RADIOS for value in words.keys() - others)
+    return wired | others if telling else wired
+
+
+def are_levels(values: Collection[float]) -> bool:
+    """Levels in dBm lie far below zero. Programs write 0 for one that was not heard."""
+    heard = [value for value in values if value and math.isfinite(value)]
+    return bool(heard) and 2 * sum(-1000 <= value <= -10 for value in heard) > len(heard)
+
+
+def holds_levels(texts: list[str]) -> bool:
+    return are_levels([level for text in texts if (level := parse_level(text)) is not None])
+
+
+def level_columns(table: Table, ends: Collection[int], options: ReadOptions) -> list[int]:
+    """The columns of signal levels: one, or one for each direction."""
+    if options.signal_column is not None:
+        column = table.named(options.signal_column, "--signal-column")
+        if table.sample(column) and not holds_levels(table.sample(column)):
+            raise InputError(f"--signal-column: {table.heading(column)} does not hold levels in dBm, such as -70")
+        return [column]
+    others = [column for column in range(min(len(table.header), 200)) if column not in ends]
+    words = {column: set(headings.words(table.header[column])) for column in others}
+    named = [column for column in others if words[column] & _LEVELS or {"rx", "power"} <= words[column]]
+    named = [column for column in named if not words[column] & _NOT_LEVELS]
+    unnamed = [c for c in others if not headings.is_known(table.header[c]) or "value" in words[c]]
+    unnamed = [c for c in unnamed if not words[c] & _NOT_LEVELS and (len(others) == 1 or options.threshold is not None)]
+    for candidates in (named, unnamed):
+        found = [column for column in candidates if holds_levels(table.sample(column))]
+        # Beside a neighbour's level, that of the serving cell says nothing of interference.
+        found = [column for column in found if not words[column] & {"serving", "own"}] or found
+        if len(found) == 2 and candidates is named and _both_ways(words[found[0]] ^ words[found[1]]):
+            return found
+        if len(found) > 1:
+            could = " and ".join(map(table.heading, found[:4]))
+            raise InputError(f"{could} could each be the signal level; choose with --signal-column")
+        if found:
+            return found
+    if options.threshold is not None:
+        raise InputError(f"--threshold needs a column of levels in dBm (see --signal-column); {table.columns_are()}")
+    if named := [column for column in named if table.sample(column)]:
+        warn(f"{table.heading(named[0])} is not in dBm, so it plays no part: every listed pair interferes")
+    return []
+
+
+def _both_ways(difference: set[str]) -> bool:
+    pairs = ("ab ba", "a b", "1 2", "source target", "src dst", "local remote", "forward reverse", "up down", "in out")
+    return not difference or difference in [set(pair.split()) for pair in pairs]

@@ -1,0 +1,211 @@
+"""How a table without known headings lays out a graph: as a matrix, as adjacency lists, or as edges."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from stableband.arrays import Floats
+from stableband.formats.guesses.ends import is_end_heading
+from stableband.formats.guesses.headers import shape_of
+from stableband.formats.guesses.links import are_levels, holds_levels, names_a_type
+from stableband.formats.tables import headings
+from stableband.formats.tables.numeric import as_label, is_number, parse_level
+from stableband.formats.tables.table import Row, Table, extent
+from stableband.formats.text.decoding import clean
+
+_MARKS = dict.fromkeys(("x", "true", "yes", "y", "t", "✓", "*"), 1.0) | dict.fromkeys(
+    ("false", "no", "n", "f", "."), 0.0
+)
+
+
+@dataclass(frozen=True)
+class Square:
+    """Where a matrix lies in a table."""
+
+    table: Table
+    """Its rows alone."""
+    size: int
+    columns: list[str] | None
+    """The labels above the columns, if they name the cells."""
+    labelled: bool
+    """Whether each row starts with its label."""
+
+
+def matrix_entry(text: str) -> float | None:
+    """An entry as a number. Whatever stands for no edge is 0."""
+    value = _MARKS.get(text.strip().lower())
+    value = parse_level(text) if value is None else value
+    return value if value is None or math.isfinite(value) else 0.0
+
+
+def _starts(table: Table) -> Iterator[list[Row]]:
+    """The first rows, from each place where a matrix could start: below comments, titles or a line with its size."""
+    head = [(number, [clean(text) for text in row]) for number, row in table.head() if not re.match("[#%]", row[0])]
+    for start, (_, row) in enumerate(head[:5]):
+        yield head[start:]
+        is_prose = table.delimiter == " " and len(row) < len(head[-1][1]) - 1 and not all(map(is_number, row))
+        if extent(row) > 1 and not is_prose:
+            return
+
+
+def labelled_square(table: Table) -> Square | None:
+    """A matrix whose rows have the labels of its columns."""
+    for (number, first), *body in _starts(table):
+        names = [as_label(row[0]) for _, row in body]
+        # R, and whoever separates with spaces, leaves out the corner.
+        for cornered in (False, True):
+            labels = list(map(as_label, first[cornered : extent(first)]))
+            corner = _corner(body, len(labels), labelled=True)
+            if min(len(labels), len(body)) < 2 or len(set(labels) - {""}) < len(labels) or corner is None:
+                continue
+            if not cornered and (table.delimiter is None or max(len(row) for _, row in body) <= len(labels)):
+                continue
+            shared, levels = len(set(names).intersection(labels)), are_levels(corner.ravel().tolist())
+            if len(set(names)) < len(names) or (shared < len(names) and not (levels and 2 * shared > len(names))):
+                continue
+            if not any(extent(row) > 1 for _, row in body) or (
+                shared < len(labels) and not cornered and len(body) < 50
+            ):
+                continue
+            # With numbers for labels, this could also be edges, a matrix with no labels, or utilities.
+            if cornered and is_number(first[0]):
+                sure = len(labels) > 2 and (levels or set(corner.ravel()) <= {0, 1})
+            else:
+                sure = not all(map(is_number, labels)) or levels or _is_a_graph(corner, small=False)
+            if sure:
+                return Square(table.below(number, []), len(labels), labels, True)
+    return None
+
+
+def other_square(table: Table, asked: bool) -> Square | None:
+    """A matrix with labels on one side or on none. Only its values tell it from other tables, unless it was `asked`."""
+    for head in _starts(table):
+        number, first = head[0]
+        width = max(extent(row) for _, row in head)
+        height = sum(1 for _ in islice(_from(table, number), max(len(first), width) + 3))
+        for headed, labelled in ((False, False), (True, False), (False, True), (True, True)):
+            size, body = height - headed, head[headed:]
+            if not width <= size + labelled <= max(len(row) for _, row in head) or size < 2 - asked:
+                continue
+            labels = first[: extent(first)] if headed and not labelled else [row[0] for _, row in body]
+            if (headed or labelled) and len(set(labels) - {""}) < len(labels):
+                continue
+            if (headed and not labelled and len(labels) != size) or (corner := _corner(body, size, labelled)) is None:
+                continue
+            named = labelled and not any(map(is_number, labels))
+            levels = (corner[np.eye(len(corner), corner.shape[1]) == 0] <= 0).all() and are_levels(
+                corner.ravel().tolist()
+            )
+            if not (asked or levels or set(corner.ravel()) <= {0, 1}) and any(extent(row) < width for _, row in body):
+                continue  # adjacency lists
+            # Two columns of numbers are edges, and three or four may be edges with weights.
+            if asked or levels or ((size > 2 or named) and _is_a_graph(corner, small=size < 5)):
+                columns = list(map(as_label, labels)) if headed and not labelled else None
+                return Square(table.below(number - (not headed), []), size, columns, labelled)
+    return None
+
+
+def _from(table: Table, number: int) -> Iterator[Row]:
+    return (row for row in table.rows() if row[0] >= number and not re.match("[#%]", row[1][0]))
+
+
+def _corner(body: list[Row], size: int, labelled: bool) -> Floats | None:
+    """The top left of a matrix, unless too much of it is something other than entries."""
+    width = min(size, 60)
+    entries = [[matrix_entry(text) for text in [*row[labelled:], *[""] * width][:width]] for _, row in body]
+    values = np.array(entries, dtype=np.float64).reshape(len(body), width)
+    if not values.size or np.isnan(values[0]).all() or np.isnan(values).mean() > 0.12:
+        return None
+    return None if not labelled and np.isnan(values[:, 0]).any() else np.nan_to_num(values)
+
+
+def _is_a_graph(corner: Floats, small: bool) -> bool:
+    square = corner[: min(corner.shape), : min(corner.shape)]
+    symmetric, even = (square == square.T).all(), len(set(square.diagonal())) == 1
+    return bool(set(corner.ravel()) <= {0, 1} or (symmetric and even) or (not small and (symmetric or even)))
+
+
+def are_lists(rows: list[list[str]], whole: bool) -> bool:
+    """Whether each row is a cell and all its neighbours. These are the first rows, or the `whole` table."""
+    firsts = [row[0] for row in rows]
+    extras = [text for row in rows for text in row[2:] if not text.startswith("{")]
+    if (
+        not extras
+        or len(rows) < 2
+        or len(set(firsts)) < len(firsts)
+        or any(len(set(row[2:])) < len(row[2:]) for row in rows)
+    ):
+        return False
+    if any(is_number(text) and not re.fullmatch("[0-9]+", as_label(text)) for row in rows for text in row):
+        return False
+    if all(map(is_number, extras)) and not any(map(is_number, firsts)):
+        return False
+    lists = {row[0]: set(row[1:]) for row in rows}
+    ends = {text for row in rows for text in row[:2]}
+    known = sum(text in ends for text in extras) / len(extras)
+    alike = len({shape_of(text) for row in rows for text in row}) == 1
+    widths = set(map(len, rows))
+    if len(widths) > 1 and rows[0][1:] == [str(len(rows) - 1)] and set(map(len, rows[1:])) == {3}:
+        return False  # weighted edges, below a line that counts them
+    if len(widths) > 1:
+        return (
+            alike
+            or known >= 0.5
+            or 2 * len(set(firsts).intersection(extras + [r[1] for r in rows if r[1:]])) >= len(rows) - 1 > 0
+        )
+    if not all(map(is_number, extras)):
+        return known >= 0.5 or (alike and not ends.isdisjoint(extras))
+    # Rows of equally many numbers may be edges with weights. In lists, each neighbour names the cell in turn.
+    mutual = [cell in lists[other] for cell, others in lists.items() for other in others if other in lists]
+    return all(mutual) and len(mutual) >= (sum(map(len, lists.values())) if whole else len(rows) // 4 + 1)
+
+
+def have_counts(rows: list[list[str]]) -> bool:
+    """Some programs write the number of a cell's neighbours before them."""
+    if len(rows) < 3 or len(set(map(len, rows))) < 2 or any(row[1:2] != [str(len(row) - 2)] for row in rows):
+        return False
+    lists = {row[0]: row[1:] for row in rows}
+    return not all(row[0] in lists.get(row[1], ()) for row in rows)
+
+
+def heads_lists(first: list[str], body: list[list[str]]) -> bool:
+    """Whether the first row of adjacency lists is headings."""
+    names = {text for row in body for text in row}
+    if names.intersection(first) or set(map(shape_of, names)).intersection(map(shape_of, first)):
+        return False
+    return all(is_end_heading(text.rstrip("0123456789")) for text in first) or all(map(str.isdigit, names))
+
+
+def are_edges(rows: list[list[str]]) -> bool:
+    """Not prose, coordinates or a table of utilities."""
+    rows = [row[:-1] if row[-1].startswith("{") else row for row in rows]
+    width = len(rows[-1])
+    ends = [text for row in rows for text in row[:2]]
+    fractions = sum(is_number(text) and not re.fullmatch(r"[-+]?[0-9]+([.,]0*)?", text) for text in ends)
+    if 3 * fractions > len(ends) or (width > 2 and all(is_number(row[1]) and not is_number(row[0]) for row in rows)):
+        return False
+    if are_separations(rows):
+        return True
+    rest = [text for row in rows for text in row[2:]]
+    if width == 3 and (holds_levels(rest) or 2 * sum(map(names_a_type, rest)) > len(rest)):
+        return True
+    if width > 2 and len(rows) > 1 and set(ends + rest) <= {"0", "1"}:
+        return False
+    return width <= 4 and 10 * sum(not is_number(text) for text in rest) <= len(rest)
+
+
+def are_separations(rows: list[list[str]]) -> bool:
+    """The frequency-assignment benchmarks list their constraints as "1 2 > 56", at times with a letter for the kind."""
+    return all({"=", ">", ">="}.intersection(row[2:4]) for row in rows)
+
+
+def heads_something_else(first: list[str], body: list[list[str]]) -> bool:
+    """Headings such as "id" or "channel" belong to another kind of table."""
+    cells = {text for row in body if row is not first for text in row[:2]}
+    if holds_levels([row[2] for row in body if len(row) == 3]) and {row[0] for row in body} & {row[1] for row in body}:
+        return False
+    return any(len(text) > 1 and headings.key(text) in headings.KNOWN and text not in cells for text in first[:2])

@@ -1,0 +1,142 @@
+"""The quick way to read a large problem file that is just as we write it.
+
+msgspec checks the types while it parses, and makes no dict for a cell. Whatever is not regular in every way gives
+None here, and goes to `problem_json.py`, which forgives what it can and names the fault in the rest. So this
+file has no messages of its own.
+"""
+
+import math
+import re
+from collections.abc import Iterable
+from itertools import chain
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from stableband import limits, tables
+from stableband.arrays import Floats, Ints
+from stableband.formats.problem_json import PROBLEM_FORMAT, modelled_record, rank_tables
+from stableband.formats.text.json_text import parse_json
+from stableband.names import Names
+from stableband.problem import Problem
+
+_WORTHWHILE_BYTES = 100_000
+_EDGE_BYTES = 1 << 20
+"""Edges are parsed this much at a time, so that their names are never all in memory."""
+_BETWEEN_EDGES = re.compile(rb'"\s*\](,)')
+
+
+class _Irregular(Exception):
+    pass
+
+
+def regular_problem(data: bytes) -> Problem | None:
+    if len(data) < _WORTHWHILE_BYTES or not re.match(rb"(\xef\xbb\xbf)?\s*\{", data) or b'"cells"' not in data:
+        return None
+    try:
+        import msgspec
+    except ImportError:  # the controller's image does without it
+        return None
+    try:
+        return _read(data)
+    except (_Irregular, msgspec.MsgspecError, ValueError, KeyError, RecursionError):
+        return None
+
+
+def _read(data: bytes) -> Problem:
+    import msgspec
+
+    raw = msgspec.Raw
+    top = _struct(
+        *(("channels", list[str | int]), ("cells", raw), ("edges", raw)),
+        *(("format", str, ""), ("modelled", raw, raw()), ("priority", dict[str, list[str]], None)),
+    )
+    document = msgspec.json.decode(memoryview(data)[data.index(b"{") :], type=top)
+    channels = Names(document.channels, "channel")
+    limits.check_size(data.count(b'"id"'), len(channels))  # beforehand, since each cell gets room for every channel
+    if document.format not in ("", PROBLEM_FORMAT):
+        raise _Irregular
+    cells, parts, strings = _cells(document.cells, channels, document.priority)
+    edges, modelled = _edges(memoryview(document.edges), cells), bytes(document.modelled)
+
+    # msgspec lets the last of two equal keys win. If every string in the file is accounted for, there were none.
+    strings += 3 + 2 * bool(document.format) + bool(modelled) + sum(type(label) is str for label in document.channels)
+    if _quotes(data) - _quotes(modelled) != 2 * (strings + len(edges)):
+        raise _Irregular
+    record = modelled_record(parse_json(modelled.decode())) if modelled else None
+    return Problem._from_tables(cells, channels, edges, modelled=record, **parts)
+
+
+def _struct(*fields: Any, **settings: Any) -> Any:
+    import msgspec
+
+    return msgspec.defstruct("Part", fields, forbid_unknown_fields=True, gc=False, **settings)
+
+
+def _cells(text: Any, channels: Names, priority: dict[str, list[str]] | None) -> tuple[Names, dict[str, Any], int]:
+    """The cells, their tables as `Problem` takes them, and how many strings all that took in the file."""
+    import msgspec
+
+    # JSON has no NaN, so it can stand for what is absent.
+    fields = {f"c{number}": label for number, label in enumerate(channels.order)}
+    utility = _struct(*((field, float, math.nan) for field in fields), rename=fields)
+    cell = _struct(
+        ("id", str),
+        ("utility", utility) if priority is None else ("prefers", list[str]),
+        ("locked", str, None),
+        *((axis, float, math.nan) for axis in ("x", "y", "lon", "lat")),
+    )
+    records: list[Any] = msgspec.json.decode(text, type=list[cell])  # type: ignore[valid-type]
+    cells = Names(map(attrgetter("id"), records), "cell")
+    locks = {record.id: record.locked for record in records if record.locked is not None}
+    parts: dict[str, Any] = {"locked": tables.lock_column(locks, cells, channels)}
+    strings = 3 * len(cells) + 2 * len(locks)
+
+    if priority is None:
+        table = _table(map(msgspec.structs.astuple, map(attrgetter("utility"), records)), len(cells), len(channels))
+        strings += int(np.count_nonzero(~np.isnan(table)))
+        parts["utility"] = np.nan_to_num(table, copy=False)
+    else:
+        prefers = [record.prefers for record in records]
+        strings += sum(map(len, prefers)) + 1 + sum(len(listed) + 1 for listed in priority.values())
+        parts["ranks"] = rank_tables(prefers, priority, cells, channels)
+
+    places = _table(map(attrgetter("x", "y", "lon", "lat"), records), len(cells), 4)
+    given = ~np.isnan(places)
+    planar, geographic = bool(given[:, :2].any()), bool(given[:, 2:].any())
+    if (planar and geographic) or (given[:, ::2] != given[:, 1::2]).any():
+        raise _Irregular
+    if planar or geographic:
+        parts |= {"positions": (places[:, 2:] if geographic else places[:, :2]).copy(), "geographic": geographic}
+    return cells, parts, strings + int(np.count_nonzero(given))
+
+
+def _table(rows: Iterable[tuple[float, ...]], height: int, width: int) -> Floats:
+    return np.fromiter(chain.from_iterable(rows), np.float64, height * width).reshape(height, width)
+
+
+def _edges(text: memoryview, cells: Names) -> Ints:
+    """The cells at the ends of the edges, by number, end to end."""
+    import msgspec
+
+    decode = msgspec.json.Decoder(list[tuple[str, str]]).decode
+    parts, start, count = [], 1, 0
+    if text[0] != ord("["):
+        raise _Irregular
+    while start < len(text):
+        # A cut inside a name leaves its quote open, which the parser refuses.
+        cut = _BETWEEN_EDGES.search(text, start + _EDGE_BYTES)
+        stop = cut.start(1) if cut else len(text) - 1
+        pairs = decode(b"".join((b"[", text[start:stop], b"]")))
+        limits.check_size(edges=(count := count + len(pairs)) // 2)
+        numbers = map(cells.positions.__getitem__, chain.from_iterable(pairs))
+        parts.append(np.fromiter(numbers, np.int32, 2 * len(pairs)))
+        start = stop + 1
+    return np.concatenate(parts)
+
+
+def _quotes(data: bytes) -> int:
+    """How many quotes open or close a string."""
+    escaped = data.replace(b"\\\\", b"").count(b'\\"') if b"\\" in data else 0
+    return data.count(b'"') - escaped

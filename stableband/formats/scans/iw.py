@@ -1,0 +1,110 @@
+"""What `iw dev` and `iw dev IF scan` print.
+
+SSIDs and the other names in a scan are strangers' text. None is kept, so none can reach a message or a file.
+"""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from stableband.errors import InputError, located
+from stableband.formats.text.decoding import decode, read_bytes
+
+_MAC = r"([0-9a-f]{2}(?::[0-9a-f]{2}){5})"
+_BSS = re.compile(rf"BSS {_MAC} ?(?:\(on ([^\s()]+)\).*|--.*)?", re.I)
+_ADDRESS = re.compile(rf"(?:- link ID +[0-9]+ link )?addr {_MAC}", re.I)
+_FIELDS = {
+    "mhz": re.compile(r"freq: ([0-9]{3,5})(?:\.[0-9]+)?"),
+    "dbm": re.compile(r"signal: (-[0-9]{1,3}(?:\.[0-9]+)?) dBm"),
+    "percent": re.compile(r"signal: ([0-9]{1,3})/100"),
+    "side": re.compile(r"\* secondary channel offset: (above|below)"),
+    "narrow": re.compile(r"\* STA channel width: (20) MHz"),
+    "wide": re.compile(r"\* channel width: ([123]) \(.*\)"),
+    "centre": re.compile(r"\* center freq segment 1: ([0-9]{1,3})"),
+    "second centre": re.compile(r"\* center freq segment 2: ([0-9]{1,3})"),
+}
+
+
+@dataclass
+class Heard:
+    """One entry of a scan."""
+
+    address: str
+    line: int
+    fields: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def dbm(self) -> float | None:
+        if "dbm" in self.fields:
+            return float(self.fields["dbm"])
+        return int(self.fields["percent"]) / 2 - 100 if "percent" in self.fields else None
+
+    @property
+    def band(self) -> tuple[int, int] | None:
+        """The lowest and the highest MHz that it fills."""
+        fields = self.fields
+        if "mhz" not in fields:
+            return None
+        primary = int(fields["mhz"])
+        if "wide" in fields:
+            first, second = (int(fields.get(name, 0)) for name in ("centre", "second centre"))
+            doubled = abs(first - second) == 8
+            centre, half = 5000 + 5 * (second if doubled else first), 80 if doubled or fields["wide"] == "2" else 40
+            if abs(centre - primary) < half:
+                return centre - half, centre + half
+        side = None if "narrow" in fields else fields.get("side")
+        return primary - (30 if side == "below" else 10), primary + (30 if side == "above" else 10)
+
+
+@dataclass
+class Scan:
+    addresses: dict[str, str] = field(default_factory=dict)
+    """Each address that `iw dev` lists, with its radio."""
+    scanners: set[str] = field(default_factory=set)
+    """The radios that scanned."""
+    heard: list[Heard] = field(default_factory=list)
+    failure: int | None = None
+    """The line that says that a command failed."""
+
+
+def read_scan(path: Path) -> Scan | None:
+    """None if the file is something else."""
+    with located(path.name):
+        data = read_bytes(path)
+    try:
+        # All that is read is ASCII. A stranger's name in any bytes must not make the file look binary, or add a line.
+        text = decode(data) if data[:2] in (b"\xff\xfe", b"\xfe\xff") or data[1:6:2] == b"\0\0\0" else _ascii(data)
+    except InputError:
+        return None
+    scan = parse_scan(text)
+    return scan if scan.addresses or scan.heard else None
+
+
+def _ascii(data: bytes) -> str:
+    text = data.decode("ascii", "ignore")
+    return text if "\n" in text else text.replace("\r", "\n")
+
+
+def parse_scan(text: str) -> Scan:
+    scan, radio, radios, scanners = Scan(), "", {}, set()
+    entry: Heard | None = None
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if match := _BSS.fullmatch(line):
+            scan.heard.append(entry := Heard(match[1].lower(), number))
+            scanners.add(match[2])
+        elif re.fullmatch("phy#[0-9]+", line):
+            entry, radio = None, line
+        elif match := re.fullmatch(r"Interface (\S+)", line):
+            entry, radios[match[1]] = None, radio
+        elif re.match(r"(\S+ )?command failed|scan aborted", line) and not line.startswith(("SSID", "ssid")):
+            scan.failure = number
+        elif entry is None:
+            if match := _ADDRESS.fullmatch(line):
+                scan.addresses[match[1].lower()] = radio
+        elif line.startswith(("freq", "signal", "* ")):
+            for name, pattern in _FIELDS.items():
+                if match := pattern.fullmatch(line):
+                    entry.fields.setdefault(name, match[1])
+    scan.addresses.pop("00:00:00:00:00:00", None)
+    scan.scanners = {radios[name] for name in scanners if name in radios}
+    return scan

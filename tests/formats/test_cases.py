@@ -1,0 +1,63 @@
+"""Small files in the shapes that people keep, each with its right counts."""
+
+import warnings
+
+import pytest
+from support import CASES
+
+from stableband import InputError, load
+
+INPUTS = CASES / "inputs"
+NEAR = {"range": "300m"}
+ENDS = {"source_column": 1, "target_column": 2}
+RIGHT = {
+    "headerless-constraints.txt": (ENDS, 5, 5, None),
+    "headerless-constraints-2.txt": (ENDS, 4, 4, None),
+    "headerless-xy.txt": ({"range": 5, "x_column": 1, "y_column": 2}, 4, 2, None),
+    "headerless-latlon.csv": ({"range": "200m", "lat_column": 2, "lon_column": 3}, 4, 2, None),
+    "degrees-named-xy.csv": (NEAR | {"lon_column": "epsg_4326_x", "lat_column": "epsg_4326_y"}, 4, 1, None),
+    "arcgis-web-mercator.json": (NEAR, 3, 2, None),
+    "mesh-vpn-links.json": ({}, 4, 1, "3 links: 2 with 'type' 'vpn', 1 with 'type' 'other'; to keep them, use --links"),
+    "target-lists.csv": ({}, 4, 4, None),
+    "repeated-sightings.csv": (NEAR, 2, 1, "2 lines repeated an address in 'MAC'"),
+    "mesh-one-bad-position.json": ({}, 3, 2, "1 bad position ignored: node 2"),
+    "mesh-dangling-link.json": ({}, 2, 1, "1 link to no cell left out: links[1]: unknown cell 'elsewhere'"),
+    "one-typo.csv": (NEAR | {"skip_bad_rows": True}, 3, 1, "1 bad line left out: line 4, 'lng': '15..43'"),
+    "repeated-key.geojson": (NEAR, 2, 1, "duplicate key 'Place', which changes nothing, in 2 objects"),
+    "netjson-local-addresses.json": ({}, 3, 2, None),
+    "point-as-dict.csv": (NEAR, 3, 1, None),
+    "gps-column.csv": (NEAR, 3, 1, None),
+    "neighbour-table.csv": ({}, 4, 3, None),
+    "serving-interfering.csv": ({}, 4, 3, None),
+    "cell-name-id.csv": (NEAR, 3, 1, None),
+    "adjacency-matrix.csv": ({}, 4, 4, None),
+    "adjacency-list.txt": ({}, 4, 4, None),
+    "placemarks.kml": (NEAR, 3, 1, None),
+}
+
+
+@pytest.mark.parametrize("name", RIGHT)
+def test_each_gives_its_counts_and_at_most_one_warning(name):
+    keywords, cells, edges, warning = RIGHT[name]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        problem = load(INPUTS / name, **keywords)
+    assert (len(problem.cells), len(problem.edges)) == (cells, edges)
+    assert [warning in str(each.message) for each in caught if warning] == [True] * len(caught)
+    assert len(caught) == bool(warning)
+
+
+def test_degrees_under_x_and_y_are_asked_about():
+    with pytest.raises(InputError, match="could be degrees; if so use --lon-column 'epsg_4326_x'"):
+        load(INPUTS / "degrees-named-xy.csv", x_column="epsg_4326_x", y_column="epsg_4326_y", **NEAR)
+    assert len(load(INPUTS / "degrees-named-xy.csv", x_column=2, y_column=3, **NEAR).edges) == 1
+
+
+def test_a_name_that_is_unique_takes_the_place_of_an_id_that_is_not():
+    assert load(INPUTS / "cell-name-id.csv", **NEAR).cells == ("S1A", "S1B", "S2A")
+
+
+def test_a_first_rank_that_is_blank_is_no_corner():
+    ranks = {"cell_ranks": INPUTS / "cell-ranks-first-blank.csv", "channel_ranks": INPUTS / "channel-ranks-3.csv"}
+    problem = load(INPUTS / "path3.txt", channels=3, **ranks)
+    assert (len(problem.edges), problem.ranks[0][0].tolist()) == (2, [0, 1, 2])

@@ -1,0 +1,112 @@
+"""Folders of scans. The recorded ones were printed by iw, on one host with five simulated radios."""
+
+import math
+import warnings
+
+import pytest
+from support import ROOT
+
+from stableband import InputError, load
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+RECORDED = ROOT / "examples" / "inputs" / "scans"
+WIDE = "\tHT operation:\n\t\t * secondary channel offset: above\n\t\t * STA channel width: any\n"
+WIDER = WIDE + "\tVHT operation:\n\t\t * channel width: 1 (80 MHz)\n\t\t * center freq segment 1: 42\n"
+
+
+def dev(number):
+    return f"phy#0\n\tInterface wlan0\n\t\taddr 02:00:00:00:00:{number:02x}\n\t\ttype AP\n"
+
+
+def bss(number, mhz, dbm, rest="\tSSID: x\n"):
+    return f"BSS 02:00:00:00:00:{number:02x}(on wlan0)\n\tfreq: {mhz}\n\tsignal: {dbm:.2f} dBm\n{rest}"
+
+
+@pytest.fixture
+def scans(tmp_path):
+    def write(**files):
+        for name, content in files.items():
+            (tmp_path / f"{name}.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path
+
+    return write
+
+
+def rate(*dbm_and_share):
+    interference = sum(10 ** (dbm / 10) * share for dbm, share in dbm_and_share)
+    return pytest.approx(20 * math.log2(1 + 10**-7.5 / (10**-9.5 + interference)))
+
+
+def test_recorded_scans_give_the_graph_and_only_the_foreign_network_interferes():
+    problem = load(RECORDED)
+    assert (problem.cells, problem.edges.tolist()) == (("hall", "lab", "yard"), [[0, 1], [0, 2], [1, 2]])
+    assert problem.utility.tolist() == [[rate((-30, 0.5)), rate((-30, 0.25)), rate()]] * 3
+    assert problem.modelled["model"] == "shannon-scans"
+
+
+def test_either_direction_at_the_threshold_makes_neighbours(scans):
+    folder = scans(
+        a=dev(1) + bss(2, 2412, -82) + bss(3, 2412, -83), b=dev(2) + bss(1, 2412, -90), c=bss(1, 2412, -95) + dev(3)
+    )
+    assert load(folder).edges.tolist() == [[0, 1]]
+    assert load(folder, threshold=-85).edges.tolist() == [[0, 1], [0, 2]]
+    assert load(folder).utility.tolist() == [[rate()] * 3] * 3
+
+
+def test_foreign_networks_add_up_over_the_channels_that_they_cover(scans):
+    heard = bss(7, "2412.0", -70) + bss(7, 2412, -75) + bss(8, 2412, -80, WIDE) + bss(9, 5180, -60, WIDER)
+    problem = load(scans(a=dev(1) + heard), channels="1,6,11,48,52")
+    assert problem.utility.tolist() == [[rate((-70, 1), (-80, 1)), rate((-80, 0.75)), rate(), rate((-60, 1)), rate()]]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace("\t", "    ").replace("\n", "\r"),
+        lambda text: "root@a:~# iw dev; iw dev wlan0 scan\n" + text.replace("(on wlan0)", " (on wlan0) -- associated"),
+        lambda text: text.encode().replace(b"SSID: x", b"SSID: \xff\x1b[2J\0\rBSS 02:00:00:00:00:02(on wlan0)"),
+        lambda text: text.replace("SSID: x", "SSID: signal: -10.00 dBm command failed"),
+    ],
+)
+def test_neither_the_saving_nor_a_strangers_ssid_changes_anything(scans, saved):
+    problem = load(scans(a=saved(dev(1) + bss(9, 2437, -70)), b=dev(2) + bss(9, 2437, -99)))
+    assert (problem.edges.tolist(), problem.utility[0].tolist()) == ([], [rate(), rate((-70, 1)), rate()])
+
+
+def test_what_is_in_doubt_is_said(scans):
+    percent = bss(2, 2412, 0).replace("0.00 dBm", "60/100")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        problem = load(scans(a=dev(1) + percent + "BSS 02:00:00:00:00:09(on wlan0)\n", b=dev(2), notes="Scans of May"))
+    said = "\n".join(str(each.message) for each in caught)
+    assert (problem.cells, len(problem.edges)) == (("a", "b"), 1)
+    for part in (
+        "no output of iw: 'notes.txt'",
+        "'a.txt', line 9",
+        "out of 100",
+        "nothing at all was heard in 'b.txt'",
+    ):
+        assert part in said
+
+
+@pytest.mark.parametrize(
+    ("files", "keywords", "cause"),
+    [
+        ({"notes": "hello"}, {}, "has none"),
+        ({"a": dev(1), "b": bss(1, 2412, -50)}, {}, "(?s)--skip-bad-rows.*'b.txt' lacks the output of `iw dev`"),
+        ({"a": dev(1) + "command failed: Device or resource busy (-16)\n"}, {}, "'a.txt', line 5: the scan failed"),
+        (dict.fromkeys("ab", dev(1) + bss(9, 2412, -50)), {}, "'a.txt' and 'b.txt' both scan from"),
+        ({"a": dev(1) + bss(9, 2412, -50)}, {"channels": "red,green"}, "Wi-Fi number"),
+    ],
+)
+def test_bad_scans_are_refused(scans, files, keywords, cause):
+    with pytest.raises(InputError, match=cause):
+        load(scans(**files), **keywords)
+
+
+def test_a_single_scan_points_to_its_folder():
+    with pytest.raises(InputError, match="give the folder"):
+        load(RECORDED / "hall.txt")
