@@ -8,6 +8,7 @@ from typing import Any
 
 from stableband.checker import judge
 from stableband.errors import InputError, quoted
+from stableband.guests import guest_channels
 from stableband.problem import Problem
 from stableband.solvers import Options, Solution
 from stableband.tables import as_number
@@ -37,11 +38,17 @@ def run_solver(problem: Problem, algorithm: str, options: Options) -> Solution:
 
 
 def solve(
-    problem: Problem, algorithm: str | None = None, *, seed: int = 0, timeout: float | None = 60.0
+    problem: Problem,
+    algorithm: str | None = None,
+    *,
+    seed: int = 0,
+    timeout: float | None = 60.0,
+    unserved: str = "off",
 ) -> dict[str, Any]:
     """Return a result: `status`, `assignment`, `conflicts`, `blocking_pairs`, `welfare` and more.
 
-    After `timeout` seconds a solver returns the best that it has.
+    After `timeout` seconds a solver returns the best that it has. With `unserved="share"`, `guests` gives a channel to
+    share for each cell that the assignment leaves without one.
 
     >>> import networkx as nx
     >>> result = solve(Problem(nx.path_graph("abc"), utility=[[5, 1], [4, 3], [2, 0]], channels=[1, 6]))
@@ -52,6 +59,8 @@ def solve(
         raise InputError(f"the seed must be a whole number, 0 or more, not {quoted(seed)}")
     if timeout is not None and not 0 <= (timeout := as_number(timeout, "the timeout")) < math.inf:
         raise InputError(f"the timeout must be 0 or more seconds, or None for no limit, not {timeout:g}")
+    if unserved not in ("off", "share"):
+        raise InputError(f"unserved is 'off' or 'share', not {quoted(unserved)}")
     seed = int(seed)
     algorithm = algorithm or default_algorithm(problem)
     started = time.perf_counter()
@@ -61,11 +70,14 @@ def solve(
     if solution.proved_unsolvable:
         assert result["status"] != "stable", "a solver proved unsolvable a problem that it solved"
         result["status"] = "unsolvable"
+    settings: dict[str, Any] = {"timeout": timeout}
+    if unserved == "share":
+        result["guests"], settings["unserved"] = guest_channels(problem, solution.held), unserved
     return result | {
         "algorithm": algorithm,
         "method": solution.method,
         "solver": solution.details,
         "seed": seed,
-        "settings": {"timeout": timeout},
+        "settings": settings,
         "timings": {"solve": seconds},
     }

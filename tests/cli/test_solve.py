@@ -1,7 +1,9 @@
 import json
 import os
+import shutil
 
 import networkx as nx
+import openpyxl
 import pytest
 from support import CASES, ROOT, stableband
 
@@ -90,3 +92,30 @@ def test_without_or_tools_only_the_searches_that_need_it_are_refused(tmp_path):
     assert "exhaustive" in stableband("solve", CASES / "all-tied.json", "--algorithm", "optimal", **without).stdout
     refusal = stableband("solve", CASES / "unsolvable-five.json", status=2, **without).stderr.splitlines()[-1]
     assert "needs OR-Tools" in refusal and "pip install ortools" in refusal and "--algorithm rpr" in refusal
+
+
+@pytest.mark.parametrize("suffix", [".json", ".csv", ".xlsx", ".geojson", ".graphml"])
+def test_guests_are_exported_but_are_no_part_of_the_assignment(tmp_path, suffix):
+    problem, plan = CASES / "all-tied.json", tmp_path / f"plan{suffix}"
+    done = stableband("solve", problem, "--unserved", "share", "-o", plan)
+    assert "Guests" in done.stdout and "'x' on 'B'" in done.stdout
+    if suffix == ".csv":
+        assert {"cell,channel,guest_channel", "x,,B", "y,B,"} < set(plan.read_text().splitlines())
+    elif suffix == ".xlsx":
+        assert ("x", None, "B") in list(openpyxl.load_workbook(plan).active.values)
+    else:
+        assert "guest" in plan.read_text()
+    checked = json.loads(stableband("check", problem, plan, "--json").stdout)
+    assert (checked["status"], checked["assignment"]["x"]) == ("stable", None)
+
+
+def test_the_plot_tells_guests_from_cells_that_are_off_air(tmp_path):
+    stableband("solve", CASES / "all-tied.json", "--unserved", "share", "--plot", tmp_path / "plan.svg")
+    picture = (tmp_path / "plan.svg").read_text()
+    assert "guest, sharing a channel (1)" in picture and "no channel" not in picture
+
+
+def test_scans_are_an_input_that_says_what_is_measured_and_is_never_overwritten(tmp_path):
+    scans = shutil.copytree(ROOT / "examples" / "inputs" / "scans", tmp_path / "scans")
+    assert "interference are measured; rates are modelled" in stableband("solve", scans).stdout
+    assert "would be lost" in stableband("import", scans, "-o", scans / "lab.txt", status=2).stderr

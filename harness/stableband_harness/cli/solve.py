@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -41,6 +41,10 @@ def solve(
     as_json: Json = False,
     seed: Seed = 0,
     timeout: Annotated[float, duration_option("Return the best answer found by then.", show_default="60s")] = 60.0,
+    unserved: Annotated[
+        Literal["off", "share"],
+        typer.Option(help="A cell with no channel stays off air, or shares one as a guest."),
+    ] = "off",
     inputs: InputOptions,
 ) -> None:
     """Solve a network in this process, and check the answer.
@@ -66,13 +70,13 @@ def solve(
         refuse_overwriting(plot, path, inputs)
     problem = read_input(path, inputs, seed)
     with located(path):
-        result = solving.solve(problem, algorithm, seed=seed, timeout=timeout)
+        result = solving.solve(problem, algorithm, seed=seed, timeout=timeout, unserved=unserved)
     if out is not None:
         if suffix == ".json":
             write_text(out, json.dumps(result, indent=1, ensure_ascii=False) + "\n")
         else:
             with noting_warnings():
-                write_assignment(problem, result["assignment"], out)
+                write_assignment(problem, result["assignment"], out, result.get("guests"))
         note(f"Wrote {out}")
     if plot is not None:
         with noting_warnings():

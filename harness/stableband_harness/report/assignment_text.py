@@ -19,6 +19,7 @@ _UNSETTLED = {
     "stopped": "Stopped early: the network had not yet settled.",
     "settling": "Settling: the network is still at work.",
 }
+_RATE_MODELS = ("shannon-rayleigh", "shannon-scans")
 _NOT_AIMING_AT_STABILITY = {
     "optimal": "seeks the highest welfare, not stability",
     **dict.fromkeys(("random", "best-of-random", "top-ranked"), "is a baseline, and does not seek stability"),
@@ -32,7 +33,11 @@ def result_lines(result: Result) -> list[str]:
             shown = "; ".join(form.format(*flaw) for flaw in flaws[:3])
             more = f"; and {len(flaws) - 3:,} more" if len(flaws) > 3 else ""
             lines.append(f"{name.capitalize()}s: {shown}{more}")
-    lines += [_served(result), _welfare(result)]
+    lines.append(_served(result))
+    if guests := result.get("guests"):
+        sharing = listed([f"{cell!r} on {channel!r}" for cell, channel in guests.items()], 3)
+        lines.append(f"Guests, who share a channel with neighbours and are outside the verdict: {sharing}")
+    lines.append(_welfare(result))
     if modelled := result.get("modelled"):
         lines.append(_modelled(modelled))
     if result.get("method"):
@@ -71,7 +76,7 @@ def _welfare(result: Result) -> str:
     if "cell_welfare" in result:
         sides = f"cells {_number(result['cell_welfare'])}, channels {_number(result['channel_welfare'])}"
         return f"{line} in total ({sides}; 1 is the most)"
-    return line + (" Mbit/s" if (result.get("modelled") or {}).get("model") == "shannon-rayleigh" else "")
+    return line + (" Mbit/s" if (result.get("modelled") or {}).get("model") in _RATE_MODELS else "")
 
 
 def _modelled(modelled: Mapping[str, Any]) -> str:
@@ -79,6 +84,11 @@ def _modelled(modelled: Mapping[str, Any]) -> str:
     if modelled.get("model") == "shannon-rayleigh":
         settings = f"{modelled.get('bandwidth_mhz')} MHz, mean SNR {modelled.get('snr_db')} dB".replace(".0 ", " ")
         return f"Rates are modelled, not measured: Shannon capacity with Rayleigh fading ({settings}, {seed})"
+    if modelled.get("model") == "shannon-scans":
+        snr = f"SNR {modelled.get('snr_db')} dB".replace(".0 ", " ")
+        return (
+            f"Neighbours and foreign interference are measured; rates are modelled: Shannon capacity ({snr} if quiet)"
+        )
     if modelled.get("model") == "random-rankings":
         return f"Rankings are modelled, not measured: drawn at random ({seed})"
     return "Preferences are modelled, not measured"

@@ -66,7 +66,10 @@ def _figure(problem: Problem, result: Result) -> Figure:
     ends = held[problem.edges]
     conflicts = problem.edges[(ends[:, 0] == ends[:, 1]) & (ends[:, 0] != NO_CHANNEL)]
     _lines(axes, placing.points[problem.edges], color=_PALE, linewidth=min(max(size / 14, 0.25), 0.9), zorder=1)
-    key = list(_cells(axes, problem, placing.points, held, size))
+    guests = {
+        cell_names(problem).positions[cell]: find(to, NO_CHANNEL) for cell, to in result.get("guests", {}).items()
+    }
+    key = list(_cells(axes, problem, placing.points, held, guests, size))
     if len(conflicts):
         line = _lines(axes, placing.points[conflicts], color=ALARM, linewidth=max(size / 6, 1), zorder=2)
         key.append((line, f"conflict ({len(conflicts):,})"))
@@ -106,7 +109,9 @@ def _marks(axes: Axes, points: Floats, size: float, **looks: Any) -> Line2D:
     return axes.plot(*points.T, linestyle="", markersize=size, rasterized=len(points) > _MOST_AS_VECTORS, **looks)[0]
 
 
-def _cells(axes: Axes, problem: Problem, points: Floats, held: Ints, size: float) -> Iterator[tuple[Line2D, str]]:
+def _cells(
+    axes: Axes, problem: Problem, points: Floats, held: Ints, guests: dict[int, int], size: float
+) -> Iterator[tuple[Line2D, str]]:
     """Draws them, and yields the entries for the key."""
     looks = {cell: look(channel) for cell, channel in enumerate(held.tolist()) if channel != NO_CHANNEL}
     # In the problem's order, not channel by channel: where cells crowd, the last channel would hide the others.
@@ -126,9 +131,26 @@ def _cells(axes: Axes, problem: Problem, points: Floats, held: Ints, size: float
         yield sample, f"channel {_shortened(problem.channels[channel], 16)} ({count:,})"
     if len(used) > _MOST_LISTED:
         yield Line2D([], [], linestyle=""), f"and {len(used) - _MOST_LISTED:,} more"
-    if len(without := points[held == NO_CHANNEL]):
+    if guests:
+        yield _guests(axes, problem, points, guests, size), f"guest, sharing a channel ({len(guests):,})"
+    if len(without := points[np.setdiff1d(np.flatnonzero(held == NO_CHANNEL), list(guests))]):
         marks = _marks(axes, without, 0.8 * size, marker="o", mfc="white", mec=_GREY, mew=max(size / 18, 0.3), zorder=3)
         yield marks, f"no channel ({len(without):,})"
+
+
+def _guests(axes: Axes, problem: Problem, points: Floats, guests: dict[int, int], size: float) -> Line2D:
+    """Hollow diamonds in their channels' colours. Returns the sample for the key."""
+    rims, width = [look(channel).colour for channel in guests.values()], max(size / 10, 0.4)
+    hollow: dict[str, Any] = {"marker": "D", "edgecolors": rims, "linewidths": width, "zorder": 3}
+    many = len(guests) > _MOST_AS_VECTORS
+    axes.scatter(
+        points[list(guests), 0], points[list(guests), 1], (0.75 * size) ** 2, "white", rasterized=many, **hollow
+    )
+    for cell, channel in guests.items() if size >= _LABELLED else ():
+        (x, y), text = points[cell], _shortened(problem.channels[channel], 4)
+        font = size * min(0.45, 0.8 / len(text))
+        axes.text(x, y, text, color=_INK, size=font, ha="center", va="center_baseline", zorder=3.2)
+    return Line2D([], [], linestyle="", marker="D", markersize=0.75 * size, mfc="white", mec=_INK)
 
 
 def _names(axes: Axes, problem: Problem, points: Floats, size: float, points_per_unit: float) -> None:
@@ -168,6 +190,8 @@ def _captions(
     verdict = result_lines(result)[0].partition(". ")[0].rstrip(".")
     served = f"{result['served']:,} of {counted(result['cells'], 'cell')} served by {result['algorithm']}"
     modelled = ["Preferences are modelled, not measured."] if problem.modelled else []
+    if problem.modelled and problem.modelled.get("model") == "shannon-scans":
+        modelled = ["Neighbours and interference are measured; rates are modelled."]
     axes.set_title(verdict, loc="left", weight="bold", size=11, pad=8 + 11 * (1 + len(modelled + placing.notes)))
     lines = [f"{served}; {counted(len(problem.edges), 'edge')}.", *modelled, *placing.notes]
     corner: dict[str, Any] = {"xycoords": "axes fraction", "xytext": (0, 4), "textcoords": "offset points"}
