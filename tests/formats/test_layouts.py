@@ -27,6 +27,7 @@ BY_NUMBER = {"source_column": 1, "target_column": 2}
         "A,B,C,D\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n",
         "A,0,1,1,0\nB,1,0,1,0\nC,1,1,0,1\nD,0,0,1,0\n",
         '"","V1","V2","V3","V4"\n"A",0,1,1,0\n"B",1,0,1,0\n"C",1,1,0,1\n"D",0,0,1,0\n',
+        ",A,B,C,D,Total,Remarks\nA,0,1,1,0,2,new\nB,1,0,1,0,2,\nC,1,1,0,1,3,\nD,0,0,1,0,1,old\nTotal,2,2,3,1,8,\n",
         "A B C\nB C\nC D\n",
         "A,B,C\nB,C,\nC,D,\nD,,\n",
         "A,B,C\nB\nC,B,D\nD\n",
@@ -153,6 +154,7 @@ def test_a_data_row_is_never_taken_for_a_header(edges_in, text, keywords, edges,
     [
         "observer,heard,dBm\nA,B,-82\nB,A,-90\nC,A,-60\nC,B,-81.5\nD,C,-70\nD,A,-83\nD,B,\n",
         "RSSI (dBm);Time;AP;Neighbor AP\n-90;1;A;B\n-70,5;2;A;B\n-60;1;C;A\n-60;1;C;B\n-60;1;C;D\n-99;1;D;A\n",
+        "observer,heard,dBm,by\n" + "A,B,,me\n" * 70 + "A,B,-70,\nA,C,-70,\nB,C,-70,\nC,D,-70,\nA,D,-91,\n",
         "A B -70\nA C -70\nB C -70\nC D -70\nA D -91\n",
         "ap,bssid,signal\nA,B,-70 dBm\nA,C,−70 dBm\nB,C,-70 dBm\nC,D,-70 dBm\nA,D,-91 dBm\n",
         "tx,rx,rssi_ab,rssi_ba,noise_dbm\nA,B,-70,-90,-95\nA,C,-90,-70,-95\nB,C,-1,,-95\nC,D,-70,0,-95\nA,D,-91,0,-20\n",
@@ -176,6 +178,8 @@ def test_cells_interfere_if_either_hears_the_other_at_the_threshold(read, edges_
         ("observer,heard,rssi mean,rssi max\na,b,-70,-60\n", {}, "choose with --signal-column"),
         (",a,b,c\na,0,1,1\nb,1,0,1\n", {}, "no row for 'c'"),
         (",a,b,c\na,0,1,1\nb,1,0,l\nc,1,1,0\n", {}, "line 3: 'l' is not an entry"),
+        ("observer,heard,dBm\na,b,70\n", {}, "'70' is not a level in dBm"),
+        (",a,b\na,0,1\nb,1,0\nc,1,1\n", {}, "no column for 'c'"),
         ("a b\n", {"read_as": "matrix"}, "not a square"),
     ],
 )
@@ -187,3 +191,8 @@ def test_bad_input_is_refused_with_its_place_and_cause(read, text, keywords, cau
 def test_a_signal_that_is_not_in_dbm_is_not_used_in_silence(edges_in):
     assert edges_in("source,target,signal\na,b,70\n", "is not in dBm") == "a-b"
     assert edges_in("source,target,lon\na,b,-93.2\n") == "a-b"
+
+
+def test_an_address_in_two_spellings_is_one_cell_but_a_name_is_not(read):
+    assert len(read("observer,heard\n02:00:00:00:00:0a,b\nb,02-00-00-00-00-0A\n").cells) == 2
+    assert len(read("source,target\nhall,lab\nlab,Hall\n", "only in letter case").cells) == 3

@@ -13,6 +13,7 @@ from stableband.errors import InputError, located, quoted, some
 from stableband.formats.graphs.links import LINK_OPTIONS, LinkFilter
 from stableband.formats.guesses.ends import find_ends, lists_among, lists_neighbours
 from stableband.formats.guesses.headers import first_row_is
+from stableband.formats.guesses.identity import other_spellings
 from stableband.formats.guesses.links import names_a_type
 from stableband.formats.guesses.shapes import are_edges, are_separations, heads_something_else
 from stableband.formats.network import Network
@@ -156,6 +157,7 @@ def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: Bad
     if weighted and not links.levels:
         warn(_WEIGHTS)
     found.expand_lists(table.header[target])
+    found.merge_spellings()
     if found.alone and not lists_neighbours(table.header[target]):
         warn(f"a name alone on its {table.place} was read as a cell, with no edge: {some(found.alone)}")
     kind = "table of signal levels" if links.levels else "edge list"
@@ -191,16 +193,26 @@ class Pairs:
 
     def expand_lists(self, heading: str) -> None:
         """Replace each second name that is a list of cells with its members."""
-        names, lines = list(self.numbers), self._lines
+        names = list(self.numbers)
         sources = {names[number] for number in np.unique(self._ends[:, 0]).tolist()}
         if not (lists := lists_among(sources, [name for name in names if name not in sources], heading)):
             return
         if any(len(members) > 1 for members in lists.values()):
             understood("several neighbours to a row")
+        self._rename(lists)
+
+    def merge_spellings(self) -> None:
+        """Two programs may write one address in two ways."""
+        if spellings := other_spellings(self.numbers):
+            understood("each address in one spelling")
+            self._rename({name: [first] for name, first in spellings.items()})
+
+    def _rename(self, meanings: dict[str, list[str]]) -> None:
+        names, lines = [meanings.get(name, [name]) for name in self.numbers], self._lines
         self._gather(
-            (lines[b], names[a], member, is_edge)
+            (lines[b], names[a][0], member, is_edge)
             for (a, b), is_edge in zip(self._ends.tolist(), self._are_edges.tolist(), strict=True)
-            for member in (lists.get(names[b], [names[b]] * (a != b)) or [""])
+            for member in (names[b] * (a != b) or [""])
         )
 
     def network(self, format: str) -> Network:

@@ -13,7 +13,7 @@ from stableband.arrays import Floats
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats.graphs.links import report_levels
 from stableband.formats.guesses.links import are_levels
-from stableband.formats.guesses.shapes import Square, matrix_entry
+from stableband.formats.guesses.shapes import Square, is_total, matrix_entry
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import METRES, ReadOptions, parse_distance
@@ -94,12 +94,15 @@ def _rows(square: Square, numbers: dict[str, int], bad: BadRows) -> Iterator[tup
         place = f"{table.place} {number}"
         if square.labelled:
             label, row = as_label(clean(row[0])), row[1:]
-            if square.columns and label not in numbers and label.lower() in ("total", "sum"):
+            if square.columns and label not in numbers and is_total(label):
                 continue
+            if not label:
+                raise InputError(f"{place}: this row of the matrix has no label")
             cell = numbers.setdefault(label, len(numbers))
             limits.check_size(len(numbers))
             if seen.setdefault(cell, number) != number:
                 raise InputError(f"{place}: a second row for {quoted(label)}, after {table.place} {seen[cell]}")
+        row = row[: square.size] + row[square.size + square.margin :]
         if extent(row) > square.size:
             bad.add(number, f"{place}: {extent(row):,} entries in a matrix of {counted(square.size, 'column')}")
             row = []

@@ -1,9 +1,11 @@
 """Which column names the cells, and which rows are sightings of one transmitter."""
 
 import re
+from collections.abc import Iterable
 
 from stableband.errors import quoted
 from stableband.formats.guesses.links import holds_levels
+from stableband.formats.notes import listed, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import BLANKS
@@ -80,6 +82,23 @@ def plain_address(text: str) -> str:
     """An address in one spelling. One that stands for no address is empty."""
     plain = re.sub("[:.-]", "", text).lower() if _MAC.fullmatch(text) else text.lower()
     return "" if plain in BLANKS or plain in ("0" * 12, "f" * 12) else plain
+
+
+def other_spellings(names: Iterable[str]) -> dict[str, str]:
+    """Each MAC address that an earlier name spells otherwise, with that name. Other names stay apart."""
+    first: dict[str, str] = {}
+    spellings, alike = {}, []
+    for name in names:
+        is_mac = len(name) in (14, 17) and _MAC.fullmatch(name)
+        if (earlier := first.setdefault((plain_address(name) if is_mac else "") or name.casefold(), name)) == name:
+            continue
+        if is_mac:
+            spellings[name] = earlier
+        elif len(name) > 2:
+            alike.append(f"{quoted(earlier)} and {quoted(name)}")
+    if alike:
+        warn(f"names that differ only in letter case were read as different cells: {listed(alike, 3)}")
+    return spellings
 
 
 def strength_column(table: Table) -> int | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from itertools import islice
 
 from stableband.errors import InputError
 from stableband.formats.notes import warn
@@ -72,7 +73,7 @@ def level_columns(table: Table, ends: Collection[int], options: ReadOptions) -> 
     """The columns of signal levels: one, or one for each direction."""
     if options.signal_column is not None:
         column = table.named(options.signal_column, "--signal-column")
-        if table.sample(column) and not holds_levels(table.sample(column)):
+        if not _heard_in(table, column):
             raise InputError(f"--signal-column: {table.heading(column)} does not hold levels in dBm, such as -70")
         return [column]
     others = [column for column in range(min(len(table.header), 200)) if column not in ends]
@@ -82,7 +83,7 @@ def level_columns(table: Table, ends: Collection[int], options: ReadOptions) -> 
     unnamed = [c for c in others if not headings.is_known(table.header[c]) or "value" in words[c]]
     unnamed = [c for c in unnamed if not words[c] & _NOT_LEVELS and (len(others) == 1 or options.threshold is not None)]
     for candidates in (named, unnamed):
-        found = [column for column in candidates if holds_levels(table.sample(column))]
+        found = [column for column in candidates if _declares_levels(words[column]) or _heard_in(table, column)]
         # Beside a neighbour's level, that of the serving cell says nothing of interference.
         found = [column for column in found if not words[column] & {"serving", "own"}] or found
         if len(found) == 2 and candidates is named and _both_ways(words[found[0]] ^ words[found[1]]):
@@ -97,6 +98,16 @@ def level_columns(table: Table, ends: Collection[int], options: ReadOptions) -> 
     if named := [column for column in named if table.sample(column)]:
         warn(f"{table.heading(named[0])} is not in dBm, so it plays no part: every listed pair interferes")
     return []
+
+
+def _declares_levels(words: set[str]) -> bool:
+    return "dbm" in words and words <= _LEVELS
+
+
+def _heard_in(table: Table, column: int) -> bool:
+    """Whether a column holds levels. It may begin with any number of pairs that were not heard."""
+    texts = (text for _, row in table.rows() for text in row[column : column + 1])
+    return holds_levels(list(islice((text for text in texts if parse_level(text) not in (0, -math.inf)), 60)))
 
 
 def _both_ways(difference: set[str]) -> bool:

@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from stableband.arrays import Floats
+from stableband.errors import InputError, some
 from stableband.formats.guesses.ends import is_end_heading
 from stableband.formats.guesses.headers import shape_of
 from stableband.formats.guesses.links import are_levels, holds_levels, names_a_type
@@ -33,6 +34,8 @@ class Square:
     """The labels above the columns, if they name the cells."""
     labelled: bool
     """Whether each row starts with its label."""
+    margin: int = 0
+    """How many columns on its right hold something else."""
 
 
 def matrix_entry(text: str) -> float | None:
@@ -55,30 +58,53 @@ def _starts(table: Table) -> Iterator[list[Row]]:
 def labelled_square(table: Table) -> Square | None:
     """A matrix whose rows have the labels of its columns."""
     for (number, first), *body in _starts(table):
-        names = [as_label(row[0]) for _, row in body]
+        body = [row for row in body if not is_total(row[1][0]) or row is not body[-1]]
         # R, and whoever separates with spaces, leaves out the corner.
         for cornered in (False, True):
-            labels = list(map(as_label, first[cornered : extent(first)]))
-            corner = _corner(body, len(labels), labelled=True)
-            if min(len(labels), len(body)) < 2 or len(set(labels) - {""}) < len(labels) or corner is None:
+            if not cornered and (table.delimiter is None or all(len(row) <= extent(first) for _, row in body)):
                 continue
-            if not cornered and (table.delimiter is None or max(len(row) for _, row in body) <= len(labels)):
-                continue
-            shared, levels = len(set(names).intersection(labels)), are_levels(corner.ravel().tolist())
-            if len(set(names)) < len(names) or (shared < len(names) and not (levels and 2 * shared > len(names))):
-                continue
-            if not any(extent(row) > 1 for _, row in body) or (
-                shared < len(labels) and not cornered and len(body) < 50
-            ):
-                continue
-            # With numbers for labels, this could also be edges, a matrix with no labels, or utilities.
-            if cornered and is_number(first[0]):
-                sure = len(labels) > 2 and (levels or set(corner.ravel()) <= {0, 1})
-            else:
-                sure = not all(map(is_number, labels)) or levels or _is_a_graph(corner, small=False)
-            if sure:
-                return Square(table.below(number, []), len(labels), labels, True)
+            written = list(map(as_label, first[cornered : extent(first)]))
+            labels = _without_margin(written, body)
+            if _match(labels, body, first[0] if cornered else None):
+                below = table.below(number, [])
+                return Square(below, len(labels), labels, True, margin=len(written) - len(labels))
     return None
+
+
+def is_total(label: str) -> bool:
+    return headings.key(label) in headings.TOTALS
+
+
+def _without_margin(labels: list[str], body: list[Row]) -> list[str]:
+    """Totals and remarks may stand to the right of a matrix."""
+    names, size = {as_label(row[0]) for _, row in body}, len(labels)
+    while size > max(2, len(labels) - 3) and labels[size - 1] not in names:
+        texts = [text for _, row in body for text in row[size : size + 1] if text]
+        if not is_total(labels[size - 1]) and not (texts and all(matrix_entry(text) is None for text in texts)):
+            break
+        size -= 1
+    return labels[:size]
+
+
+def _match(labels: list[str], body: list[Row], corner_label: str | None) -> bool:
+    """Whether these are the labels and the rows of one matrix."""
+    names = [as_label(row[0]) for _, row in body]
+    if min(len(labels), len(body)) < 2 or any(len(set(each) - {""}) < len(each) for each in (labels, names)):
+        return False
+    if (corner := _corner(body, len(labels), labelled=True)) is None or not any(extent(row) > 1 for _, row in body):
+        return False
+    lacking, levels = [name for name in names if name not in labels], are_levels(corner.ravel().tolist())
+    numbered, most = all(map(is_number, labels)), 2 * len(lacking) < len(names)
+    if lacking and most and corner_label == "" and not (levels or numbered):
+        raise InputError(f"it looks like a matrix, but has no column for {some(lacking)}")
+    if lacking and not (levels and most):  # some observers may have been heard by nobody
+        return False
+    if corner_label is None and len(names) < min(len(labels), 50):
+        return False
+    # With numbers for labels, this could also be edges, a matrix with no labels, or utilities.
+    if corner_label and is_number(corner_label):
+        return len(labels) > 2 and (levels or set(corner.ravel()) <= {0, 1})
+    return not numbered or levels or _is_a_graph(corner, small=False)
 
 
 def other_square(table: Table, asked: bool) -> Square | None:

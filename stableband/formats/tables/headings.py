@@ -83,7 +83,7 @@ def words(heading: str) -> tuple[str, ...]:
     (('site', 'latitude', 'n'), ('langengrad',))
     """
     plain = "".join(char for char in unicodedata.normalize("NFKD", heading[:200]) if not unicodedata.combining(char))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", plain))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", plain).replace("dBm", "Dbm"))
     return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
