@@ -34,6 +34,9 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "keys": ("services", "keys"),
 }
 
+_BROKEN_PIPE = 141
+"""As after SIGPIPE, which Windows lacks."""
+
 
 def _version(asked: bool) -> None:
     if asked:
@@ -77,4 +80,4 @@ def main() -> None:
         sys.exit(2 if isinstance(error, InputError | SetupError) else 3)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(128 + signal.SIGPIPE)
+        sys.exit(_BROKEN_PIPE)

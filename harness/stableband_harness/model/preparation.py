@@ -1,6 +1,7 @@
 """Check that a problem, its settings and a stage go together, and fill in every default."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ MAX_PROCESS_EDGES = 50_000
 MAX_CONTAINERS = 500
 MAX_SIMULATED = 200_000
 
+_MACOS_PORTS = 16_384
 _FULL_TRACE_EDGES = 10_000
 
 
@@ -102,5 +104,8 @@ def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, on: str)
         raise InputError(f"{cells:,} cells is past the limit of {MAX_PROCESSES:,} processes; use --on sim")
     if on != "sim" and (edges := len(problem.edges)) > MAX_PROCESS_EDGES:
         raise InputError(f"{edges:,} edges is past the limit of {MAX_PROCESS_EDGES:,} for processes; use --on sim")
+    # Each cell listens on a port, and dials its neighbours, the controller and the harness from others.
+    if on == "processes" and sys.platform == "darwin" and (ports := 2 * len(problem.edges) + 3 * cells) > _MACOS_PORTS:
+        raise InputError(f"this run needs {ports:,} ports, and macOS has {_MACOS_PORTS:,}; use --on sim, or Linux")
     if on == "docker" and cells > MAX_CONTAINERS:
         raise InputError(f"{cells:,} cells is past the limit of {MAX_CONTAINERS} containers; use --on processes")

@@ -4,10 +4,9 @@ import hashlib
 import json
 import os
 import re
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -133,23 +132,26 @@ def _json(path: Path) -> dict[str, Any]:
 @contextmanager
 def locked(folder: Path, shown: Path | None = None) -> Iterator[None]:
     """The system lifts the lock however its holder ends, so none is ever stale."""
-    taken = InputError(f"{shown or folder}: another run is writing there; choose another --out")
-    if sys.platform == "win32":  # it cannot lock a folder, but it removes this file when the holder ends
+    with ExitStack() as stack:
         try:
-            handle = os.open(folder / f"{LEDGER}.lock", os.O_CREAT | os.O_EXCL | getattr(os, "O_TEMPORARY", 0))
-        except (FileExistsError, PermissionError):
-            raise taken from None
-    else:
-        handle = os.open(folder, os.O_RDONLY)
-    try:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):  # some network file systems have no locks
-                try:
-                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise taken from None
+            _lock(folder, stack)
+        except (BlockingIOError, FileExistsError):
+            raise InputError(f"{shown or folder}: another run is writing there; choose another --out") from None
         yield
-    finally:
-        os.close(handle)
+
+
+def _lock(folder: Path, stack: ExitStack) -> None:
+    try:
+        import fcntl
+    except ImportError:  # Windows cannot lock a folder, but it removes a temporary file when its holder ends
+        path = folder / f"{LEDGER}.lock"
+        handle = os.open(path, os.O_CREAT | os.O_EXCL | getattr(os, "O_TEMPORARY", 0))
+        stack.callback(path.unlink, missing_ok=True)
+        stack.callback(os.close, handle)
+        return
+    stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:  # any other means a network file system that has no locks
+        if isinstance(error, BlockingIOError):
+            raise
