@@ -74,6 +74,10 @@ def simulate(document, *scenario, **settings):
         return network.close(), network.trace
 
 
+def named(network, name, **fields):
+    return [each for each in network.trace if each["event"] == name and fields.items() <= each.items()]
+
+
 def until(condition, patience=90):
     """Its first true value."""
     deadline = time.monotonic() + patience

@@ -4,9 +4,9 @@ from random import Random
 from statistics import fmean, pstdev
 
 import pytest
-from networks import event, geometric, simulate
+from networks import event, geometric, named
 
-from stableband_agent.links import LinkFaults
+from stableband_agent.links import LinkFaults, LinkPlan, LinkRule, Links
 
 TRIO = {
     "channels": ["1"],
@@ -30,22 +30,33 @@ def test_the_latency_is_the_mean_of_each_distribution(faults, deviation):
     assert (fmean(delays), pstdev(delays)) == pytest.approx((0.05, deviation), rel=0.03)
 
 
-def test_loss_and_duplication_come_at_their_rates():
-    _, events = simulate(geometric(150), latency=0.01, loss=0.3, duplicate=0.2)
-    sends = [each for each in events if each["event"] == "send"]
-    copies = sum("duplicate" in each for each in sends)
-    assert sum(each["event"] == "drop" for each in events) / len(sends) == pytest.approx(0.3, abs=0.03)
-    assert copies / (len(sends) - copies) == pytest.approx(0.2, abs=0.03)
+def test_loss_and_duplication_come_at_their_rates(network):
+    town = network(geometric(150), on="sim", latency="10ms", loss=0.3, duplicate=0.2)
+    town.settle()
+    sends, copies = len(named(town, "send")), len(named(town, "send", duplicate=True))
+    assert len(named(town, "drop")) / sends == pytest.approx(0.3, abs=0.03)
+    assert copies / (sends - copies) == pytest.approx(0.2, abs=0.03)
 
 
 @pytest.mark.parametrize("reorder", [0, 0.3])
-def test_messages_overtake_only_when_asked_to(reorder):
-    _, events = simulate(geometric(40), latency=0.01, reorder=reorder, backoff=0)
-    links = {}
-    for each in events:
-        if each["event"] == "recv":
-            links.setdefault((each["peer"], each["node"]), []).append(int(each["msg"].split("-")[1]))
+def test_messages_overtake_only_when_asked_to(network, reorder):
+    town, links = network(geometric(40), on="sim", latency="10ms", reorder=reorder, backoff=0), {}
+    town.settle()
+    for each in named(town, "recv"):
+        links.setdefault((each["peer"], each["node"]), []).append(int(each["msg"].split("-")[1]))
     assert any(order != sorted(order) for order in links.values()) == bool(reorder)
+
+
+def test_a_later_rule_wins_and_those_that_it_replaces_are_forgotten():
+    links = Links(LinkPlan())
+    for number in range(1000):
+        links.change(LinkRule(None, None, None, "loss", 0.5))
+        links.change(LinkRule("a", "b", None, "loss", number / 1000))
+        links.change(LinkRule(f"far {number}", "c", None, "loss", 1.0))
+    assert (links.between("a", "b").loss, links.between("b", "a").loss) == (0.999, 0.5)
+    assert len(links.plan(["a", "b"]).rules) == 2
+    links.change(LinkRule(None, "b", None, "loss", 0.1))
+    assert Links(links.plan(["a"])).between("a", "b").loss == 0.1
 
 
 @pytest.mark.parametrize(
@@ -59,8 +70,9 @@ def test_messages_overtake_only_when_asked_to(reorder):
         (event(1, "partition", "c", one_way="in"), "bc *c"),
     ],
 )
-def test_a_fault_reaches_just_its_links(fault, cut):
+def test_a_fault_reaches_just_its_links(network, fault, cut):
     """`*` is the controller, which speaks only when spoken to."""
-    _, events = simulate(TRIO, fault, event(8, "heal"))
-    dropped = {(each["node"] or "*") + (each["peer"] or "*") for each in events if each["event"] == "drop"}
+    trio = network(TRIO, on="sim", scenario=[fault])
+    trio.wait("8s")
+    dropped = {(each["node"] or "*") + (each["peer"] or "*") for each in named(trio, "drop")}
     assert dropped == set(cut.split())

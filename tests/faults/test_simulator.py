@@ -4,8 +4,10 @@ import os
 
 import pytest
 from hypothesis import given
-from networks import PAIR, event, geometric, run, simulate
+from networks import PAIR, event, geometric, run
 from reference import algorithm_1, documents
+
+from stableband_harness import Network
 
 
 @pytest.mark.parametrize("rankings", [False, True], ids=["dssar", "rpr"])
@@ -27,7 +29,8 @@ def test_one_seed_gives_one_trace_whatever_the_hash_seed(tmp_path, rankings):
 @pytest.mark.parametrize("protocol", ["acked", "timer", "csma"])
 @given(documents(rankings=False))
 def test_with_no_delay_every_protocol_gives_dssars_answer(protocol, document):
-    result, _ = simulate(document, protocol=protocol)
+    with Network(document, on="sim", protocol=protocol) as network:
+        result = network.settle()
     assert (result["assignment"], result["safety_violations"]) == (algorithm_1(document), 0)
 
 
@@ -38,15 +41,15 @@ def test_the_papers_mechanisms_fail_once_news_is_slower_than_the_gap_between_bac
     assert run(tmp_path, PAIR, *flags, "500ms", status=1).result["conflicts"] == [["a", "b"]]
 
 
-def test_carrier_sensing_sends_no_message():
-    result, _ = simulate(geometric(30), protocol="csma")
+def test_carrier_sensing_sends_no_message(network):
+    result = network(geometric(30), on="sim", protocol="csma").settle()
     assert result["messages"]["protocol"] == 0
     assert any(result["assignment"].values())
 
 
 @pytest.mark.parametrize("latency", [0, 0.01, 0.2])
-def test_the_defaults_serve_any_latency(latency):
+def test_the_defaults_serve_any_latency(network, latency):
     document = geometric(100, 8, degree=12)
-    result, _ = simulate(document, latency=latency)
+    result = network(document, on="sim", latency=latency).settle()
     assert (result["assignment"], result["suspicions"]) == (algorithm_1(document), 0)
     assert result["messages"]["protocol"] <= 5 * len(document["edges"])
