@@ -82,6 +82,8 @@ class Links:
         self.kinds: set[str] = set()
         """The kinds of message that rules name."""
         self._slowest = {"latency": plan.base.latency, "jitter": plan.base.jitter}
+        self._worst = plan.base
+        """The worst of each field among the rules in force, with the widest distribution."""
         self._known: dict[tuple[str, str, str | None], LinkFaults | None] = {}
         for rule in plan.rules:
             self.change(rule)
@@ -97,7 +99,13 @@ class Links:
         """No message has been delayed for longer, on any link and at any time."""
         return (_LONGEST_TAIL + 4) * self._slowest["latency"] + self._slowest["jitter"] + 0.05
 
+    def all_deliver_within(self, delay: float) -> bool:
+        """True only if every link delivers, and few messages take longer than this."""
+        return not self.cuts and self._worst.loss < 1 and self._worst.slow_delay < delay
+
     def change(self, rule: LinkRule) -> None:
+        worst = "exponential" if rule.field == "distribution" else max(getattr(self._worst, rule.field), rule.value)
+        self._worst = self._worst._replace(**{rule.field: worst})  # type: ignore[arg-type]
         if rule.kind:
             self.kinds.add(rule.kind)
         if rule.field in self._slowest:
@@ -117,6 +125,7 @@ class Links:
         if not side:
             self._rules.clear()
             self.kinds.clear()
+            self._worst = self.base
         self._known.clear()
 
     def plan(self, senders: Iterable[str]) -> LinkPlan:

@@ -16,6 +16,7 @@ from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult, Unsettled
 from stableband_harness.model.scenario import last_time
 from stableband_harness.model.verbs import LINK_ACTIONS, PREFERENCE_ACTIONS, Moment, ScenarioEvent
+from stableband_harness.model.world import World
 from stableband_harness.network.settling import Settling
 from stableband_harness.network.verdict import Judge
 from stableband_harness.stages.stage import Stage, Surroundings
@@ -41,6 +42,8 @@ class Loop:
         self.settled_at = self.event_at = 0.0
         self.timed_out = False
         """Whether the last thing that happened is that `settle` ran out of time."""
+        self._unshaken = False
+        """The last event cannot have unsettled the network, so there is no need to look at every cell."""
         self._judge = Judge(setup, self.world, self.recorder)
 
     def start(self, stage: Stage) -> None:
@@ -110,7 +113,7 @@ class Loop:
     def do(self, event: ScenarioEvent) -> None:
         """The event must `fit`."""
         stage, world = self.stage, self.world
-        self._announce(event)
+        was_sound = self._announce(event) and self._settling.links_are_sound
         do, names = event.do.removesuffix("-controller"), processes_named(event)
         # A process ends before the world says so: the controller must never report a cell gone that is still on air.
         for name in names:
@@ -129,7 +132,8 @@ class Loop:
         elif do == "kill":  # no news in it, but their answers will be from after the death
             stage.update(peer for name in names for peer in world.neighbours.get(name, world.neighbours))
         elif do in LINK_ACTIONS:
-            stage.rewire([CONTROLLER, *world.neighbours])
+            stage.rewire(_at_the_ends(world, event))
+            self._unshaken = was_sound and self._settling.links_are_sound
         elif do in PREFERENCE_ACTIONS:
             stage.update(event.cells or world.neighbours)
 
@@ -171,17 +175,19 @@ class Loop:
         self._announce(event)
         apply(self.world, event)
 
-    def _announce(self, event: ScenarioEvent) -> None:
-        """An event whose time had passed before its turn came counts from the time of the one before it."""
+    def _announce(self, event: ScenarioEvent) -> bool:
+        """Returns whether the network had settled. An event that is overdue counts from the one before it."""
         self._look_back()
-        now = self.stage.now
+        now, was_settled = self.stage.now, self.settled or self._unshaken
         at = self.event_at = max(event.at.time if event.at else now.time, self.event_at)
         just_settled = self.settled and self.settled_at == now.time if self.stage.virtual else event.at is None
         self.history.append(replace(event, at=None if just_settled else Moment(at, now.step)))
         self.settled = self.timed_out = False
         self.stage.record(harness_event(now.time, "fault", at=at, do=event.do, **event.fields))
+        return was_settled
 
     def _unsettle(self) -> None:
+        self._unshaken = False
         if self.settled:
             self.settled = False
             self.stage.interrupt()
@@ -193,7 +199,15 @@ class Loop:
 
     def _look(self, time: float) -> None:
         self._progress("cells on air", len(self.recorder.safety.on_air), len(self.world.neighbours))
-        if self._settling.settled(time):
+        if self._unshaken or self._settling.settled(time):
             self.settled, self.settled_at = True, time
             self._judge.settled()
             self.stage.record(harness_event(time, "settled"))
+
+
+def _at_the_ends(world: World, event: ScenarioEvent) -> list[str]:
+    """The processes at either end of the links that an event changes."""
+    named = [*event.cells, *(cell for link in event.fields.get("links", ()) for cell in link)]
+    if not named or (event.fields.get("controller") and not event.cells):
+        return [CONTROLLER, *world.neighbours]
+    return [*dict.fromkeys([CONTROLLER, *named, *(peer for cell in event.cells for peer in world.neighbours[cell])])]

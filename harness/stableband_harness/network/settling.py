@@ -51,11 +51,16 @@ class Settling:
         self._reclaims = self._rules.on_silence == "reclaim"
         self._statuses: dict[str, Status | None] = {}
         self._names: list[str] = []
-        self._resume_from, self._now = 0, 0.0
+        self._resume_from, self._now, self._sound = 0, 0.0, False
+
+    @property
+    def links_are_sound(self) -> bool:
+        """Every link is open and quick. A change from one such state to another cannot unsettle anything."""
+        return self._world.links.all_deliver_within(self._rules.probing / 8)
 
     def settled(self, now: float) -> bool:
         """Starts where the last call found a wait, so that most calls look at one process."""
-        self._statuses, self._now = {}, now
+        self._statuses, self._now, self._sound = {}, now, self.links_are_sound
         if len(self._names) != len(self._world.neighbours) + 1:
             self._names = [CONTROLLER, *self._world.neighbours]
         for step in range(len(self._names)):
@@ -67,7 +72,7 @@ class Settling:
 
     def waits(self, now: float) -> list[Wait]:
         """Those that are stuck come before those that merely lack their news."""
-        self._statuses, self._now = {}, now
+        self._statuses, self._now, self._sound = {}, now, self.links_are_sound
         waits = {wait.name: wait for wait in self._expected()}
         waits |= {name: wait for name in (CONTROLLER, *self._world.neighbours) if (wait := self._wait(name))}
         return sorted(waits.values(), key=lambda wait: wait.why in (_BEHIND, _EXPECTING))
@@ -106,7 +111,7 @@ class Settling:
                 (other.version, NEVER) if other.version == _UNHEARD else (other.version,)
             ):
                 yield neighbour, _BEHIND
-            elif self._reclaims:
+            elif self._reclaims and not self._sound:
                 yield neighbour, self._may_fall_silent(neighbour, cell)
         if (passage := self._passage(CONTROLLER, cell)) != "open":
             yield CONTROLLER, self._across_a_gap(passage, trusts=False)
@@ -127,7 +132,7 @@ class Settling:
                 yield cell, self._across_a_gap(passage, trusts=watches and trusts)
             elif not trusts or (other := self._status(cell)) is None or other.briefed[CONTROLLER][0] != registered:
                 yield cell, _BEHIND
-            elif watches:
+            elif watches and not self._sound:
                 yield cell, self._may_fall_silent(cell, CONTROLLER)
 
     def _across_a_gap(self, passage: _Passage, trusts: bool) -> str:
@@ -147,6 +152,8 @@ class Settling:
         links = self._world.links
         if sender in self._world.down:
             return "closed"
+        if self._sound:
+            return "open"
         if not links.kinds:
             return "open" if links.delivers(sender, receiver) else "closed"
         if all(links.delivers(sender, receiver, kind) for kind in HEARTBEATS):
