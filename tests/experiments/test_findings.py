@@ -56,7 +56,7 @@ def test_each_rival_wins_and_loses_where_it_should(monkeypatch, tmp_path):
         assert 2 * acked["messages_per_edge"] < mgm["messages_per_edge"]
     assert few["no faults", "mgm"]["settle_seconds"] < few["no faults", "acked"]["settle_seconds"]
     assert few["no faults", "dsa"]["conflict_seconds"] > 0
-    assert few["crash", "mgm"]["settle_seconds"] > 2 and few["crash", "timer"]["settle_seconds"] == 0
+    assert few["crash", "mgm"]["settle_seconds"] > 1 and few["crash", "timer"]["settle_seconds"] == 0
     assert (few["loss", "cfl"]["unsettled"], enough["loss", "cfl"]["unsettled"]) == (1, 0)
     assert enough["loss", "cfl"]["served"] == 14
 

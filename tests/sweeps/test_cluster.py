@@ -39,19 +39,19 @@ def test_a_cluster_gives_the_rows_of_a_local_run_though_a_worker_is_killed(clust
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "examples" / "protocols" / "first_come.py", tmp_path)
     protocols = "protocol=acked,mgm,first_come.py:FirstCome"
-    sweep = ["sweep", *saved(tmp_path, geometric(10)), "--vary", protocols, "--loss", 0.1, "--seeds", 40]
+    sweep = ["sweep", *saved(tmp_path, geometric(10)), "--vary", protocols, "--loss", 0.1, "--seeds", 25]
     stableband(*sweep, "-o", "local")
     table = tmp_path / "remote" / "runs.csv"
     with services(tmp_path) as start:
         remote = start(*sweep, "-o", "remote", "--cluster", address)
-        until(lambda: table.exists() and table.read_text().count("\n") > 10)
+        until(lambda: table.exists() and table.read_text().count("\n") > 3)
         worker.kill()
         (tmp_path / "first_come.py").unlink()  # as on another machine, the worker has only what it is sent
-        assert table.read_text().count("\n") < 120
+        assert table.read_text().count("\n") < 75
         assert remote.process.wait() == 0, remote.err.read_text()
     assert table.read_text() == (tmp_path / "local" / "runs.csv").read_text()
 
-    for command in (["experiment", "trees", "--trials", 1, "--json"],):
+    for command in (["experiment", "trees", "--trials", 1, "--json"], ["chaos", "--runs", 4, "--json"]):
         assert stableband(*command, "--cluster", address).stdout == stableband(*command).stdout
     with pytest.raises(ValueError, match="invalid literal"):
         list(parallel_map(int, ["1", "x"], address))

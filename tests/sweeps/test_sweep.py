@@ -73,6 +73,10 @@ def test_a_default_timer_that_moves_is_recorded_and_named(sweep):
     assert "varied" not in sweep("--vary", "latency=0ms,100ms", "--backoff", "1s", "--resend", "1s", "--seeds", "1")
 
 
+def test_seeds_that_change_nothing_are_pointed_out(sweep):
+    assert "In 1 of 2 combinations every seed gave the same row" in sweep("--vary", "loss=0,0.3", "--seeds", "3")
+
+
 @pytest.mark.parametrize("name", ["window", "param.window"])
 def test_a_parameter_is_varied(sweep, name):
     sweep("--protocol", MINE, "--vary", f"{name}=1,10", "--seeds", "1")

@@ -4,10 +4,11 @@ MGM, DSA and CFL are published for perfect rounds, where one lost message would 
 its sender's step and whole state. A cell asks again for those that it lacks, and goes on without a neighbour that
 stays silent. A cell with nothing to do rests until a neighbour begins the next round, so the network can fall quiet.
 
-Parameters, in seconds: `resend`; `silence`, before it gives up; `pause`, between rounds; and `heartbeat`, after which
-a resting cell begins a round anyway. Only with that can a network that has fallen quiet notice a crash.
+Parameters, in seconds: `resend`; `silence`, before it gives up, or None for never; `pause`, between rounds; and
+`heartbeat`, after which a resting cell begins a round anyway. Only with that can a quiet network notice a crash.
 """
 
+import math
 from typing import Any
 
 from stableband_agent import CellProtocol, CellView
@@ -33,7 +34,7 @@ class Rounds(CellProtocol):
         self._heard: Heard = {}
         self._unanswered: dict[str, int] = {}
         self._resend = cell.params.get("resend", 0.2)
-        self._most_asks = cell.params.get("silence", 5.0) / self._resend
+        self._most_asks = (cell.params.get("silence", 5.0) or math.inf) / self._resend
         self._changed = False
         self.begin(cell)
         self._enter(cell, 0)

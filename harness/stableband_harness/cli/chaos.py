@@ -6,30 +6,57 @@ from typing import Annotated
 
 import typer
 
-from stableband.errors import printable
-from stableband_harness.cli.options import Json
+from stableband.errors import InputError, printable
+from stableband_harness.cli.inputs import InputOptions, read_input
+from stableband_harness.cli.options import Cluster, Json, duration_option, with_option_groups
+from stableband_harness.cli.run_options import Algorithm, Param
 from stableband_harness.terminal import progress
 
 
+@with_option_groups
 def chaos(
+    path: Annotated[
+        Path | None,
+        typer.Argument(metavar="[INPUT]", help="Your own network, as `run` takes it. Default: random ones."),
+    ] = None,
+    *,
     runs: Annotated[int, typer.Option(min=1, max=10**9, metavar="N", help="How many seeds to try.")] = 200,
     seed: Annotated[int, typer.Option(min=0, max=10**9, metavar="N", help="The first seed.")] = 0,
     protocol: Annotated[
-        str, typer.Option(metavar="NAME", help="acked; or timer or csma, to see a failure caught and shrunk.")
+        str, typer.Option(metavar="NAME", help="Any that `run` takes. timer shows a failure caught and shrunk.")
     ] = "acked",
+    param: Param = None,
+    algorithm: Algorithm = None,
+    expect_dssar: Annotated[
+        bool,
+        typer.Option("--expect-dssar", help="Hold your own protocol to DSSAR's answer, and not only to stability."),
+    ] = False,
+    duration: Annotated[
+        float | None, duration_option("For a protocol that never falls quiet: judge it this long after the last event.")
+    ] = None,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Where failures are saved.")] = Path(
         "chaos-failures"
     ),
+    cluster: Cluster = None,
     as_json: Json = False,
+    inputs: InputOptions,
 ) -> None:
-    """Try random networks under random faults, in the simulator, on all cores.
+    """Try your network, or random ones, under random faults, in the simulator, on all cores.
 
     Each seed is checked for safety at every step, and each verdict by running on. Most are then healed and checked
     for convergence. A failure is shrunk and saved, with the commands that replay it. The search stops at the third.
     """
+    from stableband_harness.model.settings import read_settings
     from stableband_harness.studies.chaos.campaign import campaign, campaign_lines
+    from stableband_harness.studies.chaos.subject import Subject
 
+    plain = inputs == InputOptions()
+    if path is None and not plain:
+        raise InputError("those flags say how to read an INPUT, and none is given")
+    settings = read_settings({"protocol": protocol, "param": param, "algorithm": algorithm, "duration": duration})
+    # Modelled rates are drawn as `run` draws them by default, so that each seed meets the same network.
+    subject = Subject(settings, read_input(path, inputs, 0) if path else None, expect_dssar)
     with progress() as show:
-        outcome = campaign(range(seed, seed + runs), protocol, out, show)
+        outcome = campaign(range(seed, seed + runs), subject, out, show, path if plain else None, cluster)
     print(json.dumps(outcome) if as_json else "\n".join(map(printable, campaign_lines(outcome))), flush=True)
     raise typer.Exit(1 if outcome["failures"] else 0)

@@ -15,6 +15,13 @@ if TYPE_CHECKING:
     from stableband_harness.model.settings import RunSettings
 
 
+Algorithm = Annotated[
+    str | None, typer.Option(metavar="NAME", help="dssar (default for utilities), exact (default for rankings) or rpr.")
+]
+Param = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="A setting of your own protocol, or of a rival. Repeatable."),
+]
 ClockSkew = Annotated[
     float | None,
     typer.Option(metavar="SHARE", help="Simulator: clocks run fast or slow by up to this.", show_default=False),
@@ -27,10 +34,7 @@ def _chance(description: str) -> Any:
 
 @dataclass(frozen=True)
 class ProtocolOptions:
-    algorithm: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="dssar (default for utilities), exact (default for rankings) or rpr."),
-    ] = None
+    algorithm: Algorithm = None
     protocol: Annotated[
         str | None,
         typer.Option(
@@ -39,10 +43,7 @@ class ProtocolOptions:
             "cfl; or your own, as FILE.py:CLASS or MODULE:CLASS.",
         ),
     ] = None
-    param: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="A setting of your own protocol, or of a rival. Repeatable."),
-    ] = None
+    param: Param = None
     on_silence: Annotated[
         Literal["reclaim", "hold"] | None,
         typer.Option(help="Take over a silent neighbour's channel (the default), or wait for it."),

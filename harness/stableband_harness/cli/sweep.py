@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from stableband.errors import InputError
+from stableband.formats.notes import counted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
 from stableband_harness.cli.options import Cluster, Json, with_option_groups
 from stableband_harness.cli.run_options import ClockSkew, FaultOptions, ProtocolOptions, VerdictOptions
@@ -60,7 +61,7 @@ def sweep(
     from stableband.files import write_text
     from stableband_harness.studies.sweeps import folder, summary
     from stableband_harness.studies.sweeps.grid import make_grid
-    from stableband_harness.studies.tables import Table, csv_text, flattened, show
+    from stableband_harness.studies.tables import csv_text, flattened, show
 
     flags = vars(protocol_options) | vars(faults) | vars(verdict) | {"on": on, "clock_skew": clock_skew}
     grid = make_grid(vary or (), flags, _Reader(path, inputs), seeds, redraw)
@@ -69,23 +70,24 @@ def sweep(
     varied, drifts = list(grid.points[0].labels), summary.drifting_timers(grid)
     for drift in drifts:
         note(f"warning: {drift}")
-    assumptions = f"{len(grid.seeds):,} seeds for each row, on {'redrawn rates' if redraw else 'a fixed problem'}."
+    problem = "redrawn rates" if redraw else "a fixed problem"
+    assumptions = f"{counted(len(grid.seeds), 'seed')} for each combination, on {problem}."
     with folder.sweep_folder(out):
         try:
             with progress() as report:
-                estimates = summary.summarise(folder.run_sweep(grid, out, report, cluster), varied)
+                runs = folder.run_sweep(grid, out, report, cluster)
         except KeyboardInterrupt:
             note(f"Stopped. The finished runs are in {out / folder.RUNS}, and the same command goes on from there.")
             raise
+        estimates, cautions = summary.summarise(runs, varied), drifts + summary.unvarying(runs, varied)
         rows = [flattened(row) for row in estimates]
         write_text(out / folder.SUMMARY, csv_text(rows))
-        caption = " ".join([assumptions.replace("row", "point"), "Intervals are at 95% confidence.", *drifts])
+        caption = " ".join([assumptions, *cautions, "Intervals are at 95% confidence."])
         summary.save_plot(estimates, varied, caption, out / folder.PLOT)
     if as_json:
-        print(json.dumps({"seeds": list(grid.seeds), "redraw": redraw, "warnings": drifts, "summary": rows}))
+        print(json.dumps({"seeds": list(grid.seeds), "redraw": redraw, "warnings": cautions, "summary": rows}))
     else:
-        readable = [row | {name: summary.shown(name, row[name]) for name in varied} for row in estimates]
-        show(" ".join([assumptions, *drifts]), [Table(readable, "Means over seeds", decimals=2)])
+        show(" ".join([assumptions, *cautions]), [summary.readable(estimates, varied)])
     note(f"Wrote {out / folder.RUNS}, with {folder.SUMMARY} and {folder.PLOT}")
 
 

@@ -38,7 +38,8 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, load:
         backoff=0.0,
     )
     if isinstance(protocol, Plugin):
-        timers = {"resend": rules.resend, "silence": silence} if protocol.is_rival else {}
+        patience = silence if settings.on_silence == "reclaim" else None
+        timers = {"resend": rules.resend, "silence": patience} if protocol.is_rival else {}
         return rules._replace(params=json.dumps({**timers, **settings.param}), seed=settings.seed)
     if algorithm != "dssar" or problem.utility is None:
         return rules

@@ -3,37 +3,43 @@
 import shlex
 from collections import Counter
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stableband.errors import InputError, quoted
+from stableband.errors import InputError
 from stableband.files import write_text
 from stableband.formats.notes import counted
 from stableband.formats.problem_json import save_problem
 from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import as_flags
-from stableband_harness.studies.chaos.drawing import draw_trial
 from stableband_harness.studies.chaos.shrinking import shrink
-from stableband_harness.studies.chaos.trial import Judgement, Trial, judge
+from stableband_harness.studies.chaos.subject import Subject
+from stableband_harness.studies.chaos.trial import Judgement, judge
 from stableband_harness.studies.parallel import parallel_map
 from stableband_harness.terminal import Progress
 
 _MOST_FAILURES = 3
+_WHOLE = "input.json"
 
 
-def campaign(seeds: range, protocol: str, out: Path, progress: Progress) -> dict[str, Any]:
-    if protocol not in ("acked", "timer", "csma"):
-        raise InputError(f"unknown protocol {quoted(protocol)}; choose from acked, timer, csma")
+def campaign(
+    seeds: range,
+    subject: Subject,
+    out: Path,
+    progress: Progress,
+    source: Path | None = None,
+    cluster: str | None = None,
+) -> dict[str, Any]:
+    """`source` is a file that gives the subject's problem with no flag, if there is one."""
     totals: Counter[str] = Counter()
     failures, done = [], 0
-    with closing(parallel_map(partial(_judge_seed, protocol), seeds)) as judgements:
+    with closing(parallel_map(partial(_judge_seed, subject, source), seeds, cluster)) as judgements:
         for done, (seed, judgement) in enumerate(zip(seeds, judgements, strict=True), 1):
             progress("seeds", done, len(seeds))
             totals.update(judgement.figures)
             if judgement.failure:
-                failures.append(_save_failure(seed, protocol, judgement, out / f"seed-{seed}"))
+                failures.append(_save_failure(seed, subject, source, judgement, out / f"seed-{seed}"))
                 if len(failures) == _MOST_FAILURES:
                     break
     return {"runs": done, "first_seed": seeds[0], "totals": dict(sorted(totals.items())), "failures": failures}
@@ -43,7 +49,7 @@ def campaign_lines(outcome: dict[str, Any]) -> list[str]:
     lines = []
     for failure in outcome["failures"]:
         lines += [
-            f"Seed {failure['seed']}, {failure['failure']}: {failure['detail']}",
+            *f"Seed {failure['seed']}, {failure['failure']}: {failure['detail']}".split("\n"),
             f"  Replay: {failure['replay']}",
             f"  Shrunk to {counted(failure['cells'], 'cell')} and {counted(failure['events'], 'event')}: "
             + failure["replay_shrunk"],
@@ -61,29 +67,28 @@ def campaign_lines(outcome: dict[str, Any]) -> list[str]:
     ]
 
 
-def _trial(protocol: str, seed: int) -> Trial:
-    trial = draw_trial(seed)
-    if trial.settings.algorithm != "dssar":
-        return trial
-    return replace(trial, settings=replace(trial.settings, protocol=protocol))  # type: ignore[arg-type]
-
-
-def _judge_seed(protocol: str, seed: int) -> Judgement:
+def _judge_seed(subject: Subject, source: Path | None, seed: int) -> Judgement:
     try:
-        return judge(_trial(protocol, seed))
+        return judge(subject.trial(seed))
     except Exception as error:
-        error.add_note(f"Replay: {_replay(seed, protocol)}")
+        error.add_note(f"Replay: {subject.replay(seed, source or 'INPUT')}")
         raise
 
 
-def _replay(seed: int, protocol: str) -> str:
-    return f"stableband chaos --seed {seed} --runs 1" + ("" if protocol == "acked" else f" --protocol {protocol}")
-
-
-def _save_failure(seed: int, protocol: str, judgement: Judgement, folder: Path) -> dict[str, Any]:
-    smallest = shrink(_trial(protocol, seed), lambda trial: judge(trial).failure == judgement.failure)
+def _save_failure(
+    seed: int, subject: Subject, source: Path | None, judgement: Judgement, folder: Path
+) -> dict[str, Any]:
+    if source and folder.resolve() in source.resolve().parents and source.name != _WHOLE:
+        folder /= "again"  # the input is an earlier failure, and is kept
+    if subject.problem and source is None:
+        save_problem(subject.problem, source := folder / _WHOLE)
+    smallest = shrink(subject.trial(seed), lambda trial: judge(trial).failure == judgement.failure)
     problem, replay = smallest.build()[0], judge(smallest).replay
-    assert replay
+    if replay is None:
+        raise InputError(
+            f"seed {seed} failed once ({judgement.detail}) and then passed, so the protocol does not repeat by seed. "
+            "Draw only from cell.random, keep all state in self, and do not depend on the order of a set"
+        )
     problem_path, scenario_path = folder / "problem.json", folder / "scenario.toml"
     save_problem(problem, problem_path)
     write_text(scenario_path, scenario_text(replay))
@@ -92,7 +97,7 @@ def _save_failure(seed: int, protocol: str, judgement: Judgement, folder: Path) 
         "seed": seed,
         "failure": judgement.failure,
         "detail": judgement.detail,
-        "replay": _replay(seed, protocol),
+        "replay": subject.replay(seed, source),
         "replay_shrunk": shlex.join([*command, *as_flags(smallest.settings)]),
         "cells": len(problem.cells),
         "events": len(replay.events),

@@ -1,6 +1,7 @@
 """Draw a trial from a seed. Most networks are small and crowded, since that is where cells contend."""
 
 from collections.abc import Callable, Iterator
+from itertools import count
 from random import Random
 from typing import Any
 
@@ -19,10 +20,12 @@ Table = dict[str, Any]
 _KINDS = ("geometric", "geometric", "geometric", "complete", "hexagonal", "grid", "tree", "disjoint-clique")
 
 
-def draw_trial(seed: int) -> Trial:
+def draw_trial(seed: int, algorithm: str | None = None, document: Table | None = None) -> Trial:
+    """The algorithm and the problem are drawn too, unless they are given."""
     rng = Random(seed)
-    algorithm = rng.choice(("dssar", "dssar", "dssar", "rpr", "exact"))
-    document = _problem(rng, seed, rankings=algorithm != "dssar" and rng.random() < 0.85)
+    drawn = rng.choice(("dssar", "dssar", "dssar", "rpr", "exact"))
+    algorithm = algorithm or drawn
+    document = document or _problem(rng, seed, rankings=algorithm != "dssar" and rng.random() < 0.85)
     latency, silence = rng.choice((0.0, 0.002, 0.01, 0.03)), rng.choice((0.6, 1.0, 2.0))
     healed = rng.random() < 0.6
     settings = RunSettings(
@@ -176,7 +179,8 @@ class _Schedule:
 
     def _join(self) -> Iterator[Table]:
         cells = list(self._world.neighbours)
-        yield {"do": "join", "cells": [f"n{len(cells)}"], "neighbours": self._some(cells, 4), **self._new_preferences()}
+        name = next(name for number in count(len(cells)) if (name := f"n{number}") not in self._world.neighbours)
+        yield {"do": "join", "cells": [name], "neighbours": self._some(cells, 4), **self._new_preferences()}
 
     def _leave(self) -> Iterator[Table]:
         for cell in self._some(self._running()):

@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from stableband.errors import InputError
 from stableband_agent.links import LinkFaults
 from stableband_harness.studies.chaos.trial import Trial
+
+_FEW_CELLS = 12
+_MOST_TRIED = 2_000
+"""In a row. Past that, the trial is left as small as it has become."""
 
 
 def shrink(trial: Trial, still_fails: Callable[[Trial], bool]) -> Trial:
@@ -16,19 +21,22 @@ def shrink(trial: Trial, still_fails: Callable[[Trial], bool]) -> Trial:
         except InputError:  # the step left an event that no longer makes sense
             return False
 
-    while smaller := next(filter(fails, _smaller(trial)), None):
+    while smaller := next(filter(fails, islice(_smaller(trial), _MOST_TRIED)), None):
         trial = smaller
     return trial
 
 
 def _smaller(trial: Trial) -> Iterator[Trial]:
     events, document, settings = trial.disturbances, trial.document, trial.settings
+    # A user's network may be large. Taking out halves and quarters first makes every later step cheap.
+    count = len(document["cells"])
+    parts = [count >> shift for shift in range(1, count.bit_length() - 1)] if count > _FEW_CELLS else []
+    yield from _without_cells(trial, parts[:2])
     for keep in range(len(events)):
         yield replace(trial, disturbances=events[:keep])
     for index in range(len(events)):
         yield replace(trial, disturbances=events[:index] + events[index + 1 :])
-    for record in document["cells"]:
-        yield _without_cell(trial, record["id"])
+    yield from _without_cells(trial, [*parts[2:], 1])
     for edge in document["edges"]:
         yield replace(trial, document=document | {"edges": [other for other in document["edges"] if other != edge]})
     for name, value in LinkFaults()._asdict().items():
@@ -38,19 +46,26 @@ def _smaller(trial: Trial) -> Iterator[Trial]:
         yield replace(trial, settings=replace(settings, clock_skew=0.0))
 
 
-def _without_cell(trial: Trial, cell: str) -> Trial:
+def _without_cells(trial: Trial, sizes: list[int]) -> Iterator[Trial]:
+    cells = [record["id"] for record in trial.document["cells"]]
+    for size in sizes:
+        yield from (_without(trial, set(cells[start : start + size])) for start in range(0, len(cells), size))
+
+
+def _without(trial: Trial, cells: set[str]) -> Trial:
     def others(names: list[str]) -> list[str]:
-        return [name for name in names if name != cell]
+        return [name for name in names if name not in cells]
 
     document: dict[str, Any] = trial.document | {
-        "cells": [record for record in trial.document["cells"] if record["id"] != cell],
-        "edges": [edge for edge in trial.document["edges"] if cell not in edge],
+        "cells": [record for record in trial.document["cells"] if record["id"] not in cells],
+        "edges": [edge for edge in trial.document["edges"] if cells.isdisjoint(edge)],
     }
     if "priority" in document:
         document["priority"] = {channel: others(ranking) for channel, ranking in document["priority"].items()}
     events = (
         event | {key: others(event[key]) for key in ("cells", "neighbours") if key in event}
         for event in trial.disturbances
-        if event.get("cells") != [cell] and not any(cell in link for link in event.get("links", ()))
+        if not (event.get("cells") and cells.issuperset(event["cells"]))
+        and all(map(cells.isdisjoint, event.get("links", ())))
     )
     return replace(trial, document=document, disturbances=tuple(events))

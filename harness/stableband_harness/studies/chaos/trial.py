@@ -7,12 +7,13 @@ from typing import Any
 
 from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
+from stableband_agent.errors import ProtocolError
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.applying import world_after
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.scenario import ScenarioFile, last_time, parse_events
-from stableband_harness.model.settings import RunSettings
+from stableband_harness.model.settings import RunSettings, as_keywords
 from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.network.saving import as_scenario
 from stableband_harness.stages.simulator.simulator import Simulator
@@ -35,6 +36,10 @@ class Trial:
     """Whether healing restarts dead cells. Under `hold` it must, or their neighbours would wait for ever."""
     healed: bool = True
     """If not, the faults stay, but for pauses: a network with a paused cell gets no verdict at all."""
+    exact: bool = True
+    """Whether it must reach the central answer, or any stable one."""
+    judged_after: float | None = None
+    """For a protocol that never falls quiet: how long after the last event it is judged."""
 
     def build(self) -> tuple[Problem, RunSettings]:
         """With the events that put the network right again. Raises `InputError` if the disturbances do not fit."""
@@ -55,7 +60,7 @@ class Trial:
 @dataclass(frozen=True)
 class Judgement:
     failure: str | None
-    """"unsafe", "stale", "early verdict", "timeout" or "wrong answer"."""
+    """"exception", "unsafe", "stale", "early verdict", "timeout", "unstable" or "wrong answer"."""
     detail: str = ""
     figures: dict[str, int] = field(default_factory=dict)
     replay: ScenarioFile | None = None
@@ -63,14 +68,26 @@ class Judgement:
 
 
 def judge(trial: Trial, simulator: Callable[[Surroundings], Simulator] = Simulator) -> Judgement:
+    started: list[PreparedNetwork] = []
+    try:
+        return _judge(trial, simulator, started.append)
+    except ProtocolError as error:
+        replay = as_scenario(started[0].loop) if started else ScenarioFile((), as_keywords(trial.settings))
+        return Judgement("exception", str(error), {"dssar": 1}, replay)
+
+
+def _judge(
+    trial: Trial, simulator: Callable[[Surroundings], Simulator], keep: Callable[[PreparedNetwork], None]
+) -> Judgement:
     problem, settings = trial.build()
     setup, acknowledgements = prepare(problem, replace(settings, scenario=()), "sim"), AcknowledgementWatch()
     with PreparedNetwork(
         setup, stage=lambda around: nullcontext(simulator(around)), listener=acknowledgements.see
     ) as network:
+        keep(network)
         finality = FinalityWatch(network.loop.world, setup.rules)
         network.listen(finality.see)
-        result = _drive(network, settings, trial.healed)
+        result = _drive(network, settings, trial)
         last = network.close()
     messages = last["messages"]
     figures = {
@@ -88,13 +105,19 @@ def judge(trial: Trial, simulator: Callable[[Surroundings], Simulator] = Simulat
         ("stale", acknowledgements.complaint),
         ("early verdict", finality.complaint),
         ("timeout", _why_stuck(result, trial.healed)),
-        ("wrong answer", _why_wrong(result) if trial.healed else ""),
+        ("unstable", _why_unstable(result) if trial.healed and settings.plugin else ""),
+        ("wrong answer", _why_wrong(result) if trial.healed and trial.exact else ""),
     )
     failure, detail = next((flaw for flaw in flaws if flaw[1]), (None, ""))
-    return Judgement(failure, detail, figures, as_scenario(network.loop) if failure else None)
+    return Judgement(failure, detail, figures, _replay(network, trial) if failure else None)
 
 
-def _drive(network: PreparedNetwork, settings: RunSettings, healed: bool) -> RunResult:
+def _replay(network: PreparedNetwork, trial: Trial) -> ScenarioFile:
+    saved = as_scenario(network.loop)
+    return ScenarioFile(saved.events, {**saved.settings, "duration": network.now}) if trial.judged_after else saved
+
+
+def _drive(network: PreparedNetwork, settings: RunSettings, trial: Trial) -> RunResult:
     """Whenever the network settles before the next event, that event waits while the verdict is tested."""
     silence, previous = network.loop.setup.rules.silence, 0.0
     for event in settings.scenario:
@@ -103,7 +126,11 @@ def _drive(network: PreparedNetwork, settings: RunSettings, healed: bool) -> Run
         if network.wait_until_settled(due - network.now):
             network.wait(max(due - network.now, 0) + _RUN_ON * silence)
         network.do({"do": event.do, **event.fields})
-    result = network.settle(None if healed else _UNHEALED_PATIENCE * silence)
+    if trial.judged_after:
+        network.wait(trial.judged_after)
+        result = network.result()
+        return result | {"status": "unstable" if _why_unstable(result) else "stable"}
+    result = network.settle(None if trial.healed else _UNHEALED_PATIENCE * silence)
     if result["status"] != "timeout":
         network.wait(_RUN_ON * silence)
     return result
@@ -121,6 +148,12 @@ def _why_stuck(result: RunResult, healed: bool) -> str:
         return ""
     stuck = [f"{wait['cell'] or 'the controller'} is {wait['state']}" for wait in result["waiting"][:3]]
     return "; ".join(stuck) or "nobody is waiting"
+
+
+def _why_unstable(result: RunResult) -> str:
+    flaws = [f"{a} and {b} are both on air on {result['assignment'][a]}" for a, b, *_ in result["conflicts"][:1]]
+    flaws += [f"{cell} has a justified claim to {channel}" for cell, channel in result["blocking_pairs"][:1]]
+    return f"with every fault healed, {flaws[0]}" if flaws else ""
 
 
 def _why_wrong(result: RunResult) -> str:

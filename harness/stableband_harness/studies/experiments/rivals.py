@@ -18,7 +18,8 @@ CHANNELS = (4, 10)
 """Too few for every cell, and enough."""
 _CONDITIONS = ("no faults", "loss", "crash")
 _DEGREE, _LOSS, _KILLED = 6, 0.2, 5
-_CRASH_AT, _END = 5.0, 10.0
+_CRASH_AT, _END = 4.5, 10.0
+"""Half way between two heartbeats."""
 _SHARED = {"latency": 0.01, "resend": 0.05, "backoff": 0.5, "heartbeat": 1.0, "silence_timeout": 2.0, "duration": _END}
 _PLOTTED = {
     "welfare": "Welfare (Mbit/s)",
@@ -70,7 +71,8 @@ def _settings(condition: str, protocol: str) -> dict[str, Any]:
     if condition == "crash":
         victims = generate("geometric", CELLS, 1, degree=_DEGREE).cells[:_KILLED]  # their places are random
         settings["scenario"] = [{"at": _CRASH_AT, "do": "kill", "cells": list(victims)}]
-        settings["param"] = None if protocol in ("acked", "timer") else {"heartbeat": _SHARED["heartbeat"]}
+        # A rival counts a silence from its next round, so this too gives up 2 s after it last heard.
+        settings["param"] = None if protocol in ("acked", "timer") else {"heartbeat": 1.0, "silence": 1.0}
     return settings
 
 

@@ -10,12 +10,13 @@ from stableband_harness.studies.estimates import Row, grouped, mean, percentage
 from stableband_harness.studies.plots import Panel, save_figure
 from stableband_harness.studies.sweeps.grid import Grid
 from stableband_harness.studies.sweeps.runs import TIMERS
+from stableband_harness.studies.tables import Table
 
 _PLOTTED = {
     "stable_percent": "Runs that end stable (%)",
     "overlap_percent": "Runs with an overlap (%)",
-    "welfare": "Welfare",
-    "served": "Cells served",
+    "welfare_clear": "Welfare, less cells in conflict",
+    "served_clear": "Cells served, less those in conflict",
     "settle": "Settling time (s)",
     "messages": "Messages",
 }
@@ -29,8 +30,8 @@ def summarise(rows: list[Row], varied: list[str]) -> list[Row]:
         | {
             "stable_percent": percentage(row["status"] == "stable" for row in runs),
             "overlap_percent": percentage(row["overlaps"] > 0 for row in runs),
-            "welfare": mean(row["welfare"] for row in runs),
-            "served": mean(row["served"] for row in runs),
+            "welfare_clear": mean(row["welfare_clear"] for row in runs),
+            "served_clear": mean(row["served_clear"] for row in runs),
             "settle": mean(row["settle"] for row in runs if row["settle"] is not None),
             "messages": mean(row["messages"] for row in runs),
         }
@@ -38,7 +39,30 @@ def summarise(rows: list[Row], varied: list[str]) -> list[Row]:
     ]
 
 
-def shown(name: str, value: Any) -> str:
+def readable(summary: list[Row], varied: list[str]) -> Table:
+    """Narrow enough for a terminal."""
+    rows = [
+        {name: _shown(name, row[name], summary) for name in varied}
+        | {column: f"{row[f'{column}_percent'].value:.0f}%" for column in ("stable", "overlap")}
+        | {column: row[column] for column in ("welfare_clear", "served_clear", "settle", "messages")}
+        for row in summary
+    ]
+    return Table(rows, "Shares of runs, and means", decimals=2)
+
+
+def unvarying(rows: list[Row], varied: list[str]) -> list[str]:
+    """An interval over copies of one run would claim more than is known."""
+    groups = [runs for _, runs in grouped(rows, *varied) if len(runs) > 1]
+    if alike := sum(all(row | {"seed": 0} == runs[0] | {"seed": 0} for row in runs) for runs in groups):
+        return [
+            f"In {alike} of {len(groups)} combinations every seed gave the same row, so intervals there say nothing."
+        ]
+    return []
+
+
+def _shown(name: str, value: Any, summary: list[Row]) -> str:
+    if name == "protocol" and len({row[name].rpartition(":")[2] for row in summary}) == len(grouped(summary, name)):
+        return str(value).rpartition(":")[2]
     if name in _DURATIONS:
         return format_duration(value)
     return f"{value:g}" if isinstance(value, float) else str(value)
@@ -66,13 +90,11 @@ def save_plot(summary: list[Row], varied: list[str], caption: str, path: Path) -
     places = {value: scale * (_quantity(value) or 0) if x else number for number, value in enumerate(values)}
     positive = [place for place in places.values() if place > 0]
     log_x = bool(x) and min(places.values()) >= 0 and len(positive) > 1 and max(positive) >= 30 * min(positive)
-    categories = () if x else tuple(_short(shown(across, value)) for value in values)
+    categories = () if x else tuple(_short(_shown(across, value, summary)) for value in values)
     curves: dict[str, list[Row]] = {}
     for labels, rows in grouped(summary, *(name for name in varied if name != across)):
-        name = ", ".join(
-            _short(shown(*each)) if each[0] == "protocol" else f"{each[0]} {_short(shown(*each))}"
-            for each in labels.items()
-        )
+        words = {name: _short(_shown(name, value, summary)) for name, value in labels.items()}
+        name = ", ".join(word if name == "protocol" else f"{name} {word}" for name, word in words.items())
         curves[name if name not in curves else f"{name} ({len(curves) + 1})"] = rows
     panels = [
         Panel(
@@ -80,7 +102,7 @@ def save_plot(summary: list[Row], varied: list[str], caption: str, path: Path) -
             title,
             {name: sorted((places[row.get(across, "")], row[column]) for row in rows) for name, rows in curves.items()},
             log_x=log_x,
-            from_zero=column not in ("welfare", "served"),
+            from_zero=not column.endswith("_clear"),
             categories=categories,
         )
         for column, title in _PLOTTED.items()
