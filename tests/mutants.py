@@ -28,3 +28,13 @@ class IgnoresWhoIsOnAir(PlannedCell):
 class AcceptsStaleRegistrations(Controller):
     def _is_stale(self, contact, message):
         return False
+
+
+class BelievesAnyFarewell(AckedCell):
+    def _is_for_this_life(self, farewell):
+        return True
+
+
+class IgnoresLeaving(AckedCell):
+    def _is_leaving(self, state):
+        return False

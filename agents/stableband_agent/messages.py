@@ -20,6 +20,9 @@ NEVER: Version = (0, 0)
 Options = tuple[tuple[str, float], ...]
 """A cell's usable channels with their utilities, best first. A lock is an infinite utility."""
 
+ANY_CHANNEL = ""
+"""What a cell is leaving while it does not know where its radio is. No channel has an empty name."""
+
 HEARTBEATS = frozenset({"heartbeat", "probe"})
 """The kinds of message that are sent only to show life. They are counted apart."""
 
@@ -41,13 +44,17 @@ class Rules(NamedTuple):
     backoff: float = 0.5
     scale: tuple[float, ...] = (0.0, 1.0)
     """Rising utilities that divide the backoff window into equal parts."""
+    handover: float = 0.0
+    """How long a cell that must move may stay on its old channel."""
+    share: bool = False
+    """Whether a cell with no channel transmits as a guest."""
 
     @property
     def workable(self) -> bool:
         """Rules that come off the wire must not stop a cell, or make it spin."""
         intervals = (self.silence, self.heartbeat, self.resend)
         rising = all(0 <= low < high for low, high in pairwise((*self.scale, math.inf)))
-        bounded = 0 <= self.backoff < 1e9 and rising
+        bounded = 0 <= self.backoff < 1e9 and 0 <= self.handover < 1e9 and rising
         return bounded and all(1e-4 <= interval < 1e9 for interval in intervals) and self.silence >= 2 * self.heartbeat
 
     @property
@@ -83,7 +90,7 @@ class Address(NamedTuple):
 class State(NamedTuple):
     """From a cell to a neighbour. The kinds differ only in why it was sent, and whether it asks for an answer."""
 
-    kind: Literal["hello", "claim", "release", "ack", "heartbeat", "probe", "carrier"]
+    kind: Literal["hello", "claim", "release", "ack", "heartbeat", "probe", "carrier", "farewell"]
     version: Version
     seen: Version
     channel: str | None
@@ -91,6 +98,8 @@ class State(NamedTuple):
     order: int
     """The cell's place in the problem, which breaks ties."""
     on_air: bool
+    leaving: tuple[str, ...] = ()
+    """The channels, other than the one claimed, that its radio may still be on."""
 
 
 class Note(NamedTuple):
@@ -103,7 +112,7 @@ class Note(NamedTuple):
 class Register(NamedTuple):
     """From a cell to the controller."""
 
-    kind: Literal["register", "ranking", "ack", "heartbeat", "probe"]
+    kind: Literal["register", "ranking", "ack", "heartbeat", "probe", "farewell"]
     version: Version
     seen: Version
     address: Address
@@ -122,7 +131,8 @@ class Neighbour(NamedTuple):
 class Brief(NamedTuple):
     """From the controller to a cell: who its neighbours are and, where the controller plans, its channel."""
 
-    kind: Literal["introduce", "plan", "heartbeat", "probe"]
+    kind: Literal["introduce", "plan", "heartbeat", "probe", "ack", "refuse"]
+    """`ack` answers a farewell, and `refuse` a cell that is not in the network. Those two brief nobody."""
     version: Version
     seen: Version
     rules: Rules

@@ -9,6 +9,8 @@ from stableband_agent.messages import CONTROLLER, Brief, Message, Note, State, s
 from stableband_agent.plugin.contents import traced
 from stableband_agent.protocol.machine import Effects
 
+TRACE_FORMAT = "stableband-trace/1"
+
 Event = dict[str, Any]
 """One line of a trace."""
 

@@ -31,6 +31,9 @@ class Controller:
         self._plan_at = NO_TIME
         self._needs_plan, self._solving = self._plans, False
         self._job: Job | None = None
+        self._farewells: dict[str, int] = {}
+        """The cells that have said farewell and not come back, each with its last incarnation."""
+        self._given = topology
         self._adopt(now, topology)
 
     @property
@@ -50,10 +53,20 @@ class Controller:
         self._replan(now)
 
     def accepts(self, peer: str, message: Message) -> bool:
-        return isinstance(message, Register) and peer in self._contacts.peers
+        if not isinstance(message, Register) or peer not in self._topology.neighbours:
+            return False
+        return peer not in self._given.left or message.kind == "farewell"
 
     def receive(self, now: float, out: Effects, peer: str, message: Message) -> None:
         assert isinstance(message, Register)
+        if message.kind == "farewell":
+            self._take_farewell(now, out, peer, message)
+            return
+        if peer in self._farewells:
+            if message.version[0] <= self._farewells[peer]:
+                return
+            del self._farewells[peer]
+            self.set_topology(now, out, self._given)
         contact, brief = self._contacts.peers[peer], self._briefs.get(peer)
         if self._is_stale(contact, message):
             return
@@ -119,7 +132,8 @@ class Controller:
             self._rewrite(now, out, cell)
 
     def set_topology(self, now: float, out: Effects, topology: Topology) -> None:
-        before = self._topology
+        before, self._given = self._topology, topology
+        topology = topology._replace(left=self._farewells | topology.left)
         if topology == before:
             return
         self._adopt(now, topology)
@@ -144,6 +158,23 @@ class Controller:
 
     def _is_stale(self, contact: Contact, message: Register) -> bool:
         return message.version < contact.version
+
+    def answer(self, kind: Literal["ack", "refuse"], seen: Version) -> Brief:
+        """A word to a cell that is to have no brief."""
+        return Brief(kind, (self._incarnation, 0), seen, self._rules, 0, (), 0, None)
+
+    def _take_farewell(self, now: float, out: Effects, cell: str, message: Register) -> None:
+        """As between cells, only one written to this incarnation counts: a later life may have met an earlier one."""
+        if contact := self._contacts.peers.get(cell):
+            if self._is_stale(contact, message):
+                return
+            if message.seen[0] != self._incarnation:
+                out.sends.append((cell, self.answer("ack", NEVER)))
+                return
+            out.note("forget", peer=cell)
+            self._farewells[cell] = message.version[0]
+            self.set_topology(now, out, self._given)
+        out.sends.append((cell, self.answer("ack", message.version)))
 
     def _adopt(self, now: float, topology: Topology) -> None:
         self._topology = topology

@@ -1,5 +1,6 @@
 """The controller as a process: one ROUTER for all cells, and a thread that solves while the loop keeps answering."""
 
+import os
 import threading
 from concurrent.futures import Future
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from stableband_agent.net.orders import Orders
 from stableband_agent.net.runner import Attachment, Runner
 from stableband_agent.net.schema import build
 from stableband_agent.net.sockets import Socket, try_send
-from stableband_agent.net.wire import Envelope, decode
+from stableband_agent.net.wire import Envelope, decode, pack
 from stableband_agent.protocol.machine import Effects
 from stableband_controller.controller import Controller
 from stableband_controller.planning import Job, Plan, Planner, make_plan
@@ -38,7 +39,8 @@ class ControllerRunner(Runner[Controller]):
         return Controller(incarnation, self._duties.topology, self._duties.rules, now)
 
     def obey(self, now: float, out: Effects, machine: Controller, orders: Orders) -> None:
-        machine.set_topology(now, out, build(Duties, orders.content).topology)
+        self._duties = build(Duties, orders.content)
+        machine.set_topology(now, out, self._duties.topology)
 
     def chores(self, now: float, out: Effects, machine: Controller) -> None:
         if self._solving and self._solving.done():
@@ -48,11 +50,19 @@ class ControllerRunner(Runner[Controller]):
             self._solving = Future()
             threading.Thread(target=self._solve, args=(job, self._solving), daemon=True).start()
 
+    def run(self) -> None:
+        super().run()
+        if self._solving and not self._solving.done():  # Python would wait for the search, which nobody now wants
+            os._exit(0)
+
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
         envelope, register = decode(frames[1:], Register, self.attachment.run, CONTROLLER)
         cell, stamp = envelope.sender, register.address.stamp
         if self.machine and self.machine.accepts(cell, register) and stamp >= self._routes.get(cell, (NEVER,))[0]:
             self._routes[cell] = (stamp, frames[0])
+        elif self.machine and self._duties and cell not in self._duties.topology.neighbours:
+            refusal = Envelope(self.attachment.run, CONTROLLER, cell, None, None, 0.0, 0.0)
+            try_send(self.inbox, pack(refusal, self.machine.answer("refuse", register.version)), frames[0])
         return envelope, register
 
     def transmit(self, peer: str, frame: bytes) -> bool:

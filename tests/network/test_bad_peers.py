@@ -17,7 +17,7 @@ from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Neighbo
 from stableband_agent.net.keys import Keys, make_keys, read_keys
 from stableband_agent.net.orders import Orders, Report
 from stableband_agent.net.sockets import Sockets, waiting_frames
-from stableband_agent.net.wire import MAX_FRAME, Envelope, pack, unpack
+from stableband_agent.net.wire import MAX_FRAME, WIRE_VERSION, Envelope, pack, unpack
 
 STAR = {
     "channels": ["1", "6"],
@@ -53,7 +53,7 @@ def envelope(sender, receiver, origin=None):
 
 
 def junk(head, body):
-    nearly = spoilt((1, head, body)).map(msgpack.packb) | spoilt(body).map(lambda body: pack(head, body))
+    nearly = spoilt((WIRE_VERSION, head, body)).map(msgpack.packb) | spoilt(body).map(lambda body: pack(head, body))
     cut = st.integers(0, len(whole := pack(head, body))).map(lambda length: whole[:length])
     return st.lists(st.one_of(nearly, nearly, nearly, cut, st.binary(max_size=200)), min_size=1, max_size=2)
 
@@ -158,7 +158,7 @@ def test_each_kind_of_bad_frame_is_dropped_and_counted(tmp_path, start, sockets)
         "malformed": b"\xc1",
         "oversized": pack(head._replace(msg="." * MAX_FRAME), CLAIM),
         "another run": pack(head._replace(run="other"), CLAIM),
-        "another wire version": msgpack.packb((2, head, CLAIM)),
+        "another wire version": msgpack.packb((WIRE_VERSION + 1, head, CLAIM)),
         "not a neighbour": pack(envelope("stranger", "a"), CLAIM),
     }
     dealer = dial(sockets, agent.endpoint())

@@ -1,35 +1,127 @@
 """Every order in which things can happen to two or three real `AckedCell`s.
 
-A step delivers any message in flight, fires a cell's resend timers, or restarts a cell. Safety is checked in every
-state, and DSSAR's answer in every state where nothing is left to do. Heartbeats and silence are left to chaos.
+A step delivers any message in flight, fires a cell's resend timers, ends a handover, or lets a radio answer. Within a
+budget it may also lose messages, restart a cell, let one say farewell and perhaps come back, reverse a cell's
+preferences, or make a radio fail. Safety is checked at the antenna in every state, and DSSAR's answer in every state
+where nothing is left to do. Heartbeats and silence are left to chaos.
 
 Three shortcuts lose no case. All cells start at once, since a late start is the same as slow links. A lost message is
-one that is never delivered, so losses are taken last. And once no restart is left, a message that would change
-nothing is put aside: versions only rise, so it never could again.
+one that is never delivered, so losses are taken last. And once a cell cannot start or leave again, a message that would
+change nothing is put aside: versions only rise, so it never could again.
 """
 
-from copy import deepcopy
+import pickle
+from typing import NamedTuple
 
 import pytest
-from mutants import NoAcknowledgements, ReusedIncarnation
-from reference import algorithm_1, neighbours
+from mutants import BelievesAnyFarewell, IgnoresLeaving, NoAcknowledgements, ReusedIncarnation
+from networks import answer_without
+from reference import neighbours
 
 from stableband_agent.messages import Neighbour, Rules
 from stableband_agent.protocol.acked import AckedCell
-from stableband_agent.protocol.machine import Effects
+from stableband_agent.protocol.farewell import Farewell
+from stableband_agent.protocol.machine import NO_TIME, Effects
+from stableband_agent.protocol.transmitter import RadioTransmitter, Transmitter
 
 RULES = Rules(on_silence="hold", heartbeat=1e8, silence=2e8, backoff=0)
 ASLEEP = -1
 
 
+class Budget(NamedTuple):
+    losses: int = 0
+    resend: int = 0
+    """Only those that come while messages are still in flight."""
+    start: int = 0
+    leave: int = 0
+    back: int = 0
+    reverse: int = 0
+    fail: int = 0
+
+
+class Life:
+    """One process, with what its radio is really doing. Its methods are the steps."""
+
+    def __init__(self, cell, reverses):
+        self.cell, self.reverses = cell, reverses
+        self.farewell = self.call = None
+        self.antenna = frozenset()
+
+    def receive(self, out, peer, message):
+        (self.farewell or self.cell).receive(0.0, out, peer, message)
+
+    def resend(self, out):
+        if self.farewell:
+            out.sends += self.farewell.unanswered.items()
+        else:
+            due = [contact.resend_at for contact in self.cell.contacts.peers.values() if not contact.confirmed]
+            self.cell.tick(max(self.cell.contacts.wake_at, *due), out)
+
+    def expire(self, out):
+        self.cell.interim.handover_ends = 0.0
+        self.cell.tick(0.0, out)
+
+    def answer(self, out, error=None):
+        if not error:
+            self.antenna = frozenset({self.call.channel} - {None})
+        self.call = None
+        self.cell.radio.answered(-1e3, out, error)  # so long ago that a retry is due at once
+        self.cell.steer(0.0, out)
+
+    def fail(self, out):
+        self.answer(out, "failed")
+
+    def reverse(self, out):
+        channels, utilities = zip(*self.cell.options, strict=True)
+        self.cell.set_options(0.0, out, tuple(zip(reversed(channels), utilities, strict=True)))
+
+    def leave(self, out):
+        self.cell.radio.closed = True
+        self.cell.steer(0.0, out)
+
+    def conclude(self, out):
+        radio = self.cell.radio
+        if not isinstance(radio, RadioTransmitter):
+            self.antenna = frozenset({radio.held} - {None})
+        elif call := radio.take_tuning():
+            self.call, self.antenna = call, self.antenna | {call.channel} - {None}
+        if radio.closed and not (radio.busy or self.farewell):
+            self.farewell = Farewell(RULES, self.cell.farewells(), 0.0)
+            self.resend(out)
+
+    def steps(self):
+        """Those that are bound to come, and those that may."""
+        cell, peers = self.cell, self.cell.contacts.peers
+        if self.farewell:
+            return ["resend"] * bool(self.farewell.unanswered), ["back"]
+        bound = {
+            "resend": not all(contact.confirmed for contact in peers.values()),
+            "expire": cell.interim.handover_ends != NO_TIME,
+            "answer": self.call,
+        }
+        may = {"start": True, "leave": not cell.radio.closed, "reverse": self.reverses, "fail": self.call}
+        return [step for step in bound if bound[step]], [step for step in may if may[step]]
+
+    def essence(self):
+        cell = self.cell
+        if self.farewell:
+            return cell.version[0], cell.options, *self.farewell.unanswered.items()
+        contacts = [
+            (peer, c.version, c.state and c.state[3:], c.confirmed, c.cleared)
+            for peer, c in cell.contacts.peers.items()
+        ]
+        radio = [value for name, value in vars(cell.radio).items() if not name.endswith(("_at", "_gap"))]
+        state = (cell.version, cell.options, cell.channel, cell.status().busy, cell.interim.handover_ends != NO_TIME)
+        return *state, *sorted(contacts), *sorted(cell._left.items()), *radio, self.antenna
+
+
 class Steps:
     """Numbers each distinct state of a cell, and each message, so that a cell's step is worked out only once."""
 
-    def __init__(self, document, protocol):
-        self.document, self.protocol = document, protocol
+    def __init__(self, document, protocol, rules, radios):
+        self.document, self.protocol, self.rules, self.radios = document, protocol, rules, radios
         self.names = [record["id"] for record in document["cells"]]
-        self.cells, self.messages, self.numbers, self.known = [], [], {}, {}
-        self.on_air, self.asking = {}, {}
+        self.lives, self.messages, self.numbers, self.known, self.possible = [], [], {}, {}, {}
 
     def take(self, place, state, step):
         if (key := (place, state, step)) not in self.known:
@@ -38,31 +130,42 @@ class Steps:
 
     def spent(self, states, number):
         receiver = self.messages[number][0]
-        return self.take(receiver, states[receiver], number) == (states[receiver], ())
+        state = states[receiver]
+        return not self.lives[state].cell.radio.closed and self.take(receiver, state, number) == (state, ())
+
+    def answer(self, lives):
+        cells = [{"id": name, "utility": dict(life.cell.options)} for name, life in zip(self.names, lives, strict=True)]
+        gone = [name for name, life in zip(self.names, lives, strict=True) if life.farewell]
+        return answer_without(self.document | {"cells": cells}, *gone) | dict.fromkeys(gone)
 
     def _work_out(self, place, state, step):
         name, out = self.names[place], Effects()
-        if step == "start":
-            options = tuple(sorted(self.document["cells"][place]["utility"].items(), key=lambda each: -each[1]))
-            late = state != ASLEEP
-            cell = self.protocol(RULES, place, 1 + late, options, 0.0, late)
-            cell.meet(0.0, out, tuple(Neighbour(each, None, None) for each in neighbours(self.document, name)))
-        elif step == "resend":
-            cell = deepcopy(self.cells[state])
-            due = [contact.resend_at for contact in cell.contacts.peers.values() if not contact.confirmed]
-            cell.tick(max(cell.wake_at, *due), out)
+        if step in ("start", "back"):
+            life = self._start(place, None if state == ASLEEP else self.lives[state].cell, out)
         else:
-            cell = deepcopy(self.cells[state])
-            cell.receive(0.0, out, *self.messages[step][1:])
+            life = pickle.loads(pickle.dumps(self.lives[state]))  # a quick deep copy
+            if isinstance(step, int):
+                life.receive(out, *self.messages[step][1:])
+            else:
+                getattr(life, step)(out)
+        life.conclude(out)
+        state = self._number(self.lives, (place, *life.essence()), life)
+        self.possible[state] = life.steps()
         sent = [(self.names.index(peer), name, message) for peer, message in out.sends]
-        contacts = [
-            (c.version, c.state and c.state.channel, c.confirmed, c.cleared) for c in cell.contacts.peers.values()
-        ]
-        essence = (place, cell.version, cell.channel, cell.on_air, cell.status().busy, *contacts)
-        state = self._number(self.cells, essence, cell)
-        self.on_air[state] = cell.channel if cell.on_air else None
-        self.asking[state] = not all(contact.confirmed for contact in cell.contacts.peers.values())
         return state, tuple(self._number(self.messages, m, m) for m in sent)
+
+    def _start(self, place, before, out):
+        name, radio = self.names[place], Transmitter()
+        if name in self.radios:  # already found to be off
+            radio = RadioTransmitter(moves=self.radios[name] == "moves")
+            radio.steer(0.0, out, None)
+            radio.take_tuning()
+            radio.answered(0.0, out, None)
+        options = tuple(sorted(self.document["cells"][place]["utility"].items(), key=lambda each: -each[1]))
+        incarnation = before.version[0] + 1 if before else 1
+        cell = self.protocol(self.rules, place, incarnation, options, 0.0, bool(before), radio)
+        cell.meet(0.0, out, tuple(Neighbour(each, None, None) for each in neighbours(self.document, name)))
+        return Life(cell, reverses=len(options) > 1)
 
     def _number(self, table, key, value):
         if key not in self.numbers:
@@ -71,33 +174,22 @@ class Steps:
         return self.numbers[key]
 
 
-def explore(document, losses, resends, restarts, protocol=AckedCell):
-    """Returns the number of states. `resends` bounds those that come while messages are still in flight."""
-    steps, answer = Steps(document, protocol), algorithm_1(document)
+def explore(document, protocol=AckedCell, handover=False, radios=None, **budget):
+    """Returns the number of states."""
+    steps = Steps(document, protocol, RULES._replace(handover=1e7 * handover), radios or {})
     edges = [tuple(map(steps.names.index, edge)) for edge in document["edges"]]
     started, mail = zip(*(steps.take(place, ASLEEP, "start") for place in range(len(steps.names))), strict=True)
-    first = (started, tuple(sorted(sum(mail, ()))), losses, resends, restarts)
+    first = (started, tuple(sorted(sum(mail, ()))), Budget(**budget))
     seen, stack, endings = {first}, [first], 0
     while stack:
-        states, mail, losses, resends, restarts = stack.pop()
-        held = [steps.on_air[state] for state in states]
-        assert not any(held[a] and held[a] == held[b] for a, b in edges), "unsafe"
-        asking = [place for place, state in enumerate(states) if steps.asking[state]]
-        if not mail and not asking:
+        states, mail, budget = stack.pop()
+        lives = [steps.lives[state] for state in states]
+        assert all(lives[a].antenna.isdisjoint(lives[b].antenna) for a, b in edges), "unsafe"
+        if not mail and not any(steps.possible[state][0] for state in states):
             endings += 1
-            assert dict(zip(steps.names, held, strict=True)) == answer, "wrong answer"
-
-        moves = [(steps.messages[each][0], each, mail[:n] + mail[n + 1 :], 0, 0) for n, each in enumerate(mail)]
-        moves += [(place, "start", mail, 0, 1) for place in range(len(states)) if restarts]
-        moves += [(place, "resend", mail, int(bool(mail)), 0) for place in asking if resends or not mail]
-        following = [(states, (), losses - len(mail), resends, restarts)] if len(mail) <= losses else []
-        for place, step, rest, resend, restart in moves:
-            state, sent = steps.take(place, states[place], step)
-            after, flying = (*states[:place], state, *states[place + 1 :]), rest + sent
-            if restarts == restart:
-                flying = [each for each in flying if not steps.spent(after, each)]
-            following.append((after, tuple(sorted(flying)), losses, resends - resend, restarts - restart))
-        for each in following:
+            held = {name: life.cell.radio.held for name, life in zip(steps.names, lives, strict=True)}
+            assert held == steps.answer(lives), "wrong answer"
+        for each in following(steps, states, mail, budget):
             if each not in seen:
                 seen.add(each)
                 stack.append(each)
@@ -105,33 +197,72 @@ def explore(document, losses, resends, restarts, protocol=AckedCell):
     return len(seen)
 
 
+def following(steps, states, mail, budget):
+    if len(mail) <= budget.losses:
+        yield states, (), budget._replace(losses=budget.losses - len(mail))
+    moves = [(steps.messages[each][0], each, mail[:n] + mail[n + 1 :], budget) for n, each in enumerate(mail)]
+    for place, state in enumerate(states):
+        for step in sum(steps.possible[state], []):  # noqa: RUF017 - two short lists
+            if step not in Budget._fields or (step == "resend" and not mail):
+                moves.append((place, step, mail, budget))
+            elif left := getattr(budget, step):
+                moves.append((place, step, mail, budget._replace(**{step: left - 1})))
+    for place, step, rest, left in moves:
+        state, sent = steps.take(place, states[place], step)
+        after, flying = (*states[:place], state, *states[place + 1 :]), rest + sent
+        if not (left.start or left.leave):
+            flying = [each for each in flying if not steps.spent(after, each)]
+        yield after, tuple(sorted(flying)), left
+
+
 def network(edges, **utilities):
     cells = [{"id": name, "utility": dict(zip("XY", each, strict=False))} for name, each in utilities.items()]
     return {"channels": ["X", "Y"], "cells": cells, "edges": [list(edge) for edge in edges.split()]}
 
 
-RIVALS = network("ab", a=(9, 2), b=(8, 3))
+RIVALS, TIED = network("ab", a=(9, 2), b=(8, 3)), network("ab", a=(5,), b=(5,))
+CHAIN = network("ab bc", a=(9,), b=(8,), c=(7,))
+CASES = {
+    "two rivals": (RIVALS, {"losses": 3, "start": 1}),
+    "two rivals, with an early resend": (RIVALS, {"losses": 2, "resend": 1, "start": 1}),
+    "two rivals, with two restarts": (RIVALS, {"losses": 1, "start": 2}),
+    "two tied on one channel": (TIED, {"losses": 2, "resend": 1, "start": 1}),
+    "three in a chain": (CHAIN, {"losses": 1, "start": 1}),
+    "three in a chain, two channels": (network("ab bc", a=(9, 2), b=(8, 6), c=(3, 5)), {"losses": 1, "start": 1}),
+    "a triangle": (network("ab bc ac", a=(9,), b=(8,), c=(7,)), {"losses": 1}),
+    "a farewell": (RIVALS, {"losses": 2, "resend": 1, "leave": 1, "back": 1}),
+    "two farewells": (TIED, {"leave": 2, "back": 2}),
+    "a farewell in a chain": (CHAIN, {"losses": 1, "leave": 1}),
+    "a farewell with a slow radio": (RIVALS, {"losses": 1, "leave": 1, "back": 1, "radios": {"a": "plain"}}),
+    "a swap under handover": (RIVALS, {"losses": 2, "reverse": 2, "handover": True}),
+    "a restart under handover": (RIVALS, {"reverse": 1, "start": 1, "handover": True}),
+    "slow radios that fail": (RIVALS, {"losses": 1, "reverse": 1, "fail": 2, "radios": dict.fromkeys("ab", "plain")}),
+    "handover on slow radios that fail": (
+        RIVALS,
+        {"losses": 1, "reverse": 1, "fail": 1, "handover": True, "radios": {"a": "moves", "b": "plain"}},
+    ),
+}
 
 
-@pytest.mark.parametrize(
-    ("document", "losses", "resends", "restarts"),
-    [
-        pytest.param(RIVALS, 3, 0, 1, id="two rivals"),
-        pytest.param(RIVALS, 2, 1, 1, id="two rivals, with an early resend"),
-        pytest.param(RIVALS, 1, 0, 2, id="two rivals, with two restarts"),
-        pytest.param(network("ab", a=(5,), b=(5,)), 2, 1, 1, id="two tied on one channel"),
-        pytest.param(network("ab bc", a=(9,), b=(8,), c=(7,)), 1, 0, 1, id="three in a chain"),
-        pytest.param(network("ab bc", a=(9, 2), b=(8, 6), c=(3, 5)), 1, 0, 1, id="three in a chain, two channels"),
-        pytest.param(network("ab bc ac", a=(9,), b=(8,), c=(7,)), 1, 0, 0, id="a triangle"),
-    ],
-)
-def test_every_interleaving_is_safe_and_ends_on_dssars_answer(document, losses, resends, restarts):
-    states = explore(document, losses, resends, restarts)
+@pytest.mark.parametrize("case", CASES)
+def test_every_interleaving_is_safe_and_ends_on_dssars_answer(case):
+    document, options = CASES[case]
+    states = explore(document, **options)
     print(f"{states:,} states")
     assert states > 100
 
 
-@pytest.mark.parametrize("mutant", [NoAcknowledgements, ReusedIncarnation])
-def test_the_search_catches_a_broken_protocol(mutant):
+@pytest.mark.parametrize(
+    ("mutant", "case"),
+    [
+        (NoAcknowledgements, "two rivals"),
+        (ReusedIncarnation, "two rivals, with two restarts"),
+        (BelievesAnyFarewell, "two farewells"),
+        (IgnoresLeaving, "a swap under handover"),
+        (IgnoresLeaving, "slow radios that fail"),
+    ],
+)
+def test_the_search_catches_a_broken_protocol(mutant, case):
+    document, options = CASES[case]
     with pytest.raises(AssertionError, match=r"unsafe|wrong answer"):
-        explore(RIVALS, 1, 0, 2, mutant)
+        explore(document, mutant, **options)

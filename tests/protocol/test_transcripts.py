@@ -10,6 +10,7 @@ import pytest
 from stableband_agent.messages import Neighbour, Rules, show_version
 from stableband_agent.protocol.cell import PROTOCOLS
 from stableband_agent.protocol.machine import Effects
+from stableband_agent.protocol.transmitter import Transmitter
 
 
 class Conversation:
@@ -32,7 +33,9 @@ class Conversation:
             late = name in self.cells
             incarnation = self.cells[name].version[0] + 1 if late else 1
             order, machine = list(self.options).index(name), PROTOCOLS[self.rules.protocol]
-            self.cells[name] = machine(self.rules, order, incarnation, self.options[name], self.now, late)
+            self.cells[name] = machine(
+                self.rules, order, incarnation, self.options[name], self.now, late, Transmitter()
+            )
             self._call(name, "meet", tuple(Neighbour(each, None, None) for each in self.options if each != name))
 
     def deliver(self, *numbers):
@@ -47,14 +50,24 @@ class Conversation:
             self._call(due[1], "tick")
         self.now = end
 
+    def leave(self, name):
+        self.cells[name].radio.closed = True
+        self._call(name, "steer")
+        (out := Effects()).sends += self.cells[name].farewells().items()
+        self._show(name, out)
+
     def _call(self, name, method, *arguments):
         getattr(self.cells[name], method)(self.now, out := Effects(), *arguments)
+        self._show(name, out)
+
+    def _show(self, name, out):
         for event in out.events:
             shown = [f"{key}={value:g}" if key == "wait" else f"{key}={value}" for key, value in event.items()]
             self.lines.append(" ".join([name, event["event"], *shown[1:]]))
         for peer, state in out.sends:
             self.mail.append((name, peer, state))
             versions = f"v={show_version(state.version)} seen={show_version(state.seen)}"
+            versions += "".join(f" leaving={channel}" for channel in state.leaving)
             self.lines.append(f"[{len(self.mail)}] {name}→{peer} {state.kind} ch={state.channel or '-'} {versions}")
 
 

@@ -8,16 +8,21 @@ import zmq
 from stableband_agent.errors import SetupError
 from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note, Options, State
 from stableband_agent.net import endpoints
+from stableband_agent.net.complaints import say
 from stableband_agent.net.orders import Orders
-from stableband_agent.net.runner import Attachment, Runner
+from stableband_agent.net.own_trace import OwnTrace
+from stableband_agent.net.runner import UNANSWERED, Attachment, Runner
 from stableband_agent.net.schema import builder
 from stableband_agent.net.sockets import Socket, try_send
 from stableband_agent.net.wire import BadFrame, Envelope, decode
 from stableband_agent.plugin.host import hosting
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.protocol.cell import PROTOCOLS, Cell
-from stableband_agent.protocol.machine import Effects
+from stableband_agent.protocol.machine import NO_TIME, Effects
 
+_ON_CONTROLLERS_HOST = f"//{endpoints.ANYWHERE}:"
+_REFUSAL_PATIENCE = 1.0
+"""A cell that joins may reach the controller just before the news of it does."""
 _CONNECTING = 0.5
 
 
@@ -29,35 +34,83 @@ class CellRunner(Runner[Cell]):
         controller: str | None,
         attachment: Attachment,
         protocol: type[CellProtocol] | None = None,
+        trace: OwnTrace | None = None,
     ) -> None:
         """With no `controller`, the harness says where it is."""
-        super().__init__(name, "cell", attachment)
-        self._options, self._hosts = options, protocol is not None
-        self._protocols = {**PROTOCOLS, **hosting(protocol, name, lambda: self._origin)}
+        super().__init__(name, "cell", attachment, trace)
+        self.options, self._hosts = options, protocol is not None
+        self.protocols = {**PROTOCOLS, **hosting(protocol, name, lambda: self._origin)}
         self._connected_by: dict[str, float] = {}
         self._dealers: dict[str, Socket] = {}
         self._routes: dict[str, Address] = {}
         self._dialled: tuple[str, str] | None = None
         self._locator: endpoints.Locator | None = None
-        if controller:
-            self._look_for(controller)
+        self._controller = controller
+        self._unanswered_at = time.monotonic() + UNANSWERED if self.attended and not attachment.harness else NO_TIME
+        self._refused_at = NO_TIME
+        try:
+            if controller:
+                self._look_for(controller)
+        except SetupError:
+            CellRunner.close(self)
+            raise
 
     def create(self, now: float, incarnation: int, orders: Orders | None) -> Cell | None:
         if orders:
             self._heed(orders)
         if not self._follow_controller():
             return None
-        return Cell(incarnation, self._options, self._own_endpoint(), now, self._protocols)
+        self._unanswered_at = now + UNANSWERED if self.attended else NO_TIME
+        return self.make_cell(now, incarnation, self._own_endpoint())
+
+    def make_cell(self, now: float, incarnation: int, endpoint: str) -> Cell:
+        return Cell(incarnation, self.usable(), endpoint, now, self.protocols)
+
+    def usable(self) -> Options:
+        return self.options
 
     def obey(self, now: float, out: Effects, machine: Cell, orders: Orders) -> None:
         self._heed(orders)
-        machine.set_options(now, out, self._options)
+        machine.set_options(now, out, self.usable())
 
     def chores(self, now: float, out: Effects, machine: Cell) -> None:
-        if self._follow_controller() and (endpoint := self._own_endpoint()) != machine.address.endpoint:
+        if self._follow_controller():
+            endpoint, moved = self._own_endpoint(), self._own_endpoint() != machine.address.endpoint
             for peer, address in self._routes.items():  # connections from the old address are dead
-                self._dial(peer, address.endpoint)
-            machine.move(now, out, endpoint)
+                if moved or _ON_CONTROLLERS_HOST in address.endpoint:
+                    self._dial(peer, address.endpoint)
+            if moved:
+                machine.move(now, out, endpoint)
+        if self.stops and not machine.radio.closed:
+            machine.leave(now, out)
+        if self.attended:
+            self._watch_controller(now, machine)
+
+    def idle(self, now: float) -> None:
+        if now >= self._unanswered_at:
+            self._unanswered_at = NO_TIME
+            self.complaints.make(
+                "brief", f"cannot find {self._controller}: its name is unknown, or no route leads there"
+            )
+
+    def due_at(self) -> float:
+        return self._unanswered_at
+
+    def finished(self) -> bool:
+        """Told to stop, it first goes off air and says farewell. Told twice, it does not wait for answers."""
+        machine = self.machine
+        if not self.stops or machine is None:
+            return self.stops > 0
+        if machine.farewell is None:
+            return False
+        if machine.farewell.unanswered.keys() == {CONTROLLER} and not self._dealers[CONTROLLER].poll(0, zmq.POLLOUT):
+            return True
+        return machine.gone or self.stops > 1
+
+    def close(self) -> None:
+        if self._locator:
+            self._locator.close()
+        super().close()
 
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
         run = self.attachment.run
@@ -94,12 +147,24 @@ class CellRunner(Runner[Cell]):
                 self._connected_by[peer] = time.monotonic() + _CONNECTING
                 self._routes[peer] = Address(address.stamp, f"tcp://{host}:{port}")
 
-    def farewell(self, now: float, out: Effects, machine: Cell) -> None:
-        machine.leave(now, out)
+    def _watch_controller(self, now: float, machine: Cell) -> None:
+        complaints, place = self.complaints, f"the controller at {self._controller}"
+        self._refused_at = min(self._refused_at, now) if machine.refused else NO_TIME
+        if now >= self._refused_at + _REFUSAL_PATIENCE:
+            self._unanswered_at = NO_TIME
+            complaints.make("brief", f"{place} has no cell {self.name!r}; check --id, or add the cell to its problem")
+        elif machine.briefed and not machine.refused:
+            self._unanswered_at = NO_TIME
+            complaints.mended("brief", "The controller has introduced this cell")
+        elif now >= self._unanswered_at:
+            self._unanswered_at = NO_TIME
+            if not complaints.stands("controller"):
+                run = self.attachment.run
+                complaints.make("brief", f"no answer from {place}; check that it runs this release, with --run {run!r}")
 
     def _heed(self, orders: Orders) -> None:
         if orders.content is not None:
-            self._options = builder(Options)(orders.content)
+            self.options = builder(Options)(orders.content)
         if orders.controller:
             self._look_for(orders.controller)
 
@@ -107,7 +172,7 @@ class CellRunner(Runner[Cell]):
         self.sockets.check(controller)
         if endpoints.is_local(self.endpoint) and not endpoints.is_local(controller):
             raise SetupError("the controller is on another host, so neighbours must reach this one: add --bind 0.0.0.0")
-        self._locator = endpoints.Locator(controller, self.wake)
+        self._controller, self._locator = controller, endpoints.Locator(controller, self.wake)
 
     def _follow_controller(self) -> bool:
         """Dial the controller if it, or this host, is somewhere new. Says whether it did."""
@@ -116,13 +181,28 @@ class CellRunner(Runner[Cell]):
             return False
         self._dialled = found
         self._dial(CONTROLLER, found[0])
+        if _ON_CONTROLLERS_HOST in self._own_endpoint():
+            say(
+                f"note: {self._controller} is reached over loopback, so neighbours on other hosts will look for this "
+                "cell at the controller's address; if it is not there, give --bind this host's own address"
+            )
         return True
 
     def _own_endpoint(self) -> str:
+        """0.0.0.0 in an address means the controller's host, which other hosts do not know as 127.0.0.1."""
         assert self._dialled
+        if endpoints.is_local(self._dialled[1]):
+            return self.endpoint
         return self.endpoint.replace(f"//{endpoints.ANYWHERE}:", f"//{self._dialled[1]}:")
 
     def _dial(self, peer: str, endpoint: str) -> None:
+        assert self._dialled
+        controller, here = self._dialled
+        there = "127.0.0.1" if controller.startswith("ipc://") else endpoints.split(controller)[0]
+        if peer != CONTROLLER and endpoints.is_local(endpoint) and there != here and not endpoints.is_local(there):
+            text = f"neighbour {peer!r} listens only on its own host's loopback; start it with --bind 0.0.0.0"
+            self.complaints.make("loopback", text, about=peer)
+        endpoint = endpoint.replace(_ON_CONTROLLERS_HOST, f"//{there}:")
         dealer = self.sockets.dial(endpoint, "controller" if peer == CONTROLLER else "cell")
         if peer in self._dealers:
             self._dealers[peer].close()

@@ -3,7 +3,6 @@
 import re
 import socket
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -43,6 +42,7 @@ class Locator:
     def __init__(self, endpoint: str, wake: Callable[[], None]) -> None:
         self.found: tuple[str, str] | None = None
         """The server's numeric endpoint, and this host's address."""
+        self._closed = threading.Event()
         if endpoint.startswith("ipc://"):
             self.found = (endpoint, "127.0.0.1")
             return
@@ -57,18 +57,21 @@ class Locator:
         if not self._server:  # apart, since a look-up can hang for seconds just when this host's address changes
             threading.Thread(target=self._follow_name, args=(host,), daemon=True).start()
 
+    def close(self) -> None:
+        self._closed.set()
+
     def _follow_name(self, host: str) -> None:
-        while True:
+        while not self._closed.is_set():
             with suppress(OSError, UnicodeError):  # cut off, or the server is down: keep what we had
                 self._server = socket.gethostbyname(host)
-            time.sleep(_LOOK_AGAIN)
+            self._closed.wait(_LOOK_AGAIN)
 
     def _follow_route(self, port: int, wake: Callable[[], None]) -> None:
-        while True:
+        while not self._closed.is_set():
             if server := self._server:
                 with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
                     probe.connect((server, port))  # only chooses a route; nothing is sent
                     if (found := (f"tcp://{server}:{port}", probe.getsockname()[0])) != self.found:
                         self.found = found
                         wake()
-            time.sleep(_LOOK_AGAIN if self.found else _LOOK_AGAIN / 10)
+            self._closed.wait(_LOOK_AGAIN if self.found else _LOOK_AGAIN / 10)

@@ -2,10 +2,12 @@
 
 import json
 import os
+import struct
 from pathlib import Path
 from typing import NamedTuple
 
 import zmq
+from zmq.utils import z85
 
 from stableband_agent.errors import SetupError
 from stableband_agent.net.schema import build
@@ -32,7 +34,8 @@ def write_keys(keys: Keys, path: Path, mode: int = 0o600, owner: int = -1) -> No
     with open(scratch, "w", encoding="ascii", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         json.dump({"format": _FORMAT, **keys._asdict()}, file)
     scratch.chmod(mode)
-    os.chown(scratch, owner, -1)
+    if owner != -1:
+        os.chown(scratch, owner, -1)
     scratch.replace(path)
 
 
@@ -40,12 +43,25 @@ def read_keys(path: Path, role: str) -> Keys:
     try:
         document = json.loads(path.read_bytes())
         keys = build(Keys, [document[field] for field in Keys._fields])
-        if document["format"] != _FORMAT or any(len(key) != 40 for key in (keys.secret, *map(keys.public.get, ROLES))):  # type: ignore[arg-type]
+        if document["format"] != _FORMAT or keys.role not in ROLES:
             raise ValueError
     except OSError as error:
         raise SetupError(f"{path}: cannot read it: {error.strerror}") from None
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise SetupError(f"{path}: not a key file; make them with `stableband keys`") from None
+        raise SetupError(f"{path}: not a key file, or a damaged one; make them with `stableband keys`") from None
+    if not _is_whole(keys):
+        raise SetupError(f"{path}: the keys in it are damaged; copy the file again, or make new ones for every host")
     if keys.role != role:
         raise SetupError(f"{path}: these are the keys of the role {keys.role!r}, not {role!r}")
     return keys
+
+
+def _is_whole(keys: Keys) -> bool:
+    """Each key is 32 bytes in Z85, and the secret is that of the role's public key."""
+    try:
+        texts = [key.encode("ascii") for key in (keys.secret, *(keys.public[role] for role in ROLES))]
+        return all(len(text) == 40 and z85.decode(text) for text in texts) and (
+            zmq.curve_public(texts[0]).decode() == keys.public[keys.role]
+        )
+    except (ValueError, KeyError, struct.error, zmq.ZMQError):
+        return False

@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 import time
 from collections import deque
 from collections.abc import Callable
@@ -18,14 +17,6 @@ from stableband_agent.station import Event
 _HELLO_AGAIN = 2.0
 
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
-
-
-def print_decisions(events: list[Event]) -> None:
-    """With no harness, all but the messages go to standard output."""
-    lines = [_encode(event) + "\n" for event in events if event["event"] not in ("send", "recv", "drop")]
-    with suppress(OSError):  # a closed pipe must not take the cell off air
-        sys.stdout.write("".join(lines))
-        sys.stdout.flush()
 
 
 class Observer:

@@ -3,21 +3,25 @@
 import math
 import os
 import signal
+import socket as system_socket
 import time
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Callable
 from contextlib import suppress
 from heapq import heappop, heappush
-from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import zmq
 
+from stableband_agent.errors import SetupError
 from stableband_agent.links import LinkPlan, Links
 from stableband_agent.messages import Address, Message
-from stableband_agent.net.keys import read_keys
-from stableband_agent.net.observer import Observer, print_decisions
+from stableband_agent.net.complaints import Complaints
+from stableband_agent.net.handshakes import WatchedSockets
+from stableband_agent.net.observer import Observer
 from stableband_agent.net.orders import Orders, Report
+from stableband_agent.net.own_trace import OwnTrace
 from stableband_agent.net.sockets import Socket, Sockets, waiting_frames
 from stableband_agent.net.wire import BadFrame, Envelope, pack
 from stableband_agent.protocol.machine import NO_TIME, Effects, Machine
@@ -29,6 +33,8 @@ _READABLE = int(zmq.POLLIN)
 _BATCH = 200
 _LONGEST_POLL = 3600.0
 _READY_POLL = 0.05
+UNANSWERED = 5.0
+"""How long a controller or a harness may leave a new process unanswered before its operator is told."""
 
 
 class Attachment(NamedTuple):
@@ -42,17 +48,37 @@ class Attachment(NamedTuple):
     journal: str | None = None
     """The harness's journal file, for a process on its machine."""
 
+    def check(self) -> None:
+        for name, text in zip(self._fields, self, strict=True):
+            if name in ("run", "bind") and isinstance(text, str) and text != text.encode(errors="replace").decode():
+                raise SetupError(f"--{name}: {text!a} is not valid UTF-8")
+
 
 class Runner(ABC, Generic[M]):
-    def __init__(self, name: str, role: str, attachment: Attachment) -> None:
+    def __init__(self, name: str, role: str, attachment: Attachment, trace: OwnTrace | None = None) -> None:
+        """`trace` takes the events if there is no harness; by default they go to standard output."""
+        attachment.check()
         self.name, self.attachment = name, attachment
-        keys = read_keys(Path(attachment.keys), role) if attachment.keys else None
-        self.sockets = Sockets(keys, attachment.insecure)
-        self.inbox = self.sockets.listen(attachment.bind, ("cell",))
+        self.complaints, self._trace = Complaints(), trace or OwnTrace()
+        self.attended = bool(attachment.keys) or not attachment.journal
+        """False for the processes of a run on one machine, which nobody can have set up wrongly."""
+        self._watched = (
+            WatchedSockets(attachment.keys, role, attachment.insecure, self.complaints) if self.attended else None
+        )
+        self.sockets = self._watched or Sockets(None, attachment.insecure)
+        try:
+            if attachment.harness:
+                self.sockets.check(attachment.harness)
+            self.inbox = self.sockets.listen(attachment.bind, ("cell",))
+        except Exception:
+            self.sockets.close()
+            raise
         self.endpoint = self.inbox.getsockopt_string(zmq.LAST_ENDPOINT)
         self.machine: M | None = None
-        self._alarm, self._bell = os.pipe()
-        os.set_blocking(self._bell, False)
+        self._alarm, self._bell = system_socket.socketpair()
+        self._bell.setblocking(False)
+        self._posted: deque[Callable[[float, Effects], None]] = deque()
+        self._overdue_at = time.monotonic() + UNANSWERED if attachment.harness and self.attended else NO_TIME
         self._born = time.time_ns()
         hello = Report(attachment.run, name, self._born, os.getpid(), self.endpoint, 0, False, None, 0.0, "", 0)
         harness = attachment.harness
@@ -64,7 +90,9 @@ class Runner(ABC, Generic[M]):
         self._arrivals = 0
         self._discarded: Counter[str] = Counter()
         self._origin, self._t = NO_TIME, 0.0
-        self._started = self._stopping = self._ready = False
+        self._started = self._ready = False
+        self.stops = 0
+        """How often it has been told to stop."""
 
     # What a cell or the controller adds.
 
@@ -97,40 +125,68 @@ class Runner(ABC, Generic[M]):
     def learn_route(self, peer: str, address: Address) -> None:
         """A neighbour's address, which may be older than the one known."""
 
-    def farewell(self, now: float, out: Effects, machine: M) -> None:
-        """The process is about to end."""
+    def idle(self, now: float) -> None:
+        """Called in place of `chores` while there is no machine."""
+
+    def due_at(self) -> float:
+        """When `chores` must next be called, at the latest."""
+        return NO_TIME
+
+    def finished(self) -> bool:
+        return self.stops > 0
+
+    def close(self) -> None:
+        self.sockets.close()
+        self._alarm.close()
+        self._bell.close()
 
     # The loop.
 
     def wake(self) -> None:
-        """For other threads."""
-        with suppress(BlockingIOError):
-            os.write(self._bell, b".")
+        """For other threads, as are `post` and `stop`."""
+        with suppress(OSError):
+            self._bell.send(b".")
+
+    def post(self, call: Callable[[float, Effects], None]) -> None:
+        """Have the loop make this call, with the time and the effects to add to."""
+        self._posted.append(call)
+        self.wake()
+
+    def stop(self) -> None:
+        self.stops += 1
+        self.wake()
 
     def run(self) -> None:
-        """Until SIGTERM, SIGINT or the harness's word."""
-        signal.set_wakeup_fd(self._bell, warn_on_full_buffer=False)
+        """As a process's main thread: until SIGTERM, SIGINT or the harness's word."""
+        signal.set_wakeup_fd(self._bell.fileno(), warn_on_full_buffer=False)
         for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: setattr(self, "_stopping", True))
+            signal.signal(number, lambda *_: self.stop())
+        try:
+            self.loop()
+        finally:
+            signal.set_wakeup_fd(-1)
+
+    def loop(self) -> None:
         self.wake()
-        while not self._stopping:
-            self._turn(self._wait())
-        if self.machine:
-            self.farewell(time.monotonic(), out := Effects(), self.machine)
-            self._carry_out(out)
-            self._flush()
-        self.sockets.close()
+        try:
+            while not self.finished():
+                self._turn(self._wait())
+        finally:
+            self.close()
 
     def _wait(self) -> list[Socket]:
         observer, now = self._observer, time.monotonic()
-        watched: list[Socket | int] = [self._alarm]
-        wake_at = now + _LONGEST_POLL
+        watched: list[Socket | int] = [self._alarm.fileno()]
+        wake_at = min(now + _LONGEST_POLL, self._overdue_at, self.due_at())
         if observer:
             observer.connect()
             if self._orders is None:
                 observer.hello(now)
             watched += [observer.socket] if observer.socket else []
             wake_at = min(wake_at, observer.wake_at)
+        if self._watched:
+            watched += self._watched.monitors
+            wake_at = min(wake_at, self._watched.wake_at)
         if self.machine:
             watched += self.inbound()
             wake_at = min(wake_at, self.machine.wake_at)
@@ -142,19 +198,24 @@ class Runner(ABC, Generic[M]):
                 wake_at = min(wake_at, self._origin, look_again if connecting else NO_TIME)
         timeout = max(math.ceil((wake_at - now) * 1000), 0)
         ready: list[Any] = [each for each, _ in zmq.zmq_poll([(each, _READABLE) for each in watched], timeout)]
-        if self._alarm in ready:
-            ready.remove(self._alarm)
-            os.read(self._alarm, 4096)
+        if watched[0] in ready:
+            ready.remove(watched[0])
+            self._alarm.recv(4096)
         return ready
 
     def _turn(self, readable: list[Socket]) -> None:
         observer = self._observer
+        if self._watched:
+            self._watched.attend(time.monotonic(), readable)
         if observer and observer.socket in readable:
             readable.remove(observer.socket)
             for orders in observer.orders():
                 self._take_orders(orders)
+        if self._overdue_at != NO_TIME and time.monotonic() >= self._overdue_at:
+            self._complain_of_the_harness()
         machine = self.machine or self._boot()
         if machine is None:
+            self.idle(time.monotonic())
             return
         if not self._started and time.monotonic() >= self._origin:
             self._started = True
@@ -168,6 +229,8 @@ class Runner(ABC, Generic[M]):
         while self._started and self._held and self._held[0][0] <= now:
             self._deliver(machine, *heappop(self._held)[2:])
         out = Effects()
+        while self._posted:
+            self._posted.popleft()(now, out)
         if now >= machine.wake_at:
             machine.tick(now, out)
         self.chores(now, out, machine)
@@ -177,6 +240,13 @@ class Runner(ABC, Generic[M]):
             self._ready = self._ready or self._started or (machine.introduced and self.connected())
             status = machine.status() if self._started else None
             observer.report(now, self._clock(), self._orders.number, self._ready, status, self._orders)
+
+    def _complain_of_the_harness(self) -> None:
+        self._overdue_at = NO_TIME
+        if not self.complaints.stands("harness"):
+            cell = f" and has a cell {self.name!r}" if self.name else ""
+            advice = f"check that it runs with --run {self.attachment.run!r}{cell}"
+            self.complaints.make("orders", f"no answer from the harness at {self.attachment.harness}; {advice}")
 
     def _boot(self) -> M | None:
         orders, now = self._orders, time.monotonic()
@@ -203,7 +273,8 @@ class Runner(ABC, Generic[M]):
         if self._orders and orders.number <= self._orders.number:
             return
         now, self._orders = time.monotonic(), orders
-        self._stopping = self._stopping or orders.stop
+        self.stops, self._overdue_at = self.stops or int(orders.stop), NO_TIME
+        self.complaints.mended("orders", "The harness has answered")
         if orders.start and self._origin == NO_TIME:
             self._origin = orders.start.monotonic if self.attachment.journal else now - orders.start.elapsed
         if self.machine:
@@ -268,5 +339,5 @@ class Runner(ABC, Generic[M]):
         if self._events and self._observer:
             self._observer.write(self._events, self._t)
         elif self._events:
-            print_decisions(self._events)
+            self._trace.write(self._events)
         self._events.clear()

@@ -1,7 +1,8 @@
 """Every ZeroMQ socket is made here, so that none goes off loopback without CURVE unless the user said so."""
 
 import os
-import resource
+import sys
+import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
 
@@ -19,19 +20,18 @@ _MOST_FILES = 65_536
 _CUT_OFF_FRAME = 8 * MAX_FRAME
 """A frame past this is not even read: ZeroMQ drops its connection."""
 _FAREWELL_MS = 200
+_REBIND_PATIENCE = 2.0
 _NO_WAIT = int(zmq.DONTWAIT)
 
 
 class Sockets:
     def __init__(self, keys: Keys | None, insecure: bool = False) -> None:
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        with suppress(ValueError, OSError):
-            wanted = _MOST_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_FILES)
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+        _allow_more_files()
         self._keys, self._insecure = keys, insecure
         self._context = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, _MOST_SOCKETS)
         self._stop_guard: Callable[[], None] = lambda: None
+        self._router: Socket | None = None
 
     def check(self, endpoint: str) -> None:
         if not (self._keys or self._insecure or endpoints.is_local(endpoint)):
@@ -43,20 +43,31 @@ class Sockets:
         if not endpoint.startswith("ipc://"):
             host, port = endpoints.split(endpoint)
             endpoint = f"tcp://{host}:{port or '*'}"
-        router = self._socket(zmq.ROUTER, endpoint)
+        router = self._router = self._socket(zmq.ROUTER, endpoint)
         router.router_mandatory = router.router_handover = True
         router.maxmsgsize, router.backlog = largest, 4096
         if self._keys:
-            self._guard({self._keys.public[role].encode() for role in roles})
+            self._guard(roles)
             router.curve_secretkey, router.curve_server = self._keys.secret.encode(), True
+        self._made(router, endpoint, None)
+        self._bind(router, endpoint)
+        return router
+
+    def _bind(self, router: Socket, endpoint: str, patience: float = 0.0) -> None:
         try:
-            router.bind(endpoint)
+            deadline = time.monotonic() + patience
+            while time.monotonic() < deadline:  # ZeroMQ lets go of a port a moment after it is told to
+                with suppress(zmq.ZMQError):
+                    router.bind(endpoint)
+                    break
+                time.sleep(0.01)
+            else:
+                router.bind(endpoint)
         except zmq.ZMQError as error:
             router.close()
             raise CannotListen(f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}") from None
         if endpoint.startswith("ipc://") and (self._keys or self._insecure):
             os.chmod(endpoint.removeprefix("ipc://"), 0o666)  # containers run as another user
-        return router
 
     def dial(self, endpoint: str, role: str, routing_id: bytes | None = None) -> Socket:
         """A DEALER to one peer, who must hold this role's key.
@@ -70,12 +81,33 @@ class Sockets:
         else:
             dealer.immediate, dealer.maxmsgsize = True, _CUT_OFF_FRAME
         dealer.reconnect_ivl_max = 1000
+        self._made(dealer, endpoint, role)
+        self._connect(dealer, endpoint, role)
+        return dealer
+
+    def redial(self, dealer: Socket, endpoint: str, role: str) -> None:
+        with suppress(zmq.ZMQError):  # ZeroMQ may have given it up already
+            dealer.disconnect(endpoint)
+        self._connect(dealer, endpoint, role)
+
+    def rekey(self, keys: Keys) -> None:
+        """Listen with these keys from now on, at the same place. Dealers take them when they are redialled."""
+        self._keys = keys
+        if self._router:
+            endpoint = self._router.getsockopt_string(zmq.LAST_ENDPOINT)
+            self._router.unbind(endpoint)
+            self._router.curve_secretkey = keys.secret.encode()
+            self._bind(self._router, endpoint, _REBIND_PATIENCE)
+
+    def _made(self, socket: Socket, endpoint: str, role: str | None) -> None:
+        """A socket is about to dial a peer of this role or, with none, to listen."""
+
+    def _connect(self, dealer: Socket, endpoint: str, role: str) -> None:
         if self._keys:
             dealer.curve_secretkey = self._keys.secret.encode()
             dealer.curve_publickey = self._keys.public[self._keys.role].encode()
             dealer.curve_serverkey = self._keys.public[role].encode()
         dealer.connect(endpoint)
-        return dealer
 
     def close(self) -> None:
         self._stop_guard()
@@ -89,17 +121,30 @@ class Sockets:
             socket.connect_timeout, socket.tcp_maxrt = 2000, 5000
         return socket
 
-    def _guard(self, allowed: set[bytes]) -> None:
+    def _guard(self, roles: Collection[str]) -> None:
         from zmq.auth.thread import ThreadAuthenticator
+
+        def allowed() -> set[bytes]:
+            return {self._keys.public[role].encode() for role in roles} if self._keys else set()
 
         class Allowed:
             def callback(self, domain: str, key: bytes) -> bool:
-                return key in allowed
+                return key in allowed()
 
         guard = ThreadAuthenticator(self._context)
         guard.start()
         guard.configure_curve_callback(credentials_provider=Allowed())
         self._stop_guard = guard.stop
+
+
+def _allow_more_files() -> None:
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            wanted = _MOST_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_FILES)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 def try_send(socket: Socket, frame: bytes, route: bytes | None = None) -> bool:

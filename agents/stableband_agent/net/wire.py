@@ -8,7 +8,7 @@ from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note
 from stableband_agent.net.schema import build
 from stableband_agent.plugin.contents import unpack_fields
 
-WIRE_VERSION = 1
+WIRE_VERSION = 2
 MAX_FRAME = 1 << 20
 
 T = TypeVar("T")

@@ -15,11 +15,12 @@ from random import Random
 from typing import Any
 
 from stableband_agent.errors import SetupError
-from stableband_agent.messages import Neighbour, Note, Options, Rules, Version
+from stableband_agent.messages import Neighbour, Note, Options, Rules, State, Version
 from stableband_agent.plugin.contents import pack_fields, unpack_fields
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.plugin.loading import own_traceback
 from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.transmitter import Transmitter
 
 _AT_ONCE = 1e-5
 _MOST_TIMERS_AT_ONCE = 10_000
@@ -43,6 +44,7 @@ class PluginCell:
         options: Options,
         now: float,
         late: bool,
+        radio: Transmitter,
     ) -> None:
         if protocol is None:  # the controller's word is never enough to load code
             raise SetupError("this network runs a protocol of its own; start this cell with the same --protocol")
@@ -51,6 +53,7 @@ class PluginCell:
         self.neighbours: dict[str, None] = {}
         self.options, self.now, self.out = options, now, Effects()
         self.channel: str | None = None
+        self.radio = radio
         self.timers: dict[str, float] = {}
         self.wake_at = NO_TIME
         self.calling = self._failed = self._met_others = False
@@ -66,9 +69,9 @@ class PluginCell:
         present = dict.fromkeys(name for name, _, left in neighbours if left is None)
         self._met_others, self.neighbours = present.keys() != self.neighbours.keys(), present
 
-    def set_options(self, now: float, out: Effects, options: Options) -> None:
+    def set_options(self, now: float, out: Effects, options: Options, usable: Options | None = None) -> None:
         changed, self._met_others = self._met_others or options != self.options, False
-        self.options = options
+        self.options, self.now = options, now
         if self.channel not in dict(options):
             self.tune(out, None)
         if self._cell is None:
@@ -93,6 +96,17 @@ class PluginCell:
             count = f"{_MOST_TIMERS_AT_ONCE:,} timers"
             self._fail(out, f"an endless loop: {count} went off with no time between them, the last of them {name!r}")
 
+    def steer(self, now: float, out: Effects) -> None:
+        self.now = now
+        if self.radio.closed:
+            self.stop(out)
+        else:
+            self.tune(out, self.channel)
+
+    def farewells(self) -> dict[str, State]:
+        """The host adds no message."""
+        return {}
+
     def stop(self, out: Effects) -> None:
         """Go off air, and call the protocol no more."""
         self._failed, self.timers, self.wake_at = True, {}, NO_TIME
@@ -103,11 +117,8 @@ class PluginCell:
         return Status("stopped" if self._failed else busy, (), {}, {}, self.version, self.channel)
 
     def tune(self, out: Effects, channel: str | None) -> None:
-        if self.channel not in (None, channel):
-            out.note("off_air", channel=self.channel)
-        if channel not in (None, self.channel):
-            out.note("on_air", channel=channel)
         self.channel = channel
+        self.radio.steer(self.now, out, channel)
 
     def _begin(self, cell: "_Cell") -> None:
         self._protocol = self._class()

@@ -2,22 +2,32 @@
 
 1. Choose the best channel that no live neighbour claims with a higher priority.
 2. From a cold start, claim it only after a wait that falls as the utility rises.
-3. Whenever the choice changes, go off air first, raise the version, and tell every neighbour.
-4. Ignore messages older than the newest heard, and resend a claim until it is acknowledged.
-5. Go on air once every live neighbour has acknowledged this claim in a message that does not claim the same channel.
+3. Whenever the choice changes, leave the old channel, raise the version, and tell every neighbour. Messages name the
+   channel that is claimed, and any that the radio has yet to leave. The version rises again when it has left.
+4. Ignore messages older than the newest heard, and resend a version until it is acknowledged.
+5. Go on air once every live neighbour has acknowledged this claim in a message that does not name the same channel.
+6. Forget a neighbour that says farewell to this incarnation, until a later incarnation of it speaks.
 
-Safety. Say neighbours A and B are both on air on one channel. A holds a message in which B had seen A's claim and did
-not yet claim the channel, so A's claim came before B's. By the same argument B's came before A's. This needs only
-that a version is never used twice, and that neither left the other out of rule 5 by giving up on it.
+Safety. A cell names a channel without a break, from its claim until its radio has left. Say neighbours A and B are
+both on air on one channel. A holds a message in which B had seen A's claim and did not name the channel, so A began
+to name it before B. By the same argument B began before A. This needs only that a version is never used twice, and
+that neither left the other out of rule 5 by giving up on it.
+
+Farewells keep that. One is said only off air, and by rule 6 only to a cell that began before the speaker's next life.
+So of two running cells, only the older, A, can have forgotten the other. B still needs A's acknowledgement. If A
+claimed before giving it, it names the channel. If not, A has heard of B again, and the argument above holds.
 
 Convergence. The highest pair never yields; once that is known, the next never yields; and so on, in DSSAR's order.
+Only claims bear on rule 1, so a radio or a handover delays the end and does not change it.
 """
 
 from typing import Literal
 
-from stableband_agent.messages import NEVER, Neighbour, Options, Rules, State, Version, show_version
+from stableband_agent.messages import ANY_CHANNEL, NEVER, Neighbour, Options, Rules, State, Version, show_version
 from stableband_agent.protocol.contacts import Contact, Contacts
+from stableband_agent.protocol.interim import Interim
 from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.transmitter import Transmitter
 
 _Kind = Literal["hello", "claim", "release", "ack", "heartbeat", "probe"]
 _Choice = tuple[str | None, float]
@@ -25,12 +35,15 @@ _NOTHING: _Choice = (None, 0.0)
 
 
 class AckedCell:
-    def __init__(self, rules: Rules, order: int, incarnation: int, options: Options, now: float, late: bool) -> None:
-        self.rules, self.order, self.options = rules, order, options
+    def __init__(
+        self, rules: Rules, order: int, incarnation: int, options: Options, now: float, late: bool, radio: Transmitter
+    ) -> None:
+        self.rules, self.order, self.options, self.radio = rules, order, options, radio
         self.version: Version = (incarnation, 0)
         self.channel, self.priority = _NOTHING
-        self.on_air = False
+        self.on_air, self.leaving = False, radio.may_hold
         self.contacts = Contacts(rules, now, beats=True, gives_up=rules.on_silence == "reclaim")
+        self.interim = Interim(rules, radio, self.contacts, options)
         self._left: dict[str, int] = {}
         self._started_at = now
         self._claim_at = NO_TIME
@@ -39,29 +52,31 @@ class AckedCell:
 
     @property
     def wake_at(self) -> float:
-        return min(self._claim_at, self.contacts.wake_at)
+        return min(self._claim_at, self.contacts.wake_at, self.interim.handover_ends)
 
     def knows(self, peer: str) -> bool:
         return peer in self.contacts.peers or peer in self._left
 
     def meet(self, now: float, out: Effects, neighbours: tuple[Neighbour, ...]) -> None:
         peers = self.contacts.peers
-        for name, _, left in neighbours:
-            if left is None:
-                if name not in peers:
+        for name, address, left in neighbours:
+            if left is None:  # though the controller may have missed a farewell
+                if name not in peers and (name not in self._left or (address and address.stamp[0] > self._left[name])):
                     self._add(now, out, name)
             elif name not in peers or peers[name].version[0] <= left:  # else we already know that it came back
-                if peers.pop(name, None):
-                    out.note("forget", peer=name)
-                self._left[name] = left
+                self._forget(out, name, left)
         self._decide(now, out)
 
-    def set_options(self, now: float, out: Effects, options: Options) -> None:
-        self.options = options
+    def set_options(self, now: float, out: Effects, options: Options, usable: Options | None = None) -> None:
+        """It may claim its `options`. A guest or a handover may use any that are `usable`, by default the same."""
+        self.options, self.interim.usable = options, options if usable is None else usable
         self._decide(now, out)
 
     def receive(self, now: float, out: Effects, peer: str, state: State) -> None:
         contact = self.contacts.peers.get(peer)
+        if state.kind == "farewell":
+            self._take_farewell(now, out, peer, contact, state)
+            return
         if contact is None:
             if state.version[0] <= self._left[peer]:
                 return
@@ -75,35 +90,51 @@ class AckedCell:
         self.contacts.hear(now, contact, state.version, acknowledged)
         if news:
             contact.state = state
-        if acknowledged and state.channel != self.channel:
+        if acknowledged and state.channel != self.channel and not (state.leaving and self._is_leaving(state)):
             contact.cleared = True
         if returned:
             out.note("trust", peer=peer)
 
         if news or returned or self._listening:
             self._decide(now, out)
-        else:
-            self._go_on_air(out)
+        elif self.channel is not None and not self.on_air:
+            self.steer(now, out)
 
         if self.version != version:
             return  # the new claim has gone to everyone, and it carries the acknowledgement
         if (restarted or returned) and not acknowledged:
             self._announce(now, out, peer, contact)
         elif state.kind in ("hello", "claim", "release"):
-            self._send(out, peer, contact, "ack")
+            self._send(out, peer, contact.version, "ack")
         elif state.kind == "probe" or returned:
-            self._send(out, peer, contact, "heartbeat")
+            self._send(out, peer, contact.version, "heartbeat")
 
     def tick(self, now: float, out: Effects) -> None:
-        reconsider = now >= self._claim_at
+        reconsider = now >= self._claim_at or now >= self.interim.handover_ends
         for peer, duty in self.contacts.due(now):
             if duty == "give up":
                 out.note("suspect", peer=peer)
                 reconsider = True
             else:
-                self._send(out, peer, self.contacts.peers[peer], self._news() if duty == "resend" else duty)
+                self._send(out, peer, self.contacts.peers[peer].version, self._news() if duty == "resend" else duty)
         if reconsider:
             self._decide(now, out)
+
+    def steer(self, now: float, out: Effects) -> None:
+        """Rule 5, and the end of rule 3. Also called whenever the radio has news."""
+        if self.channel is not None and (self.radio.aim == self.channel or self._all_clear()):
+            self.interim.handover_ends = NO_TIME
+            self.radio.steer(now, out, self.channel)
+        else:
+            self._stand_by(now, out)
+        if self._follow_radio():
+            self._raise_version(now, out)
+
+    def farewells(self) -> dict[str, State]:
+        """What to tell each neighbour, once the radio is off for good."""
+        version = (self.version[0], self.version[1] + 1)
+        last = State("farewell", version, version, None, 0.0, self.order, False)
+        return {peer: last._replace(seen=contact.version) for peer, contact in self.contacts.peers.items()}
 
     def status(self) -> Status:
         live = [(peer, contact) for peer, contact in self.contacts.peers.items() if not contact.given_up]
@@ -118,13 +149,19 @@ class AckedCell:
             busy = "probing a silent neighbour"
         view: dict[str, Version | None] = dict.fromkeys([*self._left, *self.contacts.peers])
         view.update((peer, contact.version) for peer, contact in live)
-        return Status(busy, tuple(waiting_for), view, {}, self.version, self.channel if self.on_air else None)
+        return Status(busy, tuple(waiting_for), view, {}, self.version, self.radio.held)
 
     def _is_stale(self, contact: Contact, state: State) -> bool:
         return state.version < contact.version
 
     def _acknowledges(self, state: State) -> bool:
         return state.seen == self.version
+
+    def _is_leaving(self, state: State) -> bool:
+        return self.channel in state.leaving or ANY_CHANNEL in state.leaving
+
+    def _is_for_this_life(self, farewell: State) -> bool:
+        return farewell.seen[0] == self.version[0]
 
     def _all_clear(self) -> bool:
         return all(contact.cleared or contact.given_up for contact in self.contacts.peers.values())
@@ -168,30 +205,53 @@ class AckedCell:
             self._claim_at = NO_TIME
         if (channel, priority) != (self.channel, self.priority):
             self._claim(now, out, channel, priority, winner)
-        self._go_on_air(out)
+        self.steer(now, out)
 
     def _claim(self, now: float, out: Effects, channel: str | None, priority: float, winner: str | None) -> None:
         """Rule 3. A new priority on the same channel is told to everyone too, but is no reason to go off air."""
-        if channel != self.channel and self.channel is not None:
-            if self.on_air:
-                self.on_air = False
-                out.note("off_air", channel=self.channel)
+        before, self.channel, self.priority = self.channel, channel, priority
+        if before not in (None, channel):
+            self._stand_by(now, out)
             if winner is None:
-                out.note("release", channel=self.channel)
+                out.note("release", channel=before)
             else:
-                out.note("yield", channel=self.channel, peer=winner)
-        self.channel, self.priority = channel, priority
-        self.version = (self.version[0], self.version[1] + 1)
+                out.note("yield", channel=before, peer=winner)
+        for contact in self.contacts.peers.values():
+            contact.cleared = False
+        self._follow_radio()
+        self._raise_version(now, out)
         if channel is not None:
             out.note("claim", channel=channel, version=show_version(self.version))
+
+    def _stand_by(self, now: float, out: Effects) -> None:
+        unserved = self.channel is None and self._claim_at == NO_TIME
+        self.interim.steer(now, out, self.channel, unserved)
+
+    def _follow_radio(self) -> bool:
+        """Says whether the channels that it is leaving have changed."""
+        radio, before = self.radio, self.leaving
+        self.on_air = self.channel is not None and radio.held == radio.aim == self.channel
+        self.leaving = () if self.on_air else tuple(each for each in radio.may_hold if each != self.channel)
+        return self.leaving != before
+
+    def _raise_version(self, now: float, out: Effects) -> None:
+        self.version = (self.version[0], self.version[1] + 1)
         for peer, contact in self.contacts.peers.items():
-            contact.cleared = False
             self._announce(now, out, peer, contact)
 
-    def _go_on_air(self, out: Effects) -> None:
-        if self.channel is not None and not self.on_air and self._all_clear():
-            self.on_air = True
-            out.note("on_air", channel=self.channel)
+    def _take_farewell(self, now: float, out: Effects, peer: str, contact: Contact | None, state: State) -> None:
+        """Rule 6."""
+        if contact and (self._is_stale(contact, state) or not self._is_for_this_life(state)):
+            self._send(out, peer, contact.version, "heartbeat")
+            return
+        self._forget(out, peer, state.version[0])
+        self._decide(now, out)
+        self._send(out, peer, state.version, "ack")
+
+    def _forget(self, out: Effects, peer: str, incarnation: int) -> None:
+        if self.contacts.peers.pop(peer, None):
+            out.note("forget", peer=peer)
+        self._left[peer] = max(incarnation, self._left.get(peer, 0))
 
     def _add(self, now: float, out: Effects, peer: str) -> Contact:
         contact = self.contacts.add(now, peer)
@@ -204,10 +264,10 @@ class AckedCell:
 
     def _announce(self, now: float, out: Effects, peer: str, contact: Contact) -> None:
         self.contacts.expect(now, contact)
-        self._send(out, peer, contact, self._news())
+        self._send(out, peer, contact.version, self._news())
 
-    def _send(self, out: Effects, peer: str, contact: Contact, kind: _Kind) -> None:
-        state = State(kind, self.version, contact.version, self.channel, self.priority, self.order, self.on_air)
+    def _send(self, out: Effects, peer: str, seen: Version, kind: _Kind) -> None:
+        state = State(kind, self.version, seen, self.channel, self.priority, self.order, self.on_air, self.leaving)
         out.sends.append((peer, state))
 
 

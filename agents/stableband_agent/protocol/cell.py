@@ -1,14 +1,16 @@
 """A whole cell: it registers with the controller, learns its neighbours, and then runs the network's protocol."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal
+from typing import Any, Literal
 
 from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Message, Note, Options, Register, Rules, State
 from stableband_agent.plugin.host import PluginCell
 from stableband_agent.protocol.acked import AckedCell, PlannedCell
 from stableband_agent.protocol.contacts import Contacts
-from stableband_agent.protocol.machine import Effects, Status
+from stableband_agent.protocol.farewell import Farewell
+from stableband_agent.protocol.machine import NO_TIME, Effects, Status
 from stableband_agent.protocol.timer import TimerCell
+from stableband_agent.protocol.transmitter import Transmitter
 
 Claims = AckedCell | TimerCell | PluginCell
 Protocols = Mapping[str, Callable[..., Claims]]
@@ -19,13 +21,25 @@ _BEFORE_INTRODUCTION = Rules(resend=0.5)
 
 class Cell:
     def __init__(
-        self, incarnation: int, options: Options, endpoint: str, now: float, protocols: Protocols = PROTOCOLS
+        self,
+        incarnation: int,
+        options: Options,
+        endpoint: str,
+        now: float,
+        protocols: Protocols = PROTOCOLS,
+        radio: Transmitter | None = None,
+        own_rules: Mapping[str, Any] | None = None,
     ) -> None:
+        """`own_rules` are fields of `Rules` in which this cell differs from its network."""
         self.version = (incarnation, 0)
         """Of the registration. Claims have a counter of their own."""
         self.address = Address(self.version, endpoint)
         self.options = options
-        self._protocols = protocols
+        self.radio = radio or Transmitter()
+        self.refused = False
+        """The controller's last word was that it knows no such cell."""
+        self.farewell: Farewell | None = None
+        self._protocols, self._own_rules = protocols, own_rules or {}
         self._contacts = Contacts(_BEFORE_INTRODUCTION, now, beats=False, gives_up=False)
         self._controller = self._contacts.add(now, CONTROLLER)
         self._registered = NEVER
@@ -38,7 +52,18 @@ class Cell:
 
     @property
     def wake_at(self) -> float:
-        return min(self._contacts.wake_at, self._claims.wake_at) if self._claims else self._contacts.wake_at
+        if self.farewell:
+            return self.farewell.wake_at
+        return min(self._contacts.wake_at, self.radio.wake_at, self._claims.wake_at if self._claims else NO_TIME)
+
+    @property
+    def gone(self) -> bool:
+        """It has left, and its process may end."""
+        return self.farewell is not None and not self.farewell.unanswered
+
+    @property
+    def briefed(self) -> bool:
+        return self._brief is not None
 
     @property
     def introduced(self) -> bool:
@@ -51,11 +76,12 @@ class Cell:
         return self._claims is not None and self._claims.rules.protocol == "planned"
 
     def boot(self, now: float, out: Effects) -> None:
+        self.steer(now, out)
         self._register(now, out)
 
     def start(self, now: float, out: Effects, late: bool) -> None:
         self._late = late
-        if self._brief:
+        if self._brief and not self.farewell:
             self._begin(now, out, self._brief)
 
     def accepts(self, peer: str, message: Message) -> bool:
@@ -64,26 +90,42 @@ class Cell:
         return isinstance(message, Brief) and peer == CONTROLLER
 
     def receive(self, now: float, out: Effects, peer: str, message: Message) -> None:
-        if isinstance(message, Brief):
+        if self.farewell:
+            self.farewell.receive(now, out, peer, message)
+        elif isinstance(message, Brief):
             self._take_brief(now, out, message)
         elif self._claims:
             self._claims.receive(now, out, peer, message)  # type: ignore[arg-type]  # `accepts` has seen to it
 
     def tick(self, now: float, out: Effects) -> None:
+        if self.farewell:
+            self.farewell.tick(now, out)
+            return
         for _, duty in self._contacts.due(now):
             if duty == "heartbeat":  # repeated until answered: a restarted controller has no other way to find us
                 self._contacts.expect(now, self._controller)
             self._send(out, "probe" if self._registered == self.version else None)
         if self._claims:
             self._claims.tick(now, out)
+        if now >= self.radio.wake_at:
+            self.steer(now, out)
+
+    def steer(self, now: float, out: Effects) -> None:
+        """The radio has answered or strayed, or is due."""
+        if self._claims is None:
+            self.radio.steer(now, out, None)
+        elif not self.farewell:
+            self._offer(now, out)
+            self._claims.steer(now, out)
+        if self.radio.closed and not (self.radio.busy or self.farewell):
+            self._say_farewell(now, out)
 
     def set_options(self, now: float, out: Effects, options: Options) -> None:
         """New measurements, or radar. A channel that is no longer usable is left at once, whatever the plan says."""
-        if options == self.options:
+        if options == self.options or self.farewell:
             return
         self.options = options
-        if self._claims:
-            self._claims.set_options(now, out, self._claimable())
+        self._offer(now, out)
         if self._planned:
             self._register(now, out)
 
@@ -93,22 +135,25 @@ class Cell:
         self._register(now, out)
 
     def leave(self, now: float, out: Effects) -> None:
-        """Go off air and say so. The process may end once these effects are carried out."""
-        if isinstance(self._claims, PluginCell):
-            self._claims.stop(out)
-        elif self._claims:
-            self._claims.set_options(now, out, ())
+        """Go off air, and then say farewell. It must be driven on until it is `gone`."""
+        self.radio.closed = True
+        self.steer(now, out)
 
     def status(self) -> Status:
         briefed = {CONTROLLER: (self.version, self._brief.version if self._brief else NEVER)}
         if self._claims is None:
             return Status("waiting to start" if self._brief else "not introduced", (CONTROLLER,), {}, briefed)
         status = self._claims.status()._replace(briefed=briefed)
+        if self.radio.busy:
+            return status._replace(busy="waiting for its radio", waiting_for=(), channel=self.radio.held)
         if self._planned and not self._plan[0]:
             return status._replace(busy="without a plan", waiting_for=(CONTROLLER,))
         return status
 
     def _take_brief(self, now: float, out: Effects, brief: Brief) -> None:
+        self.refused = brief.kind == "refuse"
+        if brief.kind in ("refuse", "ack"):
+            return
         # A brief written for an earlier incarnation may lack a neighbour that has joined since.
         if brief.version < self._controller.version or brief.seen[0] != self.version[0]:
             return
@@ -123,27 +168,42 @@ class Cell:
                 out.note("planned", epoch=brief.epoch, channel=brief.channel)
             if self._claims:
                 self._claims.meet(now, out, brief.neighbours)
-                self._claims.set_options(now, out, self._claimable())
+                self._offer(now, out)
             elif self._late is not None:
                 self._begin(now, out, brief)
         if self.version == version and (news or brief.kind != "heartbeat"):
             self._send(out, "heartbeat" if brief.kind == "probe" else "ack")
 
     def _begin(self, now: float, out: Effects, brief: Brief) -> None:
-        rules, unconfirmed = brief.rules, not self._controller.confirmed
+        rules, unconfirmed = brief.rules._replace(**self._own_rules), not self._controller.confirmed
         self._contacts = Contacts(rules, now, beats=True, gives_up=False)
         self._contacts.peers[CONTROLLER] = self._controller
-        self._claims = self._protocols[rules.protocol](rules, brief.order, self.version[0], (), now, bool(self._late))
+        protocol = self._protocols[rules.protocol]
+        self._claims = protocol(rules, brief.order, self.version[0], (), now, bool(self._late), self.radio)
         self._claims.meet(now, out, brief.neighbours)
-        self._claims.set_options(now, out, self._claimable())
+        self._offer(now, out)
         if self._planned or unconfirmed:
             self._register(now, out)
 
-    def _claimable(self) -> Options:
-        if not self._planned:
-            return self.options
+    def _offer(self, now: float, out: Effects) -> None:
+        """Tell the protocol which channels it may claim, and which it may use."""
+        if self._claims is None:
+            return
         epoch, planned = self._plan
-        return tuple((channel, float(epoch)) for channel, _ in self.options if channel == planned)
+        # Until the radio has answered once, a claim might only push neighbours aside for a cell that cannot transmit.
+        claimable = usable = self.options if self.radio.known and (epoch or not self._planned) else ()
+        if self._planned:
+            claimable = tuple((channel, float(epoch)) for channel, _ in usable if channel == planned)
+        self._claims.set_options(now, out, claimable, usable)
+
+    def _say_farewell(self, now: float, out: Effects) -> None:
+        """To the controller too, so that it plans without this cell, and tells neighbours that start later."""
+        words: dict[str, State | Register] = {**self._claims.farewells()} if self._claims else {}
+        if self._brief:
+            version = (self.version[0], self.version[1] + 1)
+            words[CONTROLLER] = Register("farewell", version, self._controller.version, self.address, None, 0)
+        self.farewell = Farewell(self._contacts.rules, words, now)
+        self.farewell.tick(now, out)
 
     def _register(self, now: float, out: Effects) -> None:
         self.version = (self.version[0], self.version[1] + 1)

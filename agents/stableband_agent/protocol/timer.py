@@ -7,11 +7,14 @@ acknowledged and nobody yields, so a conflict lasts.
 
 from stableband_agent.messages import NEVER, Neighbour, Options, Rules, State, Version, show_version
 from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.transmitter import Transmitter
 
 
 class TimerCell:
-    def __init__(self, rules: Rules, order: int, incarnation: int, options: Options, now: float, late: bool) -> None:
-        self.rules, self.order, self.options = rules, order, options
+    def __init__(
+        self, rules: Rules, order: int, incarnation: int, options: Options, now: float, late: bool, radio: Transmitter
+    ) -> None:
+        self.rules, self.order, self.options, self.radio = rules, order, options, radio
         self.version: Version = (incarnation, 0)
         self.channel: str | None = None
         self.wake_at = NO_TIME
@@ -26,11 +29,11 @@ class TimerCell:
             self._heard[name] = self._heard.get(name) if left is None else None
         self._back_off(now, out)
 
-    def set_options(self, now: float, out: Effects, options: Options) -> None:
+    def set_options(self, now: float, out: Effects, options: Options, usable: Options | None = None) -> None:
         self.options = options
         if self.channel is not None and self.channel not in dict(options):
-            out.note("off_air", channel=self.channel)
             self.channel, self._started_at = None, now
+            self.steer(now, out)
         self._back_off(now, out)
 
     def receive(self, now: float, out: Effects, peer: str, state: State) -> None:
@@ -43,10 +46,17 @@ class TimerCell:
         self.wake_at, self.version = NO_TIME, (self.version[0], self.version[1] + 1)
         self.channel, utility = choice
         out.note("claim", channel=self.channel, version=show_version(self.version))
-        out.note("on_air", channel=self.channel)
+        self.steer(now, out)
         if self.rules.protocol == "timer":
             claim = State("claim", self.version, NEVER, self.channel, utility, self.order, True)
             out.sends += [(peer, claim) for peer in self._heard]
+
+    def steer(self, now: float, out: Effects) -> None:
+        self.radio.steer(now, out, self.channel)
+
+    def farewells(self) -> dict[str, State]:
+        """The paper has none."""
+        return {}
 
     def status(self) -> Status:
         return Status("" if self.wake_at == NO_TIME else "backing off", (), {}, {}, self.version, self.channel)

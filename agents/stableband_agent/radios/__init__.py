@@ -1,0 +1,1 @@
+"""Real radios: the interface, the thread that calls one, and the two drivers."""
