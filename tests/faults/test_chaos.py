@@ -6,6 +6,7 @@ import pytest
 from mutants import (
     AcceptsStaleRegistrations,
     AcceptsStaleVersions,
+    IgnoresLeaving,
     IgnoresWhoIsOnAir,
     NoAcknowledgements,
     ReusedIncarnation,
@@ -39,7 +40,9 @@ def test_those_seeds_draw_every_kind_of_fault():
     assert {trial.settings.on_silence for trial in trials} == {"reclaim", "hold"}
     assert any(len(trial.document["cells"]) > 50 for trial in trials)
     assert any(event.get("controller") and event["one_way"] and event.get("loss") == 1 for event in events)
-    assert any(trial.settings.clock_skew for trial in trials)
+    for name in ("clock_skew", "handover", "radio_delay", "radio_failure"):
+        assert any(getattr(trial.settings, name) for trial in trials)
+    assert {trial.settings.unserved for trial in trials} == {"off", "share"}
 
 
 def caught(failures, seeds, simulator=Simulator, planned=False):
@@ -56,6 +59,7 @@ def caught(failures, seeds, simulator=Simulator, planned=False):
     ("mutant", "failures"),
     [
         (NoAcknowledgements, {"unsafe"}),
+        (IgnoresLeaving, {"unsafe"}),
         (AcceptsStaleVersions, {"stale"}),
         (ReusedIncarnation, {"unsafe", "timeout", "wrong answer"}),
     ],

@@ -10,7 +10,14 @@ import typer
 
 from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input
 from stableband_harness.cli.options import Json, with_option_groups
-from stableband_harness.cli.run_options import ClockSkew, FaultOptions, ProtocolOptions, VerdictOptions, run_settings
+from stableband_harness.cli.run_options import (
+    ClockSkew,
+    FaultOptions,
+    ProtocolOptions,
+    RadioOptions,
+    VerdictOptions,
+    run_settings,
+)
 from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
@@ -56,6 +63,7 @@ def run(
     protocol_options: ProtocolOptions,
     faults: FaultOptions,
     clock_skew: ClockSkew = None,
+    radios: RadioOptions,
     keep_images: Annotated[
         bool, typer.Option("--keep-images", help="Docker: keep the images, so that the next run starts sooner.")
     ] = False,
@@ -73,7 +81,7 @@ def run(
     from stableband_harness.model.preparation import prepare
     from stableband_harness.stages.choosing import stage_named
 
-    settings = run_settings(protocol_options, faults, verdict, clock_skew=clock_skew)
+    settings = run_settings(protocol_options, faults, verdict, radios, clock_skew=clock_skew)
     stage = stage_named(on, keep_images)
     setup = prepare(read_input(path, inputs, settings.seed), settings, on)
     run_and_report(setup, stage, out, as_json, console if watch else None, files_read(path, faults, inputs))

@@ -58,6 +58,13 @@ class ProtocolOptions:
     backoff: Annotated[float | None, duration_option("The backoff window. Default: 500ms, more if large or slow.")] = (
         None
     )
+    handover: Annotated[
+        float | None, duration_option("A cell that must move stays on air for up to this long, to leave no gap.")
+    ] = None
+    unserved: Annotated[
+        Literal["off", "share"] | None,
+        typer.Option(help="A cell with no channel stays off air (the default), or shares one as a guest."),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,14 @@ class FaultOptions:
     scenario: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Timed kills, partitions and changes, in TOML.")
     ] = None
+
+
+@dataclass(frozen=True)
+class RadioOptions:
+    radio_delay: Annotated[
+        float | None, duration_option("Simulator: about how long a radio takes to obey.", show_default=False)
+    ] = None
+    radio_failure: Annotated[float | None, _chance("Simulator: the chance that a call to a radio fails.")] = None
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ MAX_SIMULATED = 200_000
 
 _MACOS_PORTS = 16_384
 _FULL_TRACE_EDGES = 10_000
+_RECORDED_IF_SET = ("solver_timeout", "duration", "strict", "handover", "radio_delay", "radio_failure")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ class Setup:
             "clock_skew": settings.clock_skew,
             "timeout": settings.timeout or last_time(settings.scenario) + self.patience,
             "trace": self.trace,
-            **{name: value for name in ("solver_timeout", "duration", "strict") if (value := getattr(settings, name))},
+            **{name: value for name in _RECORDED_IF_SET if (value := getattr(settings, name))},
+            **({"unserved": "share"} if self.rules.share else {}),
         }
 
 
@@ -69,7 +71,7 @@ def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
         check_kinds(event)
     load = 0.0 if on == "sim" else machine_load(problem)
     rules = network_rules(problem, settings, algorithm, load)
-    patience = max(60.0, 5 * (rules.silence + rules.backoff))
+    patience = max(60.0, 5 * (rules.silence + rules.backoff + rules.handover), 200 * settings.radio_delay)
     last_event = last_time(settings.scenario)
     for flag, end in (("--timeout", settings.timeout), ("--duration", settings.duration)):
         if end and last_event >= end:
@@ -98,6 +100,10 @@ def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, on: str)
         raise InputError("--protocol csma needs an emulated medium; add --on sim")
     if on != "sim" and settings.clock_skew:
         raise InputError("--clock-skew needs virtual clocks; add --on sim")
+    if on != "sim" and (settings.radio_delay or settings.radio_failure):
+        raise InputError("--radio-delay and --radio-failure need simulated radios; add --on sim")
+    if settings.protocol != "acked" and (settings.handover or settings.unserved == "share"):
+        raise InputError("--handover and --unserved share need --protocol acked")
     if cells > MAX_SIMULATED:
         raise InputError(f"{cells:,} cells is past the limit of {MAX_SIMULATED:,} for a run; use `solve`")
     if on != "sim" and cells > MAX_PROCESSES:

@@ -54,6 +54,7 @@ class RunResult(TypedDict):
     format: str
     status: Status
     assignment: dict[str, str | None]
+    guests: NotRequired[dict[str, str]]
     conflicts: list[list[str]]
     blocking_pairs: list[list[str]]
     unusable: list[list[str]]

@@ -35,10 +35,14 @@ class RunSettings:
     heartbeat: float | None = None
     resend: float | None = None
     backoff: float | None = None
+    handover: float = 0.0
+    unserved: Literal["off", "share"] = "off"
     faults: LinkFaults = LinkFaults()  # noqa: RUF009 - a tuple
     scenario: Scenario = ()
     stop: Moment | None = None
     clock_skew: float = 0.0
+    radio_delay: float = 0.0
+    radio_failure: float = 0.0
     seed: int = 0
     timeout: float | None = None
     solver_timeout: float | None = None
@@ -182,11 +186,14 @@ READERS: dict[str, Callable[[str, Any], Any]] = {
     "param": read_params,
     "on_silence": _choice("reclaim", "hold"),
     **dict.fromkeys(("silence_timeout", "heartbeat", "resend", "timeout", "solver_timeout", "duration"), _interval),
-    "backoff": _duration,
+    **dict.fromkeys(("backoff", "handover"), _duration),
+    "unserved": _choice("off", "share"),
     **dict.fromkeys(("latency", "jitter"), _up_to(MAX_DELAY, _duration)),
     "distribution": _choice(*get_args(Distribution)),
     **dict.fromkeys(("loss", "duplicate", "reorder"), _up_to(1, _share)),
     "clock_skew": _up_to(0.5, _share),
+    "radio_delay": _up_to(MAX_DELAY, _duration),
+    "radio_failure": _up_to(0.9, _share),
     "seed": _seed,
     "strict": _choice(True, False),
     "trace": _choice("full", "messages", "decisions"),

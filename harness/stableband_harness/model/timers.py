@@ -36,6 +36,8 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, load:
         heartbeat=heartbeat,
         resend=settings.resend or max(0.2, 3 * delay) + load,
         backoff=0.0,
+        handover=settings.handover,
+        share=settings.unserved == "share",
     )
     if isinstance(protocol, Plugin):
         patience = silence if settings.on_silence == "reclaim" else None

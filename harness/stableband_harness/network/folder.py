@@ -86,7 +86,7 @@ class RunFolder:
             self.trace.close()
             if world.changed:
                 save_problem(final, work / FINAL_PROBLEM)
-            write_assignment(final, result["assignment"], work / ASSIGNMENT)
+            write_assignment(final, result["assignment"], work / ASSIGNMENT, result.get("guests"))
             self._ledger.add(FINAL_PROBLEM, ASSIGNMENT)
             write_text(work / RESULT, json.dumps(result, indent=1, ensure_ascii=False) + "\n")
             write_report(world.initial, result, work / TRACE, work / REPORT)

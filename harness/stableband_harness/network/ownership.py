@@ -112,7 +112,9 @@ class Ledger:
                 yield SCENARIO
         with suppress(OSError, ValueError, LookupError, TypeError), tempfile.TemporaryDirectory() as scratch:
             if problem:
-                write_assignment(problem, result["assignment"], again := Path(scratch, ASSIGNMENT))
+                write_assignment(
+                    problem, result["assignment"], again := Path(scratch, ASSIGNMENT), result.get("guests")
+                )
                 if _hash(again) == _hash(self.folder / ASSIGNMENT):
                     yield ASSIGNMENT
 

@@ -65,6 +65,10 @@ class Judge:
             "seed": setup.settings.seed,
             "settings": setup.record(),
         }
+        if setup.rules.share:
+            result["guests"] = {
+                cell: recorder.guests[cell] for cell in checked["assignment"] if cell in recorder.guests
+            }
         return cast(RunResult, result)
 
     def _check(self) -> dict[str, Any]:

@@ -13,6 +13,12 @@ EVENTS: dict[str, tuple[str, ...]] = {
     "discard": ("reason", "count"),
     "backoff": ("channel", "wait"),
     **dict.fromkeys(("claim", "release", "on_air", "off_air"), ("channel",)),
+    **dict.fromkeys(("guest", "antenna", "withdrawn", "restored"), ("channel",)),
+    "tune": ("call", "channel"),
+    "radio_slow": ("call", "channel", "wait"),
+    "radio_error": ("call", "channel", "reason"),
+    "radio_strayed": ("reason",),
+    **dict.fromkeys(("begin", "preferences"), ()),
     "yield": ("channel", "peer"),
     **dict.fromkeys(("suspect", "trust", "forget"), ("peer",)),
     **dict.fromkeys(("propose", "reject"), ("epoch", "sweep", "cell", "channel")),
@@ -33,7 +39,7 @@ TRAFFIC = ("protocol", "controller", "heartbeats", "dropped")
 _NUMBER, _TEXT, _NAME = ("a number", {int, float}), ("text", {str}), ("text or null", {str, type(None)})
 _TYPES: dict[str, tuple[str, Any]] = {
     **dict.fromkeys(("t", "wait", "since", "count", "epoch", "sweep", "moved", *TRAFFIC), _NUMBER),
-    **dict.fromkeys(("role", "event", "kind", "reason", "do", "cell", "method"), _TEXT),
+    **dict.fromkeys(("role", "event", "kind", "reason", "do", "cell", "method", "call"), _TEXT),
     **dict.fromkeys(("node", "peer", "channel"), _NAME),
     **dict.fromkeys(("excused", "settled"), ("true or false", {bool})),
     "msg": ("text or a whole number", {str, int, type(None)}),

@@ -13,11 +13,10 @@ from typing import Any, NamedTuple, TextIO
 
 from stableband.errors import InputError, located
 from stableband.formats.problem_json import check_format
-from stableband_agent.station import Event
+from stableband_agent.station import TRACE_FORMAT, Event
 from stableband_harness.model.run_files import TRACE, UNFINISHED
 from stableband_harness.terminal import note
 from stableband_harness.tracing.events import check_event
-from stableband_harness.tracing.recorder import TRACE_FORMAT
 
 _LONGEST_LINE = 1 << 26
 _POLL = 0.05

@@ -118,6 +118,8 @@ class Reasons:
 
     def _headline(self, cell: int, better: int) -> str:
         name, held, options = self._cells[cell], self._held[cell], self._options[cell]
+        if held == NO_CHANNEL and (state := self._states[name]).phase == "guest":
+            return f"Cell {name} has no channel, and transmits as a guest on {state.channel}."
         if held == NO_CHANNEL:
             return f"Cell {name} has no channel{'.' if options else ': there is none that it can use.'}"
         label = self._channels[held]

@@ -7,17 +7,16 @@ from typing import Any, TextIO
 
 from stableband_agent.errors import ProtocolError
 from stableband_agent.messages import HEARTBEATS
-from stableband_agent.station import Event
+from stableband_agent.station import TRACE_FORMAT, Event
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.verbs import PREFERENCE_ACTIONS
 from stableband_harness.model.world import World
 from stableband_harness.tracing.recovery import Recoveries
 from stableband_harness.tracing.safety import SafetyCheck
 
-TRACE_FORMAT = "stableband-trace/1"
 MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
 
-_STIRRING = frozenset({"fault", "claim", "on_air", "off_air", "suspect", "trust"})
+_STIRRING = frozenset({"fault", "claim", "on_air", "off_air", "guest", "tune", "suspect", "trust"})
 _TRAFFIC_INTERVAL = 0.05
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
@@ -36,6 +35,7 @@ class Recorder:
         """How the controller found its last plan."""
         self.claims: dict[str, str | None] = {}
         """The channel that each cell last claimed, and has not given back."""
+        self.guests: dict[str, str] = {}
         self.listeners: list[Callable[[Event], None]] = []
         """Each is told of every event that the trace holds."""
         self.on_stir: Callable[[], None] = lambda: None
@@ -74,6 +74,10 @@ class Recorder:
         for overlap in overlaps:
             fields = {"cells": list(overlap.cells), "channel": overlap.channel, "excused": overlap.excused}
             self._write(harness_event(event["t"], "overlap", None, **fields))
+        if name == "guest" and event["channel"] is not None:
+            self.guests[event["node"]] = event["channel"]
+        elif name in ("guest", "up", "down"):
+            self.guests.pop(event["node"], None)
         if name in ("claim", "release", "yield", "up"):
             self.claims[event["node"]] = event["channel"] if name == "claim" else None
         elif name == "suspect":

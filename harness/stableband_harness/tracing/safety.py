@@ -42,6 +42,8 @@ class SafetyCheck:
         self._suspects: dict[str, set[str]] = {}
         self._skipped: dict[str, frozenset[str]] = {}
         """Whom each cell had given up on when it went on air."""
+        self._tuning: dict[str, tuple[str | None, frozenset[str]]] = {}
+        """For a cell whose radio has yet to obey: where it was sent, and whom the cell had given up on by then."""
 
     def see(self, event: Event) -> list[Overlap]:
         """Take the next event, in causal order. Returns the overlaps that it begins."""
@@ -54,6 +56,9 @@ class SafetyCheck:
             return self._begin(cell, event["channel"], event["t"])
         if name in ("down", "up"):
             self._suspects.pop(cell, None)
+            self._tuning.pop(cell, None)
+        elif name == "tune":
+            self._tuning[cell] = (event["channel"], frozenset(self._suspects.get(cell, ())))
         elif name == "suspect" and self._may_give_up:
             self._suspects.setdefault(cell, set()).add(event["peer"])
         elif name in ("trust", "forget"):
@@ -67,7 +72,10 @@ class SafetyCheck:
 
     def _begin(self, cell: str, channel: str, t: float) -> list[Overlap]:
         self.on_air[cell] = channel
-        skipped = self._skipped[cell] = frozenset(self._suspects.get(cell, ()))
+        sent_to, skipped = self._tuning.pop(cell, (None, frozenset()))
+        skipped = self._skipped[cell] = frozenset(self._suspects.get(cell, ())).union(
+            skipped if sent_to == channel else ()
+        )
         begun = [
             Overlap((other, cell), channel, t, excused=other in skipped or cell in self._skipped[other])
             for other in self._neighbours[cell]
@@ -89,6 +97,8 @@ class SafetyCheck:
                 del self.open[other]
 
     def _count_exchange(self, overlap: Overlap, cell: str, event: Event) -> None:
+        if any(end in self._tuning for end in overlap.cells):  # one is leaving, as fast as its radio lets it
+            return
         heard = overlap.heard.get(cell, 0)
         if event["event"] == "send":
             overlap.sent[event["msg"]] = heard + 1

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from stableband_agent.station import Event
 
-Phase = Literal["absent", "off air", "claiming", "on air", "down"]
+Phase = Literal["absent", "off air", "claiming", "on air", "down", "guest"]
 
 
 class CellState(NamedTuple):
@@ -15,12 +15,7 @@ class CellState(NamedTuple):
 
 
 _ABSENT = CellState()
-_PHASES: dict[str, Phase] = {
-    **dict.fromkeys(("up", "off_air", "yield", "release"), "off air"),
-    "claim": "claiming",
-    "on_air": "on air",
-    "down": "down",
-}
+_MOVING = frozenset({"up", "down", "claim", "yield", "release", "on_air", "off_air", "guest"})
 
 
 class States:
@@ -33,6 +28,7 @@ class States:
         self.news: dict[tuple[str, str], Event] = {}
         """Under `timer`, the receipt or else the drop of the one claim that a cell sends each neighbour."""
         self._cells: dict[str, CellState] = {}
+        self._claims: dict[str, str | None] = {}
 
     def __getitem__(self, cell: str) -> CellState:
         return self._cells.get(cell, _ABSENT)
@@ -41,12 +37,10 @@ class States:
         name, cell = event["event"], event["node"]
         if name == "overlap":
             self.excused[frozenset(event["cells"])] = event["excused"]
-        elif cell is not None and (phase := _PHASES.get(name)):
-            before = self[cell]
-            if name == "claim" and before.phase == "on air" and before.channel == event["channel"]:
-                return  # only its priority changed
-            channel = before.channel if name == "down" else None if phase == "off air" else event["channel"]
-            self._cells[cell] = CellState(phase, channel, event["t"])
+        elif cell is not None and name in _MOVING:
+            before, (phase, channel) = self[cell], self._after(cell, name, event.get("channel"))
+            if (phase, channel) != before[:2] or name == "up":
+                self._cells[cell] = CellState(phase, channel, event["t"])
             self.on_air += (phase == "on air") - (before.phase == "on air")
             if name == "up":
                 self.started[cell] = event["t"]
@@ -55,3 +49,17 @@ class States:
             known = self.news.get((sender, receiver))
             if known is None or known["event"] == "drop" or known["t"] < self[sender].since:
                 self.news[sender, receiver] = event
+
+    def _after(self, cell: str, name: str, channel: str | None) -> tuple[Phase, str | None]:
+        """A cell that transmits is shown so, though it may be claiming another channel meanwhile."""
+        before = self[cell]
+        if name == "down":
+            return "down", self._claims.get(cell)
+        if name == "on_air" or (name == "guest" and channel is not None):
+            return "on air" if name == "on_air" else "guest", channel
+        if name in ("claim", "yield", "release", "up"):
+            self._claims[cell] = channel if name == "claim" else None
+            if name != "up" and before.phase in ("on air", "guest"):
+                return before[:2]
+        claim = self._claims.get(cell)
+        return ("off air", None) if claim is None or (name == "off_air" and claim == channel) else ("claiming", claim)

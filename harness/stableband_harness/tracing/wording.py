@@ -124,6 +124,11 @@ def _planned(event: Event) -> str:
     return f"is given {what} by plan {event['epoch']}"
 
 
+def _call(event: Event) -> str:
+    verb = "move to" if event["call"] == "move" else "go on"
+    return "go off" if event["channel"] is None else f"{verb} channel {event['channel']}"
+
+
 def _traffic(event: Event) -> str:
     counts = ", ".join(f"{event[field]:,} {field}" for field in TRAFFIC if field in event)
     return f"messages left out since {event['since']:.3f} s: {counts}"
@@ -140,6 +145,20 @@ _FORMS: dict[str, str | Callable[[Event], str]] = {
     "release": "releases channel {channel}",
     "on_air": "goes on air on channel {channel}",
     "off_air": "goes off air on channel {channel}",
+    "guest": lambda event: (
+        "is a guest no longer" if event["channel"] is None else f"transmits as a guest on channel {event['channel']}"
+    ),
+    "tune": lambda event: f"tells its radio to {_call(event)}",
+    "antenna": lambda event: (
+        "its radio is " + ("off" if event["channel"] is None else f"on channel {event['channel']}")
+    ),
+    "radio_slow": lambda event: f"has waited {format_duration(event['wait'])} for its radio to {_call(event)}",
+    "radio_error": lambda event: f"its radio failed to {_call(event)}: {event['reason']}",
+    "radio_strayed": "finds its radio astray: {reason}",
+    "withdrawn": "loses channel {channel} to radar",
+    "restored": "may use channel {channel} again",
+    "begin": "begins its trace",
+    "preferences": lambda event: f"takes new preferences: {_other_fields(event)}",
     "suspect": "gives up on {peer}, which is silent",
     "trust": "hears {peer} again",
     "forget": "forgets {peer}, which has left",

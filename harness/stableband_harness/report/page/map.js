@@ -94,7 +94,7 @@ class NetworkMap {
       if (!calm.matches) this.drawRipples(states, spans.conflicts, t, blink);
       this.drawMessages(t, blink, spans.pauses);
     }
-    const tally = { "on air": 0, claiming: 0, "off air": 0, down: 0 };
+    const tally = { "on air": 0, claiming: 0, guest: 0, "off air": 0, down: 0 };
     for (const { phase } of states) if (phase !== "absent") tally[phase] = (tally[phase] ?? 0) + 1;
     return { ...tally, conflict: spans.conflicts.length, "cut link": spans.cuts.length };
   }

@@ -70,12 +70,22 @@ class Marks {
     this.fill(onAir ? look.colour : "#fff");
     if (phase === "down") this.cross(at, Math.max(0.6 * radius, 3), INK, clamp(radius / 4, 1.5, 3));
     else if (!look) this.stroke(GREY, clamp(radius / 7, 0.6, 1.5));
+    else if (phase === "guest") this.guest(at, radius, look);
     else if (!onAir) this.stroke(look.colour, clamp(radius / 4, 1, 3), radius > 5 ? [radius / 2.5, radius / 5] : []);
     else if (radius > 3) this.stroke("#fff", 0.75);
     if (look && labelled) {
       const style = { size: radius * 1.05, colour: onAir ? look.ink : INK, bold: true, width: 1.7 * radius };
       this.text(shortened(look.label, 4), at, style);
     }
+  }
+
+  /** A pale face inside a thin dark rim: on the channel, but not its holder. */
+  guest(at, radius, { colour, corners }) {
+    this.outline(at, radius, corners);
+    this.context.globalAlpha = 0.3;
+    this.fill(colour);
+    this.context.globalAlpha = 1;
+    this.stroke(INK, clamp(radius / 9, 0.6, 1.4), radius > 5 ? [1.5, 2] : []);
   }
 
   pause([x, y], radius) {

@@ -13,23 +13,27 @@ from stableband_agent.messages import CONTROLLER, Message
 from stableband_agent.plugin.host import hosting
 from stableband_agent.protocol.cell import PROTOCOLS, Cell, Protocols
 from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.transmitter import Tuning
 from stableband_agent.station import Event, Station
 from stableband_controller.controller import Controller
 from stableband_controller.planning import Job, make_plan
+from stableband_controller.topology import Topology
 from stableband_harness.model.verbs import Moment
 from stableband_harness.stages.simulator.clock import MESSAGE, TIMER, Clock
 from stableband_harness.stages.simulator.loops import LoopWatch
 from stableband_harness.stages.simulator.medium import Medium
+from stableband_harness.stages.simulator.radios import SimulatedRadio
 from stableband_harness.stages.stage import Surroundings
 from stableband_harness.tracing.recorder import harness_event
 
 
 class _Node:
-    __slots__ = ("backlog", "machine", "name", "order", "rate", "station", "timer_at")
+    __slots__ = ("backlog", "machine", "name", "order", "radio", "rate", "station", "timer_at")
 
     def __init__(self, name: str, order: int, rate: float, machine: Cell | Controller, station: Station) -> None:
         self.name, self.order, self.rate, self.machine, self.station = name, order, rate, machine, station
         self.timer_at = NO_TIME
+        self.radio: SimulatedRadio | None = None
         self.backlog: list[tuple[Any, ...]] | None = None
         """While it is paused, the calls that wait for it."""
 
@@ -51,6 +55,8 @@ class Simulator:
         self._record = (self._medium or around.recorder).record
         self._loops = LoopWatch(len(around.setup.problem.edges)) if around.setup.settings.plugin else None
         self._nodes: dict[str, _Node] = {}
+        self._leaving: set[str] = set()
+        """Cells that have left the world, and are still turning their radios off or saying farewell."""
         self._orders: dict[str, int] = {}
         self._launched = 0
 
@@ -83,7 +89,10 @@ class Simulator:
         return clock.active_at if clock.time > clock.active_at else None
 
     def status(self, name: str) -> Status:
-        return self._nodes[name].machine.status()
+        status = self._nodes[name].machine.status()
+        if self._leaving and not status.busy:
+            return status._replace(busy="expecting a farewell", waiting_for=tuple(sorted(self._leaving)))
+        return status
 
     def in_flight(self) -> Iterable[Event]:
         return chain(self._recorder.in_flight.values(), self._medium.carriers.values() if self._medium else ())
@@ -94,6 +103,8 @@ class Simulator:
         self._record(event)
 
     def launch(self, name: str) -> None:
+        if name in self._leaving:
+            self.kill(name)
         node, out = self._create(name), Effects()
         node.machine.boot(self._time_of(node), out)
         node.machine.start(self._time_of(node), out, late=True)
@@ -101,6 +112,7 @@ class Simulator:
 
     def kill(self, name: str) -> None:
         node = self._nodes.pop(name)
+        self._leaving.discard(name)
         self._record(harness_event(self._clock.time, "down", name))
         for call in node.backlog or ():
             if call[0] == self._deliver:
@@ -120,12 +132,12 @@ class Simulator:
         node = self._nodes[name]
         assert isinstance(node.machine, Cell)
         node.machine.leave(self._time_of(node), out := Effects())
+        self._leaving.add(name)
         self._carry_out(node, out)
-        self.kill(name)
 
     def update(self, names: Iterable[str]) -> None:
         for name in names:
-            if (node := self._nodes.get(name)) is None:
+            if (node := self._nodes.get(name)) is None or name in self._leaving:
                 continue
             if node.backlog is not None:
                 node.backlog.insert(0, (self.update, [name]))
@@ -133,7 +145,7 @@ class Simulator:
             if isinstance(node.machine, Cell):
                 node.machine.set_options(self._time_of(node), out := Effects(), self._world.options(name))
             else:
-                node.machine.set_topology(self._time_of(node), out := Effects(), self._world.topology())
+                node.machine.set_topology(self._time_of(node), out := Effects(), self._topology())
             self._carry_out(node, out)
 
     def rewire(self, names: Iterable[str]) -> None:
@@ -152,15 +164,25 @@ class Simulator:
         incarnation, skew = world.incarnations[name], settings.clock_skew
         rate = 1 + Random(f"{settings.seed}/clock/{name}").uniform(-skew, skew) if skew else 1.0
         protocols = hosting(settings.plugin.protocol, name) if settings.plugin else self._protocols
+        real = name != CONTROLLER and (settings.radio_delay or settings.radio_failure)
+        radio = SimulatedRadio(settings, name, incarnation) if real else None
         machine = (
-            self._controller(incarnation, world.topology(), self._setup.rules, time * rate)
+            self._controller(incarnation, self._topology(), self._setup.rules, time * rate)
             if name == CONTROLLER
-            else Cell(incarnation, world.options(name), "", time * rate, protocols)
+            else Cell(
+                incarnation, world.options(name), "", time * rate, protocols, radio.transmitter if radio else None
+            )
         )
         station = Station(name, incarnation, self._launched, world.links, self._record)
         station.note(time, "up", pid=self._launched, incarnation=incarnation)
         node = self._nodes[name] = _Node(name, self._orders.setdefault(name, len(self._orders)), rate, machine, station)
+        node.radio = radio
         return node
+
+    def _topology(self) -> Topology:
+        """The controller must never report a cell gone that may still be on air."""
+        topology = self._world.topology()
+        return topology._replace(left={cell: last for cell, last in topology.left.items() if cell not in self._leaving})
 
     def _time_of(self, node: _Node) -> float:
         return self._clock.time * node.rate
@@ -178,6 +200,27 @@ class Simulator:
         if (wake_at := max(machine.wake_at / node.rate, now)) < node.timer_at:
             node.timer_at = wake_at
             clock.call_at(wake_at, TIMER, node.order, self._wake, node)
+        if node.radio:
+            node.radio.work(
+                lambda delay, tuning: clock.call_at(now + delay, MESSAGE, 0, self._radiate, node, tuning),
+                lambda delay, error: clock.call_at(now + delay, MESSAGE, 0, self._answer, node, error),
+            )
+        if node.name in self._leaving and isinstance(machine, Cell) and machine.gone:
+            self.kill(node.name)
+            self.update([CONTROLLER])
+
+    def _radiate(self, node: _Node, tuning: Tuning) -> None:
+        if self._nodes.get(node.name) is node:
+            fields = {"channel": tuning.channel, "guest": tuning.guest}
+            self._record(harness_event(self._clock.time, "antenna", node.name, **fields))
+
+    def _answer(self, node: _Node, error: str | None) -> None:
+        if node.backlog is not None:
+            node.backlog.append((self._answer, node, error))
+        elif self._nodes.get(node.name) is node and node.radio and isinstance(node.machine, Cell):
+            node.radio.transmitter.answered(self._time_of(node), out := Effects(), error)
+            node.machine.steer(self._time_of(node), out)
+            self._carry_out(node, out)
 
     def _deliver(self, name: str, sender: str, msg: str | None, message: Message) -> None:
         node, now = self._nodes.get(name), self._clock.time

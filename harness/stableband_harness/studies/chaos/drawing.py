@@ -14,6 +14,7 @@ from stableband_harness.model.applying import apply
 from stableband_harness.model.scenario import parse_events
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.world import World
+from stableband_harness.studies.chaos.radios import with_radios
 from stableband_harness.studies.chaos.trial import Trial
 
 Table = dict[str, Any]
@@ -52,7 +53,7 @@ def draw_trial(seed: int, algorithm: str | None = None, document: Table | None =
     for _ in range(rng.randint(1, 10 if healed else 5)):
         schedule.extend()
     revive = settings.on_silence == "hold" or rng.random() < 0.5
-    return Trial(document, settings, tuple(schedule.tables), schedule.later(), revive, healed)
+    return Trial(document, with_radios(settings), tuple(schedule.tables), schedule.later(), revive, healed)
 
 
 def _problem(rng: Random, seed: int, rankings: bool) -> Table:

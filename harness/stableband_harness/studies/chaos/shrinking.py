@@ -7,6 +7,7 @@ from typing import Any
 
 from stableband.errors import InputError
 from stableband_agent.links import LinkFaults
+from stableband_harness.studies.chaos.radios import PLAIN
 from stableband_harness.studies.chaos.trial import Trial
 
 _FEW_CELLS = 12
@@ -42,8 +43,10 @@ def _smaller(trial: Trial) -> Iterator[Trial]:
     for name, value in LinkFaults()._asdict().items():
         if getattr(settings.faults, name) != value:
             yield replace(trial, settings=replace(settings, faults=settings.faults._replace(**{name: value})))
-    if settings.clock_skew:
-        yield replace(trial, settings=replace(settings, clock_skew=0.0))
+    plain: dict[str, Any] = {**PLAIN, "clock_skew": 0.0}
+    for name, value in plain.items():
+        if getattr(settings, name) != value:
+            yield replace(trial, settings=replace(settings, **{name: value}))
 
 
 def _without_cells(trial: Trial, sizes: list[int]) -> Iterator[Trial]:

@@ -11,6 +11,7 @@ from stableband.solving import default_algorithm
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings, as_flags
 from stableband_harness.studies.chaos.drawing import draw_trial
+from stableband_harness.studies.chaos.radios import PLAIN
 from stableband_harness.studies.chaos.trial import Trial
 
 
@@ -35,7 +36,7 @@ class Subject:
         trial = draw_trial(seed, algorithm, problem_to_document(problem) if problem else None)
         if trial.settings.algorithm != "dssar" or given.protocol == "acked":
             return trial
-        settings = replace(trial.settings, protocol=given.protocol, param=given.param)
+        settings = replace(trial.settings, protocol=given.protocol, param=given.param, **PLAIN)
         if not given.plugin:
             return replace(trial, settings=settings)
         # No protocol can tell a dead neighbour from one that is cut off, so none could be both safe and stable if

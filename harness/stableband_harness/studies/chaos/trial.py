@@ -18,6 +18,7 @@ from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.network.saving import as_scenario
 from stableband_harness.stages.simulator.simulator import Simulator
 from stableband_harness.stages.stage import Surroundings
+from stableband_harness.studies.chaos.radios import AntennaWatch, wrong_guest
 from stableband_harness.studies.chaos.watching import AcknowledgementWatch, FinalityWatch
 
 _HEAL_AFTER = 0.01
@@ -87,6 +88,9 @@ def _judge(
         keep(network)
         finality = FinalityWatch(network.loop.world, setup.rules)
         network.listen(finality.see)
+        antennas = AntennaWatch(network.loop.world, settings)
+        if settings.radio_delay:
+            network.listen(antennas.see)
         result = _drive(network, settings, trial)
         last = network.close()
     messages = last["messages"]
@@ -101,12 +105,13 @@ def _judge(
         result["algorithm"]: 1,
     }
     flaws = (
-        ("unsafe", _first_violation(last)),
+        ("unsafe", _first_violation(last) or antennas.complaint),
         ("stale", acknowledgements.complaint),
         ("early verdict", finality.complaint),
         ("timeout", _why_stuck(result, trial.healed)),
         ("unstable", _why_unstable(result) if trial.healed and settings.plugin else ""),
         ("wrong answer", _why_wrong(result) if trial.healed and trial.exact else ""),
+        ("wrong answer", wrong_guest(network.loop.world, settings, result) if trial.healed else ""),
     )
     failure, detail = next((flaw for flaw in flaws if flaw[1]), (None, ""))
     return Judgement(failure, detail, figures, _replay(network, trial) if failure else None)

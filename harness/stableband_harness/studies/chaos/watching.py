@@ -6,6 +6,8 @@ from stableband_agent.station import Event
 from stableband_harness.model.world import World
 from stableband_harness.tracing.wording import sentence
 
+_MOVES = ("on_air", "off_air", "guest", "tune", "antenna", "claim", "suspect", "trust")
+
 
 class FinalityWatch:
     """Between "settled" and the next fault, nobody goes on or off air, or takes a step towards it.
@@ -26,7 +28,7 @@ class FinalityWatch:
             self._settled_at = event["t"]
         elif name == "fault":
             self._settled_at = None
-        elif self._settled_at is not None and name in ("on_air", "off_air", "claim", "suspect", "trust"):
+        elif self._settled_at is not None and name in _MOVES:
             if name in ("suspect", "trust") and self._by_chance(event["peer"], event["node"] or CONTROLLER):
                 self.excused += 1
             elif not self.complaint:
@@ -59,10 +61,13 @@ class AcknowledgementWatch:
     def __init__(self) -> None:
         self.complaint = ""
         self._newest: dict[str | None, dict[str | None, str]] = {}
+        self._answering: tuple[str | None, str | None] | None = None
 
     def see(self, event: Event) -> None:
         name, node = event["event"], event["node"]
-        if name == "send" and "seen" in event:
+        if name == "recv":  # the answer to a farewell is for a cell that is being forgotten
+            self._answering = (node, event["peer"]) if event["kind"] == "farewell" else None
+        elif name == "send" and "seen" in event and self._answering != (node, event["peer"]):
             newest, seen = self._newest[node], str(event["seen"])
             if (before := newest.get(event["peer"], seen)) != seen and _version(seen) < _version(before):
                 who, whom = node or "the controller", event["peer"] or "the controller"
