@@ -58,6 +58,7 @@ class Console {
     run.reasons = chosen ? { [chosen.cell]: chosen.reasons } : {};
     this.showHeading();
     page.list();
+    page.journal.showLatest(byId("latest"));
     page.panel.refresh();
     this.sliders.refresh(landed);
     this.inForce.refresh();
@@ -112,8 +113,8 @@ class Console {
   }
 }
 
-for (const part of document.querySelectorAll("[data-before]")) byId(part.dataset.before).before(part);
 for (const part of document.querySelectorAll("[data-after]")) byId(part.dataset.after).after(part);
+for (const part of document.querySelectorAll("[data-before]")) byId(part.dataset.before).before(part);
 const run = new Run(JSON.parse(byId("data").textContent), true);
 const live = new Console(run);
 const { page, page: { map } } = live;

@@ -27,6 +27,7 @@ class Menu {
     const title = edge ? names.join(" – ") : names.length > 3 ? counted(names.length, "cell") : names.join(", ");
     const choices = (edge ? this.forLink(edge) : this.forCells(cells)).filter(([, ...events]) => events.length);
     rebuild(this.element, [title, choices], (menu) => {
+      this.placedAmong = null;
       menu.setAttribute("aria-label", title);
       addHtml(menu, "p", {}, title);
       const row = addHtml(menu, "div");
@@ -37,7 +38,6 @@ class Menu {
         };
       }
     });
-    this.size = [this.element.offsetWidth, this.element.offsetHeight];
     this.place();
   }
 
@@ -71,15 +71,23 @@ class Menu {
     ];
   }
 
-  /** Over what it is for, or else under it. */
+  /** Beside what it is for, on the side where it hides the fewest cells. */
   place() {
-    if (this.element.hidden) return;
     const { spots, radius, camera, marked } = this.map;
+    if (this.element.hidden || this.placedAmong === spots) return;
     const ends = (marked.edge ?? marked.cells.slice(-1)).map((cell) => spots[cell]);
     const [x, y] = [0, 1].map((axis) => ends.reduce((sum, end) => sum + end[axis], 0) / ends.length);
-    const [[width, height], gap] = [this.size, (marked.edge ? 0 : radius) + 12];
-    const top = y - gap - height >= 4 ? y - gap - height : y + gap + (marked.edge ? 0 : 12);
-    this.element.style.left = `${clamp(x - width / 2, 4, camera.size[0] - width - 6)}px`;
-    this.element.style.top = `${clamp(top, 4, camera.size[1] - height - 6)}px`;
+    const [width, height, gap] = [this.element.offsetWidth, this.element.offsetHeight, (marked.edge ? 0 : radius) + 12];
+    const [over, under, level] = [y - gap - height, y + gap + (marked.edge ? 0 : 12), y - height / 2];
+    const corners = [
+      ...[over, under].flatMap((top) => [0.5, 0.1, 0.9].map((share) => [x - share * width, top])),
+      ...[x + gap, x - gap - width].map((left) => [left, level]),
+    ].map(([left, top]) => [clamp(left, 4, camera.size[0] - width - 6), clamp(top, 4, camera.size[1] - height - 6)]);
+    const hides = ([left, top], [a, b]) => a > left - radius && a < left + width + radius && b > top - radius && b < top + height + radius;
+    const cost = (corner) => spots.filter((spot) => hides(corner, spot)).length + 1e6 * hides(corner, [x, y]);
+    const costs = corners.map(cost);
+    const [left, top] = corners[costs.indexOf(Math.min(...costs))];
+    Object.assign(this.element.style, { left: `${left}px`, top: `${top}px` });
+    this.placedAmong = spots;
   }
 }

@@ -25,6 +25,17 @@ class Journal {
     });
   }
 
+  /** The last repair, if nothing has been done since. */
+  showLatest(box) {
+    const { faults, settlings, start } = this.run;
+    rebuild(box, [faults.at(-1)?.order, settlings.at(-1), faults.at(-1)?.t < start], () => {
+      const { from, idle, sentence } = this.entries().at(-1) ?? {};
+      if (from === undefined || idle || from < start) return;
+      addHtml(box, "span", {}, `${faults.at(-1)?.caption ?? "cold start"}: ${sentence}`);
+      addHtml(box, "button", {}, "Replay slowly").onclick = () => this.onReplay(from);
+    });
+  }
+
   /** An entry that says it settled has `from`: the time of the first fault since it last did. */
   entries() {
     const settlings = this.run.settlings.map(([order, t, lastChange]) => ({ order, t, lastChange }));

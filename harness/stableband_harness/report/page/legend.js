@@ -1,4 +1,4 @@
-// The key to the map. It lists only what this run has had.
+// The key to the map. A report lists only what its run has; the console lists all, so as never to grow.
 
 const MOST_CHANNELS_LISTED = 28;
 
@@ -7,7 +7,7 @@ function addSwatch(parent, run, draw) {
 }
 
 function drawLegend(run) {
-  const [middle, across, seen] = [[12, 11], [[1, 11], [23, 11]], run.kindsSeen];
+  const [middle, across, seen] = [[12, 11], [[1, 11], [23, 11]], (kind) => run.live || run.kindsSeen.has(kind)];
   const cell = (phase, channel) => (marks) => marks.cell(middle, 7, { phase, channel }, false);
   const unlisted = run.channels.length - MOST_CHANNELS_LISTED;
   const entries = [
@@ -17,14 +17,14 @@ function drawLegend(run) {
     [true, "claiming", cell("claiming", 0)],
     [seen.has("guest"), "guest", cell("guest", 0)],
     [true, "off air", cell("off air", -1)],
-    [seen.has("down") || run.live, "down", cell("down", -1)],
-    [seen.has("pauses"), "paused", (marks) => marks.pause([10, 11], 0)],
+    [seen("down"), "down", cell("down", -1)],
+    [seen("pauses"), "paused", (marks) => marks.pause([10, 11], 0)],
     [run.messages.length || run.live, "message", (marks) => marks.message(middle, 0, 7, {})],
-    [seen.has("lost"), "lost", (marks) => marks.loss(middle, 7)],
-    [seen.has("cuts"), "cut link", (marks) => marks.cut(across)],
-    [seen.has("slows"), "altered link", (marks) => marks.slow(across)],
-    [seen.has("doubts"), "given up on", (marks) => (marks.lines([across], PALE, 1.4), marks.doubt(across, 14))],
-    [seen.has("conflicts"), "conflict", (marks) => marks.conflict([[5, 11], [19, 11]], 2)],
+    [seen("lost"), "lost", (marks) => marks.loss(middle, 7)],
+    [seen("cuts"), "cut link", (marks) => marks.cut(across)],
+    [seen("slows"), "altered link", (marks) => marks.slow(across)],
+    [seen("doubts"), "given up on", (marks) => (marks.lines([across], PALE, 1.4), marks.doubt(across, 14))],
+    [seen("conflicts"), "conflict", (marks) => marks.conflict([[5, 11], [19, 11]], 2)],
   ].filter(([wanted]) => wanted);
   rebuild(byId("legend"), entries.map(([, text]) => text), (list) => {
     for (const [, text, draw] of entries) {
