@@ -3,7 +3,7 @@
 import signal
 import time
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from stableband_agent.station import Event
@@ -52,6 +52,8 @@ def watch(
                 pacer.tick()
                 feed.refresh()
                 time.sleep(max(began + _TICK - time.monotonic(), 0.001))
+        with suppress(OSError):  # the terminal may have closed
+            note("Stopping, and completing the folder.")
         with network.lock():
             feed.refresh(fully=True)
             return network.close()

@@ -1,6 +1,7 @@
 // What is wrong, as links to the place and the time; and, apart from that, the cells that merely have no channel.
 
 const MOST_FINDINGS = { lines: 6, chips: 16, onAsking: 500 };
+const STALE_AFTER = 8e6;
 
 class Findings {
   constructor(run, go) {
@@ -16,8 +17,9 @@ class Findings {
       ["conflict", "Two neighbours are on air on one channel.", spans.conflicts.filter((span) => span.at(-1) === null)],
       ["past overlap", "Two neighbours were on air on one channel for a time.", live ? overlaps.reverse() : overlaps],
     ].map(([noun, meaning, found]) => ({ noun, meaning, found, wrong: true, timed: true }));
-    // While a live network is at work these come and go too quickly to read, so they stay as they were.
-    if (!busy || !this.atRest) {
+    // While a live network is at work these come and go too quickly to read, so for a time they stay as they were.
+    if (!busy) this.restedAt = this.run.end;
+    if (!busy || !(this.run.end < this.restedAt + STALE_AFTER)) {
       this.atRest = [
         {
           noun: "blocking pair",
@@ -33,7 +35,7 @@ class Findings {
         },
         {
           noun: "unserved cell",
-          meaning: "No fault: a neighbour has the better claim to each channel that it can use.",
+          meaning: "This is no fault: there is no channel to spare there.",
           found: busy ? [] : standing.unserved.filter((cell) => !explained.has(cell)).map((cell) => [cell, cells[cell]]),
         },
       ];

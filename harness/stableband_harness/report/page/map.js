@@ -84,16 +84,20 @@ class NetworkMap {
     const spans = Object.fromEntries(Object.keys(run.spans).map((kind) => [kind, run.lasting(kind, t)]));
     const latest = states.reduce((sum, { order }) => sum + (order ?? 0), 0);
     const painted = JSON.stringify([camera.centre, camera.zoom, selected, latest, spans, this.showsController]);
-    if (painted !== this.painted || this.glide) this.paint(states, spans, selected);
-    this.painted = painted;
-
-    marks.context.clearRect(0, 0, ...camera.size);
-    this.drawMarked();
-    marks.context.drawImage(this.backdrop, 0, 0, ...camera.size);
-    if (run.live || t < run.end) {
-      if (!calm.matches) this.drawRipples(states, spans.conflicts, t, blink);
-      this.drawMessages(t, blink, spans.pauses);
+    const repainting = painted !== this.painted || this.glide;
+    if (repainting) this.paint(states, spans, selected);
+    const moving = run.live || t < run.end;
+    const ripples = moving && !calm.matches ? this.ripples(states, spans.conflicts, t, blink) : [];
+    const flights = moving ? this.flights(t, blink, spans.pauses) : [];
+    const resting = !ripples.length && !flights.length && JSON.stringify([this.hovered, this.marked]);
+    if (repainting || !resting || resting !== this.resting) {
+      marks.context.clearRect(0, 0, ...camera.size);
+      this.drawMarked();
+      marks.context.drawImage(this.backdrop, 0, 0, ...camera.size);
+      for (const ripple of ripples) marks.ripple(...ripple);
+      for (const flight of flights) this.drawMessage(...flight);
     }
+    Object.assign(this, { painted, resting });
     const tally = { "on air": 0, claiming: 0, guest: 0, "off air": 0, down: 0 };
     for (const { phase } of states) if (phase !== "absent") tally[phase] = (tally[phase] ?? 0) + 1;
     return { ...tally, conflict: spans.conflicts.length, "cut link": spans.cuts.length };
@@ -147,16 +151,16 @@ class NetworkMap {
     }
   }
 
-  drawRipples(states, conflicts, t, blink) {
-    const { run, marks, spots, radius } = this;
+  /** Around a cell that has just gone on air or down, and for ever around those in a live conflict. */
+  ripples(states, conflicts, t, blink) {
+    const [{ run, spots, radius }, found] = [this, []];
     states.forEach(({ event, channel, t: since }, cell) => {
       const progress = (t - since) / (2.5 * blink);
       const colour = event === "down" ? INK : event === "on_air" && run.channels[channel]?.colour;
-      if (colour && progress < 1) marks.ripple(spots[cell], radius, colour, progress);
+      if (colour && progress < 1) found.push([spots[cell], radius, colour, progress]);
     });
-    if (!run.live) return;
-    const beat = (performance.now() % 1100) / 1100;
-    for (const [a, b] of conflicts.slice(0, 200)) for (const end of [a, b]) marks.ripple(spots[end], radius + 3, run.alarm, beat);
+    const [ends, beat] = [run.live ? conflicts.slice(0, 200).flatMap(([a, b]) => [a, b]) : [], (performance.now() % 1100) / 1100];
+    return [...found, ...ends.map((cell) => [spots[cell], radius + 3, run.alarm, beat])];
   }
 
   drawEdges(states, selected) {
@@ -199,25 +203,30 @@ class NetworkMap {
     }
   }
 
-  /** One that is overdue waits at the door of a paused cell, and is otherwise taken to be lost. */
-  drawMessages(t, blink, pauses) {
-    const paused = new Set(pauses.map(([cell]) => cell));
+  /** Each message in view, and how far it has come. An overdue one waits at the door of a paused cell, or is gone. */
+  flights(t, blink, pauses) {
+    const [paused, found] = [new Set(pauses.map(([cell]) => cell)), []];
     for (const messages of [this.run.messages, this.run.flying]) {
       for (const message of messages) {
-        if (t < message.sent || (t > message.ended + 3 * blink && message.endOrder !== Infinity)) continue;
+        if (t < message.sent || (t > message.ended + 3 * blink && message.endOrder !== Infinity) || !this.shows(message)) continue;
         const flight = Math.max(message.ended - message.sent, blink);
         const progress = (t - message.sent) / flight;
-        if (progress < (message.lost ? 1 + (2 * blink) / flight : 1)) this.drawMessage(message, progress);
-        else if (message.endOrder === Infinity && paused.has(message.to)) this.drawMessage(message, 1);
+        if (progress < (message.lost ? 1 + (2 * blink) / flight : 1)) found.push([message, progress]);
+        else if (message.endOrder === Infinity && paused.has(message.to)) found.push([message, 1]);
       }
     }
+    return found;
+  }
+
+  /** Among small cells, heartbeats would hide all else. */
+  shows({ from, to, heartbeat, lost }) {
+    if (from === CONTROLLER || to === CONTROLLER) return !heartbeat && this.showsController;
+    return !heartbeat || lost || this.radius >= NAMED_RADIUS;
   }
 
   drawMessage(message, progress) {
     const size = clamp(0.6 * this.radius, 2.5, 9);
     const withController = message.from === CONTROLLER || message.to === CONTROLLER;
-    if (withController && (message.heartbeat || !this.showsController)) return;
-    if (message.heartbeat && !message.lost && this.radius < NAMED_RADIUS) return;
     const [from, to] = [message.from, message.to].map((end) => this.spots[end] ?? CONTROLLER_AT);
     const [angle, length] = [Math.atan2(to[1] - from[1], to[0] - from[0]), apart(from, to)];
     const rim = Math.min(this.radius + size, length / 3);

@@ -3,6 +3,7 @@
 const SPEEDS = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 100];
 const PLAYING_TIME = 8e6;
 const BLINK = 150_000;
+const MOST_LOOKS = 30;
 
 /** The speed at which a stretch of time plays in a few seconds. */
 const speedFor = (stretch) => SPEEDS.findLast((speed) => speed * PLAYING_TIME <= stretch) ?? SPEEDS[0];
@@ -62,11 +63,17 @@ class Player {
     this.moveTo(t);
   }
 
-  /** Play what followed, slowly enough to see it. */
+  /** Play the repair that followed, slowly enough to see it. A wait that takes up most of it is skipped. */
   replayFrom(t) {
-    const [, , lastChange] = this.run.settlings.find(([, settled]) => settled >= t) ?? [];
-    byId("speed").value = Math.min(speedFor(Math.max((lastChange ?? t + 1e6) - t, 80_000) * 1.5), 1);
-    this.seek(t - 400_000 * this.speed);
+    const [, , end = t] = this.run.settlings.find(([, settled]) => settled >= t) ?? [];
+    let from = t;
+    for (let [moment, looks] = [t, 0]; moment < end && looks < MOST_LOOKS && from === t; looks++) {
+      const next = this.run.nextMoment(moment, 1);
+      if (next - moment > (end - t) / 2 && next <= end) from = next;
+      moment = next;
+    }
+    byId("speed").value = Math.min(speedFor(3 * Math.max(end - from, 30_000)), 0.3);
+    this.seek(from - 700_000 * this.speed);
     this.setPlaying(true);
   }
 

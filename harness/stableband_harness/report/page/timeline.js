@@ -131,7 +131,7 @@ class Timeline {
       const line = free.findIndex((from) => from <= left);
       if (line < 0) continue;
       const anchor = left < x ? { x: x - 5, "text-anchor": "end" } : { x: left };
-      addSvg(captions, "text", { ...anchor, y: TIMELINE.cells[1] - 28 + 12 * line, class: "alarm haloed" }, text);
+      addSvg(captions, "text", { ...anchor, y: TIMELINE.cells[1] - 6 - 12 * line, class: "alarm haloed" }, text);
       free[line] = left + width;
     }
   }
