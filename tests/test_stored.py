@@ -20,6 +20,13 @@ def test_its_result_is_judged_as_it_was(folder):
         assert judged[field] == Run(folder).result[field]
 
 
+def test_it_is_explained_summed_up_and_reported(folder, tmp_path):
+    assert stableband("explain", folder).stdout.startswith("Nothing went wrong")
+    assert "kill 'a': recovered" in stableband("status", folder).stdout
+    stableband("report", folder, "-o", tmp_path / "report.html")
+    assert "Cell b holds channel 1" in (tmp_path / "report.html").read_text()
+
+
 def test_its_trace_is_read_whole(folder):
     assert len(stableband("trace", folder).stdout.splitlines()) == len(Run(folder).events())
     assert stableband("explain", folder, "b").stdout.startswith("Cell b holds channel 1")

@@ -86,6 +86,40 @@ def test_each_kind_of_reason(tmp_path, problem, events, settings, cell, words):
     assert words in explain(run(tmp_path, problem, *events, **settings), cell)
 
 
+def test_a_withdrawn_channel_keeps_its_place_among_the_choices(tmp_path):
+    events = [(2, "withdraw", {"channel": "1", "cells": ["a"]}), (3, "withdraw", {"channel": "6"})]
+    assert explain(run(tmp_path, PAIR, *events, (4, "restore", {"channel": "6"})), "a").splitlines()[:3] == [
+        "Cell a holds channel 6, its 2nd choice (utility 1).",
+        "  Channel 1 (utility 9) was withdrawn at 2.000 s.",
+        "",
+    ]
+
+
+def test_a_dead_neighbour_is_named_even_at_second_hand(tmp_path):
+    """b wants the channel that c holds, takes it, and can never have the answer of dead a."""
+    path = network({"a": (0, 9), "b": (2, 0), "c": (5, 0)}, ["ab", "bc"])
+    run(tmp_path, path, KILL_A, (2, "utility", {"cells": ["b"], "utility": {"1": 8}}), on_silence="hold", timeout=9)
+    stuck = "is not on air: it waits for a, which went down at 1.000 s; --on-silence hold never gives up on it"
+    assert f"It claims channel 1, but {stuck}" in explain(tmp_path, "b")
+    assert f"Neighbour b claims it, but {stuck}" in explain(tmp_path, "c")
+    assert stuck in stableband("explain", tmp_path).stdout
+
+    path = network({"a": (9, 0), "b": (8, 7), "c": (0, 5)}, ["ab", "bc"])
+    run(tmp_path, path, KILL_A, on_silence="hold")
+    assert "Neighbour b would move to channel 1, but a claimed that and went down" in explain(tmp_path, "c")
+
+
+def test_with_no_cell_it_says_what_went_wrong_worst_first(tmp_path, calm):
+    assert stableband("explain", calm).stdout.startswith("Nothing went wrong")
+    problem = network({"a": (9, 1), "b": (8.9, 1), "c": (5, 0), "d": (4, 0), "e": (0, 0)}, ["ab", "cd"])
+    run(tmp_path, problem, (3, "kill", {"cells": ["c"]}), protocol="timer", latency=0.02)
+    lines = stableband("explain", tmp_path).stdout.splitlines()
+    titles = [line for line in lines if line[:1].strip()]
+    starts = ["UNSAFE: 1 safety violation", "1 conflict", "1 blocking pair", "Down at the end: c", "Without a channel"]
+    assert [title[: len(start)] for title, start in zip(titles, starts, strict=False)] == starts
+    assert re.fullmatch(r"  a and b, on channel 1, from 0\.\d+ s to the end\.", lines[1]) and titles[4].endswith(": e.")
+
+
 def test_an_unfinished_run_is_explained_from_its_trace(tmp_path):
     joins = (1, "join", {"cells": ["e"], "neighbours": ["a"], "utility": {"1": 4, "6": 1}})
     finished = explain(run(tmp_path, TRIANGLE, joins, (2, "utility", {"cells": ["a"], "utility": {"1": 20}})), "e")

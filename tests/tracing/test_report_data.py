@@ -1,16 +1,18 @@
 """What the report holds: true to the run, bounded in size, and never at the verdict's cost."""
 
 import json
+import sys
 
 import networkx as nx
 import numpy as np
 import pytest
-from tracing.runs import TRIANGLE, data_of, events_of, named, network, result_of, run, run_with
+from tracing.runs import AWKWARD, TRIANGLE, data_of, events_of, named, network, result_of, run, run_with
 
 from stableband import Problem, load
 from stableband_harness.demo import TOWN
 from stableband_harness.report import decisions, digest, flights, writing
 from stableband_harness.report.palette import ALARM, look
+from stableband_harness.report.phrases import Phrases
 from stableband_harness.report.placing import place
 from stableband_harness.report.run_text import run_lines
 from stableband_harness.studies.chaos.drawing import draw_trial
@@ -77,6 +79,17 @@ def test_a_failure_to_write_it_keeps_the_verdict(tmp_path, monkeypatch, capsys):
     assert text.startswith("Stable") and "Report:" not in text
     assert "warning: report.html was not written" in capsys.readouterr().err
     assert not (tmp_path / "report.html").exists(), "the earlier run's report would pass for this one's"
+
+
+def test_words_that_are_remembered_are_those_of_the_event(rough):
+    phrases, events = Phrases(), [event for event in events_of(rough) if "msg" not in event]
+    assert [phrases.of(event) for event in events] == [Phrases().of(event) for event in events]
+
+
+def test_it_is_the_same_without_msgspec(awkward, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "msgspec", None)
+    writing.write_report(AWKWARD, result_of(awkward), awkward / "trace.jsonl", tmp_path / "report.html")
+    assert data_of(tmp_path) == data_of(awkward)
 
 
 def test_it_does_not_name_its_folder(calm):

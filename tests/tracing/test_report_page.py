@@ -1,29 +1,16 @@
 """The report in a real browser."""
 
-import os
+import json
 import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
-from support import DATA, needs_data
+from browsers import BLUE, VERMILION, between, click, colour, spot
+from playwright.sync_api import expect
+from support import DATA, needs_data, stableband
 from tracing.runs import MARKUP, RANKED, TRIANGLE, events_of, named, network, result_of, run
 
 from stableband import load
 from stableband_harness.tracing.explanation import explanation_lines
-
-BLUE, VERMILION = [0, 114, 178], [213, 94, 0]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    with sync_playwright() as playwright:
-        path = found or playwright.chromium.executable_path
-        if not os.path.exists(path) and os.environ.get("CI") != "true":
-            pytest.skip("there is no Chromium; install it, or run `playwright install chromium`")
-        expect.set_options(timeout=30_000)
-        # No name resolves, so the browser's own background traffic goes nowhere either.
-        yield playwright.chromium.launch(executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
 
 
 @pytest.fixture
@@ -46,28 +33,6 @@ def show(browser):
 def slide(page, t):
     page.locator("#time").evaluate("(slider, t) => { slider.value = t; slider.dispatchEvent(new Event('input')); }", t)
     expect(page.locator("#now")).to_contain_text(f"{t:.3f} s")
-
-
-def spot(page, cell):
-    return page.evaluate("name => map.spots[run.cells.indexOf(name)]", cell)
-
-
-def click(page, cell):
-    page.locator("#map").click(position=dict(zip("xy", spot(page, cell), strict=True)))
-
-
-def colour(page, x, y):
-    read = """(map, [x, y]) => {
-        const ratio = map.width / map.clientWidth;
-        const pixel = new OffscreenCanvas(1, 1).getContext("2d");
-        pixel.drawImage(map, -Math.floor(x * ratio), -Math.floor(y * ratio));
-        return [...pixel.getImageData(0, 0, 1, 1).data].slice(0, 3);
-    }"""
-    return page.locator("#map").evaluate(read, [x, y])
-
-
-def between(page, a, b):
-    return [(start + end) / 2 for start, end in zip(spot(page, a), spot(page, b), strict=True)]
 
 
 def test_the_verdict_comes_first_and_the_slider_changes_the_picture(show, lossy):
@@ -191,3 +156,50 @@ def test_it_stays_usable_for_new_york(show, tmp_path):
     expect(page.locator("#headline")).to_have_text(f"Cell {cell} has no channel.")
     page.wait_for_function("() => map.radius > 10")
     assert (tmp_path / "report.html").stat().st_size < 3_000_000
+
+
+def test_overlaps_are_links_to_their_place_and_time_apart_from_unserved_cells(show, tmp_path):
+    cut = (1, "link", {"links": [["a", "b"]], "loss": 1})
+    page = show(run(tmp_path, TRIANGLE, cut, (9, "heal", {})))
+    (overlap,) = result_of(tmp_path)["overlaps"]
+    expect(page.locator("#findings h3")).to_have_text(["1 past overlap", "1 unserved cell"])
+    expect(page.locator("#alarm")).to_be_hidden()
+    for follow in (lambda link: link.click(), lambda link: show(tmp_path, link.get_attribute("href")[1:])):
+        slide(page, 0)
+        follow(page.locator("#findings .wrong a"))
+        expect(page.locator("#now")).to_contain_text(f"{overlap['start']:.3f} s")
+        expect(page.locator("#alarm")).to_have_text("Overlap: a and b are both on channel 1")
+        expect(page.locator("#headline")).to_contain_text("Cell b")
+
+
+def test_a_crowded_map_opens_spread_out(show, tmp_path):
+    """Three far-off piles of eight, in each of which all are neighbours."""
+    cells = {
+        f"{pile}-{place}": (1000 * pile + place, 700 * (pile % 2) + place % 3)
+        for pile in range(3)
+        for place in range(8)
+    }
+    edges = [(a, b) for a in cells for b in cells if a < b and a[0] == b[0]]
+    x, y = ({cell: at[axis] for cell, at in cells.items()} for axis in (0, 1))
+    page = show(run(tmp_path, network(dict.fromkeys(cells, (1, 2)), edges, x=x, y=y)))
+    nearest = "Math.min(...map.spots.flatMap((a, at) => map.spots.slice(at + 1).map((b) => apart(a, b)))) / map.radius"
+    assert page.evaluate(nearest) > 2.2
+    assert spot(page, "0-0")[0] < spot(page, "1-0")[0] < spot(page, "2-0")[0]
+    page.get_by_role("button", name="Map", exact=True).click()
+    page.wait_for_function(f"() => {nearest} < 1")
+
+
+def test_unknown_events_and_kinds_of_message_do_no_harm(show, lossy, tmp_path):
+    shutil.copytree(lossy, tmp_path, dirs_exist_ok=True)
+    lines = (tmp_path / "trace.jsonl").read_text().replace('"kind":"ack"', '"kind":"<b>gossip"').splitlines()
+    novel = [
+        {"role": "cell", "node": "a", "event": "ponder", "about": {"x": [1]}, "channel": "none of ours"},
+        {"role": "harness", "node": None, "event": "fault", "do": "flood", "cells": ["a", "nobody"], "depth": [2]},
+        {"role": "controller", "node": None, "event": "muse", "cell": ["a"]},
+    ]
+    lines[20:20] = [json.dumps({"t": 0.02, **event}) for event in novel]
+    (tmp_path / "trace.jsonl").write_text("\n".join(lines))
+    stableband("report", tmp_path)
+    page = show(tmp_path, "t=0.025&cell=a")
+    for words in ("ponder", "<b>gossip", "flood"):
+        expect(page.locator("#sequence")).to_contain_text(words)

@@ -21,7 +21,8 @@ from stableband_harness.console.trace_stream import trace_stream
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.run_files import TRACE
 from stableband_harness.network.prepared import PreparedNetwork
-from stableband_harness.report.writing import Additions, as_json, page_text
+from stableband_harness.report.writing import Additions, page_text
+from stableband_harness.tracing.quick_json import encode
 
 LARGEST_BODY = 1 << 20
 
@@ -105,7 +106,7 @@ class Routes:
 
 
 def _json(data: Mapping[str, Any]) -> Response:
-    return Response(as_json(data), headers=_HEADERS, media_type="application/json")
+    return Response(encode(data), headers=_HEADERS, media_type="application/json")
 
 
 def _number(given: Mapping[str, str], name: str) -> int:

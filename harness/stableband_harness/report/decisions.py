@@ -19,6 +19,7 @@ _CELL, _ORDER, _TIME, _PHASE, _CHANNEL, _PHRASE = range(_FIELDS := 6)
 class Decisions:
     def __init__(self, cells: dict[str, int], channels: dict[str, int], states: States, phrases: Phrases) -> None:
         self._cells, self._states, self._phrases = cells, states, phrases
+        self._known = states.known  # most of a large run's report is spent in `see`
         self._channels: dict[str | None, int] = dict(channels.items())
         self._steps: list[Any] = []
         """The fields of one step after another, in the trace's order."""
@@ -28,7 +29,7 @@ class Decisions:
 
     def see(self, order: int, t: int, event: Event, cell: str | None) -> None:
         if cell in self._cells:
-            phase, channel, _ = self._states[cell]
+            phase, channel, _ = self._known.get(cell) or self._states[cell]
             number, phrase = self._channels.get(channel, -1), self._phrases.of(event)
             self._steps += (self._cells[cell], order, t, _PHASE_NUMBERS[phase], number, phrase)
             if len(self._steps) > self._room:

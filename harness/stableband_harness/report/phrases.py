@@ -4,29 +4,25 @@ from collections import defaultdict
 from itertools import count
 from typing import Any
 
-from stableband.units import format_duration
 from stableband_agent.station import Event
-from stableband_harness.tracing.wording import action_words, caption, sentence
+from stableband_harness.tracing.wording import GISTS, action_words, caption, sentence
 
 Phrase = tuple[str, str, str]
 """The event's name, a caption and a sentence."""
 
 _MOST_REMEMBERED = 50_000
 _UNSAID = {"t": 0, "node": None}
-_UNSAID_AT_START = _UNSAID | {"pid": 0, "endpoint": None}
 
 
 class Phrases:
     def __init__(self) -> None:
-        self._known: dict[tuple[Any, ...], Phrase] = {}
+        self._known: dict[Any, Phrase] = {}
 
     def of(self, event: Event) -> Phrase:
-        name = event["event"]
-        said = event | (_UNSAID_AT_START if name == "up" else _UNSAID)
-        if name == "backoff":
-            said["wait"] = format_duration(event["wait"])
+        gist = GISTS.get(event["event"])
+        key = gist(event) if gist else tuple((event | _UNSAID).values())
         try:
-            return self._known[key := tuple(said.values())]
+            return self._known[key]
         except TypeError:  # it holds a list
             return _phrase(event)
         except KeyError:

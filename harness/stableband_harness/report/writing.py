@@ -1,6 +1,5 @@
 """Put the page together: its template, style and scripts, and the run's data, in one file."""
 
-import json
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
@@ -14,6 +13,7 @@ from stableband_agent.station import Event
 from stableband_harness.report.digest import digest
 from stableband_harness.report.heading import Heading, heading
 from stableband_harness.terminal import note
+from stableband_harness.tracing.quick_json import encode
 from stableband_harness.tracing.reader import own_events
 
 _PAGE = Path(__file__).with_name("page")
@@ -52,12 +52,8 @@ def page_text(top: Heading, data: Mapping[str, Any], additions: Additions) -> st
         summary="".join(f"<li>{escape(line)}</li>" for line in top.summary),
         style=_read("style.css") + additions.style,
         script="\n".join([*(_read(f"{name}.js") for name in _SCRIPTS.split()), additions.script]),
-        data=as_json(data).replace("<", "\\u003c"),  # so that no name can end the element that holds it
+        data=encode(data).replace("<", "\\u003c"),  # so that no name can end the element that holds it
     )
-
-
-def as_json(data: Mapping[str, Any]) -> str:
-    return json.dumps(data, separators=(",", ":"), allow_nan=False, check_circular=False)
 
 
 def _read(name: str) -> str:

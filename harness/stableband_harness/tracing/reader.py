@@ -17,6 +17,7 @@ from stableband_agent.station import TRACE_FORMAT, Event
 from stableband_harness.model.run_files import TRACE, UNFINISHED
 from stableband_harness.terminal import note
 from stableband_harness.tracing.events import check_event
+from stableband_harness.tracing.quick_json import decode_lines
 
 _LONGEST_LINE = 1 << 26
 _POLL = 0.05
@@ -87,7 +88,7 @@ def own_events(path: Path) -> Iterator[Event]:
     with path.open("rb") as file:
         file.readline()
         while lines := file.readlines(_BATCH):
-            yield from json.loads(b"[" + b",".join(lines) + b"]")
+            yield from decode_lines(lines)
 
 
 @contextmanager

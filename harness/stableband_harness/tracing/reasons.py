@@ -9,11 +9,13 @@ from stableband.arrays import NO_CHANNEL
 from stableband.errors import printable
 from stableband.formats.notes import listed
 from stableband.lookup import neighbour_numbers
+from stableband.problem import Problem
 from stableband.solvers.order import usable_pairs
 from stableband.units import format_duration
 from stableband_harness.tracing.faults import Changes
 from stableband_harness.tracing.states import States
 
+_NOBODY = -1
 _NO_RETREAT = "nobody yields, so the conflict lasts"
 _NEVER_GIVES_UP = "--on-silence hold never gives up on it"
 
@@ -38,47 +40,49 @@ class Reasons:
         numbers: dict[str | None, int] = {label: number for number, label in enumerate(problem.channels)}
         self._held = [numbers.get(outcome.assignment.get(cell), NO_CHANNEL) for cell in problem.cells]
         self._locked = problem.locked.tolist()
+        self._printable = "".join((*problem.cells, *problem.channels)).isprintable() and not outcome.waiting
         self._ranked = problem.ranks is not None
         # More is better in both, so ranks are negated.
         liking: Any = -problem.ranks[0] if problem.ranks else problem.utility
         usable = usable_pairs(problem)
-        self._liking = liking.tolist()
-        self._standing = (-problem.ranks[1]).tolist() if problem.ranks else self._liking
-        best_first = np.argsort(np.where(usable, -liking, np.inf), axis=1, kind="stable").tolist()
-        counts = usable.sum(axis=1).tolist()
-        self._options: list[list[int]] = [row[:count] for row, count in zip(best_first, counts, strict=True)]
+        standing: Any = -problem.ranks[1] if problem.ranks else liking
+        held = np.array(self._held, dtype=np.int64)
+        worth = np.where(usable, liking, -np.inf)
+        own = np.where(held == NO_CHANNEL, -np.inf, worth[np.arange(len(held)), held])
+        self._best_first = np.argsort(-worth, axis=1, kind="stable")
+        self._better_counts: list[int] = (worth > own[:, None]).sum(axis=1).tolist()
+        self._option_counts: list[int] = usable.sum(axis=1).tolist()
+        # A view gives plain numbers as quickly as lists would, and takes no room.
+        tables = (liking, standing, usable, _strongest_holders(problem, held, standing))
+        views: list[Any] = [np.ascontiguousarray(table).data for table in tables]
+        self._liking, self._standing, self._usable, self._holder = views
         self._places = [_ordinal(place) for place in range(len(problem.channels) + 2)]
 
     def about(self, cell: int) -> list[str]:
         """A headline, and then the reasons."""
-        name, held, options = self._cells[cell], self._held[cell], self._options[cell]
+        name, held = self._cells[cell], self._held[cell]
         if name not in self._assignment:
             return [printable(f"Cell {name} {self._absence(name)}, and holds no channel.")]
-        better = self._better(cell)
-        sentences = [self._headline(cell, len(better))]
+        withdrawn = self._changes.withdrawn(name)
+        sentences = [self._headline(cell, withdrawn)]
         if held == NO_CHANNEL or name in self._waiting:
             sentences += filter(None, [self.wait(cell)])
-        holders: dict[int, list[int]] = {held: []}
-        holders.update([(channel, []) for channel in better])
-        for neighbour in self._neighbours[cell]:
-            if (theirs := self._held[neighbour]) in holders:
-                holders[theirs].append(neighbour)
-        if held != NO_CHANNEL and holders[held]:
+        if held != NO_CHANNEL and self._holder[cell, held] != _NOBODY:
             sentences += [
                 f"Conflict with neighbour {other}, which holds the same channel. {self.onset(name, other)}"
-                for other in map(self._cells.__getitem__, holders[held])
+                for other in (self._cells[each] for each in self._neighbours[cell] if self._held[each] == held)
             ]
-        for channel in better:
-            sentences.append(self._why_not(cell, channel, holders[channel]))
-        if 0 < len(options) < len(self._channels) and self._locked[cell] == NO_CHANNEL:
-            barred = listed([label for channel, label in enumerate(self._channels) if channel not in options])
+        for channel in self._better(cell):
+            sentences.append(self._why_not(cell, channel, withdrawn))
+        if 0 < self._option_counts[cell] < len(self._channels) and self._locked[cell] == NO_CHANNEL:
+            barred = listed([label for channel, label in enumerate(self._channels) if not self._usable[cell, channel]])
             why = "it and the channel do not both list each other" if self._ranked else "it has no utility there"
             sentences.append(f"It cannot use channel {barred}: {why}.")
-        return list(map(printable, sentences))
+        return sentences if self._printable else list(map(printable, sentences))
 
     def why_not(self, cell: int, channel: int) -> str:
         """What keeps the cell from a channel that it would prefer."""
-        return self._why_not(cell, channel, [other for other in self._neighbours[cell] if self._held[other] == channel])
+        return self._why_not(cell, channel, self._changes.withdrawn(self._cells[cell]))
 
     def onset(self, cell: str, other: str) -> str:
         """How a conflict came about."""
@@ -108,31 +112,27 @@ class Reasons:
         return f"{'left' if name in self._changes.left else 'went down'} at {since:.3f} s"
 
     def _better(self, cell: int) -> list[int]:
-        options, held, liking = self._options[cell], self._held[cell], self._liking[cell]
-        if held not in options:
-            return options
-        place = options.index(held)
-        while place and liking[options[place - 1]] == liking[held]:
-            place -= 1
-        return options[:place]
+        """The channels that the cell would prefer, best first."""
+        count = self._better_counts[cell]
+        return self._best_first[cell, :count].tolist() if count else []
 
-    def _headline(self, cell: int, better: int) -> str:
-        name, held, options = self._cells[cell], self._held[cell], self._options[cell]
+    def _headline(self, cell: int, withdrawn: Mapping[str, float]) -> str:
+        name, held, better = self._cells[cell], self._held[cell], self._better_counts[cell]
         if held == NO_CHANNEL and (state := self._states[name]).phase == "guest":
             return f"Cell {name} has no channel, and transmits as a guest on {state.channel}."
         if held == NO_CHANNEL:
-            return f"Cell {name} has no channel{'.' if options else ': there is none that it can use.'}"
+            return f"Cell {name} has no channel{'.' if better else ': there is none that it can use.'}"
         label = self._channels[held]
-        if held not in options:
+        if not self._usable[cell, held]:
             ending = "which it cannot use"
-        elif label in (withdrawn := self._changes.withdrawn(name)):
+        elif label in withdrawn:
             ending = f"although it was withdrawn at {withdrawn[label]:.3f} s"
         elif self._locked[cell] == held:
             ending = "to which it is locked"
         elif self._ranked:
             ending = f"its {self._places[better + 1]} choice"
         else:
-            ending = f"its {self._places[better + 1]} choice (utility {self._liking[cell][held]:g})"
+            ending = f"its {self._places[better + 1]} choice (utility {self._liking[cell, held]:g})"
         return f"Cell {name} holds channel {label}, {ending}."
 
     def _stuck(self, cell: int) -> str:
@@ -150,51 +150,44 @@ class Reasons:
                 return f"it waits for {other}, and their link is cut"
         return ""
 
-    def _why_not(self, cell: int, channel: int, holders: list[int]) -> str:
-        label, liking, withdrawn = self._channels[channel], self._liking[cell][channel], self._changes.withdrawn
-        if label in withdrawn(self._cells[cell]):
-            why = f"was withdrawn at {withdrawn(self._cells[cell])[label]:.3f} s"
-        elif holders:
-            why = self._held_by(cell, channel, holders)
-        else:
+    def _why_not(self, cell: int, channel: int, withdrawn: Mapping[str, float]) -> str:
+        label, liking, holder = self._channels[channel], self._liking[cell, channel], self._holder[cell, channel]
+        if label in withdrawn:
+            why = f"was withdrawn at {withdrawn[label]:.3f} s"
+        elif holder == _NOBODY:
             why = f"is held by no live neighbour: a blocking pair{self._silent_claimant(cell, channel)}"
+        else:
+            held_back = self._held_back(holder) if self._holding else ""
+            why = f"is held by neighbour {self._cells[holder]}, {self._title(cell, channel, holder)}{held_back}"
         if self._ranked:
             return f"Channel {label} (which it ranks {_ordinal(-liking)}) {why}."
         return f"Channel {label} (utility {liking:g}) {why}."
 
-    def _held_by(self, cell: int, channel: int, holders: list[int]) -> str:
-        standing, best = self._standing, holders[0]
-        if len(holders) > 1:
-            best = max(holders, key=lambda holder: (self._locked[holder] == channel, standing[holder][channel]))
-        mine, theirs = standing[cell][channel], standing[best][channel]
-        if self._locked[best] == channel:
-            why = "which is locked to it"
-        elif self._locked[cell] == channel:
-            why = "although this cell is locked to it: a blocking pair"
-        elif channel not in self._options[best]:
-            why = "which cannot use it"
-        else:
-            why = self._comparison(mine, theirs, best < cell) + ("" if theirs >= mine else ": a blocking pair")
-        return f"is held by neighbour {self._cells[best]}, {why}{self._held_back(best) if self._holding else ''}"
-
-    def _comparison(self, mine: Any, theirs: Any, holder_first: bool) -> str:
+    def _title(self, cell: int, channel: int, holder: int) -> str:
+        """The holder's right to the channel, as against this cell."""
+        if self._locked[holder] == channel:
+            return "which is locked to it"
+        if self._locked[cell] == channel:
+            return "although this cell is locked to it: a blocking pair"
+        if not self._usable[holder, channel]:
+            return "which cannot use it"
+        mine, theirs = self._standing[cell, channel], self._standing[holder, channel]
+        side, flaw = ("higher", "") if theirs > mine else ("lower", ": a blocking pair")
         if self._ranked:
-            places = f"{_ordinal(-theirs)} against {_ordinal(-mine)}"
-            return f"which the channel ranks {'higher' if theirs > mine else 'lower'} ({places})"
+            return f"which the channel ranks {side} ({_ordinal(-theirs)} against {_ordinal(-mine)}){flaw}"
         if theirs == mine:
-            tie = "a tie goes to the earlier cell" if holder_first else "a tie is no claim against a holder"
+            tie = "a tie goes to the earlier cell" if holder < cell else "a tie is no claim against a holder"
             return f"whose utility there is the same; {tie}"
-        shown = f"{theirs:g}"
-        if abs(theirs - mine) < 1e-4 * mine and shown == f"{mine:g}":
-            shown = f"{theirs!r} against {mine!r}"
-        return f"whose utility there is {'higher' if theirs > mine else 'lower'} ({shown})"
+        if abs(theirs - mine) < 1e-4 * mine and f"{theirs:g}" == f"{mine:g}":
+            return f"whose utility there is {side} ({theirs!r} against {mine!r}){flaw}"
+        return f"whose utility there is {side} ({theirs:g}){flaw}"
 
     def _held_back(self, holder: int) -> str:
         """Under `hold`, the holder may be there only because a dead neighbour keeps it from a better channel."""
         name = self._cells[holder]
         for channel in self._better(holder):
             label, around = self._channels[channel], self._neighbours[holder]
-            if label in self._changes.withdrawn(name) or any(self._held[other] == channel for other in around):
+            if label in self._changes.withdrawn(name) or self._holder[holder, channel] != _NOBODY:
                 continue
             for other in map(self._cells.__getitem__, around):
                 if self._states[other][:2] == ("down", label) and other not in self._changes.left:
@@ -234,6 +227,17 @@ class Reasons:
         else:
             fate = f"reached {second} only at {news['t']:.3f} s"
         return f"The claim of {first} {fate}. Under timer {_NO_RETREAT}."
+
+
+def _strongest_holders(problem: Problem, held: np.ndarray, standing: np.ndarray) -> np.ndarray:
+    """For each cell and channel, the neighbour on that channel with the best claim to it."""
+    numbers = np.arange(len(held))
+    weakest_first = np.lexsort((-numbers, standing[numbers, held], problem.locked == held))
+    strength = np.argsort(weakest_first)
+    cell, holder = np.concatenate([problem.edges, problem.edges[:, ::-1]]).T
+    on_air, best = held[holder] != NO_CHANNEL, np.full(standing.size, -1)
+    np.maximum.at(best, (cell * standing.shape[1] + held[holder])[on_air], strength[holder][on_air])
+    return np.append(weakest_first, _NOBODY).take(best.reshape(standing.shape))
 
 
 def _ordinal(number: int) -> str:

@@ -27,20 +27,22 @@ class States:
         """Whether the latest overlap of two cells began after one had given up on the other."""
         self.news: dict[tuple[str, str], Event] = {}
         """Under `timer`, the receipt or else the drop of the one claim that a cell sends each neighbour."""
-        self._cells: dict[str, CellState] = {}
+        self.known: dict[str, CellState] = {}
+        """Those that are not absent."""
         self._claims: dict[str, str | None] = {}
 
     def __getitem__(self, cell: str) -> CellState:
-        return self._cells.get(cell, _ABSENT)
+        return self.known.get(cell, _ABSENT)
 
     def see(self, event: Event) -> None:
         name, cell = event["event"], event["node"]
         if name == "overlap":
             self.excused[frozenset(event["cells"])] = event["excused"]
         elif cell is not None and name in _MOVING:
-            before, (phase, channel) = self[cell], self._after(cell, name, event.get("channel"))
-            if (phase, channel) != before[:2] or name == "up":
-                self._cells[cell] = CellState(phase, channel, event["t"])
+            before = self.known.get(cell, _ABSENT)
+            phase, channel = self._after(cell, before, name, event.get("channel"))
+            if phase != before.phase or channel != before.channel or name == "up":
+                self.known[cell] = tuple.__new__(CellState, (phase, channel, event["t"]))  # twice as quick as a call
             self.on_air += (phase == "on air") - (before.phase == "on air")
             if name == "up":
                 self.started[cell] = event["t"]
@@ -50,9 +52,8 @@ class States:
             if known is None or known["event"] == "drop" or known["t"] < self[sender].since:
                 self.news[sender, receiver] = event
 
-    def _after(self, cell: str, name: str, channel: str | None) -> tuple[Phase, str | None]:
+    def _after(self, cell: str, before: CellState, name: str, channel: str | None) -> tuple[Phase, str | None]:
         """A cell that transmits is shown so, though it may be claiming another channel meanwhile."""
-        before = self[cell]
         if name == "down":
             return "down", self._claims.get(cell)
         if name == "on_air" or (name == "guest" and channel is not None):

@@ -1,7 +1,9 @@
 """An event in words: the same in the terminal, the exports and the report."""
 
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator
+from operator import itemgetter
 from typing import Any
 
 from stableband.errors import printable
@@ -173,3 +175,14 @@ _FORMS: dict[str, str | Callable[[Event], str]] = {
     "settled": "the network has settled",
     "end": lambda event: "the run ends" if event["settled"] else "the run ends, and the network has not settled",
 }
+
+GISTS: dict[str, Callable[[Event], Any]] = {
+    "up": lambda event: ("up", event.get("incarnation")),
+    "backoff": lambda event: ("backoff", event["channel"], format_duration(event["wait"])),
+    **{
+        name: itemgetter("event", *re.findall(r"{(\w+)}", form))
+        for name, form in _FORMS.items()
+        if isinstance(form, str)
+    },
+}
+"""For the common events, the part that their words depend on."""

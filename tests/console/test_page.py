@@ -1,0 +1,149 @@
+"""The console in a real browser."""
+
+import re
+from contextlib import contextmanager
+
+import pytest
+from browsers import BLUE, ORANGE, PHONE, VERMILION, between, click, colour, colour_of
+from console.watched import watching
+from networks import until
+from playwright.sync_api import expect
+from tracing.runs import AWKWARD, MARKUP, RANKED, TRIANGLE, events_of, named
+
+QUICK = ("--on", "sim", "--silence-timeout", "1s", "--latency", "10ms")
+
+
+@pytest.fixture
+def console(browser, tmp_path):
+    """Any error in the page, or request to anywhere else, fails the test."""
+
+    @contextmanager
+    def opened(problem, *flags, **device):
+        with watching(tmp_path, problem, *flags) as watched:
+            page, complaints = browser.new_page(**device or {"viewport": {"width": 1300, "height": 850}}), []
+            page.on("pageerror", lambda error: complaints.append(error.stack))
+            page.on("request", lambda request: watched.url in request.url or complaints.append(request.url))
+            page.goto(watched.link)
+            expect(page.locator("#verdict")).to_have_text("Stable")
+            yield page, watched
+            page.close()
+            assert complaints == []
+
+    return opened
+
+
+def choose(page, label):
+    page.locator("#menu").get_by_role("button", name=label).click()
+
+
+def slide(page, field, value):
+    page.locator(f"#{field}").fill(str(page.evaluate(f"SLIDERS.{field}.stops.indexOf({value})")))
+
+
+def test_on_real_processes_a_click_kills_a_cell_and_a_slider_slows_the_messages(console):
+    with console(TRIANGLE, "--silence-timeout", "3s", "--heartbeat", "200ms") as (page, watched):
+        until(lambda: colour_of(page, "b") == ORANGE)
+        click(page, "a")
+        expect(page.locator("#headline")).to_contain_text("Cell a holds channel 1")
+        choose(page, "Kill")
+        until(lambda: colour_of(page, "b") == BLUE)
+        expect(page.locator("#now")).to_contain_text("1 down")
+        expect(page.locator("#headline")).to_contain_text("Cell a went down")
+        assert watched.settled()["assignment"] == {"b": "1", "c": None, "d": "6"}
+
+        slide(page, "latency", 0.3)
+        expect(page.locator("#latency-measured")).to_have_text(re.compile(r"measured [3-9]\d\d ms"))
+        page.get_by_role("button", name="Undo: a is down").click()
+        until(lambda: colour_of(page, "b") == ORANGE)
+        expect(page.locator("#faults span")).to_have_text(["all links: latency 300 ms"])
+        watched.settled()
+        assert watched.stop() == 0
+        expect(page.locator("#live")).to_have_text("Ended")
+    events = events_of(watched.folder)
+    sent, slowed = {each["msg"]: each["t"] for each in named(events, "send")}, named(events, "fault")[1]["t"]
+    delays = [(sent[each["msg"]], each["t"] - sent[each["msg"]]) for each in named(events, "recv")]
+    assert min(delay for t, delay in delays if t < slowed) < 0.1
+    assert min(delay for t, delay in delays if t > slowed + 1) > 0.299
+
+
+def test_a_cut_link_shows_its_overlap_outlasts_a_slider_and_heals(console):
+    with console(TRIANGLE, *QUICK) as (page, watched):
+        click(page, "a", "b")
+        choose(page, "Cut")
+        expect(page.locator("#alarm")).to_have_text("Overlap: a and b are both on channel 1")
+        expect(page.locator("#verdict")).to_have_text("Overlap")
+        x, y = between(page, "a", "b")
+        until(lambda: colour(page, x, y + 40) == VERMILION)
+        slide(page, "loss", 0.01)
+        expect(page.locator("#faults span")).to_have_text(["all links: loss 1%", "link a–b: loss 100%"])
+        page.click("#controller")
+        expect(page.locator("#controller")).to_have_text("Restart the controller")
+        page.click("#heal-all")
+        expect(page.locator("#no-faults")).to_be_visible()
+        expect(page.locator("#verdict")).to_have_text("Stable")
+        expect(page.locator("#alarm")).to_be_hidden()
+
+        page.locator("#findings .wrong a").first.click()  # back to where it began
+        expect(page.locator("#alarm")).to_be_visible()
+        page.get_by_role("button", name="Back to live").click()
+        expect(page.locator("#alarm")).to_be_hidden()
+        with page.expect_download() as saving:
+            page.click("#save")
+        saved = saving.value.path().read_text()
+        assert re.findall('do = "(.*)"', saved) == ["link"] * 3 + ["kill-controller", "heal", "restart-controller"]
+        assert watched.settled()["equals_central"]
+
+
+def test_a_cells_channels_can_be_changed_and_several_cells_cut_off(console):
+    with console(TRIANGLE, *QUICK) as (page, watched):
+        click(page, "c")
+        page.get_by_label("Utility on channel 1").fill("20")
+        page.keyboard.press("Enter")
+        expect(page.locator("#headline")).to_have_text("Cell c holds channel 1, its 1st choice (utility 20).")
+        page.get_by_label("Withdraw channel 1 here").click()
+        expect(page.locator("#reasons")).to_contain_text("Channel 1 (utility 20) was withdrawn")
+        page.keyboard.press("Escape")
+        click(page, "a")
+        click(page, "d", modifiers=["Shift"])
+        choose(page, "Cut off")
+        listed = ["a, d are cut off", "channel 1 is withdrawn at c", "c has new utilities"]
+        expect(page.locator("#faults span")).to_have_text(listed)
+        watched.do("join", "e", neighbours=["d"], utility={"1": 3}, x=5, y=0)
+        expect(page.locator("#setting")).to_contain_text("5 cells")
+        until(lambda: page.evaluate("map.spots.length") == 5 and colour_of(page, "e") == BLUE)
+
+
+def test_simulated_time_pauses_steps_and_speeds_up(console):
+    with console(RANKED, *QUICK) as (page, watched):
+        page.click("#hold")
+        expect(page.locator("#live")).to_have_text("Paused")
+        paused = watched.state["now"]
+        click(page, "b")
+        page.get_by_label("Rank channel 1 higher").click()
+        expect(page.locator("#verdict")).to_have_text("Settling")
+        assert watched.state["now"] == paused
+        page.click("#step")
+        until(lambda: watched.state["now"] > paused)
+        assert watched.state["now"] <= paused + 0.011
+        page.select_option("#pace", "100")
+        page.click("#hold")
+        expect(page.locator("#now")).to_contain_text(re.compile(r"^\d{3,}\."))
+        expect(page.locator("#headline")).to_contain_text("holds channel 1")
+
+
+def test_on_a_phone_names_stay_text_and_the_explanation_is_in_view(console):
+    with console(AWKWARD, *QUICK, **PHONE) as (page, watched):
+        for name in MARKUP[:2]:
+            page.fill("#find", name)
+            page.press("#find", "Enter")
+            expect(page.locator("#headline")).to_contain_text(f"Cell {name} ")
+            for part in ("#headline", "#map", "#menu"):
+                expect(page.locator(part)).to_be_in_viewport(ratio=1)
+            choose(page, "Pause")
+            expect(page.locator("#faults")).to_contain_text(f"{name} is paused")
+            page.click("#close")
+        page.reload()
+        expect(page.locator("#journal")).to_contain_text("pause </script><b>")
+        assert page.locator("b, i").count() == 0 and page.evaluate("document.documentElement.scrollWidth") == 390
+        watched.do("kill", MARKUP[3])
+        assert "\x1b" not in watched.log
