@@ -14,7 +14,6 @@ from stableband_harness.console.pacing import Pacer
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import read_settings
 from stableband_harness.network.prepared import PreparedNetwork
-from stableband_harness.report import flights
 
 
 def fed(problem, out=None, **settings):
@@ -57,7 +56,6 @@ def test_the_updates_add_up_to_the_report(tmp_path):
 def test_long_watching_takes_no_more_room(monkeypatch):
     """Here the feed remembers 20 s, and the network is disturbed all the while by a lossy link."""
     monkeypatch.setattr(feeding, "MEMORY", 20.0)
-    monkeypatch.setattr(flights, "MOST_MESSAGES", 200)
     network, feed, _ = fed(TRIANGLE, silence_timeout=1, resend=0.4, loss=0.9)
     sizes = []
     tracemalloc.start()

@@ -64,6 +64,10 @@ class Flights:
             "watched": None if watched is None else [number for cell, number in self._cells.items() if cell in watched],
         }
 
+    def forget_before(self, t: int) -> None:
+        for rows in (self._heartbeats, self._working):
+            rows.forget_before(t, -2)
+
     def notes(self, result: Mapping[str, Any]) -> list[str]:
         counts, detail, notes = result["messages"], result["settings"]["trace"], []
         if detail == "decisions":

@@ -93,8 +93,8 @@ class Replay:
         }
 
     def forget_before(self, t: int) -> None:
-        """What is not forgotten by its age is bounded in number."""
-        for part in (self._decisions, self._traffic, self._on_air, self._conflicts):
+        """Faults are kept whatever their age, since they are few, and bounded in number."""
+        for part in (self._decisions, self._flights, self._troubles, self._traffic, self._on_air, self._conflicts):
             part.forget_before(t)
 
     def notes(self, result: Mapping[str, Any]) -> list[str]:

@@ -29,5 +29,10 @@ class Rows:
         self.forgotten += len(self._closed) == self._closed.maxlen
         self._closed.append((order, row))
 
+    def forget_before(self, t: int, end: int) -> None:
+        """`end` is the place in a row of the time at which it ended."""
+        while self._closed and self._closed[0][1][end] < t:
+            self._closed.popleft()
+
     def closed_since(self, order: int) -> list[Row]:
         return [row for _, row in takewhile(lambda entry: entry[0] > order, reversed(self._closed))][::-1]

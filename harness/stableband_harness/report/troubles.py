@@ -60,6 +60,10 @@ class Troubles:
             for kind, rows in self._spans.items()
         }
 
+    def forget_before(self, t: int) -> None:
+        for rows in self._spans.values():
+            rows.forget_before(t, -1)
+
     def notes(self) -> list[str]:
         notes = [
             f"Thinned: not all {_KINDS[kind]} are drawn, since there are over {MOST_SPANS:,}."
