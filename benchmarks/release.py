@@ -39,7 +39,8 @@ from stableband_harness.settings import RunSettings
 from stableband_harness.sim import Simulation, check_scenario, prepare
 def run(document, flags, events):
     faults = LinkFaults(*map(flags.pop, LinkFaults._fields))
-    problem, settings = problem_from_document(document), RunSettings(**flags, faults=faults, scenario=parse_events(events))
+    problem = problem_from_document(document)
+    settings = RunSettings(**flags, faults=faults, scenario=parse_events(events))
     check_scenario(problem, settings.scenario)
     return Simulation(prepare(problem, settings, "sim"), observer=_AcknowledgementWatch().see).run()
 print(json.dumps([run(*trial)["assignment"] for trial in json.load(open("trials.json"))]))
@@ -51,7 +52,8 @@ from stableband_harness.model.settings import read_settings
 from stableband_harness.network.prepared import simulate
 from stableband_harness.studies.chaos.watching import AcknowledgementWatch
 def run(document, flags, events):
-    return simulate(problem_from_document(document), read_settings(flags | {"scenario": events}), AcknowledgementWatch().see)
+    settings = read_settings(flags | {"scenario": events})
+    return simulate(problem_from_document(document), settings, AcknowledgementWatch().see)
 print(json.dumps([run(*trial)["assignment"] for trial in json.load(open("trials.json"))]))
 """
 

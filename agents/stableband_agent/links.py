@@ -68,6 +68,7 @@ class LinkPlan(NamedTuple):
     base: LinkFaults = LinkFaults()
     rules: tuple[LinkRule, ...] = ()
     cuts: tuple[Cut, ...] = ()
+    unplugged: tuple[tuple[str, int], ...] = ()
 
 
 class Links:
@@ -78,6 +79,8 @@ class Links:
         self.cuts: dict[Cut, frozenset[str]] = {}
         self._rules: dict[str | None, dict[str | None, dict[tuple[str | None, str], tuple[int, LinkRule]]]] = {}
         """By sender, receiver, and kind and field. Each has its number in the order of changes."""
+        self.unplugged = dict(plan.unplugged)
+        """Cells that lost power, each with that incarnation. Nobody sees their connections reset."""
         self._changes = 0
         self.kinds: set[str] = set()
         """The kinds of message that rules name."""
@@ -130,9 +133,11 @@ class Links:
 
     def plan(self, senders: Iterable[str]) -> LinkPlan:
         """What it takes to know the links from these senders."""
+        senders = set(senders)
+        unplugged = tuple((cell, self.unplugged[cell]) for cell in senders & self.unplugged.keys())
         tables = (rules for sender in {None, *senders} for rules in self._rules.get(sender, {}).values())
         numbered = sorted(entry for rules in tables for entry in rules.values())
-        return LinkPlan(self.seed, self.base, tuple(rule for _, rule in numbered), tuple(self.cuts))
+        return LinkPlan(self.seed, self.base, tuple(rule for _, rule in numbered), tuple(self.cuts), unplugged)
 
     def between(self, sender: str, receiver: str, kind: str | None = None) -> LinkFaults | None:
         """The faults that this kind of message meets on this direction of a link; None if a partition cuts it."""

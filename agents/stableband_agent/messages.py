@@ -6,6 +6,7 @@ the receiver. So a message can be lost, repeated or late without harm.
 
 import math
 from bisect import bisect_right
+from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -44,6 +45,8 @@ class Rules(NamedTuple):
     backoff: float = 0.5
     scale: tuple[float, ...] = (0.0, 1.0)
     """Rising utilities that divide the backoff window into equal parts."""
+    hurry: float = 0.25
+    """How long a peer has to answer once its connection has been reset, besides the link's round trips."""
     handover: float = 0.0
     """How long a cell that must move may stay on its old channel."""
     share: bool = False
@@ -52,7 +55,7 @@ class Rules(NamedTuple):
     @property
     def workable(self) -> bool:
         """Rules that come off the wire must not stop a cell, or make it spin."""
-        intervals = (self.silence, self.heartbeat, self.resend)
+        intervals = (self.silence, self.heartbeat, self.resend, self.hurry)
         rising = all(0 <= low < high for low, high in pairwise((*self.scale, math.inf)))
         bounded = 0 <= self.backoff < 1e9 and 0 <= self.handover < 1e9 and rising
         return bounded and all(1e-4 <= interval < 1e9 for interval in intervals) and self.silence >= 2 * self.heartbeat
@@ -146,5 +149,6 @@ class Brief(NamedTuple):
 Message = State | Note | Register | Brief
 
 
+@lru_cache(256)
 def show_version(version: Version) -> str:
     return f"{version[0]}.{version[1]}"

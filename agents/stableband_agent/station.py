@@ -2,25 +2,23 @@
 
 from collections.abc import Callable
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
 from stableband_agent.links import Links
 from stableband_agent.messages import CONTROLLER, Brief, Message, Note, State, show_version
 from stableband_agent.plugin.contents import traced
-from stableband_agent.protocol.machine import Effects
+from stableband_agent.protocol.machine import Effects, Hint
 
 TRACE_FORMAT = "stableband-trace/1"
 
 Event = dict[str, Any]
 """One line of a trace."""
 
+Transmission = tuple[str, str | None, float, Message]
+"""A message on its way: its receiver, its id, its delay, and itself. The id is unique in the run; the introductions
+before the start have none, and are neither faulted nor traced."""
 
-class Transmission(NamedTuple):
-    peer: str
-    msg: str | None
-    """Unique in the run. None for the introductions before the start, which are neither faulted nor traced."""
-    delay: float
-    message: Message
+_ONCE, _TWICE = (False,), (False, True)
 
 
 class Station:
@@ -34,47 +32,57 @@ class Station:
     def note(self, t: float, event: str, **fields: Any) -> None:
         self._record({"t": t, "role": self._role, "node": self._node, "event": event, **fields})
 
-    def note_message(self, t: float, event: str, peer: str, msg: str, kind: str, **fields: Any) -> None:
-        self._record(
-            {
-                "t": t,
-                "role": self._role,
-                "node": self._node,
-                "event": event,
-                "peer": peer or None,
-                "msg": msg,
-                "kind": kind,
-                **fields,
-            }
-        )
+    def note_message(self, t: float, event: str, peer: str, msg: str, kind: str, reason: str = "") -> None:
+        """A receipt, or a drop with its `reason`."""
+        role, node = self._role, self._node
+        line = {"t": t, "role": role, "node": node, "event": event, "peer": peer or None, "msg": msg, "kind": kind}
+        if reason:
+            line["reason"] = reason
+        self._record(line)
 
     def dispatch(self, t: float, out: Effects) -> list[Transmission]:
         """Trace the machine's effects, and return the messages that survive their link."""
+        role, node, rng = self._role, self._node, self._rng
+        survivors: list[Transmission] = []
         for event in out.events:
-            self.note(t, **event)
-        survivors = []
+            self._record({"t": t, "role": role, "node": node, **event})
         for peer, message in out.sends:
-            faults = self.links.between(self._name, peer, message.kind)
-            copies = 2 if faults and faults.duplicate and self._rng.random() < faults.duplicate else 1
-            for copy in range(copies):
+            kind = message.kind
+            faults = self.links.between(self._name, peer, kind)
+            for duplicate in _TWICE if faults and faults.duplicate and rng.random() < faults.duplicate else _ONCE:
                 self._sent += 1
                 msg = f"{self._tag}-{self._sent}"
-                self.note_message(t, "send", peer, msg, message.kind, **_content(message, copy))
-                if faults is None:
-                    self.note_message(t, "drop", peer, msg, message.kind, reason="partition")
-                elif faults.loss and self._rng.random() < faults.loss:
-                    self.note_message(t, "drop", peer, msg, message.kind, reason="loss")
+                line = {
+                    "t": t,
+                    "role": role,
+                    "node": node,
+                    "event": "send",
+                    "peer": peer or None,
+                    "msg": msg,
+                    "kind": kind,
+                }
+                if isinstance(message, Note):
+                    line |= traced(message.body)
                 else:
-                    survivors.append(Transmission(peer, msg, faults.delay(self._rng), message))
+                    line["version"], line["seen"] = show_version(message.version), show_version(message.seen)
+                    if isinstance(message, State) or (isinstance(message, Brief) and message.epoch):
+                        line["channel"] = message.channel
+                if duplicate:
+                    line["duplicate"] = True
+                self._record(line)
+                if faults is None:
+                    self.note_message(t, "drop", peer, msg, kind, "partition")
+                elif faults.loss and rng.random() < faults.loss:
+                    self.note_message(t, "drop", peer, msg, kind, "loss")
+                else:
+                    survivors.append((peer, msg, faults.delay(rng), message))
         return survivors
 
-
-def _content(message: Message, copy: int) -> dict[str, Any]:
-    if isinstance(message, Note):
-        return traced(message.body) | ({"duplicate": True} if copy else {})
-    content: dict[str, Any] = {"version": show_version(message.version), "seen": show_version(message.seen)}
-    if isinstance(message, State) or (isinstance(message, Brief) and message.epoch):
-        content["channel"] = message.channel
-    if copy:
-        content["duplicate"] = True
-    return content
+    def hint_of(self, peer: str, incarnation: int) -> Hint | None:
+        """The news that this peer's connection has been reset crosses the link as its messages would. TCP repeats it,
+        so only a link that delivers nothing loses it."""
+        links, faults = self.links, self.links.between(peer, self._name)
+        if faults is None or faults.loss == 1 or links.unplugged.get(peer, 0) >= incarnation:
+            return None
+        round_trip = links.slow_delay(peer, self._name) + links.slow_delay(self._name, peer)
+        return Hint(peer, incarnation, faults.delay(self._rng), round_trip)

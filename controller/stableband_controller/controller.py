@@ -10,7 +10,7 @@ from typing import Literal
 
 from stableband_agent.messages import NEVER, Address, Brief, Message, Neighbour, Options, Register, Rules, Version
 from stableband_agent.protocol.contacts import Contact, Contacts
-from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
 from stableband_controller.planning import Job, Plan
 from stableband_controller.topology import Topology
 
@@ -91,6 +91,10 @@ class Controller:
             self._send(out, peer, "heartbeat")
         elif message.kind in ("register", "ranking"):
             self._send(out, peer, None)
+
+    def hint(self, now: float, out: Effects, hint: Hint) -> None:
+        if self._contacts.alarm(now, hint):
+            out.note("hint", peer=hint.peer)
 
     def tick(self, now: float, out: Effects) -> None:
         for peer, duty in self._contacts.due(now):

@@ -204,4 +204,4 @@ def test_the_public_surface_is_deliberate():
     verbs = "kill restart pause resume partition heal link withdraw restore utility join leave"
     others = "kill_controller restart_controller do wait wait_for settle close now assignment trace"
     assert {name for name in dir(Network) if not name.startswith("_")} == {*verbs.split(), *others.split()}
-    assert dir(stableband_harness) == ["CouldNotRun", "InputError", "Network", "RunResult"]
+    assert dir(stableband_harness) == ["CouldNotRun", "InputError", "Network", "ProtocolError", "RunResult"]

@@ -63,7 +63,7 @@ def test_under_hold_it_changes_nothing(settled):
 
 
 def test_a_neighbour_that_answers_is_kept(settled):
-    pair = settled(resend="5s", silence_timeout="1h")  # a busy machine has time to answer
+    pair = settled(latency="300ms", backoff=0, silence_timeout="1h")  # a busy machine has time to answer
     pair.do({"do": "reset", "cells": ["a"]})
     pair.wait_for("hint", node="b")
     result = pair.settle()

@@ -2,8 +2,9 @@
 
 A step delivers any message in flight, fires a cell's resend timers, ends a handover, or lets a radio answer. Within a
 budget it may also lose messages, restart a cell, let one say farewell and perhaps come back, reverse a cell's
-preferences, or make a radio fail. Safety is checked at the antenna in every state, and DSSAR's answer in every state
-where nothing is left to do. Heartbeats and silence are left to chaos.
+preferences, make a radio fail, or give a cell a false hint of a crash.
+Safety is checked at the antenna in every state, and DSSAR's answer in every state where nothing is left to do.
+Heartbeats and giving up are left to chaos.
 
 Three shortcuts lose no case. All cells start at once, since a late start is the same as slow links. A lost message is
 one that is never delivered, so losses are taken last. And once a cell cannot start or leave again, a message that would
@@ -21,7 +22,7 @@ from reference import neighbours
 from stableband_agent.messages import Neighbour, Rules
 from stableband_agent.protocol.acked import AckedCell
 from stableband_agent.protocol.farewell import Farewell
-from stableband_agent.protocol.machine import NO_TIME, Effects
+from stableband_agent.protocol.machine import NO_TIME, Effects, Hint
 from stableband_agent.protocol.transmitter import RadioTransmitter, Transmitter
 
 RULES = Rules(on_silence="hold", heartbeat=1e8, silence=2e8, backoff=0)
@@ -37,6 +38,7 @@ class Budget(NamedTuple):
     back: int = 0
     reverse: int = 0
     fail: int = 0
+    hint: int = 0
 
 
 class Life:
@@ -71,6 +73,14 @@ class Life:
     def fail(self, out):
         self.answer(out, "failed")
 
+    def hint(self, out):
+        """One probe stands for all its bursts, and the cell waits for ever for the answer."""
+        for peer, contact in self.cell.contacts.peers.items():
+            self.cell.hint(0.0, out, Hint(peer, contact.version[0], 0.0, 0.0))
+            self.cell.tick(0.0, out)
+            contact.probe_at = NO_TIME
+        out.sends[:] = dict.fromkeys(out.sends)
+
     def reverse(self, out):
         channels, utilities = zip(*self.cell.options, strict=True)
         self.cell.set_options(0.0, out, tuple(zip(reversed(channels), utilities, strict=True)))
@@ -100,6 +110,7 @@ class Life:
             "answer": self.call,
         }
         may = {"start": True, "leave": not cell.radio.closed, "reverse": self.reverses, "fail": self.call}
+        may["hint"] = True
         return [step for step in bound if bound[step]], [step for step in may if may[step]]
 
     def essence(self):
@@ -176,7 +187,7 @@ class Steps:
 
 def explore(document, protocol=AckedCell, handover=False, radios=None, **budget):
     """Returns the number of states."""
-    steps = Steps(document, protocol, RULES._replace(handover=1e7 * handover), radios or {})
+    steps = Steps(document, protocol, RULES._replace(handover=1e7 * handover, on_silence="reclaim" if "hint" in budget else "hold"), radios or {})
     edges = [tuple(map(steps.names.index, edge)) for edge in document["edges"]]
     started, mail = zip(*(steps.take(place, ASLEEP, "start") for place in range(len(steps.names))), strict=True)
     first = (started, tuple(sorted(sum(mail, ()))), Budget(**budget))
@@ -230,6 +241,7 @@ CASES = {
     "three in a chain": (CHAIN, {"losses": 1, "start": 1}),
     "three in a chain, two channels": (network("ab bc", a=(9, 2), b=(8, 6), c=(3, 5)), {"losses": 1, "start": 1}),
     "a triangle": (network("ab bc ac", a=(9,), b=(8,), c=(7,)), {"losses": 1}),
+    "a false hint": (RIVALS, {"losses": 1, "start": 1, "hint": 1}),
     "a farewell": (RIVALS, {"losses": 2, "resend": 1, "leave": 1, "back": 1}),
     "two farewells": (TIED, {"leave": 2, "back": 2}),
     "a farewell in a chain": (CHAIN, {"losses": 1, "leave": 1}),

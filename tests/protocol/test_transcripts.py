@@ -9,7 +9,7 @@ import pytest
 
 from stableband_agent.messages import Neighbour, Rules, show_version
 from stableband_agent.protocol.cell import PROTOCOLS
-from stableband_agent.protocol.machine import Effects
+from stableband_agent.protocol.machine import Effects, Hint
 from stableband_agent.protocol.transmitter import Transmitter
 
 
@@ -49,6 +49,9 @@ class Conversation:
             self.now = max(self.now, due[0])
             self._call(due[1], "tick")
         self.now = end
+
+    def reset(self, name, peer):
+        self._call(name, "hint", Hint(peer, self.cells[peer].version[0], 0.0, 0.0))
 
     def leave(self, name):
         self.cells[name].radio.closed = True

@@ -47,7 +47,7 @@ class CellRunner(Runner[Cell]):
         self._locator: endpoints.Locator | None = None
         self._controller = controller
         self._unanswered_at = time.monotonic() + UNANSWERED if self.attended and not attachment.harness else NO_TIME
-        self._refused_at = NO_TIME
+        self._refused_at, self._resets = NO_TIME, 0
         try:
             if controller:
                 self._look_for(controller)
@@ -72,6 +72,11 @@ class CellRunner(Runner[Cell]):
     def obey(self, now: float, out: Effects, machine: Cell, orders: Orders) -> None:
         self._heed(orders)
         machine.set_options(now, out, self.usable())
+        if orders.resets > self._resets and self._dialled:
+            self._resets = orders.resets
+            self._dial(CONTROLLER, self._dialled[0])
+            for peer, address in self._routes.items():
+                self._dial(peer, address.endpoint)
 
     def chores(self, now: float, out: Effects, machine: Cell) -> None:
         if self._follow_controller():

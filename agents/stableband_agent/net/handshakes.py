@@ -4,10 +4,8 @@ ZeroMQ is silent about a failed handshake, and after some kinds of failure it ne
 monitored. After a failure the key file is read again, in case it is ours that was wrong, and the peer is redialled.
 """
 
-import struct
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
 import zmq
@@ -15,7 +13,8 @@ import zmq
 from stableband_agent.errors import SetupError
 from stableband_agent.net.complaints import Complaints
 from stableband_agent.net.keys import read_keys
-from stableband_agent.net.sockets import Socket, Sockets, waiting_frames
+from stableband_agent.net.resets import MonitoredSockets
+from stableband_agent.net.sockets import Socket
 from stableband_agent.protocol.machine import NO_TIME
 
 _REFUSED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -35,39 +34,31 @@ class _Link:
     hang_ups: int = 0
 
 
-class WatchedSockets(Sockets):
+class WatchedSockets(MonitoredSockets):
     def __init__(self, key_file: str | None, role: str, insecure: bool, complaints: Complaints) -> None:
         super().__init__(read_keys(Path(key_file), role) if key_file else None, insecure)
-        self.monitors: dict[Socket, _Link] = {}
-        self.wake_at = NO_TIME
+        self._links: dict[Socket, _Link] = {}
+        """By monitor."""
         self._key_file, self._complaints = key_file, complaints
         self._failed: list[_Link] = []
-        self._numbers = count()
 
     def attend(self, now: float, readable: list[Socket]) -> None:
-        """Takes its own sockets out of `readable`."""
-        for monitor in [each for each in readable if each in self.monitors]:
-            readable.remove(monitor)
-            for frames in waiting_frames(monitor, 100):
-                self._take(now, self.monitors[monitor], struct.unpack_from("=H", frames[0])[0])
+        super().attend(now, readable)
         if now >= self.wake_at:
             failed, self._failed, self.wake_at = self._failed, [], NO_TIME
-            for link in list(self.monitors.values()) if self._take_new_keys() else failed:
+            for link in list(self._links.values()) if self._take_new_keys() else failed:
                 if not link.socket.closed and link.role:
                     self.redial(link.socket, link.endpoint, link.role)
 
     def _made(self, socket: Socket, endpoint: str, role: str | None) -> None:
-        for monitor in [monitor for monitor, link in self.monitors.items() if link.socket.closed]:
-            del self.monitors[monitor]
+        for monitor in [monitor for monitor, watched in self.monitors.items() if watched.closed]:
+            del self.monitors[monitor], self._links[monitor]
             monitor.close()
-        place = f"inproc://monitor-{next(self._numbers)}"
-        socket.monitor(place, _WATCHED)
-        monitor = self._context.socket(zmq.PAIR)
-        monitor.linger = monitor.rcvhwm = 0  # a full monitor would block all of ZeroMQ
-        monitor.connect(place)
-        self.monitors[monitor] = _Link(socket, endpoint, role)
+        monitor = self._monitor(socket, _WATCHED if role else _WATCHED | zmq.EVENT_DISCONNECTED)
+        self._links[monitor] = _Link(socket, endpoint, role)
 
-    def _take(self, now: float, link: _Link, event: int) -> None:
+    def _take(self, now: float, monitor: Socket, event: int) -> None:
+        link = self._links[monitor]
         peer = f"{_CALLED[link.role]} at {link.endpoint}" if link.role else "a caller"
         if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             link.hang_ups = 0

@@ -52,6 +52,8 @@ class Orders(NamedTuple):
     """For a cell, its options if a scenario has changed them. For the controller, its `Duties`."""
     stop: bool
     pacing: Pacing = Pacing()
+    resets: int = 0
+    """How often a cell has been told to reset its connections."""
 
 
 class Receipt(NamedTuple):

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from heapq import heappop, heappush
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -16,15 +17,16 @@ import zmq
 
 from stableband_agent.errors import SetupError
 from stableband_agent.links import LinkPlan, Links
-from stableband_agent.messages import Address, Message
+from stableband_agent.messages import Address, Message, Register, State
 from stableband_agent.net.complaints import Complaints
 from stableband_agent.net.handshakes import WatchedSockets
 from stableband_agent.net.observer import Observer
 from stableband_agent.net.orders import Orders, Report
 from stableband_agent.net.own_trace import OwnTrace
-from stableband_agent.net.sockets import Socket, Sockets, waiting_frames
+from stableband_agent.net.resets import MonitoredSockets
+from stableband_agent.net.sockets import Socket, waiting_frames
 from stableband_agent.net.wire import BadFrame, Envelope, pack
-from stableband_agent.protocol.machine import NO_TIME, Effects, Machine
+from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Machine
 from stableband_agent.station import Event, Station, Transmission
 
 M = TypeVar("M", bound=Machine)
@@ -62,10 +64,11 @@ class Runner(ABC, Generic[M]):
         self.complaints, self._trace = Complaints(), trace or OwnTrace()
         self.attended = bool(attachment.keys) or not attachment.journal
         """False for the processes of a run on one machine, which nobody can have set up wrongly."""
-        self._watched = (
-            WatchedSockets(attachment.keys, role, attachment.insecure, self.complaints) if self.attended else None
+        self.sockets = (
+            WatchedSockets(attachment.keys, role, attachment.insecure, self.complaints)
+            if self.attended
+            else MonitoredSockets(None, attachment.insecure)
         )
-        self.sockets = self._watched or Sockets(None, attachment.insecure)
         try:
             if attachment.harness:
                 self.sockets.check(attachment.harness)
@@ -86,7 +89,9 @@ class Runner(ABC, Generic[M]):
         self._orders: Orders | None = None
         self._events: list[Event] = []
         self._outbox: list[tuple[float, Transmission]] = []
-        self._held: list[tuple[float, int, Envelope, Message]] = []
+        self._held: list[tuple[float, int, str, Callable[[M], None]]] = []
+        """Messages and hints that wait out their injected delay, each with its sender."""
+        self._hints = 0
         self._arrivals = 0
         self._discarded: Counter[str] = Counter()
         self._origin, self._t = NO_TIME, 0.0
@@ -184,9 +189,8 @@ class Runner(ABC, Generic[M]):
                 observer.hello(now)
             watched += [observer.socket] if observer.socket else []
             wake_at = min(wake_at, observer.wake_at)
-        if self._watched:
-            watched += self._watched.monitors
-            wake_at = min(wake_at, self._watched.wake_at)
+        watched += self.sockets.monitors
+        wake_at = min(wake_at, self.sockets.wake_at)
         if self.machine:
             watched += self.inbound()
             wake_at = min(wake_at, self.machine.wake_at)
@@ -205,8 +209,7 @@ class Runner(ABC, Generic[M]):
 
     def _turn(self, readable: list[Socket]) -> None:
         observer = self._observer
-        if self._watched:
-            self._watched.attend(time.monotonic(), readable)
+        self.sockets.attend(time.monotonic(), readable)
         if observer and observer.socket in readable:
             readable.remove(observer.socket)
             for orders in observer.orders():
@@ -223,11 +226,14 @@ class Runner(ABC, Generic[M]):
             self._carry_out(out)
         # Read before ticking, so that a process that wakes late does not take its own delay for its peers' silence.
         for socket in readable:
-            for frames in waiting_frames(socket, _BATCH):
+            for frames in (self.sockets.calls if socket is self.inbox else waiting_frames)(socket, _BATCH):
                 self._take_frames(machine, socket, frames)
         now = time.monotonic()
+        for peer, incarnation in self.sockets.resets():
+            self._take_reset(now, peer, incarnation)
         while self._started and self._held and self._held[0][0] <= now:
-            self._deliver(machine, *heappop(self._held)[2:])
+            _, _, _, arrive = heappop(self._held)
+            arrive(machine)
         out = Effects()
         while self._posted:
             self._posted.popleft()(now, out)
@@ -239,6 +245,8 @@ class Runner(ABC, Generic[M]):
         if observer and self._orders:
             self._ready = self._ready or self._started or (machine.introduced and self.connected())
             status = machine.status() if self._started else None
+            if status and self._hints and not status.busy:
+                status = status._replace(busy="about to notice a reset connection")
             observer.report(now, self._clock(), self._orders.number, self._ready, status, self._orders)
 
     def _complain_of_the_harness(self) -> None:
@@ -288,14 +296,30 @@ class Runner(ABC, Generic[M]):
         except BadFrame as error:
             self._discarded[str(error)] += 1
             return
+        if socket is self.inbox and isinstance(message, State | Register):
+            self.sockets.identify(frames[0], (envelope.sender, message.version[0]))
         delay = envelope.delay if self._observer else 0.0
         if envelope.msg and (delay or not self._started):
-            self._arrivals += 1
-            heappush(self._held, (time.monotonic() + delay, self._arrivals, envelope, message))
+            self._hold(time.monotonic() + delay, envelope.sender, partial(self._deliver, envelope, message))
         else:
-            self._deliver(machine, envelope, message)
+            self._deliver(envelope, message, machine)
 
-    def _deliver(self, machine: M, envelope: Envelope, message: Message) -> None:
+    def _take_reset(self, now: float, peer: str, incarnation: int) -> None:
+        if self._started and (hint := self._station.hint_of(peer, incarnation)):
+            behind_its_messages = max([now + hint.delay, *(held[0] for held in self._held if held[2] == peer)])
+            self._hints += 1
+            self._hold(behind_its_messages, peer, partial(self._hint, hint))
+
+    def _hold(self, until: float, peer: str, arrive: Callable[[M], None]) -> None:
+        self._arrivals += 1
+        heappush(self._held, (until, self._arrivals, peer, arrive))
+
+    def _hint(self, hint: Hint, machine: M) -> None:
+        self._hints -= 1
+        machine.hint(time.monotonic(), out := Effects(), hint)
+        self._carry_out(out)
+
+    def _deliver(self, envelope: Envelope, message: Message, machine: M) -> None:
         sender, msg = envelope.sender, envelope.msg
         if not machine.accepts(sender, message):
             self._station.note(self._clock(), "discard", reason="not a neighbour", count=1, msg=msg)
@@ -316,7 +340,7 @@ class Runner(ABC, Generic[M]):
         for peer, address in out.routes:
             self.learn_route(peer, address)
         if not self._started:
-            self._outbox += [(0.0, Transmission(peer, None, 0.0, message)) for peer, message in out.sends]
+            self._outbox += [(0.0, (peer, None, 0.0, message)) for peer, message in out.sends]
         elif out.sends or out.events:
             t = self._clock()
             self._outbox += [(t, transmission) for transmission in self._station.dispatch(t, out)]

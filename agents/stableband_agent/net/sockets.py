@@ -80,7 +80,8 @@ class Sockets:
             dealer.routing_id, dealer.sndhwm = routing_id, 0
         else:
             dealer.immediate, dealer.maxmsgsize = True, _CUT_OFF_FRAME
-        dealer.reconnect_ivl_max = 1000
+        # A live peer whose connection was reset must be back in time to answer the probes that this sets off.
+        dealer.reconnect_ivl, dealer.reconnect_ivl_max = 10, 1000
         self._made(dealer, endpoint, role)
         self._connect(dealer, endpoint, role)
         return dealer

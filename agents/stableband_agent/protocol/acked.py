@@ -11,7 +11,7 @@
 Safety. A cell names a channel without a break, from its claim until its radio has left. Say neighbours A and B are
 both on air on one channel. A holds a message in which B had seen A's claim and did not name the channel, so A began
 to name it before B. By the same argument B began before A. This needs only that a version is never used twice, and
-that neither left the other out of rule 5 by giving up on it.
+that neither left the other out of rule 5 by giving up on it. A reset connection only makes a cell probe sooner.
 
 Farewells keep that. One is said only off air, and by rule 6 only to a cell that began before the speaker's next life.
 So of two running cells, only the older, A, can have forgotten the other. B still needs A's acknowledgement. If A
@@ -26,7 +26,7 @@ from typing import Literal
 from stableband_agent.messages import ANY_CHANNEL, NEVER, Neighbour, Options, Rules, State, Version, show_version
 from stableband_agent.protocol.contacts import Contact, Contacts
 from stableband_agent.protocol.interim import Interim
-from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
 from stableband_agent.protocol.transmitter import Transmitter
 
 _Kind = Literal["hello", "claim", "release", "ack", "heartbeat", "probe"]
@@ -47,6 +47,8 @@ class AckedCell:
         self._left: dict[str, int] = {}
         self._started_at = now
         self._claim_at = NO_TIME
+        self._weighed: set[str] = set()
+        """The channel that it has chosen, and those that it likes better."""
         # A blind claim in a running network could push a neighbour off air for nothing, so a late cell listens first.
         self._listening = late
 
@@ -95,9 +97,9 @@ class AckedCell:
         if returned:
             out.note("trust", peer=peer)
 
-        if news or returned or self._listening:
+        if returned or self._listening or (news and self._bears_on_choice(before, state)):
             self._decide(now, out)
-        elif self.channel is not None and not self.on_air:
+        elif self.channel is not None and not self.on_air and contact.cleared and self._all_clear():
             self.steer(now, out)
 
         if self.version != version:
@@ -108,6 +110,10 @@ class AckedCell:
             self._send(out, peer, contact.version, "ack")
         elif state.kind == "probe" or returned:
             self._send(out, peer, contact.version, "heartbeat")
+
+    def hint(self, now: float, out: Effects, hint: Hint) -> None:
+        if self.contacts.alarm(now, hint):
+            out.note("hint", peer=hint.peer)
 
     def tick(self, now: float, out: Effects) -> None:
         reconsider = now >= self._claim_at or now >= self.interim.handover_ends
@@ -123,6 +129,8 @@ class AckedCell:
     def steer(self, now: float, out: Effects) -> None:
         """Rule 5, and the end of rule 3. Also called whenever the radio has news."""
         if self.channel is not None and (self.radio.aim == self.channel or self._all_clear()):
+            if self.radio.aim != self.channel:
+                self.contacts.worry(now)
             self.interim.handover_ends = NO_TIME
             self.radio.steer(now, out, self.channel)
         else:
@@ -164,7 +172,15 @@ class AckedCell:
         return farewell.seen[0] == self.version[0]
 
     def _all_clear(self) -> bool:
-        return all(contact.cleared or contact.given_up for contact in self.contacts.peers.values())
+        for contact in self.contacts.peers.values():  # noqa: SIM110 - it runs for every acknowledgement
+            if not (contact.cleared or contact.given_up):
+                return False
+        return True
+
+    def _bears_on_choice(self, before: State | None, state: State) -> bool:
+        if state.channel in self._weighed or (before is not None and before.channel in self._weighed):
+            return True
+        return self.rules.share or self.rules.handover > 0  # for those, it matters where every neighbour is
 
     def _rivals(self) -> list[tuple[str, State]]:
         """The neighbours' claims that can make this cell yield."""
@@ -181,8 +197,9 @@ class AckedCell:
             rival = (state.priority, -state.order, peer)
             if state.channel not in strongest or rival > strongest[state.channel]:
                 strongest[state.channel] = rival
-        winner = None
+        winner, self._weighed = None, set()
         for channel, priority in self.options:
+            self._weighed.add(channel)
             if channel not in strongest or strongest[channel][:2] < (priority, -self.order):
                 return (channel, priority), winner
             if channel == self.channel:

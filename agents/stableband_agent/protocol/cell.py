@@ -8,7 +8,7 @@ from stableband_agent.plugin.host import PluginCell
 from stableband_agent.protocol.acked import AckedCell, PlannedCell
 from stableband_agent.protocol.contacts import Contacts
 from stableband_agent.protocol.farewell import Farewell
-from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
 from stableband_agent.protocol.timer import TimerCell
 from stableband_agent.protocol.transmitter import Transmitter
 
@@ -96,6 +96,10 @@ class Cell:
             self._take_brief(now, out, message)
         elif self._claims:
             self._claims.receive(now, out, peer, message)  # type: ignore[arg-type]  # `accepts` has seen to it
+
+    def hint(self, now: float, out: Effects, hint: Hint) -> None:
+        if isinstance(self._claims, AckedCell) and not self.farewell:
+            self._claims.hint(now, out, hint)
 
     def tick(self, now: float, out: Effects) -> None:
         if self.farewell:

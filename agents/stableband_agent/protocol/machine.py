@@ -36,6 +36,17 @@ class Status(NamedTuple):
     """The channel that it is on air on."""
 
 
+class Hint(NamedTuple):
+    """A peer's connection has been reset. That is what a crash looks like, but it proves nothing."""
+
+    peer: str
+    incarnation: int
+    delay: float
+    """How long the news takes to arrive."""
+    round_trip: float
+    """A slow round trip on that link, as the transport would estimate it."""
+
+
 class Machine(Protocol):
     @property
     def wake_at(self) -> float:
@@ -55,6 +66,8 @@ class Machine(Protocol):
         """Whether this peer may send this type of message. Only such messages are given to `receive`."""
 
     def receive(self, now: float, out: Effects, peer: str, message: Message) -> None: ...
+
+    def hint(self, now: float, out: Effects, hint: Hint) -> None: ...
 
     def tick(self, now: float, out: Effects) -> None: ...
 

@@ -43,7 +43,7 @@ def processes_named(event: ScenarioEvent) -> list[str]:
 def apply(world: World, event: ScenarioEvent) -> None:
     """The event must be `fitted`."""
     do, names = event.do.removesuffix("-controller"), processes_named(event)
-    if do not in (*LINK_ACTIONS, "pause", "resume"):
+    if do not in (*LINK_ACTIONS, "pause", "resume", "reset"):
         world.outdate()
     if do in ("kill", "leave"):
         world.down.update(names)

@@ -21,6 +21,7 @@ _NEEDS = {
     "pause": ("running",),
     "resume": ("paused",),
     "leave": ("running",),
+    "reset": ("running",),
     "join": (_OUT,),
 }
 """The states that a cell may be in for each action."""

@@ -70,7 +70,7 @@ def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
     for event in () if settings.plugin else settings.scenario:
         check_kinds(event)
     load = 0.0 if on == "sim" else machine_load(problem)
-    rules = network_rules(problem, settings, algorithm, load)
+    rules = network_rules(problem, settings, algorithm, on, load)
     patience = max(60.0, 5 * (rules.silence + rules.backoff + rules.handover), 200 * settings.radio_delay)
     last_event = last_time(settings.scenario)
     for flag, end in (("--timeout", settings.timeout), ("--duration", settings.duration)):

@@ -13,6 +13,8 @@ from stableband_harness.plugins.plugin import Plugin
 
 _SECONDS_PER_LINK = 0.00025
 """About what one exchange on one link costs a two-core machine that runs every cell."""
+_LOCAL_HURRY = 0.08
+"""Where no real network lies between the cells, the link model knows all of the delay."""
 _LIKELY_CHOICES, _SCALE_PARTS = 2, 8
 
 
@@ -21,7 +23,7 @@ def machine_load(problem: Problem) -> float:
     return _SECONDS_PER_LINK * (len(problem.edges) + len(problem.cells))
 
 
-def network_rules(problem: Problem, settings: RunSettings, algorithm: str, load: float) -> Rules:
+def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: str, load: float) -> Rules:
     changed = (settings.faults._replace(**event.link_changes) for event in settings.scenario)
     delay = max(faults.slow_delay for faults in (settings.faults, *changed))
     silence = settings.silence_timeout or max(max(5.0, 25 * delay) + 40 * load, 2 * (settings.heartbeat or 0))
@@ -36,6 +38,7 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, load:
         heartbeat=heartbeat,
         resend=settings.resend or max(0.2, 3 * delay) + load,
         backoff=0.0,
+        hurry=_LOCAL_HURRY if on in ("sim", "processes") else max(Rules().hurry, settings.resend or 0),
         handover=settings.handover,
         share=settings.unserved == "share",
     )

@@ -23,6 +23,7 @@ ACTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "partition": (("cells",), ("one_way",)),
     "heal": ((), ("cells",)),
     "link": ((), ("cells", "links", "controller", "one_way", "kinds", *LinkFaults._fields)),
+    "reset": (("cells",), ()),
     "kill-controller": ((), ()),
     "restart-controller": ((), ()),
     "withdraw": (("channel",), ("cells",)),

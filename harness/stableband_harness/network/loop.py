@@ -115,6 +115,11 @@ class Loop:
         stage, world = self.stage, self.world
         was_sound = self._announce(event) and self._settling.links_are_sound
         do, names = event.do.removesuffix("-controller"), processes_named(event)
+        if event.fields.get("silent"):
+            world.links.unplugged |= {name: world.incarnations[name] for name in names}
+            stage.rewire(_at_the_ends(world, event))
+        if do in ("kill", "restart", "reset") and (event.fields.get("silent") or world.links.altered):
+            stage.flush()  # so that the reset connections are seen only where the links allow
         # A process ends before the world says so: the controller must never report a cell gone that is still on air.
         for name in names:
             if do in ("kill", "restart") and name not in world.down:
@@ -124,9 +129,8 @@ class Loop:
         apply(world, event)
         if do in ("join", "leave"):
             stage.update([CONTROLLER])
-        if signal := {"restart": stage.launch, "join": stage.launch, "pause": stage.pause, "resume": stage.resume}.get(
-            do
-        ):
+        signals = {"restart": stage.launch, "join": stage.launch, "pause": stage.pause, "resume": stage.resume}
+        if signal := stage.reset if do == "reset" else signals.get(do):
             for name in names:
                 signal(name)
         elif do == "kill":  # no news in it, but their answers will be from after the death

@@ -14,7 +14,7 @@ def as_scenario(loop: Loop) -> ScenarioFile:
     events = tuple(event for event in loop.history if event.do in ACTIONS)
     settings = replace(setup.settings, scenario=events, timeout=None)
     # Default timers allow for the slowest link of a scenario, but these were set before its events were known.
-    if network_rules(setup.problem, settings, setup.planner.algorithm, setup.load) != setup.rules:
+    if network_rules(setup.problem, settings, setup.planner.algorithm, setup.on, setup.load) != setup.rules:
         settings = replace(settings, silence_timeout=setup.rules.silence, resend=setup.rules.resend)
     stop, now = None, stage.now
     if stage.virtual and loop.recorder.finished:

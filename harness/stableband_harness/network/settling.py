@@ -10,7 +10,8 @@ three reasons, and each is ruled out.
    is closed, or its sender is dead, nothing more will be sent, so what was sent before must have arrived.
 3. It gives up on a silent peer. Where a direction is closed, it must have done so already. Where it is open, a probe is
    answered in time, unless the link is too slow or the way back is closed. There, a message sent since the last
-   fault must have had time to arrive, and from then on heartbeats keep coming.
+   fault must have had time to arrive, and from then on heartbeats keep coming. The hint of a reset
+   connection hurries all this, so none may be on its way, or be being followed up.
 
 Reports are taken at different moments, yet they are enough. The first process to change after its report would need
 one of these reasons, and news means that a peer changed before it. So none will change.
@@ -164,7 +165,7 @@ class Settling:
         """The messages on their way that may yet change their receiver's mind."""
         for sent in self._stage.in_flight():
             sender, receiver = sent["node"] or CONTROLLER, sent["peer"] or CONTROLLER
-            unrepeated = not self._rules.repeats and CONTROLLER not in (sender, receiver)
+            unrepeated = sent["kind"] == "hint" or not (self._rules.repeats or CONTROLLER in (sender, receiver))
             if receiver in self._world.down or not (unrepeated or self._passage(sender, receiver) == "closed"):
                 continue
             if unrepeated or not self._is_old_news(sent, sender, receiver):

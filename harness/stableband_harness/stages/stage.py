@@ -73,6 +73,9 @@ class Stage(Protocol):
     def kill(self, name: str) -> None:
         """Return once it is dead."""
 
+    def reset(self, name: str) -> None:
+        """Have a cell close its connections, and make them again."""
+
     def pause(self, name: str) -> None: ...
 
     def resume(self, name: str) -> None: ...

@@ -20,7 +20,7 @@ EVENTS: dict[str, tuple[str, ...]] = {
     "radio_strayed": ("reason",),
     **dict.fromkeys(("begin", "preferences"), ()),
     "yield": ("channel", "peer"),
-    **dict.fromkeys(("suspect", "trust", "forget"), ("peer",)),
+    **dict.fromkeys(("hint", "suspect", "trust", "forget"), ("peer",)),
     **dict.fromkeys(("propose", "reject"), ("epoch", "sweep", "cell", "channel")),
     "plan": ("epoch", "method", "cells", "moved"),
     "planned": ("epoch", "channel"),

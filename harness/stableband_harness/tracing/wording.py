@@ -41,7 +41,7 @@ def caption(event: Event) -> str:
         subject = event.get("channel") or (f"{len(cells):,} cells" if len(cells) > 1 else "".join(cells))
         return printable(link_words(event) or f"{event['do']} {subject}".rstrip())
     words = name.replace("_", " ")
-    for field in ("kind", "peer" if name in ("suspect", "trust", "forget") else "channel"):
+    for field in ("kind", "peer" if name in ("hint", "suspect", "trust", "forget") else "channel"):
         if event.get(field) is not None:
             words += f" {event[field]}"
     return printable(words)
@@ -161,6 +161,7 @@ _FORMS: dict[str, str | Callable[[Event], str]] = {
     "restored": "may use channel {channel} again",
     "begin": "begins its trace",
     "preferences": lambda event: f"takes new preferences: {_other_fields(event)}",
+    "hint": "sees its connection with {peer} reset, and probes it",
     "suspect": "gives up on {peer}, which is silent",
     "trust": "hears {peer} again",
     "forget": "forgets {peer}, which has left",

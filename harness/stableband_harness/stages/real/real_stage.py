@@ -127,6 +127,11 @@ class RealStage:
         self._launcher.kill(name)
         self._await(lambda: name not in self._ending, f"{called(name)} did not die")
 
+    def reset(self, name: str) -> None:
+        if member := self.roster.members.get(name):
+            member.resets += 1
+            self.roster.order(name)
+
     def pause(self, name: str) -> None:
         self._launcher.pause(name)
 

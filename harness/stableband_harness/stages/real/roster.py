@@ -24,6 +24,7 @@ class Member:
     tag: int
     heard_at: float
     ordered: int = 0
+    resets: int = 0
     stop: bool = False
     silent: bool = False
     """It has stopped answering pings, so its last report may be out of date."""
@@ -89,6 +90,7 @@ class Roster:
             content,
             member.stop,
             Pacing(self._setup.load, self._setup.rules.backoff),
+            member.resets,
         )
         try_send(self._socket, pack(orders), member.route)
 

@@ -17,7 +17,8 @@ class LoopWatch:
             self._since, self._sent = now, 0
         self._sent += len(sent)
         if self._sent > self._most:
-            last = f"the last of them {sent[-1].message.kind!r} to {sent[-1].peer!r}"
+            peer, _, _, message = sent[-1]
+            last = f"the last of them {message.kind!r} to {peer!r}"
             raise ProtocolError(
                 cell,
                 now,

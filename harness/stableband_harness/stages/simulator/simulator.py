@@ -12,7 +12,7 @@ from typing import Any
 from stableband_agent.messages import CONTROLLER, Message
 from stableband_agent.plugin.host import hosting
 from stableband_agent.protocol.cell import PROTOCOLS, Cell, Protocols
-from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
 from stableband_agent.protocol.transmitter import Tuning
 from stableband_agent.station import Event, Station
 from stableband_controller.controller import Controller
@@ -28,11 +28,13 @@ from stableband_harness.tracing.recorder import harness_event
 
 
 class _Node:
-    __slots__ = ("backlog", "machine", "name", "order", "radio", "rate", "station", "timer_at")
+    __slots__ = ("backlog", "heard_until", "machine", "name", "order", "radio", "rate", "station", "timer_at")
 
     def __init__(self, name: str, order: int, rate: float, machine: Cell | Controller, station: Station) -> None:
         self.name, self.order, self.rate, self.machine, self.station = name, order, rate, machine, station
         self.timer_at = NO_TIME
+        self.heard_until = 0.0
+        """When the last of the messages that it has sent arrives."""
         self.radio: SimulatedRadio | None = None
         self.backlog: list[tuple[Any, ...]] | None = None
         """While it is paused, the calls that wait for it."""
@@ -58,6 +60,8 @@ class Simulator:
         self._leaving: set[str] = set()
         """Cells that have left the world, and are still turning their radios off or saying farewell."""
         self._orders: dict[str, int] = {}
+        self._hints: dict[object, Event] = {}
+        """Those on their way, each as a message would be."""
         self._launched = 0
 
     @property
@@ -95,7 +99,8 @@ class Simulator:
         return status
 
     def in_flight(self) -> Iterable[Event]:
-        return chain(self._recorder.in_flight.values(), self._medium.carriers.values() if self._medium else ())
+        carriers = self._medium.carriers.values() if self._medium else ()
+        return chain(self._recorder.in_flight.values(), self._hints.values(), carriers)
 
     def record(self, event: Event) -> None:
         if event["event"] == "fault":
@@ -117,6 +122,10 @@ class Simulator:
         for call in node.backlog or ():
             if call[0] == self._deliver:
                 self._deliver(*call[1:])
+        self._reset_connections(node)
+
+    def reset(self, name: str) -> None:
+        self._reset_connections(self._nodes[name])
 
     def pause(self, name: str) -> None:
         self._nodes[name].backlog = []
@@ -194,7 +203,9 @@ class Simulator:
         if self._loops and sent:
             self._loops.see(now, node.name, sent)
         for peer, msg, delay, message in sent:
-            clock.call_at(now + delay, MESSAGE, 0, self._deliver, peer, node.name, msg, message)
+            if (arrival := now + delay) > node.heard_until:
+                node.heard_until = arrival
+            clock.call_at(arrival, MESSAGE, 0, self._deliver, peer, node.name, msg, message)
         if isinstance(machine, Controller) and (job := machine.take_job()):
             clock.call_at(now + self._setup.rules.resend / 4, MESSAGE, 0, self._solve, node, job)
         if (wake_at := max(machine.wake_at / node.rate, now)) < node.timer_at:
@@ -208,6 +219,24 @@ class Simulator:
         if node.name in self._leaving and isinstance(machine, Cell) and machine.gone:
             self.kill(node.name)
             self.update([CONTROLLER])
+
+    def _reset_connections(self, node: _Node) -> None:
+        """Each peer learns of it after the messages that were sent before, as on a TCP connection."""
+        rules, clock, name = self._setup.rules, self._clock, node.name
+        if name == CONTROLLER or not rules.repeats or rules.on_silence == "hold":
+            return
+        for peer in filter(None, map(self._nodes.get, (*self._world.neighbours[name], CONTROLLER))):
+            if hint := peer.station.hint_of(name, self._world.incarnations[name]):
+                self._hints[key := object()] = {"node": name, "peer": peer.name, "kind": "hint"}
+                clock.call_at(max(clock.time + hint.delay, node.heard_until), MESSAGE, 0, self._hint, peer, hint, key)
+
+    def _hint(self, node: _Node, hint: Hint, key: object) -> None:
+        self._hints.pop(key, None)
+        if node.backlog is not None:
+            node.backlog.append((self._hint, node, hint, key))
+        elif self._nodes.get(node.name) is node:
+            node.machine.hint(self._time_of(node), out := Effects(), hint)
+            self._carry_out(node, out)
 
     def _radiate(self, node: _Node, tuning: Tuning) -> None:
         if self._nodes.get(node.name) is node:

@@ -102,7 +102,7 @@ class _Schedule:
         draws: tuple[Callable[[], Iterator[Table]], ...] = (
             *(self._crash, self._crash, self._restarts, self._pause, self._partition, self._cut_links),
             *(self._bad_link, self._controller, self._radar, self._preferences, self._join, self._leave),
-            *(self.one_way_cut, self._starving, self._preferences),
+            *(self.one_way_cut, self._starving, self._preferences, self._false_hints),
         )
         for table in (draw or self._rng.choice(draws))():
             self.tables.append({"at": self.later(), **table})
@@ -116,7 +116,12 @@ class _Schedule:
 
     def _crash(self) -> Iterator[Table]:
         for cell in self._some([cell for cell in self._world.neighbours if cell not in self._world.left]):
-            yield {"do": "restart" if cell in self._world.down else "kill", "cells": [cell]}
+            kill = {"do": "kill", "silent": self._rng.random() < 0.4}
+            yield {"cells": [cell]} | ({"do": "restart"} if cell in self._world.down else kill)
+
+    def _false_hints(self) -> Iterator[Table]:
+        if cells := self._some(self._running(), 3):
+            yield {"do": "reset", "cells": cells}
 
     def _restarts(self) -> Iterator[Table]:
         for cell in self._some(self._world.live_cells()) * self._rng.randint(1, 3):
