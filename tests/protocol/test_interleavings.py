@@ -187,7 +187,12 @@ class Steps:
 
 def explore(document, protocol=AckedCell, handover=False, radios=None, **budget):
     """Returns the number of states."""
-    steps = Steps(document, protocol, RULES._replace(handover=1e7 * handover, on_silence="reclaim" if "hint" in budget else "hold"), radios or {})
+    steps = Steps(
+        document,
+        protocol,
+        RULES._replace(handover=1e7 * handover, on_silence="reclaim" if "hint" in budget else "hold"),
+        radios or {},
+    )
     edges = [tuple(map(steps.names.index, edge)) for edge in document["edges"]]
     started, mail = zip(*(steps.take(place, ASLEEP, "start") for place in range(len(steps.names))), strict=True)
     first = (started, tuple(sorted(sum(mail, ()))), Budget(**budget))
