@@ -15,7 +15,7 @@ function drawLegend(run) {
     ...run.channels.slice(0, MOST_CHANNELS_LISTED).map(({ label }, channel) => [true, label, cell("on air", channel)]),
     [unlisted > 0, `and ${unlisted} more`],
     [true, "claiming", cell("claiming", 0)],
-    [seen.has("guest"), "guest", cell("guest", 0)],
+    [run.kindsSeen.has("guest"), "guest", cell("guest", 0)],
     [true, "off air", cell("off air", -1)],
     [seen("down"), "down", cell("down", -1)],
     [seen("pauses"), "paused", (marks) => marks.pause([10, 11], 0)],
