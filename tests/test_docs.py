@@ -19,9 +19,10 @@ from stableband.formats.options import ReadOptions, flag
 from stableband_harness.cli import build_app
 from stableband_harness.deploy.project import start_command
 from stableband_harness.model.verbs import ACTIONS
+from stableband_harness.studies.sweeps.runs import MEASURES, TIMERS
 
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
-FAILING = ("Unsolvable", "Unstable", "UNSAFE")
+FAILING = ("Unsolvable", "Unstable", "UNSAFE", "Seed ")
 
 
 def blocks(page, language):
@@ -60,6 +61,11 @@ def test_the_manuals_commands_say_what_is_shown(checkout, page):
         done = CliRunner().invoke(build_app(), shlex.split(command))
         assert done.exit_code == shown.startswith(FAILING), (command, done.exception)
         assert all(line in done.output for line in shown.splitlines()), done.output
+
+
+def test_the_protocol_shown_is_the_one_that_runs_and_every_column_of_a_sweep_is_described():
+    assert blocks("your-protocol", "python") == [(ROOT / "examples" / "protocols" / "first_come.py").read_text()]
+    assert [column for column in (*MEASURES, *TIMERS) if f"`{column}`" not in PAGES["sweeps"]] == []
 
 
 def test_the_python_examples_run(checkout):
