@@ -138,6 +138,17 @@ def test_timers_are_replaced_and_cancelled_and_a_busy_protocol_is_judged_at_its_
         assert network.close()["status"] == "stable"
 
 
+def test_with_a_slow_radio_it_starts_with_its_utilities_and_misses_no_message():
+    class Counts(CellProtocol):
+        def on_start(self, cell):
+            cell.broadcast("count", channels=len(cell.utilities))
+
+        def on_message(self, cell, peer, message):
+            cell.use(best(cell, ["1"] * cell.order) if message["channels"] == 2 else None)
+
+    assert simulate(PAIR, protocol=Counts, radio_delay=0.1)[0]["assignment"] == {"a": "1", "b": "6"}
+
+
 def test_a_link_can_lose_one_kind_of_its_own():
     lose = event(0, "link", kinds=["mine"], loss=1)
     assert simulate(PAIR, lose, protocol=Asks, param={"gap": 1})[0]["conflicts"]

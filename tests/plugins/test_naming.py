@@ -11,7 +11,7 @@ from networks import PAIR, Run, run, saved, services, until
 from support import ROOT, stableband
 
 from stableband_agent import CellProtocol
-from stableband_harness import InputError, Network
+from stableband_harness import InputError, Network, ProtocolError
 
 EXAMPLE = ROOT / "examples" / "protocols" / "first_come.py"
 WITH_HELPER = """
@@ -55,6 +55,16 @@ def test_its_messages_show_in_the_trace_and_the_exports_and_explain_invents_no_r
     assert "Conflict with neighbour b" in said and not any(word in said for word in ("claim", "yield", "given up"))
     page = (here / "run" / "report.html").read_text()
     assert "first_come.py:FirstCome in the simulator" in page and "DSSAR (" not in page
+
+
+def test_a_run_that_failed_can_be_reported_and_explained_without_its_code(here):
+    with pytest.raises(ProtocolError):
+        Network(PAIR, on="sim", protocol="mine.py:Mine", out="run")
+    (here / "loaded").unlink()
+    said = stableband("explain", "run").stdout
+    assert "The protocol failed in cell a at 0.000 s" in said and "helper.py" in said and "KeyError: 'a'" in said
+    stableband("report", "run")
+    assert (here / "run" / "report.html").exists() and not (here / "loaded").exists()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 from networks import geometric, saved, services, until
 from support import ROOT, stableband
 
-from stableband_harness import CouldNotRun
+from stableband_harness import CouldNotRun, InputError
 from stableband_harness.studies import cluster as dask
 from stableband_harness.studies.parallel import parallel_map
 
@@ -63,4 +63,10 @@ def test_a_cluster_gives_the_rows_of_a_local_run_though_a_worker_is_killed(clust
     with pytest.raises(CouldNotRun, match="has gone"):
         list(results)
     with pytest.raises(CouldNotRun, match="no Dask scheduler answers"):
+        next(parallel_map(abs, [1], address))
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "dask://127.0.0.1:1", "127.0.0.1:port", "127.0.0.1:99999"])
+def test_what_is_no_address_is_refused(address):
+    with pytest.raises(InputError, match="is not an address"):
         next(parallel_map(abs, [1], address))

@@ -8,6 +8,7 @@ harness ends the run; so the traceback travels as the rest of the trace does, fr
 import json
 import math
 import sys
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from numbers import Integral, Real
@@ -24,6 +25,7 @@ from stableband_agent.protocol.transmitter import Transmitter
 
 _AT_ONCE = 1e-5
 _MOST_TIMERS_AT_ONCE = 10_000
+_MOST_EARLY = 10_000
 _LONGEST_KIND = 64
 
 
@@ -59,6 +61,7 @@ class PluginCell:
         self.calling = self._failed = self._met_others = False
         self._class, self._protocol = protocol, CellProtocol()
         self._cell: _Cell | None = None
+        self._early: deque[tuple[str, Note]] = deque(maxlen=_MOST_EARLY)
         self._timers_at_once = 0
 
     def knows(self, peer: str) -> bool:
@@ -74,13 +77,18 @@ class PluginCell:
         self.options, self.now = options, now
         if self.channel not in dict(options):
             self.tune(out, None)
-        if self._cell is None:
+        if self._cell is None and self.radio.known:  # until then it has no utilities
             self._cell = _Cell(self)
             self._call(now, out, self._begin)
-        elif changed:
+            while self._early:
+                self.receive(now, out, *self._early.popleft())
+        elif self._cell and changed:
             self._call(now, out, self._protocol.on_change)
 
     def receive(self, now: float, out: Effects, peer: str, note: Note) -> None:
+        if self._cell is None:
+            self._early.append((peer, note))
+            return
         self._timers_at_once = 0
         self._call(now, out, self._protocol.on_message, peer, unpack_fields(note.body) | {"kind": note.kind})
 

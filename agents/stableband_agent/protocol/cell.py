@@ -1,10 +1,9 @@
 """A whole cell: it registers with the controller, learns its neighbours, and then runs the network's protocol."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Message, Note, Options, Register, Rules, State
-from stableband_agent.plugin.host import PluginCell
 from stableband_agent.protocol.acked import AckedCell, PlannedCell
 from stableband_agent.protocol.contacts import Contacts
 from stableband_agent.protocol.farewell import Farewell
@@ -12,7 +11,10 @@ from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
 from stableband_agent.protocol.timer import TimerCell
 from stableband_agent.protocol.transmitter import Transmitter
 
-Claims = AckedCell | TimerCell | PluginCell
+if TYPE_CHECKING:
+    from stableband_agent.plugin.host import PluginCell
+
+Claims: TypeAlias = "AckedCell | TimerCell | PluginCell"
 Protocols = Mapping[str, Callable[..., Claims]]
 PROTOCOLS: Protocols = {"acked": AckedCell, "planned": PlannedCell, "timer": TimerCell, "csma": TimerCell}
 
@@ -85,7 +87,7 @@ class Cell:
             self._begin(now, out, self._brief)
 
     def accepts(self, peer: str, message: Message) -> bool:
-        if isinstance(message, Note if isinstance(self._claims, PluginCell) else State):
+        if isinstance(message, Note if self._claims and self._claims.rules.protocol == "plugin" else State):
             return self._claims is not None and self._claims.knows(peer)
         return isinstance(message, Brief) and peer == CONTROLLER
 

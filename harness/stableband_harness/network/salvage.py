@@ -58,7 +58,7 @@ def _judge_again(world: World, trace: Trace, path: Path) -> dict[str, Any]:
             judge.settled()
         if name in ("on_air", "claim") and event["node"] not in world.neighbours:
             raise InputError(f"{path}: it names a cell that {PROBLEM} lacks, {event['node']!r}")
-        if name != "overlap":  # the recorder finds those by itself
+        if name not in ("overlap", "failure"):  # the recorder finds the one by itself, and would raise the other
             recorder.record({"at": event["t"], **event} if name == "fault" else event)
     _mark_absent(world, started)
     return {**judge.result(now, None if settled else "stopped", [], 0), "settings": trace.settings}

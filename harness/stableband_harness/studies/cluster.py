@@ -51,17 +51,20 @@ def _make_alone(packed: bytes) -> bytes:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise CouldNotRun("--cluster needs Dask: pip install 'stableband[cluster]'") from None
-    if not address.strip():
-        raise InputError("--cluster takes a scheduler's address, such as tcp://10.0.0.1:8786")
+    try:
+        host, port = get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not host.strip() or not 0 < port < 65_536:
+        raise InputError(f"--cluster: {quoted(address)} is not an address such as tcp://10.0.0.1:8786")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters of it is raised here
     connect: Any = Client
     try:
         return connect(address, timeout=_CONNECTING, set_as_default=False)
-    except (ValueError, AssertionError):
-        raise InputError(f"--cluster: {quoted(address)} is not an address such as tcp://10.0.0.1:8786") from None
-    except (OSError, RuntimeError):
+    except (OSError, RuntimeError, TypeError):
         raise CouldNotRun(f"--cluster: no Dask scheduler answers at {address}") from None
 
 

@@ -1,7 +1,7 @@
 """Spread independent pieces of work over all cores, or over a cluster.
 
 The standard pools fall short here: `Pool` waits for ever when a worker dies, `ProcessPoolExecutor` cannot stop
-work that has begun, and both leave their workers behind when the parent is killed.
+work that has begun, and both leave their workers behind when the parent is killed, as loky and Pebble do.
 """
 
 import multiprocessing

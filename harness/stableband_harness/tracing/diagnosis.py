@@ -29,6 +29,7 @@ class Diagnosis:
     def lines(self) -> list[str]:
         result, conflicts, blocking = self._result, self._result["conflicts"], self._result["blocking_pairs"]
         wrong = [
+            *self._failure(),
             *_section(
                 "UNSAFE: {}, in which two neighbours were on air on one channel",
                 (result["safety_violations"], "safety violation"),
@@ -58,6 +59,12 @@ class Diagnosis:
             fine = "Nothing went wrong: the network is stable, and was safe throughout."
             wrong = [f"The verdict is {result['status']}." if exit_status(result) else fine, ""]
         return [printable(line) for line in (*wrong, *self._remarks())]
+
+    def _failure(self) -> list[str]:
+        if (event := self._account.states.failure) is None:
+            return []
+        heading = f"The protocol failed in cell {event['node']} at {event['t']:.3f} s, which ended the run."
+        return [heading, *(f"  {line}" for line in event["reason"].split("\n")), ""]
 
     def _overlaps(self, overlaps: Iterable[Mapping[str, Any]]) -> Iterator[str]:
         """The longest come first."""

@@ -22,6 +22,8 @@ class States:
     def __init__(self, protocol: object) -> None:
         self.protocol = protocol
         self.on_air = 0
+        self.failure: Event | None = None
+        """Of a plug-in. It ended the run."""
         self.started: dict[str, float] = {}
         self.excused: dict[frozenset[str], bool] = {}
         """Whether the latest overlap of two cells began after one had given up on the other."""
@@ -36,7 +38,9 @@ class States:
 
     def see(self, event: Event) -> None:
         name, cell = event["event"], event["node"]
-        if name == "overlap":
+        if name == "failure":
+            self.failure = event
+        elif name == "overlap":
             self.excused[frozenset(event["cells"])] = event["excused"]
         elif cell is not None and name in _MOVING:
             before = self.known.get(cell, _ABSENT)
