@@ -29,15 +29,19 @@ _loading: list[str] = []
 def load_protocol(name: str) -> type[CellProtocol]:
     """`name` is `file.py:Class`, `module:Class` or a rival's."""
     place, _, attribute = RIVALS.get(name, name).rpartition(":")
-    if not place or not attribute or name.endswith(".py"):
+    if not place or not attribute or is_file(name):
         raise SetupError(f"{name!r} names no class; write FILE.py:CLASS or MODULE:CLASS")
-    module = _run_file(Path(place).expanduser()) if place.endswith(".py") else _import(place)
+    module = _run_file(Path(place).expanduser()) if is_file(place) else _import(place)
     try:
         found = reduce(getattr, attribute.split("."), module)
     except AttributeError:
         others = [each for each, value in vars(module).items() if _is_protocol(value)]
         raise SetupError(f"{place} has no class {attribute!r}; its protocols: {', '.join(others) or 'none'}") from None
     return checked_protocol(found, name)
+
+
+def is_file(place: str) -> bool:
+    return place.lower().endswith(".py")
 
 
 def checked_protocol(found: object, name: str) -> type[CellProtocol]:

@@ -10,7 +10,7 @@ from typing import Any
 from stableband.errors import InputError
 from stableband_agent.errors import SetupError
 from stableband_agent.plugin.interface import CellProtocol
-from stableband_agent.plugin.loading import RIVALS, checked_protocol, load_protocol
+from stableband_agent.plugin.loading import RIVALS, checked_protocol, is_file, load_protocol
 from stableband_harness.plugins.extracting import CannotExtract, extract
 from stableband_harness.plugins.parcel import Parcel, Source, file_parcel, module_parcel, unpack
 
@@ -40,7 +40,7 @@ class Plugin:
         if self.full_name is None:
             return _parcel_of_class(self.protocol)
         place, _, attribute = self.full_name.rpartition(":")
-        return _parcel_of_file(Path(place), attribute) if place.endswith(".py") else module_parcel(place, attribute)
+        return _parcel_of_file(Path(place), attribute) if is_file(place) else module_parcel(place, attribute)
 
     def mentions(self, param: str) -> bool:
         """Whether its source has this name in quotes."""
@@ -67,9 +67,7 @@ def plugin_named(name: str) -> Plugin:
     except SetupError as error:
         raise InputError(str(error)) from None
     place, _, attribute = name.rpartition(":")
-    return Plugin(
-        name, protocol, f"{Path(place).expanduser().resolve()}:{attribute}" if place.endswith(".py") else name
-    )
+    return Plugin(name, protocol, f"{Path(place).expanduser().resolve()}:{attribute}" if is_file(place) else name)
 
 
 def plugin_of(given: object) -> Plugin:
