@@ -14,6 +14,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Outcome]]] = {
     "dssar-path": central.dssar_on_a_rising_path,
     "rpr-complete": central.rpr_beside_gale_shapley,
     "rpr-scale": central.rpr_at_scale,
+    "read-million": central.solve_beside_json_load,
     "processes": processes.launch_beside_bare_sockets,
     "defaults": processes.defaults_at_any_size_and_latency,
     "idle": processes.idle_network,

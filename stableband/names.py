@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterable
 from numbers import Integral, Real
+from typing import Any
 from unicodedata import normalize
 
 from stableband.errors import InputError, quoted
@@ -35,17 +36,20 @@ def spelling_in(known: Container[str], name: str) -> str | None:
     return next((form for form in (name, normalize("NFC", name), normalize("NFD", name)) if form in known), None)
 
 
+def _as_names(values: tuple[Any, ...], what: str) -> tuple[str, ...]:
+    """Plain text, which is the usual case, is checked in bulk."""
+    is_plain = set(map(type, values)) == {str} and all(values) and all(map(str.isascii, values))
+    if is_plain and max(map(len, values)) <= MAX_NAME_LENGTH:
+        return values
+    return tuple(as_name(value, what) for value in values)
+
+
 class Names:
     """Distinct names in order, and the way back from a name to its position."""
 
     def __init__(self, values: Iterable[object], what: str) -> None:
         self.what = what
-        self.order = tuple(
-            value
-            if type(value) is str and 0 < len(value) <= MAX_NAME_LENGTH and value.isascii()
-            else as_name(value, what)
-            for value in values
-        )
+        self.order = _as_names(tuple(values), what)
         self.positions = dict(zip(self.order, range(len(self.order)), strict=True))
         if len(self.positions) < len(self.order):
             first, name = next((i, name) for i, name in enumerate(self.order) if self.positions[name] != i)

@@ -7,7 +7,7 @@ file has no messages of its own.
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import chain
 from operator import attrgetter
 from typing import Any
@@ -22,8 +22,8 @@ from stableband.names import Names
 from stableband.problem import Problem
 
 _WORTHWHILE_BYTES = 100_000
-_EDGE_BYTES = 1 << 20
-"""Edges are parsed this much at a time, so that their names are never all in memory."""
+_BLOCK = 1 << 17
+"""Bytes that are worked on at a time, so that what is made of them stays in the cache."""
 _BETWEEN_EDGES = re.compile(rb'"\s*\](,)')
 
 
@@ -54,7 +54,8 @@ def _read(data: bytes) -> Problem:
     )
     document = msgspec.json.decode(memoryview(data)[data.index(b"{") :], type=top)
     channels = Names(document.channels, "channel")
-    limits.check_size(data.count(b'"id"'), len(channels))  # beforehand, since each cell gets room for every channel
+    # Beforehand, since each cell gets room for every channel. With its utilities it is two objects.
+    limits.check_size(_count(document.cells, "{") // (2 if document.priority is None else 1), len(channels))
     if document.format not in ("", PROBLEM_FORMAT):
         raise _Irregular
     cells, parts, strings = _cells(document.cells, channels, document.priority)
@@ -120,23 +121,48 @@ def _edges(text: memoryview, cells: Names) -> Ints:
     """The cells at the ends of the edges, by number, end to end."""
     import msgspec
 
-    decode = msgspec.json.Decoder(list[tuple[str, str]]).decode
+    decode, find = msgspec.json.Decoder(list[tuple[str, str]]).decode, _finder(cells)
     parts, start, count = [], 1, 0
-    if text[0] != ord("["):
+    if text[0] != ord("[") or not cells:
         raise _Irregular
     while start < len(text):
         # A cut inside a name leaves its quote open, which the parser refuses.
-        cut = _BETWEEN_EDGES.search(text, start + _EDGE_BYTES)
+        cut = _BETWEEN_EDGES.search(text, start + _BLOCK)
         stop = cut.start(1) if cut else len(text) - 1
         pairs = decode(b"".join((b"[", text[start:stop], b"]")))
         limits.check_size(edges=(count := count + len(pairs)) // 2)
-        numbers = map(cells.positions.__getitem__, chain.from_iterable(pairs))
-        parts.append(np.fromiter(numbers, np.int32, 2 * len(pairs)))
+        parts.append(find(list(chain.from_iterable(pairs))))
         start = stop + 1
     return np.concatenate(parts)
+
+
+def _finder(cells: Names) -> Callable[[list[str]], Ints]:
+    """Finds the numbers of many names at once.
+
+    In a dict of a million names each look-up waits for memory three times, one after another. In arrays of their
+    64-bit hashes the waits overlap. The few names that lose their slot to another are left to the dict.
+    """
+    hashes = np.fromiter(map(hash, cells.order), np.int64, len(cells))
+    slots = np.zeros(8 << len(cells).bit_length(), dtype=np.int32)
+    slots[hashes & (len(slots) - 1)] = np.arange(len(cells))
+
+    def find(names: list[str]) -> Ints:
+        wanted = np.fromiter(map(hash, names), np.int64, len(names))
+        numbers = slots.take(wanted & (len(slots) - 1))
+        others = np.flatnonzero(hashes.take(numbers) != wanted)
+        numbers[others] = [cells.positions[names[index]] for index in others.tolist()]
+        return numbers
+
+    return find
 
 
 def _quotes(data: bytes) -> int:
     """How many quotes open or close a string."""
     escaped = data.replace(b"\\\\", b"").count(b'\\"') if b"\\" in data else 0
-    return data.count(b'"') - escaped
+    return _count(data, '"') - escaped
+
+
+def _count(data: Any, char: str) -> int:
+    """Several times as quick as `bytes.count`."""
+    codes = np.frombuffer(data, np.uint8)
+    return sum(int(np.count_nonzero(codes[at : at + _BLOCK] == ord(char))) for at in range(0, len(codes), _BLOCK))

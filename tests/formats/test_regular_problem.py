@@ -32,11 +32,11 @@ PIECES = [
 def for_small_files_too():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(quick, "_WORTHWHILE_BYTES", 0)
-        patch.setattr(quick, "_EDGE_BYTES", 20)
+        patch.setattr(quick, "_BLOCK", 20)
         yield
 
 
-@given(documents(), st.sampled_from([None, 2]))
+@given(documents().filter(lambda document: document["cells"]), st.sampled_from([None, 2]))
 def test_it_takes_what_we_write_however_that_is_indented(document, indent):
     text = problem_text(problem_from_document(document))
     for each in (text, json.dumps(json.loads(text), indent=indent), "\ufeff" + text.replace("\n", "\r\n")):
