@@ -6,12 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from stableband.errors import InputError, some
 from stableband.formats.graphs.adjacency_list import lists_network, table_as_lists, text_as_lists
 from stableband.formats.graphs.dimacs import dimacs_network, matrix_market_network
-from stableband.formats.graphs.edge_list import bare_edge_list, headed_edge_list, plain_rows
+from stableband.formats.graphs.edge_list import bare_edge_list, headed_edge_list
 from stableband.formats.graphs.markup import gml_network, graphml_network
 from stableband.formats.graphs.matrix import array_table, matrix_network, with_digits_apart
 from stableband.formats.graphs.node_link import has_links, node_link_network, nodes_of
@@ -19,10 +17,12 @@ from stableband.formats.guesses.axes import find_axes
 from stableband.formats.guesses.ends import ends_among
 from stableband.formats.guesses.headers import under_first_row, under_known_headings
 from stableband.formats.guesses.kinds import kind_of
-from stableband.formats.guesses.shapes import labelled_square, other_square
+from stableband.formats.guesses.shapes import maps_cells_to_neighbours
+from stableband.formats.guesses.squares import labelled_square, matrix_beside_labels, other_square
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, listed, listening, warn
 from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
+from stableband.formats.preferences.attributes import attribute_columns
 from stableband.formats.problem_json import problem_from_document, problem_to_document, with_plain_keys
 from stableband.formats.regular_problem import regular_problem
 from stableband.formats.scans.survey import scanned_network
@@ -90,17 +90,19 @@ def _from_json_text(text: str, options: ReadOptions) -> Problem | Network:
             readings.append(str(error))
     keys, places = some(list(repeats.keys)), listed(repeats.objects, 3)
     where = f"{counted(len(repeats.objects), 'object')}, starting with {places}"
-    if _essence(readings[0]) != _essence(readings[1]):
-        raise InputError(f"duplicate key {keys}, with values that differ, in {where}; keep one value")
+    if _essence(readings[0], options) != _essence(readings[1], options):
+        raise InputError(f"duplicate key {keys}, with values that differ, in {where}; keep one, or use --ignore-column")
     warn(f"duplicate key {keys}, which changes nothing, in {where}")
     return _from_json(parse_json(text, Repeats(first=True)), options)
 
 
-def _essence(found: Problem | Network | str) -> object:
+def _essence(found: Problem | Network | str, options: ReadOptions) -> object:
     if not isinstance(found, Network):
         return found if isinstance(found, str) else problem_to_document(found)
-    places = None if found.positions is None else np.nan_to_num(found.positions, nan=np.inf).tolist()
-    return found.cells.order, found.edges.tolist(), places, found.attributes and found.attributes.values
+    places = found.positions.tolist() if found.positions is not None and "range" in found.heeded else None
+    taken = found.attributes
+    used = taken and [taken[column] for column in attribute_columns(taken.table, options) if column is not None]
+    return found.cells.order, found.edges.tolist(), places, used
 
 
 def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
@@ -135,18 +137,13 @@ def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
     inner = [part for part in document.values() if is_records(part) or (isinstance(part, dict) and has_links(part))]
     if len(inner) == 1:
         return _from_json(inner[0], options)
-    if _maps_cells_to_neighbours(document):
+    if rows := matrix_beside_labels(document):
+        return _from_json(rows, options)
+    if maps_cells_to_neighbours(document):
         lists = ([clean(cell), *(clean(as_field(other)) for other in others)] for cell, others in document.items())
         return lists_network("JSON ", "entry", enumerate(lists, 1))
     keys = f"its keys are {some(list(document))}" if document else "it is empty"
     raise InputError(f"this JSON is not a problem, GeoJSON, NetJSON or a node-link graph; {keys}")
-
-
-def _maps_cells_to_neighbours(document: dict[str, Any]) -> bool:
-    if not all(isinstance(others, list) for others in document.values()):
-        return False
-    named = [other for others in document.values() for other in others]
-    return all(type(other) in (str, int) for other in named) and any(str(other) in document for other in named)
 
 
 def _from_workbook(data: bytes, options: ReadOptions) -> Network:
@@ -181,18 +178,11 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
         return matrix_network(square, options)
     if shape == "matrix":
         raise InputError("--read-as matrix: the table is not a square of numbers, with or without labels")
-    plain = plain_rows(table)
-    # Two columns of whole coordinates look just like edges.
-    with listening(aloud=False):
-        if (
-            options.given(*RANGE_FLAGS)
-            and not shape
-            and (table_as_lists(plain, options) or bare_edge_list(plain, options))
-        ):
-            raise InputError(f"{_no_positions(headed)}. If this is an edge list, it needs no --range")
-    network = table_as_lists(plain, options) if shape != "edges" else None
-    if (network := network or bare_edge_list(plain, options)) is None:
+    network = (table_as_lists(table, options) if shape != "edges" else None) or bare_edge_list(table, options)
+    if network is None:
         raise _no_positions(headed)
+    if options.given(*RANGE_FLAGS) and not shape:  # two columns of whole coordinates look just like edges
+        raise InputError(f"{_no_positions(headed)}. If this is an edge list, it needs no --range")
     return network
 
 

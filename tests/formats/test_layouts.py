@@ -29,6 +29,12 @@ BY_NUMBER = {"source_column": 1, "target_column": 2}
         '"","V1","V2","V3","V4"\n"A",0,1,1,0\n"B",1,0,1,0\n"C",1,1,0,1\n"D",0,0,1,0\n',
         ",A,B,C,D,Total,Remarks\nA,0,1,1,0,2,new\nB,1,0,1,0,2,\nC,1,1,0,1,3,\nD,0,0,1,0,1,old\nTotal,2,2,3,1,8,\n",
         "A B C\nB C\nC D\n",
+        "A B,C\nB A,C\nC A,B,D\nD C\n",
+        "A -- B\nA -- C\nB -- C\nC -- D\n",
+        "A - B, C\nC - B, D\n",
+        "Cell A,Cell B,Notes\nA,B,x\nA,C,\nB,C,\nC,D,y\n",
+        json.dumps(nx.to_dict_of_dicts(nx.Graph(["AB", "AC", "BC", "CD"]))),
+        '{"labels": ["A", "B", "C", "D"], "matrix": [[0, 1, 1, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0]]}',
         "A,B,C\nB,C,\nC,D,\nD,,\n",
         "A,B,C\nB\nC,B,D\nD\n",
         "cell neighbours\nA B C\nB A C\nC A B D\nD C\n",
@@ -70,6 +76,8 @@ def test_one_graph_with_names(edges_in, text):
         "1,2,3,4\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n",
         "4 4\n2 3\n1 3\n1 2 4\n3\n",
         "1 2 2 3\n2 2 1 3\n3 3 1 2 4\n4 1 3\n",
+        "# adjacency list\n1 2 3\n3 2 4\n",
+        "source,target\n1,2 3\n3,2 4\n",
         "1:2,3\n2:3\n3:4\n",
     ],
 )
@@ -116,7 +124,9 @@ def test_a_matrix_of_distances_needs_a_range(edges_in):
     assert edges_in(distances, range="0.8km") == "a-b b-c"
 
 
-def test_a_name_with_a_comma_is_no_list(edges_in):
+def test_a_name_with_a_mark_in_it_is_no_list(edges_in):
+    assert edges_in("AP - 1,hall\nAP - 2,hall\n") == "AP - 1-hall AP - 2-hall"
+    assert edges_in("Main St,Park\nOak St,Park\n") == "Main St-Park Oak St-Park"
     assert edges_in('source,target\n"Hall, north",gym\ngym,"Hall, south"\n') == "Hall, north-gym Hall, south-gym"
     assert edges_in("source,target\nMain,Main Street\n") == "Main-Main Street"
 

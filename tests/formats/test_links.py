@@ -80,3 +80,10 @@ def test_a_flaw_that_changes_no_edge_is_passed_over(read, edges_in, text, warns)
 def test_a_repeated_key_that_would_change_the_problem_is_refused(read):
     with pytest.raises(InputError, match="duplicate key 'target', with values that differ"):
         read('{"nodes": [1, 2, 3], "links": [{"source": 1, "target": 2, "target": 3}]}')
+
+
+def test_a_repeated_name_matters_only_if_it_names_the_cell(read):
+    record = '[{"id": "a", "name": "p", "name": "q", "x": 1, "y": 2}]'
+    assert read(record, "changes nothing", range=1).cells == ("a",)
+    with pytest.raises(InputError, match="duplicate key 'name'"):
+        read(record, range=1, id_column="name")

@@ -4,8 +4,15 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from stableband.formats.graphs.edge_list import Pairs
-from stableband.formats.guesses.shapes import are_lists, have_counts, heads_lists
+from stableband.formats.graphs.edge_list import Pairs, plain_rows
+from stableband.formats.guesses.shapes import (
+    announces_lists,
+    are_lists,
+    have_counts,
+    heads_lists,
+    may_be_weighted,
+    name_each_other,
+)
 from stableband.formats.network import Network
 from stableband.formats.notes import understood, warn
 from stableband.formats.options import ReadOptions
@@ -14,25 +21,27 @@ from stableband.formats.tables.table import Row, Table
 from stableband.formats.text.decoding import clean, lines_of
 
 _SAMPLE = 2000
-_MARKED = re.compile(r"([0-9]+(?=:[0-9, ]+$)|[^\t,;{]{1,256}?(?=\s*(?:(?<!:):(?:\s|$)|->|=>|→)))\s*(?:->|=>|[:→])(.*)")
+_MARK = r"(?<!:):(?:\s|$)|<?[-=]>|→|\s--?\s"
+_MARKED = re.compile(rf"([0-9]+(?=:[0-9, ]+$)|[^\t,;{{]{{1,256}}?(?=\s*(?:{_MARK})))\s*(?:<?[-=]>|--?|[:→])(.*)")
+_SPACED = re.compile(r"([^\s,;]+)(?: +([^\s,;]+(?:[,;][^\s,;]+)*))?")
+"""A cell, a space, and its neighbours with commas between them."""
 
 
 def table_as_lists(table: Table, options: ReadOptions) -> Network | None:
-    """A table, in `plain_rows`, as adjacency lists. None if it does not look like them."""
+    """None if the table does not look like adjacency lists."""
+    announced, table = announces_lists(table), plain_rows(table)
     head = [[text for text in row if text] for _, row in islice(table.rows(), _SAMPLE)]
     if not head:
         return None
     titles = next((index for index, row in enumerate(head) if len(row) > 1 or " " not in row[0]), 0)
     headed = heads_lists(head[titles], head[titles + 1 :]) if options.header is None else options.header
     body = head[titles + headed :]
-    if options.read_as != "lists" and not are_lists(body, whole=len(head) < _SAMPLE):
+    if options.read_as != "lists" and not are_lists(body, whole=len(head) < _SAMPLE, announced=announced):
         return None
     counted = have_counts(body)
     understood("a count before the neighbours" if counted else "a cell and its neighbours on each row")
-    if options.read_as is None and not counted and max(map(len, body)) <= 4 and all(row[0].isdigit() for row in body):
-        named = {text for row in body for text in row[:2]}
-        if not all(text in named for row in body for text in row[2:]):
-            warn("it was read as adjacency lists; if what follows two cells is a weight, use --read-as edges")
+    if not (options.read_as or announced or counted) and may_be_weighted(body):
+        warn("it was read as adjacency lists; if what follows two cells is a weight, use --read-as edges")
     rows = ((number, [text for text in row if text]) for number, row in islice(table.rows(), titles + headed, None))
     return lists_network(f"{table.format} ", table.place, ((n, row[:1] + row[1 + counted :]) for n, row in rows))
 
@@ -40,9 +49,17 @@ def table_as_lists(table: Table, options: ReadOptions) -> Network | None:
 def text_as_lists(text: str) -> Network | None:
     """Lists that are no table: "a: b, c", METIS's graph files, and networkx's lists of several lines."""
     head = [line for _, line in islice(_lines(text), 60) if line]
-    marked = list(map(_MARKED.fullmatch, head))
-    if marked and all(marked[1:]) and (marked[0] or len(head) > 2) and ": " not in "".join(m[2] for m in marked if m):
-        return lists_network("", "line", _marked_rows(text))
+    for pattern in (_MARKED, _SPACED):
+        marked = list(map(pattern.fullmatch, head))
+        if not marked or not all(marked[1:]) or not (marked[0] or len(head) > 2):
+            continue
+        listed = [match[2] or "" for match in marked if match]
+        if pattern is _SPACED and not (re.search("[,;]", "".join(listed)) and all(listed[:1])):
+            continue
+        if not re.search(r": | - ", " ".join(part.strip() for part in listed)):
+            rows = list(_marked_rows(text, pattern))
+            if name_each_other([row for _, row in rows[:_SAMPLE]], strictly=pattern is _SPACED):
+                return lists_network("", "line", rows)
     rows = _metis(text, head) or _several_lines(text, head)
     return lists_network("", "line", rows) if rows else None
 
@@ -66,13 +83,13 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
     )
 
 
-def _marked_rows(text: str) -> Iterator[Row]:
-    lines = [(number, _MARKED.fullmatch(line), line) for number, line in _lines(text) if line]
+def _marked_rows(text: str, pattern: re.Pattern[str]) -> Iterator[Row]:
+    lines = [(number, pattern.fullmatch(line), line) for number, line in _lines(text) if line]
     lines = lines[lines[0][1] is None :]  # a title
     own = {clean(match[1]).strip("'\"") for _, match, _ in lines if match}
     spaced = any(" " in name for name in own)
     for number, match, line in lines:
-        cell, rest = (match[1], match[2].partition(" #")[0].strip("[]{}(),; ")) if match else (line, "")
+        cell, rest = (match[1], (match[2] or "").partition(" #")[0].strip("[]{}(),; ")) if match else (line, "")
         parts = re.split(r"[,;|\t]|->" if spaced or "," in rest else r"[;|\s]|->", rest)
         yield number, [name for part in (cell, *parts) if (name := clean(part).strip("'\""))] or [cell]
 

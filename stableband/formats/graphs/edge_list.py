@@ -47,8 +47,8 @@ def headed_edge_list(table: Table, options: ReadOptions) -> Network:
                 row[target] = ";".join(filter(str.strip, listed))
             yield number, row
 
-    weighted = "weight" in map(headings.key, table.header)
-    return _network(replace(table, rows=rows), (source, target), options, BadRows(table.place), weighted)
+    weights = _WEIGHTS * ("weight" in map(headings.key, table.header))
+    return _network(replace(table, rows=rows), (source, target), options, BadRows(table.place), weights)
 
 
 def plain_rows(table: Table) -> Table:
@@ -71,7 +71,8 @@ def plain_rows(table: Table) -> Table:
 
 
 def bare_edge_list(table: Table, options: ReadOptions) -> Network | None:
-    """An edge list in `plain_rows`, with no headings that we know. None if it does not look like one."""
+    """An edge list with no headings that we know. None if the table does not look like one."""
+    table = plain_rows(table)
     head = [(number, _bare(row)) for number, row in islice(table.rows(), HEAD)]
     body = [row for _, row in head[1:] or head if len(row) > 1]
     if not body and head and [head[0][1][-1]] in [row for _, row in head[1:]]:  # one edge, and then names alone
@@ -115,13 +116,17 @@ def bare_edge_list(table: Table, options: ReadOptions) -> Network | None:
                 len(row) > 2
                 and (not row[1] or (numbered and len(row) != width) or (numeric and not all(map(is_number, row[2:]))))
             ):
-                bad.add(number, f"{table.place} {number}: an edge is two cells, not {quoted(' '.join(row))}")
+                bad.add(
+                    number, f"{table.place} {number}: an edge is two cells, not {quoted(' '.join(row))} (see --read-as)"
+                )
                 continue
             found = dict(_ATTRIBUTE.findall(whole[-1])) if keys and whole[-1].startswith("{") else {}
             yield number, [*row, *[""] * width][:width] + [found.get(key, "") for key in keys]
 
     weighted = numeric and not (asked or separations) and any(len(row) > 2 for row in body)
-    return _network(replace(table, rows=rows, header=header + keys), (0, 1), options, bad, weighted)
+    could_be_cells = not any(header) and all(text.isdigit() for row in body for text in row)
+    weights = (_WEIGHTS + "; if they are more neighbours, use --read-as lists" * could_be_cells) * weighted
+    return _network(replace(table, rows=rows, header=header + keys), (0, 1), options, bad, weights)
 
 
 def _bare(row: list[str]) -> list[str]:
@@ -132,7 +137,8 @@ def _has_attributes(table: Table) -> bool:
     return any(row[-1].startswith("{") for _, row in table.head())
 
 
-def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: BadRows, weighted: bool) -> Network:
+def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: BadRows, weights: str) -> Network:
+    """`weights` is the warning to give, if the table has any and they prove not to be signal levels."""
     selection, links = Selection(table, options), LinkFilter(table, ends, options, bad, by_level=True)
     source, target = ends
 
@@ -154,8 +160,8 @@ def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: Bad
     selection.report()
     bad.settle(options, others=bool(found.numbers))
     links.report()
-    if weighted and not links.levels:
-        warn(_WEIGHTS)
+    if weights and not links.levels:
+        warn(weights)
     found.expand_lists(table.header[target])
     found.merge_spellings()
     if found.alone and not lists_neighbours(table.header[target]):

@@ -13,7 +13,7 @@ from stableband.arrays import Floats
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats.graphs.links import report_levels
 from stableband.formats.guesses.links import are_levels
-from stableband.formats.guesses.shapes import Square, is_total, matrix_entry
+from stableband.formats.guesses.squares import Square, is_total, matrix_entry
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import METRES, ReadOptions, parse_distance

@@ -52,7 +52,10 @@ def graph_network(
             raise
         axes = None
         warn(f"positions are not read: {error}")
-    selection = Selection(table, options)
+    try:
+        selection = Selection(table, options)
+    except InputError as error:
+        raise InputError(f"{error}. It picks among the nodes, and --links among the links") from None
     columns = [id_column, *(axes.columns if axes else []), *attribute_columns(table, options)]
     taken = take(table, columns, limits.MAX_CELLS, selection)
     selection.report()

@@ -17,6 +17,8 @@ from stableband.formats.tables.table import Columns, Table
 
 IN_DEGREES = {"CRS84", "4326", "4269", "4258", "4283", "7844", "4674", "4617", "4171", "4612", "6668", "4490", "4979"}
 WEB_MERCATOR = {"3857", "900913", "102100", "102113", "3785"}
+_SHAPES = ("geometry", "geom", "shape")
+"""GIS programs write x first under these."""
 _PLACES = (
     "location coordinates coordinate coords coord position gps geolocation geo koordinaten coordonnees coordenadas"
 )
@@ -79,7 +81,7 @@ def _point_column(table: Table, plain: bool) -> int | None:
         if not heading and any(table.header):
             continue
         told = latitude_first(heading) is not None
-        is_place = bool(set(_PLACES.split()).intersection(headings.words(heading)))
+        is_place = bool({*_PLACES.split(), *_SHAPES, "point"}.intersection(headings.words(heading)))
         for text in (row[column].strip() for _, row in head if column < len(row)):
             is_wkt = "POINT" in text[:30].upper() and "{" not in text
             if not (point := parse_point(text) if told or is_wkt or not plain else None):
@@ -128,8 +130,8 @@ def pairs_are_flipped(heading: str, pairs: list[Point]) -> bool:
     if (told := latitude_first(heading)) is not None or not pairs:
         return bool(told)
     beyond = [sum(abs(parse_degrees(str(pair[axis]), "") or 0) > 90 for pair in pairs) for axis in (0, 1)]
-    if 2 * beyond[0] > len(pairs) and not beyond[1]:
-        warn(f"{heading!r:.80} was read as longitude, then latitude, since no latitude is past 90")
+    if (2 * beyond[0] > len(pairs) or headings.key(heading) in _SHAPES) and not beyond[1]:
+        warn(f"{heading!r:.80} was read as longitude, then latitude; for the reverse, head it 'lat_lon'")
         return False
     warn(f"{heading!r:.80} was read as latitude, then longitude; for the reverse, head it 'lon_lat'")
     return True

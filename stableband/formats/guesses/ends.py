@@ -26,6 +26,7 @@ _SOURCES, _NEIGHBOURS, _TARGETS, _THINGS = (
 _WORD = re.compile(
     "|".join(sorted(_SOURCES | _TARGETS | _THINGS, key=lambda word: (-len(word), word))).join(("(", ")s?"))
 )
+_OF_AN_EDGE = {"type", "kind", "dbm", "rssi", "signal", "distance", "note", "notes", "comment", "remarks"}
 _NUMBERED = re.compile(r"(cell|node|site|ap|id|vertex|name|end|endpoint|station|router|)(?:id)?([12abuvij])")
 
 
@@ -91,7 +92,7 @@ def ends_among(header: list[str]) -> tuple[int, list[int]] | None:
     ]
     if sources and numbered:
         return sources[0], numbered
-    described = any({"type", "kind", "dbm", "rssi", "signal"} & set(headings.words(text)) for text in header[2:])
+    described = any(_OF_AN_EDGE & set(headings.words(text)) for text in header[2:])
     return (0, [1]) if described and len(header[0]) > 1 and are_paired(*header[:2]) else None
 
 
@@ -137,6 +138,6 @@ def lists_among(sources: Collection[str], others: list[str], heading: str) -> di
                 at += mark
             else:
                 warn(f"{holders[0]!r:.80} was read as one cell; to list several, separate them with ';'")
-        elif holders and (any(map(all, known)) or (mark == " " and lists_neighbours(heading))):
+        elif holders and (any(map(all, known)) or (mark == " " and (lists_neighbours(heading) or in_names.isdigit()))):
             at += mark
     return {field: names for field in others if (names := split(field, at)) != [field]}

@@ -17,7 +17,9 @@ _NOT_BY_AIR = (
     "zerotier meshvpn virtual internet wired wire cable cabled kabel ethernet eth lan wan vlan dtd xlink copper fiber "
     "fibre fibra optical optic ftth gpon dsl adsl vdsl coax powerline plc"
 )
-_BY_AIR = "wifi wi wlan wireless radio rf air mesh adhoc ibss 802 wds ptp ptmp microwave lora client unknown"
+_BY_AIR = (
+    "wifi wi wlan wireless radio rf air mesh adhoc ibss 802 wds ptp ptmp microwave lora client unknown batadv olsr"
+)
 _LEVEL = "dbm rssi rss signal rsrp rscp rxlev rxlevel level strength pegel"
 _NOT_LEVEL = "noise tx transmit threshold sensitivity min minimum quality"
 _TYPE_WORDS, _WIRES, _RADIOS = (frozenset(words.split()) for words in (_TYPE, _NOT_BY_AIR, _BY_AIR))

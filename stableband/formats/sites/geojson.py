@@ -17,6 +17,7 @@ from stableband.tables import as_list
 
 def features_of(document: dict[str, Any]) -> list[dict[str, Any]]:
     features = [document] if document["type"] == "Feature" else as_list(document.get("features"), '"features"')
+    features = [{} if feature is None else feature for feature in features]
     for number, feature in enumerate(features, 1):
         if not isinstance(feature, dict) or not isinstance(feature.get("properties") or {}, dict):
             raise InputError(f'feature {number} must be an object, and so must its "properties"')

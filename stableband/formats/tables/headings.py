@@ -45,12 +45,13 @@ HEADINGS = {
 # These count only where a table has none of the above, nor a telling word.
 RARER = {
     "lat": _keys(
-        "lattitude latitute latitide laditude breddegrad breddgrad leveysaste szerokosc szerokoscgeograficzna "
-        "zemepisnasirka szelesseg enlem lintang geobreite geographischebreite nlat latn vido"
+        "currentlatitude lattitude latitute latitide laditude breddegrad breddgrad leveysaste szerokosc "
+        "szerokoscgeograficzna zemepisnasirka szelesseg enlem lintang geobreite geographischebreite nlat latn vido"
     ),
     "lon": _keys(
-        "longtitude longitute longitide longditude logitude lengdegrad længdegrad langdgrad pituusaste długosc "
-        "długoscgeograficzna zemepisnadelka hosszusag boylam bujur geolange geolaenge geographischelange elon lone"
+        "currentlongitude longtitude longitute longitide longditude logitude lengdegrad længdegrad langdgrad "
+        "pituusaste długosc długoscgeograficzna zemepisnadelka hosszusag boylam bujur geolange geolaenge "
+        "geographischelange elon"
     ),
     "id": _keys(
         "macaddress apmac sectorid sectorname sector stationid stationname station towerid tower deviceid devicename "

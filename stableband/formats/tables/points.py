@@ -58,6 +58,7 @@ def parse_point(text: str) -> Point | None:
         if len(found) == 2 and all(keyed.keys() & set(headings.HEADINGS[role]) for role in roles):
             return Point(found[0], found[1], True)
     text = text.rpartition("\n")[2]  # open-data portals put a street address on the lines above the pair
+    text = text.removeprefix("c") if text.startswith("c(") else text  # R's vectors
     bare = text.strip("()[] ")
     for match in filter(None, (pattern.fullmatch(bare[:200]) for pattern in _HEMISPHERES)):
         for lon, lat in (match.groups(), match.groups()[::-1]):

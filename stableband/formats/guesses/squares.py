@@ -1,0 +1,165 @@
+"""Whether a file holds a square matrix, and where its labels are."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from stableband.arrays import Floats
+from stableband.errors import InputError, some
+from stableband.formats.guesses.links import are_levels
+from stableband.formats.tables import headings
+from stableband.formats.tables.numeric import as_label, is_number, parse_level
+from stableband.formats.tables.table import Row, Table, extent
+from stableband.formats.text.decoding import clean
+
+_MARKS = dict.fromkeys(("x", "true", "yes", "y", "t", "✓", "*"), 1.0) | dict.fromkeys(
+    ("false", "no", "n", "f", "."), 0.0
+)
+
+
+@dataclass(frozen=True)
+class Square:
+    """Where a matrix lies in a table."""
+
+    table: Table
+    """Its rows alone."""
+    size: int
+    columns: list[str] | None
+    """The labels above the columns, if they name the cells."""
+    labelled: bool
+    """Whether each row starts with its label."""
+    margin: int = 0
+    """How many columns on its right hold something else."""
+
+
+def matrix_entry(text: str) -> float | None:
+    """An entry as a number. Whatever stands for no edge is 0."""
+    value = _MARKS.get(text.strip().lower())
+    value = parse_level(text) if value is None else value
+    return value if value is None or math.isfinite(value) else 0.0
+
+
+def _starts(table: Table) -> Iterator[list[Row]]:
+    """The first rows, from each place where a matrix could start: below comments, titles or a line with its size."""
+    head = [(number, [clean(text) for text in row]) for number, row in table.head() if not re.match("[#%]", row[0])]
+    for start, (_, row) in enumerate(head[:5]):
+        yield head[start:]
+        is_prose = table.delimiter == " " and len(row) < len(head[-1][1]) - 1 and not all(map(is_number, row))
+        if extent(row) > 1 and not is_prose:
+            return
+
+
+def labelled_square(table: Table) -> Square | None:
+    """A matrix whose rows have the labels of its columns."""
+    for (number, first), *body in _starts(table):
+        body = [row for row in body if not is_total(row[1][0]) or row is not body[-1]]
+        # R, and whoever separates with spaces, leaves out the corner.
+        for cornered in (False, True):
+            if not cornered and (table.delimiter is None or all(len(row) <= extent(first) for _, row in body)):
+                continue
+            written = list(map(as_label, first[cornered : extent(first)]))
+            labels = _without_margin(written, body)
+            if _match(labels, body, first[0] if cornered else None):
+                below = table.below(number, [])
+                return Square(below, len(labels), labels, True, margin=len(written) - len(labels))
+    return None
+
+
+def is_total(label: str) -> bool:
+    return headings.key(label) in headings.TOTALS
+
+
+def _without_margin(labels: list[str], body: list[Row]) -> list[str]:
+    """Totals and remarks may stand to the right of a matrix."""
+    names, size = {as_label(row[0]) for _, row in body}, len(labels)
+    while size > max(2, len(labels) - 3) and labels[size - 1] not in names:
+        texts = [text for _, row in body for text in row[size : size + 1] if text]
+        if not is_total(labels[size - 1]) and not (texts and all(matrix_entry(text) is None for text in texts)):
+            break
+        size -= 1
+    return labels[:size]
+
+
+def _match(labels: list[str], body: list[Row], corner_label: str | None) -> bool:
+    """Whether these are the labels and the rows of one matrix."""
+    names = [as_label(row[0]) for _, row in body]
+    if min(len(labels), len(body)) < 2 or any(len(set(each) - {""}) < len(each) for each in (labels, names)):
+        return False
+    if (corner := _corner(body, len(labels), labelled=True)) is None or not any(extent(row) > 1 for _, row in body):
+        return False
+    lacking, levels = [name for name in names if name not in labels], are_levels(corner.ravel().tolist())
+    numbered, most = all(map(is_number, labels)), 2 * len(lacking) < len(names)
+    if lacking and most and corner_label == "" and not (levels or numbered):
+        raise InputError(f"it looks like a matrix, but has no column for {some(lacking)}")
+    if lacking and not (levels and most):  # some observers may have been heard by nobody
+        return False
+    if corner_label is None and len(names) < min(len(labels), 50):
+        return False
+    # With numbers for labels, this could also be edges, a matrix with no labels, or utilities.
+    if corner_label and is_number(corner_label):
+        return len(labels) > 2 and (levels or set(corner.ravel()) <= {0, 1})
+    return not numbered or levels or _is_a_graph(corner, small=False)
+
+
+def other_square(table: Table, asked: bool) -> Square | None:
+    """A matrix with labels on one side or on none. Only its values tell it from other tables, unless it was `asked`."""
+    for head in _starts(table):
+        number, first = head[0]
+        width = max(extent(row) for _, row in head)
+        height = sum(1 for _ in islice(_from(table, number), max(len(first), width) + 3))
+        for headed, labelled in ((False, False), (True, False), (False, True), (True, True)):
+            size, body = height - headed, head[headed:]
+            if not width <= size + labelled <= max(len(row) for _, row in head) or size < 2 - asked:
+                continue
+            labels = first[: extent(first)] if headed and not labelled else [row[0] for _, row in body]
+            if (headed or labelled) and len(set(labels) - {""}) < len(labels):
+                continue
+            if (headed and not labelled and len(labels) != size) or (corner := _corner(body, size, labelled)) is None:
+                continue
+            named = labelled and not any(map(is_number, labels))
+            levels = (corner[np.eye(len(corner), corner.shape[1]) == 0] <= 0).all() and are_levels(
+                corner.ravel().tolist()
+            )
+            if not (asked or levels or set(corner.ravel()) <= {0, 1}) and any(extent(row) < width for _, row in body):
+                continue  # adjacency lists
+            # Two columns of numbers are edges, and three or four may be edges with weights.
+            if asked or levels or ((size > 2 or named) and _is_a_graph(corner, small=size < 5)):
+                columns = list(map(as_label, labels)) if headed and not labelled else None
+                return Square(table.below(number - (not headed), []), size, columns, labelled)
+    return None
+
+
+def _from(table: Table, number: int) -> Iterator[Row]:
+    return (row for row in table.rows() if row[0] >= number and not re.match("[#%]", row[1][0]))
+
+
+def _corner(body: list[Row], size: int, labelled: bool) -> Floats | None:
+    """The top left of a matrix, unless too much of it is something other than entries."""
+    width = min(size, 60)
+    entries = [[matrix_entry(text) for text in [*row[labelled:], *[""] * width][:width]] for _, row in body]
+    values = np.array(entries, dtype=np.float64).reshape(len(body), width)
+    if not values.size or np.isnan(values[0]).all() or np.isnan(values).mean() > 0.12:
+        return None
+    return None if not labelled and np.isnan(values[:, 0]).any() else np.nan_to_num(values)
+
+
+def _is_a_graph(corner: Floats, small: bool) -> bool:
+    square = corner[: min(corner.shape), : min(corner.shape)]
+    symmetric, even = (square == square.T).all(), len(set(square.diagonal())) == 1
+    return bool(set(corner.ravel()) <= {0, 1} or (symmetric and even) or (not small and (symmetric or even)))
+
+
+def matrix_beside_labels(document: dict[str, Any]) -> list[list[Any]]:
+    """The rows of a matrix that stands beside a list of its labels, as pandas splits one."""
+    lists = [part for part in document.values() if isinstance(part, list) and part]
+    matrices = [part for part in lists if all(isinstance(row, list) and len(row) == len(part) for row in part)]
+    if len(matrices) != 1:
+        return []
+    (rows,) = matrices
+    labels = next((part for part in lists if part is not rows and len(part) == len(rows)), None)
+    return [["", *labels], *([label, *row] for label, row in zip(labels, rows, strict=True))] if labels else rows
