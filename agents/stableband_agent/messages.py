@@ -103,6 +103,8 @@ class State(NamedTuple):
     on_air: bool
     leaving: tuple[str, ...] = ()
     """The channels, other than the one claimed, that its radio may still be on."""
+    radio: bool = False
+    """It drives a radio, which can stay on air after its process has died."""
 
 
 class Note(NamedTuple):

@@ -112,7 +112,9 @@ class AckedCell:
             self._send(out, peer, contact.version, "heartbeat")
 
     def hint(self, now: float, out: Effects, hint: Hint) -> None:
-        if self.contacts.alarm(now, hint):
+        """A radio outlives its process, so its cell has the whole silence timeout in which to be turned off."""
+        contact = self.contacts.peers.get(hint.peer)
+        if not (contact and contact.state and contact.state.radio) and self.contacts.alarm(now, hint):
             out.note("hint", peer=hint.peer)
 
     def tick(self, now: float, out: Effects) -> None:
@@ -241,14 +243,16 @@ class AckedCell:
             out.note("claim", channel=channel, version=show_version(self.version))
 
     def _stand_by(self, now: float, out: Effects) -> None:
-        unserved = self.channel is None and self._claim_at == NO_TIME
-        self.interim.steer(now, out, self.channel, unserved)
+        if self.radio.may_hold or self.radio.real or self.rules.share:  # else it is off, and stays so
+            self.interim.steer(now, out, self.channel, unserved=self.channel is None and self._claim_at == NO_TIME)
 
     def _follow_radio(self) -> bool:
         """Says whether the channels that it is leaving have changed."""
         radio, before = self.radio, self.leaving
         self.on_air = self.channel is not None and radio.held == radio.aim == self.channel
-        self.leaving = () if self.on_air else tuple(each for each in radio.may_hold if each != self.channel)
+        self.leaving = (
+            () if self.on_air or not radio.may_hold else tuple(each for each in radio.may_hold if each != self.channel)
+        )
         return self.leaving != before
 
     def _raise_version(self, now: float, out: Effects) -> None:
@@ -284,7 +288,17 @@ class AckedCell:
         self._send(out, peer, contact.version, self._news())
 
     def _send(self, out: Effects, peer: str, seen: Version, kind: _Kind) -> None:
-        state = State(kind, self.version, seen, self.channel, self.priority, self.order, self.on_air, self.leaving)
+        state = State(
+            kind,
+            self.version,
+            seen,
+            self.channel,
+            self.priority,
+            self.order,
+            self.on_air,
+            self.leaving,
+            self.radio.real,
+        )
         out.sends.append((peer, state))
 
 

@@ -27,6 +27,8 @@ _OFF = Tuning("off", None)
 class Transmitter:
     """That of a cell with no radio, which is wherever it is told to be, at once."""
 
+    real = False
+
     def __init__(self) -> None:
         self.held: str | None = None
         """The channel that it is on air on, as its holder."""
@@ -58,6 +60,8 @@ class Transmitter:
 
 
 class RadioTransmitter(Transmitter):
+    real = True
+
     def __init__(self, moves: bool) -> None:
         """One that `moves` can change its channel without going off air."""
         super().__init__()
