@@ -110,10 +110,12 @@ def services(folder):
     """Yields a function that starts the command in the background. What still runs at the end is killed."""
     started = []
 
-    def start(*arguments, **options):
+    def start(*arguments, prefix=(), **options):
         out, err = (folder / f"{len(started)}.{name}" for name in ("out", "err"))
         with out.open("w") as stdout, err.open("w") as stderr:
-            process = subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=stdout, stderr=stderr, **options)
+            process = subprocess.Popen(
+                [*prefix, *COMMAND, *map(str, arguments)], stdout=stdout, stderr=stderr, **options
+            )
         started.append(Service(process, out, err))
         return started[-1]
 

@@ -8,6 +8,7 @@ from networks import PAIR, Run, saved, services, until
 from support import CASES, stableband
 
 import stableband as library
+from stableband_agent import Agent
 
 
 def test_agents_settle_with_no_harness_and_repair_with_no_controller(tmp_path):
@@ -77,3 +78,22 @@ def test_a_port_in_use_is_named(tmp_path):
         endpoint = start("controller", *saved(tmp_path, PAIR)).endpoint()
         done = stableband("controller", tmp_path / "input.json", "--bind", endpoint, status=3)
     assert f"cannot listen on {endpoint}" in done.stderr
+
+
+@pytest.mark.parametrize("algorithm", ["dssar", "rpr"])
+def test_sigterm_says_farewell_and_the_cell_can_come_back(tmp_path, algorithm):
+    """Under hold, nothing but a farewell frees the channel."""
+    with services(tmp_path) as start:
+        place = start("controller", *saved(tmp_path, PAIR), "--on-silence", "hold", "--algorithm", algorithm).endpoint()
+        a = start("agent", "--id", "a", "--utility", "1=9,6=2", "--controller", place)
+        with Agent("b", utility={"1": 8, "6": 3}, controller=place) as b:
+            until(lambda: (a.channel(), b.channel) == ("1", "6"))
+            a.process.terminate()
+            until(lambda: b.channel == "1")
+            assert a.process.wait() == 0
+        with Agent(
+            "b", utility={"1": 8, "6": 3}, controller=place
+        ) as b:  # it heard no farewell, but the controller did
+            until(lambda: b.channel == "1")
+            with Agent("a", utility={"1": 9, "6": 2}, controller=place) as a:
+                until(lambda: (a.channel, b.channel) == ("1", "6"))

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from stableband_agent.protocol.transmitter import Tuning
 
-_LOOK_AGAIN = 0.1
+_LOOK_AGAIN, _LAST_TRY = 0.1, 2.0
 
 
 class Radio(Protocol):
@@ -39,6 +39,13 @@ class Driver:
     def check(self, channel: str) -> None:
         """Raises `SetupError` if the radio cannot be given a channel of this name."""
 
+    def inspect(self) -> None:
+        """Called before the agent starts. Raises `SetupError` if the radio is set up in a way that it cannot drive."""
+
+    def abandon(self) -> None:
+        """Called from another thread as the agent ends: the call under way, if any, must have no later effect."""
+        self.unwanted.set()
+
     def look(self) -> None:
         """Called often between calls, to `tell` what has happened."""
 
@@ -62,10 +69,13 @@ class RadioThread:
         self.driver.unwanted.clear()
         self._tunings.put(tuning)
 
-    def close(self, wait: bool) -> None:
+    def close(self, turn_off: bool) -> None:
+        """With `turn_off`, the cell could not see to that itself. One last try is made, and not waited for long."""
+        if turn_off:
+            self.driver.abandon()
+            self._tunings.put(Tuning("off", None))
         self._tunings.put(None)
-        if wait and self._thread.is_alive():
-            self._thread.join()
+        self._thread.join(_LAST_TRY)
 
     def _serve(self) -> None:
         while True:

@@ -28,8 +28,8 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "report": ("report", "report"),
     "compose": ("compose", "compose"),
     "experiment": ("experiment", "experiment"),
-    "agent": ("services", "agent"),
-    "controller": ("services", "controller"),
+    "agent": ("agent", "agent"),
+    "controller": ("controller", "controller"),
     "harness": ("harness", "harness"),
     "keys": ("services", "keys"),
 }

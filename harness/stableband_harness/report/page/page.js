@@ -54,7 +54,7 @@ class Page {
     const conflicts = run.lasting("conflicts", player.t);
     const counts = Object.entries(this.map.draw(player.t, this.selected, player.blink))
       .filter(([name, count]) => count || name === "on air")
-      .map(([name, count]) => (/conflict|link/.test(name) ? counted(count, name) : `${grouped(count)} ${name}`));
+      .map(([name, count]) => (/conflict|link|guest/.test(name) ? counted(count, name) : `${grouped(count)} ${name}`));
     setText(byId("now"), `${player.reading} s: ${counts.join(", ")}`);
     this.findings.raiseAlarm(conflicts);
     this.timeline.show(player.t, player.window);

@@ -1,0 +1,63 @@
+"""`exec:PROGRAM`: a radio that a program tunes, as `PROGRAM on CHANNEL` or `PROGRAM off`. No shell is involved."""
+
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from contextlib import suppress
+
+from stableband_agent.errors import SetupError
+from stableband_agent.radios.radio import Driver, RadioError
+
+_FIRST_PATIENCE, _LONGEST_PATIENCE = 10.0, 160.0
+_LAST_WORDS = 300
+
+
+class ProgramRadio(Driver):
+    def __init__(self, program: str) -> None:
+        super().__init__()
+        found = shutil.which(program) or shutil.which(os.path.join(os.curdir, program))
+        if found is None:
+            hint = "; it takes no arguments of its own, so wrap them in a script" * (" " in program)
+            raise SetupError(f"--radio: {program!r} is not a program that this user may run{hint}")
+        self._program = os.path.abspath(found)
+        self._patience = dict.fromkeys(("on", "off"), _FIRST_PATIENCE)
+        """It doubles whenever it runs out, so a radio that is merely slow gets there in the end."""
+        self._running: subprocess.Popen[bytes] | None = None
+
+    def on(self, channel: str) -> None:
+        self._run("on", channel)
+
+    def off(self) -> None:
+        self._run("off")
+
+    def abandon(self) -> None:
+        """With its children: one that lived on could turn the radio on after a later `off`."""
+        if process := self._running:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+    def _run(self, call: str, *arguments: str) -> None:
+        # To a file and not a pipe, which a transmitter that the program leaves running would hold open. In a session
+        # of its own, so that Ctrl-C does not cut it short.
+        with tempfile.TemporaryFile() as said:
+            command, patience = [self._program, call, *arguments], self._patience[call]
+            process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=said, stderr=said, start_new_session=True
+            )
+            self._running = process
+            try:
+                status = process.wait(patience)
+            except subprocess.TimeoutExpired:
+                self.abandon()
+                process.wait()
+                self._patience[call] = min(2 * patience, _LONGEST_PATIENCE)
+                raise RadioError(f"{self._program} did not end within {patience:g} s, and was killed") from None
+            finally:
+                self._running = None
+            if status:
+                said.seek(max(said.seek(0, os.SEEK_END) - _LAST_WORDS, 0))
+                words = said.read().decode(errors="replace").strip().splitlines()[-1:]
+                how = f"exited with status {status}" if status > 0 else f"was ended by signal {-status}"
+                raise RadioError(": ".join([f"{self._program} {how}", *words]))

@@ -1,0 +1,106 @@
+"""`stableband agent`."""
+
+import math
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from stableband.errors import InputError, quoted
+from stableband_harness.cli.options import duration_option, with_option_groups
+from stableband_harness.cli.services import HarnessAddress, SocketOptions
+from stableband_harness.errors import CouldNotRun
+from stableband_harness.terminal import note
+
+if TYPE_CHECKING:
+    from stableband_agent.preferences import Preferences
+
+
+@with_option_groups
+def agent(
+    *,
+    cell: Annotated[str, typer.Option("--id", metavar="CELL", help="This cell's id in the controller's problem.")],
+    controller: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the controller listens.")],
+    utility: Annotated[
+        str | None, typer.Option(metavar="CH=U,...", help="Its utility on each channel, such as 1=54,6=12.5.")
+    ] = None,
+    prefers: Annotated[str | None, typer.Option(metavar="CH,...", help="Its ranking of channels, best first.")] = None,
+    problem: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take either from this file, and again when it changes or on SIGHUP."),
+    ] = None,
+    min_change: Annotated[
+        str, typer.Option(metavar="SHARE", help="Ignore a change of utility smaller than this.")
+    ] = "10%",
+    radio: Annotated[
+        str | None,
+        typer.Option(metavar="DRIVER:TARGET", help="exec:PROGRAM, run with `on CHANNEL` or `off`; or hostapd:SOCKET."),
+    ] = None,
+    handover: Annotated[
+        float | None,
+        duration_option("Stay on air for up to this long while moving. Default: as the controller says."),
+    ] = None,
+    unserved: Annotated[
+        Literal["off", "share"] | None,
+        typer.Option(help="With no channel, stay off air, or share one as a guest. Default: as the controller says."),
+    ] = None,
+    protocol: Annotated[
+        str | None, typer.Option(metavar="FILE.py:CLASS", help="Your own protocol or a rival, if the network runs one.")
+    ] = None,
+    harness: HarnessAddress = None,
+    sockets: SocketOptions,
+) -> None:
+    """Start one cell. With no harness, it prints its trace. Ctrl-C takes it off air, says farewell and ends it.
+
+    \b
+    Examples:
+      stableband agent --id a --utility 1=54,6=12.5 --controller 127.0.0.1:7600
+      stableband agent --id a --problem site.json --controller 127.0.0.1:7600 \\
+          --radio hostapd:/run/hostapd/wlan0 --handover 2s
+    """
+    from stableband.names import as_name
+    from stableband_agent.agent import read_conduct
+    from stableband_agent.net.agent_runner import LEFT_ON, AgentRunner
+    from stableband_agent.plugin.loading import load_protocol
+    from stableband_agent.systemd import notify_systemd
+    from stableband_harness.deploy.problem_watch import ProblemWatch
+
+    if sum(given is not None for given in (utility, prefers, problem)) != 1:
+        raise InputError("give exactly one of --utility, --prefers and --problem")
+    cell = as_name(cell, "--id")
+    watch = ProblemWatch(problem, cell) if problem else None
+    if hasattr(signal, "SIGHUP"):  # it must never end the agent with its radio on
+        signal.signal(signal.SIGHUP, lambda *_: watch.read_again() if watch else None)
+    preferences = watch.read() if watch else _preferences(utility, prefers)
+    conduct = read_conduct(radio, handover, unserved, min_change)
+    cell, own = watch.cell if watch else cell, load_protocol(protocol) if protocol else None
+    runner = AgentRunner(cell, preferences, controller, sockets.attachment(harness), conduct, protocol=own)
+    note(f"Cell {quoted(cell)} listens on {runner.endpoint}, and asks {controller} for its neighbours")
+    if watch:
+        watch.follow(runner.revise, runner.complaints)
+    notify_systemd(runner)
+    runner.run()
+    if runner.left_on:
+        raise CouldNotRun(LEFT_ON)
+
+
+def _preferences(utility: str | None, prefers: str | None) -> "Preferences":
+    from stableband_agent.preferences import Preferences
+
+    items = [item.strip() for item in (utility or prefers or "").split(",") if item.strip()]
+    if utility is None:
+        return Preferences.of_ranking(items)
+    if len(values := dict(map(_utility, items))) < len(items):
+        raise InputError("--utility: a channel is repeated")
+    return Preferences.of_utility(values)
+
+
+def _utility(item: str) -> tuple[str, float]:
+    channel, _, number = item.rpartition("=")
+    try:
+        if channel.strip() and 0 <= float(number) < math.inf:
+            return channel.strip(), float(number)
+    except ValueError:
+        pass
+    raise InputError(f"--utility: {quoted(item)} is not CHANNEL=NUMBER, with a number of zero or more")
