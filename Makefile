@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-radio lint bench
 
 demo: .venv/installed
 	$(BIN)/stableband demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+
+test-radio: .venv/installed-dev
+	$(BIN)/pytest tests/radio/on_hostapd.py $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
