@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 
-from benchmarks import central, processes, simulated
+from benchmarks import central, handover, processes, simulated
 from benchmarks.measure import Outcome, WrongAnswer
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Outcome]]] = {
@@ -21,6 +21,7 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Outcome]]] = {
     "messages": simulated.messages_from_a_cold_start,
     "simulator": simulated.simulator_at_scale,
     "repair": simulated.repair_at_scale,
+    "handover": handover.moves_without_a_gap,
     "help": processes.help_beside_numpy,
     "soak": processes.memory_under_change,
 }
