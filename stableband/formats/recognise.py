@@ -30,7 +30,7 @@ from stableband.formats.sites.geojson import arcgis_network, geojson_network, is
 from stableband.formats.sites.kml import kml_inside, kml_network
 from stableband.formats.sites.site_list import site_network
 from stableband.formats.tables.delimited import delimited_table
-from stableband.formats.tables.records import as_field, is_records, table_of_records
+from stableband.formats.tables.records import as_field, is_records, table_of_records, table_of_rows
 from stableband.formats.tables.table import Table
 from stableband.formats.tables.workbook import sheets
 from stableband.formats.text.archives import is_archive
@@ -112,8 +112,7 @@ def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
             return reader()
         raise _no_positions(table)
     if isinstance(document, list) and document and all(isinstance(row, list) and row for row in document):
-        rows = [(number, list(map(as_field, row))) for number, row in enumerate(document, 1)]
-        return _from_table(Table("JSON", lambda: (row for row in rows if "".join(row[1]).strip()), []), options)
+        return _from_table(table_of_rows("JSON", document), options)
     if not isinstance(document, dict) or str(document.get("format")).startswith("stableband"):
         return problem_from_document(document)
     if (kind := document.get("type")) in ("FeatureCollection", "Feature"):
@@ -137,8 +136,8 @@ def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
     inner = [part for part in document.values() if is_records(part) or (isinstance(part, dict) and has_links(part))]
     if len(inner) == 1:
         return _from_json(inner[0], options)
-    if rows := matrix_beside_labels(document):
-        return _from_json(rows, options)
+    if matrix := matrix_beside_labels(document):
+        return _from_json(matrix, options)
     if maps_cells_to_neighbours(document):
         lists = ([clean(cell), *(clean(as_field(other)) for other in others)] for cell, others in document.items())
         return lists_network("JSON ", "entry", enumerate(lists, 1))

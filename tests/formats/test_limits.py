@@ -22,9 +22,11 @@ from stableband.formats.text import parse_json
         ("graph [" + " a [" * 5000, {}, "nesting is past the limit"),
         ("<graphml>" + "<a>" * 5000, {}, "nesting is past the limit"),
         ("lat,lon\n1,2" + "," * 20_000, {"range": 1}, "limit of 16,384 columns"),
+        ("[" + "1 " * 20_000 + "]", {}, "limit of 16,384 columns"),
+        ("a" + " " * 3_000_000 + "b", {}, "limit of 16,384 columns"),
         (f"a {'b' * 300}\n", {}, "limit of 256 characters"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_input_past_a_limit_is_refused_in_little_memory(read, text, keywords, cause):
     tracemalloc.start()

@@ -22,7 +22,7 @@ from stableband.formats.text.decoding import clean, lines_of
 
 _SAMPLE = 2000
 _MARK = r"(?<!:):(?:\s|$)|<?[-=]>|→|\s--?\s"
-_MARKED = re.compile(rf"([0-9]+(?=:[0-9, ]+$)|[^\t,;{{]{{1,256}}?(?=\s*(?:{_MARK})))\s*(?:<?[-=]>|--?|[:→])(.*)")
+_MARKED = re.compile(rf"([0-9]+(?=:[0-9, ]+$)|[^\t,;{{]{{1,256}}?(?=\s{{0,40}}(?:{_MARK})))\s*(?:<?[-=]>|--?|[:→])(.*)")
 _SPACED = re.compile(r"([^\s,;]+)(?: +([^\s,;]+(?:[,;][^\s,;]+)*))?")
 """A cell, a space, and its neighbours with commas between them."""
 

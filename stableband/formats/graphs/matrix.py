@@ -19,6 +19,7 @@ from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import METRES, ReadOptions, parse_distance
 from stableband.formats.tables.bad_rows import BadRows
 from stableband.formats.tables.numeric import as_label, plain_numbers
+from stableband.formats.tables.records import table_of_rows
 from stableband.formats.tables.table import Row, Table, extent
 from stableband.formats.text.decoding import clean
 from stableband.formats.text.json_text import check_nesting
@@ -31,8 +32,7 @@ def array_table(text: str) -> Table:
     if text.count("[") != text.count("]"):
         raise InputError("a bracket is never closed; the file looks truncated")
     parts = text.split("]") if text.count("[") > 1 else re.split("[;\n]", text)
-    rows = list(enumerate(filter(None, (re.findall(r"[^\s,;\[\]]+", part) for part in parts)), 1))
-    return Table("bracketed", lambda: iter(rows), [])
+    return table_of_rows("bracketed", [row for part in parts if (row := re.findall(r"[^\s,;\[\]]+", part))])
 
 
 def with_digits_apart(table: Table) -> Table:

@@ -1,4 +1,4 @@
-"""JSON objects, and the attributes of nodes and links, as the rows of a table."""
+"""JSON's lists and objects, and the attributes of nodes and links, as the rows of a table."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -12,6 +12,14 @@ from stableband.formats.text.decoding import clean
 
 def is_records(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(record, dict) for record in value)
+
+
+def table_of_rows(format: str, rows: Sequence[Sequence[object]]) -> Table:
+    if max(map(len, rows), default=0) > limits.MAX_COLUMNS:
+        raise InputError(f"a row is past the limit of {limits.MAX_COLUMNS:,} columns")
+    fields = (list(map(as_field, row)) for row in rows)
+    filled = [(number, row) for number, row in enumerate(fields, 1) if "".join(row).strip()]
+    return Table(format, lambda: iter(filled), [])
 
 
 def table_of_records(format: str, place: str, records: Sequence[Mapping[Any, Any]]) -> Table:
