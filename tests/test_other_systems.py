@@ -13,6 +13,7 @@ from stableband_harness import Network
 # Libraries that choose their code by the system are loaded first, since theirs is the Linux build.
 WINDOWS = """
 import multiprocessing.connection, multiprocessing.resource_tracker, os, shutil, signal, subprocess, sys
+multiprocessing.resource_tracker._HAVE_SIGMASK = False
 for module in ("fcntl", "resource", "pwd", "grp", "termios"):
     sys.modules[module] = None
 for name in ("fork", "chown", "getuid", "setsid", "killpg", "sched_getaffinity"):

@@ -10,7 +10,7 @@ import typer
 from stableband.errors import InputError, quoted
 from stableband_harness.cli.options import duration_option, with_option_groups
 from stableband_harness.cli.services import HarnessAddress, SocketOptions
-from stableband_harness.errors import CouldNotRun
+from stableband_harness.errors import CouldNotRun, require_posix
 from stableband_harness.terminal import note
 
 if TYPE_CHECKING:
@@ -59,6 +59,8 @@ def agent(
       stableband agent --id a --problem site.json --controller 127.0.0.1:7600 \\
           --radio hostapd:/run/hostapd/wlan0 --handover 2s
     """
+    require_posix("`stableband agent`")
+
     from stableband.names import as_name
     from stableband_agent.agent import read_conduct
     from stableband_agent.net.agent_runner import LEFT_ON, AgentRunner

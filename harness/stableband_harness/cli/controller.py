@@ -9,6 +9,7 @@ from stableband.errors import InputError
 from stableband_harness.cli.options import Seed, with_option_groups
 from stableband_harness.cli.run_options import ProtocolOptions, run_settings
 from stableband_harness.cli.services import HarnessAddress, SocketOptions
+from stableband_harness.errors import require_posix
 from stableband_harness.terminal import note
 
 
@@ -29,6 +30,8 @@ def controller(
     Example:
       stableband controller problem.json --bind 127.0.0.1:7600
     """
+    require_posix("`stableband controller`")
+
     from stableband_controller.graph_file import load_graph
     from stableband_controller.runner import ControllerRunner, Duties
     from stableband_harness.model.preparation import prepare

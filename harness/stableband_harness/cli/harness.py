@@ -10,6 +10,7 @@ from stableband_harness.cli.options import Json, with_option_groups
 from stableband_harness.cli.run import WATCH_HELP, ConsoleOptions, Out, files_read, run_and_report
 from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, VerdictOptions, run_settings
 from stableband_harness.cli.services import SocketOptions
+from stableband_harness.errors import require_posix
 from stableband_harness.terminal import note
 
 
@@ -35,7 +36,6 @@ def harness(
       stableband harness problem.json --bind 0.0.0.0:7601 --keys keys/harness.key
     """
     from stableband_harness.model.preparation import prepare
-    from stableband_harness.stages.choosing import require_posix
 
     require_posix("`stableband harness`")
 

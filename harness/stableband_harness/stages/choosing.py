@@ -1,12 +1,10 @@
 """The stages that `--on` names. Each is imported only if it is used."""
 
-import os
-import sys
 from contextlib import nullcontext
 from functools import partial
 
 from stableband.errors import InputError, quoted
-from stableband_harness.errors import CouldNotRun
+from stableband_harness.errors import require_posix
 from stableband_harness.stages.stage import OpenStage
 
 STAGES = ("sim", "processes", "docker")
@@ -27,10 +25,3 @@ def stage_named(on: str, keep_images: bool = False) -> OpenStage:
     from stableband_harness.stages.real.processes import open_processes
 
     return open_processes
-
-
-def require_posix(what: str) -> None:
-    if sys.platform == "win32" or not hasattr(os, "fork"):
-        raise CouldNotRun(
-            f"{what} needs Linux or macOS; on Windows use --on sim, Compose (`stableband compose`) or WSL"
-        )
