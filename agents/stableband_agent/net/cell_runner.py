@@ -161,11 +161,11 @@ class CellRunner(Runner[Cell]):
         elif machine.briefed and not machine.refused:
             self._unanswered_at = NO_TIME
             complaints.mended("brief", "The controller has introduced this cell")
+        elif complaints.stands("controller"):  # the keys explain it, so count from when they are mended
+            self._unanswered_at = now + UNANSWERED
         elif now >= self._unanswered_at:
-            self._unanswered_at = NO_TIME
-            if not complaints.stands("controller"):
-                run = self.attachment.run
-                complaints.make("brief", f"no answer from {place}; check that it runs this release, with --run {run!r}")
+            self._unanswered_at, run = NO_TIME, self.attachment.run
+            complaints.make("brief", f"no answer from {place}; check that it runs this release, with --run {run!r}")
 
     def _heed(self, orders: Orders) -> None:
         if orders.content is not None:

@@ -214,8 +214,8 @@ class Runner(ABC, Generic[M]):
             readable.remove(observer.socket)
             for orders in observer.orders():
                 self._take_orders(orders)
-        if self._overdue_at != NO_TIME and time.monotonic() >= self._overdue_at:
-            self._complain_of_the_harness()
+        if self._overdue_at != NO_TIME:
+            self._await_the_harness(time.monotonic())
         machine = self.machine or self._boot()
         if machine is None:
             self.idle(time.monotonic())
@@ -249,9 +249,11 @@ class Runner(ABC, Generic[M]):
                 status = status._replace(busy="about to notice a reset connection")
             observer.report(now, self._clock(), self._orders.number, self._ready, status, self._orders)
 
-    def _complain_of_the_harness(self) -> None:
-        self._overdue_at = NO_TIME
-        if not self.complaints.stands("harness"):
+    def _await_the_harness(self, now: float) -> None:
+        if self.complaints.stands("harness"):  # the keys explain it, so count from when they are mended
+            self._overdue_at = now + UNANSWERED
+        elif now >= self._overdue_at:
+            self._overdue_at = NO_TIME
             cell = f" and has a cell {self.name!r}" if self.name else ""
             advice = f"check that it runs with --run {self.attachment.run!r}{cell}"
             self.complaints.make("orders", f"no answer from the harness at {self.attachment.harness}; {advice}")
