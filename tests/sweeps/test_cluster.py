@@ -8,13 +8,19 @@ from contextlib import ExitStack
 
 import pytest
 from networks import geometric, saved, services, until
-from support import ROOT, stableband
+from support import ROOT
+from typer.testing import CliRunner
 
 from stableband_harness import CouldNotRun, InputError
+from stableband_harness.cli import build_app
 from stableband_harness.studies import cluster as dask
 from stableband_harness.studies.parallel import parallel_map
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def printed(*arguments):
+    return json.loads(CliRunner().invoke(build_app(), arguments, catch_exceptions=False).stdout)
 
 
 @pytest.fixture
@@ -40,7 +46,7 @@ def test_a_cluster_gives_the_rows_of_a_local_run_though_a_worker_is_killed(clust
     shutil.copy(ROOT / "examples" / "protocols" / "first_come.py", tmp_path)
     protocols = "protocol=acked,mgm,first_come.py:FirstCome"
     sweep = ["sweep", *saved(tmp_path, geometric(10)), "--vary", protocols, "--loss", 0.1, "--seeds", 25]
-    stableband(*sweep, "-o", "local")
+    printed(*map(str, sweep), "-o", "local", "--json")
     table = tmp_path / "remote" / "runs.csv"
     with services(tmp_path) as start:
         remote = start(*sweep, "-o", "remote", "--cluster", address)
@@ -51,8 +57,8 @@ def test_a_cluster_gives_the_rows_of_a_local_run_though_a_worker_is_killed(clust
         assert remote.process.wait() == 0, remote.err.read_text()
     assert table.read_text() == (tmp_path / "local" / "runs.csv").read_text()
 
-    for command in (["experiment", "trees", "--trials", 1, "--json"], ["chaos", "--runs", 4, "--json"]):
-        assert stableband(*command, "--cluster", address).stdout == stableband(*command).stdout
+    for command in (["experiment", "trees", "--trials", "1", "--json"], ["chaos", "--runs", "4", "--json"]):
+        assert printed(*command, "--cluster", address) == printed(*command)
     with pytest.raises(ValueError, match="invalid literal"):
         list(parallel_map(int, ["1", "x"], address))
 

@@ -54,7 +54,7 @@ def run(plan: Plan) -> Findings:
     return Findings(
         f"Geometric networks of {CELLS} cells, with mean degree {_DEGREE} away from the border and modelled rates, "
         f"judged at {_END:g} s. All protocols have a latency of 10 ms, resend after 50 ms, and give up after 2 s. "
-        f"Loss is {_LOSS:.0%}. In a crash {_KILLED} cells die at {_CRASH_AT:g} s, and settling is counted from then. "
+        f"Loss is {_LOSS:.0%}. In a crash {_KILLED} cells lose power at {_CRASH_AT:g} s; settling counts from then. "
         "Only there do heartbeats count as messages, and the rivals hold a round each second to notice a silence. "
         "A cell in conflict is not served and adds no welfare. Settling is the time of the last move, in the runs "
         "that were still for their last second. cfl senses its channel, so it has no message to count or to lose.",
@@ -70,7 +70,7 @@ def _settings(condition: str, protocol: str) -> dict[str, Any]:
         settings["loss"] = _LOSS
     if condition == "crash":
         victims = generate("geometric", CELLS, 1, degree=_DEGREE).cells[:_KILLED]  # their places are random
-        settings["scenario"] = [{"at": _CRASH_AT, "do": "kill", "cells": list(victims)}]
+        settings["scenario"] = [{"at": _CRASH_AT, "do": "kill", "cells": list(victims), "silent": True}]
         # A rival counts a silence from its next round, so this too gives up 2 s after it last heard.
         settings["param"] = None if protocol in ("acked", "timer") else {"heartbeat": 1.0, "silence": 1.0}
     return settings
