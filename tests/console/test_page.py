@@ -33,7 +33,7 @@ def console(browser, tmp_path):
 
 
 def choose(page, label):
-    page.locator("#menu").get_by_role("button", name=label).click()
+    page.locator("#menu").get_by_role("button", name=label, exact=True).click()
 
 
 def slide(page, field, value):

@@ -55,11 +55,16 @@ class Console {
   refresh(landed) {
     const { run, page } = this;
     const chosen = run.chosen?.cell === page.selected ? run.chosen : null;
-    run.reasons = chosen ? { [chosen.cell]: chosen.reasons } : {};
-    this.showHeading();
+    const { heading, spans } = run;
+    const overlaps = spans.conflicts.filter((span) => span.at(-1) === null).length;
+    if (chosen && !run.reasons[chosen.cell]) this.showReasons(chosen);
+    // The map runs a moment behind, and the words must not give away what it has yet to show.
+    setTimeout(() => {
+      this.showHeading(heading, overlaps);
+      if (chosen?.cell === page.selected) this.showReasons(chosen);
+    }, (BEHIND + Math.min(run.lateness, MOST_LATENESS)) / 1e3);
     page.list();
     page.journal.showLatest(byId("latest"));
-    page.panel.refresh();
     this.sliders.refresh(landed);
     this.inForce.refresh();
     this.preferences.refresh(chosen);
@@ -69,10 +74,13 @@ class Console {
     page.sequence.refresh();
   }
 
+  showReasons({ cell, reasons }) {
+    this.run.reasons = { [cell]: reasons };
+    this.page.panel.refresh();
+  }
+
   /** An overlap comes before all else, and does not wait for the next verdict. */
-  showHeading() {
-    const { heading, spans } = this.run;
-    const overlaps = spans.conflicts.filter((span) => span.at(-1) === null).length;
+  showHeading(heading, overlaps) {
     const finding = `${counted(overlaps, "pair")} of neighbours on air on one channel.`;
     const shown = overlaps ? { ...heading, verdict: "Overlap", outcome: "bad", finding } : heading;
     for (const slot of ["verdict", "finding", "setting"]) setText(byId(slot), shown[slot]);

@@ -50,6 +50,7 @@ class Menu {
     const heals = new Set(cells.flatMap((cell) => this.inForce.undoneBy("heal", cell).map(({ undo }) => undo)));
     return [
       ["Kill", ...doing("kill", but(dead, out))],
+      ["Kill silently", ...doing("kill", but(dead, out)).map((event) => ({ ...event, silent: true }))],
       ["Restart", ...doing("restart", but(out))],
       ["Rejoin", ...doing("join", out)],
       ["Pause", ...doing("pause", but(dead, paused, out))],

@@ -40,6 +40,8 @@ class Findings {
         },
       ];
     }
+    const unserved = this.atRest.at(-1);
+    if (busy) unserved.found = unserved.found.filter(([cell]) => this.run.stateAt(cell, this.run.end).phase === "off air");
     const shown = [...groups, ...this.atRest].filter(({ found }) => found.length).map((group) => {
       const most = MOST_FINDINGS[this.opened.has(group.noun) ? "onAsking" : group.timed ? "lines" : "chips"];
       return { ...group, count: group.found.length, found: group.found.slice(0, most) };

@@ -36,13 +36,13 @@ class Journal {
     });
   }
 
-  /** An entry that says it settled has `from`: the time of the first fault since it last did. */
+  /** An entry that says it settled has `from`: the time of the last fault before it. */
   entries() {
     const settlings = this.run.settlings.map(([order, t, lastChange]) => ({ order, t, lastChange }));
     let from = 0;
     return [...this.run.faults, ...settlings].sort((a, b) => a.order - b.order).map((entry) => {
       if (entry.cells) {
-        from ??= entry.t;
+        from = entry.t;
         return entry;
       }
       const [began, idle] = [from ?? entry.t, entry.lastChange <= (from ?? Infinity)];

@@ -18,7 +18,7 @@ function drawLegend(run) {
     [run.kindsSeen.has("guest"), "guest", cell("guest", 0)],
     [true, "off air", cell("off air", -1)],
     [seen("down"), "down", cell("down", -1)],
-    [seen("pauses"), "paused", (marks) => marks.pause([10, 11], 0)],
+    [seen("pauses"), "paused", (marks) => marks.pause(middle, 0)],
     [run.messages.length || run.live, "message", (marks) => marks.message(middle, 0, 7, {})],
     [seen("lost"), "lost", (marks) => marks.loss(middle, 7)],
     [seen("cuts"), "cut link", (marks) => marks.cut(across)],

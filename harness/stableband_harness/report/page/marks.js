@@ -88,9 +88,13 @@ class Marks {
     this.stroke(INK, clamp(radius / 9, 0.6, 1.4), radius > 5 ? [1.5, 2] : []);
   }
 
+  /** A badge on the cell's shoulder. */
   pause([x, y], radius) {
-    const bar = (dx) => [[x + radius + dx, y - radius - 4], [x + radius + dx, y - radius + 5]];
-    this.lines([bar(0), bar(4.5)], INK, 2.5);
+    const [at, size] = [[x + 0.9 * radius, y - 0.9 * radius], clamp(0.55 * radius, 7, 9)];
+    const bar = (side) => [-1, 1].map((end) => [at[0] + 0.27 * size * side, at[1] + 0.48 * size * end]);
+    this.outline(at, size);
+    this.fill(INK);
+    this.lines([bar(-1), bar(1)], "#fff", 0.28 * size);
   }
 
   conflict(ends, radius) {
