@@ -3,14 +3,16 @@
 import json
 import signal
 import socket
+import subprocess
 
 import pytest
 from console.watched import watching
 from networks import until
-from support import stableband
+from support import COMMAND, stableband
 from tracing.runs import TRIANGLE, result_of
 
 from stableband import InputError
+from stableband.formats.problem_json import save_problem
 from stableband_harness.cli.inject import event_table
 
 
@@ -59,6 +61,18 @@ def test_a_killed_harness_leaves_enough_to_explain_and_report(tmp_path):
     assert ">Unstable</span>" in (watched.folder / "report.html").read_text()
     watched.command("run", "input.json", "--on", "sim", "-o", watched.folder.resolve())
     assert not (watched.folder / "console.json").exists()
+
+
+def test_a_killed_harness_does_not_block_a_folder_that_holds_its_input(tmp_path):
+    save_problem(TRIANGLE, tmp_path / "problem.json")
+    words = [*COMMAND, "run", "problem.json", "--on", "sim", "-o", ".", "--watch"]
+    with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL) as process:
+        try:
+            stableband("status", ".", "--wait", cwd=tmp_path)
+        finally:
+            process.kill()
+    stableband(*words[len(COMMAND) : -1], cwd=tmp_path)
+    assert not (tmp_path / "console.json").exists()
 
 
 def test_a_taken_port_is_named_before_anything_starts(tmp_path, monkeypatch):

@@ -115,7 +115,7 @@ def test_with_no_cell_it_says_what_went_wrong_worst_first(tmp_path, calm):
     run(tmp_path, problem, (3, "kill", {"cells": ["c"]}), protocol="timer", latency=0.02)
     lines = stableband("explain", tmp_path).stdout.splitlines()
     titles = [line for line in lines if line[:1].strip()]
-    starts = ["UNSAFE: 1 safety violation", "1 conflict", "1 blocking pair", "Down at the end: c", "Without a channel"]
+    starts = ["1 safety violation", "1 conflict", "1 blocking pair", "Down at the end: c", "Without a channel"]
     assert [title[: len(start)] for title, start in zip(titles, starts, strict=False)] == starts
     assert re.fullmatch(r"  a and b, on channel 1, from 0\.\d+ s to the end\.", lines[1]) and titles[4].endswith(": e.")
 

@@ -21,7 +21,6 @@ def test_it_writes_the_same_report_again(lossy, copy):
     (copy / "report.html").unlink()
     stableband("report", copy)
     assert (copy / "report.html").read_text() == (lossy / "report.html").read_text()
-    stableband("run", lossy / "problem.json", "--on", "sim", "-o", copy)  # it is still a run's own file
 
 
 def test_a_run_that_was_killed_in_mid_line_is_reported_as_stopped(copy):
@@ -32,6 +31,7 @@ def test_a_run_that_was_killed_in_mid_line_is_reported_as_stopped(copy):
     assert said.count("cut short") == 1 and "has no result.json" in said
     assert ">Stopped</span>" in (copy / "report.html").read_text() and not (copy / "result.json").exists()
     assert data_of(copy)["reasons"][0] == ["Cell a went down at 0.600 s, and holds no channel."]
+    stableband("run", copy / "problem.json", "--on", "sim", "-o", copy)  # the new report is still a run's own file
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -26,7 +26,7 @@ def report(
     """
     from stableband.files import write_text
     from stableband.formats.load import load
-    from stableband_harness.model.run_files import PROBLEM, REPORT, RESULT, RUN_FILES
+    from stableband_harness.model.run_files import LEDGER, PROBLEM, REPORT, RESULT, RUN_FILES
     from stableband_harness.network.ownership import Ledger
     from stableband_harness.network.salvage import stored_result
     from stableband_harness.report.writing import report_text
@@ -49,4 +49,6 @@ def report(
             check_names(result, problem)
         with open_trace(trace, again=True) as opened:
             write_text(out or own, report_text(load(trace.with_name(PROBLEM)), result, opened.events))
+    if out is None and trace.with_name(LEDGER).exists():
+        Ledger(trace.parent).add(REPORT)
     print(printable(f"Report: {out or own}"), flush=True)

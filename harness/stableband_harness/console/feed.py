@@ -24,7 +24,7 @@ from stableband_harness.tracing.recorder import MESSAGE_EVENTS
 MEMORY = 600.0
 """The seconds that the page can look back."""
 _BAR = 0.25
-_BETWEEN_VERDICTS, _BETWEEN_QUIET_VERDICTS = 0.1, 1.0
+_BETWEEN_VERDICTS, _BETWEEN_QUIET_VERDICTS = 0.07, 1.0
 _REST_PER_WORK = 9
 """After a verdict that was slow to work out, the next waits this many times as long."""
 
@@ -66,13 +66,14 @@ class Feed:
     def refresh(self, *, fully: bool = False) -> None:
         with self._network.lock():
             events = [self._queue.popleft() for _ in range(len(self._queue))]
-            now, began = self._network.now, time.monotonic()
+            now, began = self._network.now, time.thread_time()
             self._outdated |= any(event["event"] not in (*MESSAGE_EVENTS, "traffic") for event in events)
             wait = max(_BETWEEN_VERDICTS if self._outdated else _BETWEEN_QUIET_VERDICTS, self._rest)
-            state = self.state() if fully or not self._state or began > self._judged_at + wait else None
+            due = fully or not self._state or time.monotonic() > self._judged_at + wait
+            state = self.state() if due else None
         if state:
             self._outdated, self._judged_at = False, time.monotonic()
-            self._rest = _REST_PER_WORK * (self._judged_at - began)
+            self._rest = _REST_PER_WORK * (time.thread_time() - began)
         with self._lock:
             self._digest(events, now)
             if state:

@@ -15,5 +15,6 @@ def demo_run(*, watched: bool = False) -> tuple[Problem, RunSettings]:
     Whoever watches it sees it at its true speed, so it is slower; and does the crashing.
     """
     crash = [{"at": "2s", "do": "kill", "cells": ["market"]}]
-    story = {"latency": 0.1} if watched else {"latency": 0.03, "scenario": crash}
-    return load(TOWN), read_settings({"silence_timeout": 1.5, "backoff": 1.0, **story})
+    told = {"latency": 0.03, "silence_timeout": 1.5, "scenario": crash}
+    slower = {"latency": 0.1, "silence_timeout": 3.0, "heartbeat": 1.0}
+    return load(TOWN), read_settings({"backoff": 1.0, **(slower if watched else told)})

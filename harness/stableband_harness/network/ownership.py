@@ -24,6 +24,7 @@ from stableband_harness.model.run_files import (
     RESULT,
     SCENARIO,
     TRACE,
+    UNFINISHED,
 )
 
 _MARKS = {
@@ -61,6 +62,8 @@ class Ledger:
             return self._hashes.get(name) == _hash(path)
         if name == TRACE and self._hashes and not path.stat().st_size:  # killed before it wrote a line
             return True
+        if name == CONSOLE and (self.folder / UNFINISHED / TRACE).exists():  # it stays behind when a run is killed
+            return self._is_marked(name)
         # `solve` writes results too, and a report may have been copied here.
         return self._is_marked(name) and self._is_marked(TRACE) and (name != RESULT or "waiting" in _json(path))
 

@@ -45,7 +45,7 @@ def _at_work(result: Result) -> str:
     waits = result["waiting"]
     if not waits:
         return "The last messages are on their way."
-    first = next((wait for wait in waits if wait["state"] == "paused"), waits[0])
+    first = min(waits, key=lambda wait: (wait["state"] != "paused", "claim" not in wait["state"]))
     who = f"Cell {first['cell']}" if first["cell"] else "The controller"
     return f"{who} is {first['state']}."
 

@@ -31,7 +31,7 @@ class Diagnosis:
         wrong = [
             *self._failure(),
             *_section(
-                "UNSAFE: {}, in which two neighbours were on air on one channel",
+                "{}, in which two neighbours were on air on one channel",
                 (result["safety_violations"], "safety violation"),
                 self._overlaps(result["violations"]),
             ),
