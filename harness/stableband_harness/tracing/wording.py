@@ -54,6 +54,10 @@ def action_words(fault: Event) -> str:
         words = f"{links_named(fault)}: {link_words(fault)}"
     elif do in ("withdraw", "restore"):
         words = f"{do} channel {fault.get('channel')} {f'at {cells}' if cells else 'everywhere'}"
+    elif do == "utility" and isinstance(utility := fault.get("utility"), dict):
+        words = f"utility of {cells}: {listed([f'{value} on channel {name}' for name, value in utility.items()])}"
+    elif do == "kill" and fault.get("silent"):
+        words = f"kill {cells} silently"
     else:
         words = _fault(fault)
     return printable(words)

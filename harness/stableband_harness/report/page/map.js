@@ -208,7 +208,7 @@ class NetworkMap {
     const [paused, found] = [new Set(pauses.map(([cell]) => cell)), []];
     for (const messages of [this.run.messages, this.run.flying]) {
       for (const message of messages) {
-        if (t < message.sent || (t > message.ended + 3 * blink && message.endOrder !== Infinity) || !this.shows(message)) continue;
+        if (t < message.sent || (t > message.ended + 3 * blink && message.endOrder !== Infinity) || !this.shows(message, blink)) continue;
         const flight = Math.max(message.ended - message.sent, blink);
         const progress = (t - message.sent) / flight;
         if (progress < (message.lost ? 1 + (2 * blink) / flight : 1)) found.push([message, progress]);
@@ -218,10 +218,10 @@ class NetworkMap {
     return found;
   }
 
-  /** Among small cells, heartbeats would hide all else. */
-  shows({ from, to, heartbeat, lost }) {
+  /** Among small cells, or at speed, heartbeats would hide all else. */
+  shows({ from, to, heartbeat, lost }, blink) {
     if (from === CONTROLLER || to === CONTROLLER) return !heartbeat && this.showsController;
-    return !heartbeat || lost || this.radius >= NAMED_RADIUS;
+    return !heartbeat || (blink < 1e6 && (lost || this.radius >= NAMED_RADIUS));
   }
 
   drawMessage(message, progress) {

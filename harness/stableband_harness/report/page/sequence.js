@@ -1,6 +1,6 @@
 // One cell's sequence diagram. Rows follow the causal order, and are not to scale in time.
 
-const SEQUENCE = { left: 56, right: 16, row: 15, mostLanes: 7, page: 240, sameMoment: 1000 };
+const SEQUENCE = { left: 62, right: 16, row: 15, mostLanes: 7, page: 240, sameMoment: 1000 };
 
 class Sequence {
   constructor(run, onSeek) {
