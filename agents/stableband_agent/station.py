@@ -1,10 +1,11 @@
 """What stands between a state machine and the network, real or simulated: it applies link faults, and traces."""
 
 from collections.abc import Callable
+from functools import cached_property
 from random import Random
 from typing import Any
 
-from stableband_agent.links import Links
+from stableband_agent.links import LinkFaults, Links
 from stableband_agent.messages import CONTROLLER, Brief, Message, Note, State, show_version
 from stableband_agent.plugin.contents import traced
 from stableband_agent.protocol.machine import Effects, Hint
@@ -18,6 +19,7 @@ Transmission = tuple[str, str | None, float, Message]
 """A message on its way: its receiver, its id, its delay, and itself. The id is unique in the run; the introductions
 before the start have none, and are neither faulted nor traced."""
 
+_PERFECT = LinkFaults()
 _ONCE, _TWICE = (False,), (False, True)
 
 
@@ -26,8 +28,12 @@ class Station:
         self.links = links
         self._name, self._tag, self._record = name, tag, record
         self._role, self._node = "controller" if name == CONTROLLER else "cell", name or None
-        self._rng = Random(f"{links.seed}/{name}/{incarnation}")
-        self._sent = 0
+        self._seed, self._sent = f"{links.seed}/{name}/{incarnation}", 0
+
+    @cached_property
+    def _rng(self) -> Random:
+        """Made on first use: it is 2.5 kB and slow to seed, and perfect links need none."""
+        return Random(self._seed)
 
     def note(self, t: float, event: str, **fields: Any) -> None:
         self._record({"t": t, "role": self._role, "node": self._node, "event": event, **fields})
@@ -42,14 +48,14 @@ class Station:
 
     def dispatch(self, t: float, out: Effects) -> list[Transmission]:
         """Trace the machine's effects, and return the messages that survive their link."""
-        role, node, rng = self._role, self._node, self._rng
+        role, node, links = self._role, self._node, self.links
         survivors: list[Transmission] = []
         for event in out.events:
             self._record({"t": t, "role": role, "node": node, **event})
         for peer, message in out.sends:
             kind = message.kind
-            faults = self.links.between(self._name, peer, kind)
-            for duplicate in _TWICE if faults and faults.duplicate and rng.random() < faults.duplicate else _ONCE:
+            faults = links.between(self._name, peer, kind)
+            for duplicate in _TWICE if faults and faults.duplicate and self._rng.random() < faults.duplicate else _ONCE:
                 self._sent += 1
                 msg = f"{self._tag}-{self._sent}"
                 line = {
@@ -72,10 +78,10 @@ class Station:
                 self._record(line)
                 if faults is None:
                     self.note_message(t, "drop", peer, msg, kind, "partition")
-                elif faults.loss and rng.random() < faults.loss:
+                elif faults.loss and self._rng.random() < faults.loss:
                     self.note_message(t, "drop", peer, msg, kind, "loss")
                 else:
-                    survivors.append((peer, msg, faults.delay(rng), message))
+                    survivors.append((peer, msg, 0.0 if faults == _PERFECT else faults.delay(self._rng), message))
         return survivors
 
     def hint_of(self, peer: str, incarnation: int) -> Hint | None:

@@ -103,10 +103,10 @@ def problem_from_document(document: Any) -> Problem:
 
 def problem_to_document(problem: Problem) -> dict[str, Any]:
     cells = problem.cells
-    return _all_but_edges(problem) | {"edges": [[cells[a], cells[b]] for a, b in problem.edges.tolist()]}
+    return all_but_edges(problem) | {"edges": [[cells[a], cells[b]] for a, b in problem.edges.tolist()]}
 
 
-def _all_but_edges(problem: Problem) -> dict[str, Any]:
+def all_but_edges(problem: Problem) -> dict[str, Any]:
     cells, channels = problem.cells, problem.channels
     records: list[dict[str, Any]] = [{"id": cell} for cell in cells]
     document: dict[str, Any] = {"format": PROBLEM_FORMAT, "channels": list(channels)}
@@ -137,7 +137,7 @@ def problem_pieces(problem: Problem) -> Iterator[str]:
     """JSON with one cell or edge per line, so that it can be read, edited and compared."""
     dump = json.JSONEncoder(ensure_ascii=False).encode
     yield "{\n"
-    for key, value in _all_but_edges(problem).items():
+    for key, value in all_but_edges(problem).items():
         yield f' "{key}": '
         yield from _lined(map(dump, value)) if key == "cells" else [dump(value)]
         yield ",\n"

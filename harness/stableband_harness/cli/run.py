@@ -1,7 +1,9 @@
 """`stableband run` and `stableband demo`."""
 
+import gc
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -127,10 +129,20 @@ def run_and_report(
 
             result = watch(setup, stage, out, files, (console.console_bind, console.port or 0))
         else:
-            with progress() as show:
+            with progress() as show, _keeping_all() if setup.on == "sim" else nullcontext():
                 network = PreparedNetwork(setup, stage=stage, out=out or new_run_folder(), inputs=files, progress=show)
                 result = network.play()
     conclude(result, as_json)
+
+
+@contextmanager
+def _keeping_all() -> Iterator[None]:
+    """The command ends with the run, so walking its millions of objects to free some would only delay that."""
+    from stableband.formats.load import collector_paused
+
+    with collector_paused():
+        yield
+        gc.freeze()
 
 
 def conclude(result: "RunResult", as_json: bool) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from stableband.formats.problem_json import problem_from_document, problem_to_document
+from stableband.formats.problem_json import all_but_edges, problem_from_document
 from stableband.lookup import neighbour_numbers
 from stableband.problem import Problem
 from stableband_agent.links import LinkFaults, LinkPlan, Links
@@ -18,7 +18,7 @@ class World:
         self, problem: Problem, absent: Iterable[str] = (), faults: LinkFaults | None = None, seed: int = 0
     ) -> None:
         self.initial = problem
-        self._document: dict[str, Any] = problem_to_document(problem) | {"edges": []}
+        self._document: dict[str, Any] = all_but_edges(problem)
         self._place = {channel: place for place, channel in enumerate(problem.channels)}
         self.records: dict[str, dict[str, Any]] = {record["id"]: record for record in self._document["cells"]}
         """Each cell as in a problem file, with the channels that are withdrawn from it still there."""

@@ -29,7 +29,7 @@ class Recorder:
     def __init__(self, setup: Setup, world: World, file: TextIO | None) -> None:
         self.safety = SafetyCheck(world.neighbours, setup.rules.on_silence == "reclaim")
         self.recoveries = Recoveries()
-        self.messages = Counter(dict.fromkeys(("protocol", "controller", "heartbeats", "dropped", "discarded"), 0))
+        self.messages = dict.fromkeys(("protocol", "controller", "heartbeats", "dropped", "discarded"), 0)
         self.suspicions = 0
         self.method: str | None = None
         """How the controller found its last plan."""
@@ -59,10 +59,54 @@ class Recorder:
         return self.messages["protocol"] + self.messages["controller"]
 
     def record(self, event: Event) -> None:
-        name = event["event"]
-        if name in MESSAGE_EVENTS:
-            self._record_message(event, name)
+        """Nearly all events are messages, so theirs is the straight path."""
+        name, counted = event["event"], None
+        if name == "send":
+            self.in_flight[event["msg"]] = event
+            between_cells = event["node"] is not None and event["peer"] is not None
+            counted = "heartbeats" if event["kind"] in HEARTBEATS else "protocol" if between_cells else "controller"
+        elif name not in MESSAGE_EVENTS:
+            self._record_decision(event, name)
             return
+        elif self.in_flight.pop(event["msg"], None) is None:
+            return  # its send was lost with a remote process, and a receipt alone would break the causal order
+        elif name == "drop":
+            counted = "dropped"
+        if counted:
+            self.messages[counted] += 1
+        if event["node"] in self.safety.open:
+            self.safety.see(event)
+        self._t = event["t"]
+        if self._file is None and not self.listeners:
+            return
+        if self._detail == "full" or (self._detail == "messages" and event["kind"] not in HEARTBEATS):
+            self._write(event)
+        elif counted:
+            if event["t"] > self._left_out_since + _TRAFFIC_INTERVAL or not self._left_out:
+                self._write_traffic(event["t"])
+            self._left_out[counted] += 1
+
+    def lose(self, t: float, msg: str, reason: str) -> None:
+        """Account for a message that its sender saw leave, and that nobody received."""
+        sent = self.in_flight[msg]
+        self.record(
+            harness_event(t, "drop", sent["node"], peer=sent["peer"], msg=msg, kind=sent["kind"], reason=reason)
+        )
+
+    def flush(self) -> None:
+        if self._file:
+            self._file.flush()
+
+    def finish(self, t: float, settled: bool) -> None:
+        self.finished = True
+        t, dropped = max(t, self._t), self.messages["dropped"]
+        for msg in list(self.in_flight):
+            self.lose(t, msg, "undelivered at the end")
+        self.messages["dropped"] = dropped
+        self._write_traffic(t)
+        self.record(harness_event(t, "end", settled=settled))
+
+    def _record_decision(self, event: Event, name: str) -> None:
         if name in _STIRRING:
             self.stirred_at = event["t"]
             if name == "fault" and event["do"] not in PREFERENCE_ACTIONS:
@@ -91,50 +135,6 @@ class Recorder:
             if event.get("msg") in self.in_flight:
                 self.lose(event["t"], event["msg"], event["reason"])
 
-    def lose(self, t: float, msg: str, reason: str) -> None:
-        """Account for a message that its sender saw leave, and that nobody received."""
-        sent = self.in_flight[msg]
-        self.record(
-            harness_event(t, "drop", sent["node"], peer=sent["peer"], msg=msg, kind=sent["kind"], reason=reason)
-        )
-
-    def flush(self) -> None:
-        if self._file:
-            self._file.flush()
-
-    def finish(self, t: float, settled: bool) -> None:
-        self.finished = True
-        t, dropped = max(t, self._t), self.messages["dropped"]
-        for msg in list(self.in_flight):
-            self.lose(t, msg, "undelivered at the end")
-        self.messages["dropped"] = dropped
-        self._write_traffic(t)
-        self.record(harness_event(t, "end", settled=settled))
-
-    def _record_message(self, event: Event, name: str) -> None:
-        heartbeat, counted = event["kind"] in HEARTBEATS, None
-        if name == "send":
-            self.in_flight[event["msg"]] = event
-            between_cells = event["node"] is not None and event["peer"] is not None
-            counted = "heartbeats" if heartbeat else "protocol" if between_cells else "controller"
-        elif self.in_flight.pop(event["msg"], None) is None:
-            return  # its send was lost with a remote process, and a receipt alone would break the causal order
-        elif name == "drop":
-            counted = "dropped"
-        if counted:
-            self.messages[counted] += 1
-        if self.safety.open:
-            self.safety.see(event)
-        self._t = event["t"]
-        if self._file is None and not self.listeners:
-            return
-        if self._detail == "full" or (self._detail == "messages" and not heartbeat):
-            self._write(event)
-        elif counted:
-            if event["t"] > self._left_out_since + _TRAFFIC_INTERVAL or not self._left_out:
-                self._write_traffic(event["t"])
-            self._left_out[counted] += 1
-
     def _write_traffic(self, t: float) -> None:
         """Messages that the detail level leaves out still show, as counts."""
         if self._left_out:
@@ -142,7 +142,7 @@ class Recorder:
         self._left_out, self._left_out_since = Counter(), t
 
     def _write(self, event: Event) -> None:
-        self._t = event["t"] = round(event["t"], 6)
+        self._t = event["t"] = round(event["t"] * 1e6) / 1e6  # several times quicker than rounding to six places
         if self._file:
             self._file.write(_encode(event) + "\n")
         for listener in self.listeners:

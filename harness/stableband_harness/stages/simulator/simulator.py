@@ -28,11 +28,13 @@ from stableband_harness.tracing.recorder import harness_event
 
 
 class _Node:
-    __slots__ = ("backlog", "heard_until", "machine", "name", "order", "radio", "rate", "station", "timer_at")
+    __slots__ = ("backlog", "heard_until", "machine", "name", "order", "radio", "rate", "station", "status", "timer_at")
 
     def __init__(self, name: str, order: int, rate: float, machine: Cell | Controller, station: Station) -> None:
         self.name, self.order, self.rate, self.machine, self.station = name, order, rate, machine, station
         self.timer_at = NO_TIME
+        self.status: Status | None = None
+        """Kept until the machine next acts."""
         self.heard_until = 0.0
         """When the last of the messages that it has sent arrives."""
         self.radio: SimulatedRadio | None = None
@@ -93,7 +95,8 @@ class Simulator:
         return clock.active_at if clock.time > clock.active_at else None
 
     def status(self, name: str) -> Status:
-        status = self._nodes[name].machine.status()
+        node = self._nodes[name]
+        status = node.status = node.status or node.machine.status()
         if self._leaving and not status.busy:
             return status._replace(busy="expecting a farewell", waiting_for=tuple(sorted(self._leaving)))
         return status
@@ -198,25 +201,25 @@ class Simulator:
 
     def _carry_out(self, node: _Node, out: Effects) -> None:
         clock, machine = self._clock, node.machine
-        now = clock.time
-        sent = node.station.dispatch(now, out)
+        now, node.status = clock.time, None
+        sent = node.station.dispatch(now, out) if out.sends or out.events else ()
         if self._loops and sent:
             self._loops.see(now, node.name, sent)
         for peer, msg, delay, message in sent:
             if (arrival := now + delay) > node.heard_until:
                 node.heard_until = arrival
             clock.call_at(arrival, MESSAGE, 0, self._deliver, peer, node.name, msg, message)
-        if isinstance(machine, Controller) and (job := machine.take_job()):
+        if node.name == CONTROLLER and isinstance(machine, Controller) and (job := machine.take_job()):
             clock.call_at(now + self._setup.rules.resend / 4, MESSAGE, 0, self._solve, node, job)
-        if (wake_at := max(machine.wake_at / node.rate, now)) < node.timer_at:
-            node.timer_at = wake_at
+        if (wake_at := machine.wake_at / node.rate) < node.timer_at and now < node.timer_at:
+            wake_at = node.timer_at = max(wake_at, now)
             clock.call_at(wake_at, TIMER, node.order, self._wake, node)
         if node.radio:
             node.radio.work(
                 lambda delay, tuning: clock.call_at(now + delay, MESSAGE, 0, self._radiate, node, tuning),
                 lambda delay, error: clock.call_at(now + delay, MESSAGE, 0, self._answer, node, error),
             )
-        if node.name in self._leaving and isinstance(machine, Cell) and machine.gone:
+        if self._leaving and node.name in self._leaving and isinstance(machine, Cell) and machine.gone:
             self.kill(node.name)
             self.update([CONTROLLER])
 
