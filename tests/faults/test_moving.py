@@ -109,6 +109,13 @@ def test_there_is_no_verdict_while_a_radio_is_switching():
         assert network.settle()["assignment"] == {"a": None}
         assert any(each["event"] == "radio_error" for each in network.trace)
 
+        network.restore(channel="1")
+        network.settle()
+        network.kill_controller()
+        network.leave("a")
+        network.settle()
+        assert [(each["event"], each["node"]) for each in network.trace[-2:]] == [("down", "a"), ("settled", None)]
+
 
 def test_a_dead_agents_radio_has_the_silence_timeout_in_which_to_be_turned_off():
     waits = []

@@ -85,7 +85,7 @@ class Settling:
 
     def _wait(self, name: str) -> Wait | None:
         if name in self._world.down:
-            return None
+            return Wait(name, "leaving") if name in self._stage.leaving else None
         if name in self._world.paused:
             return Wait(name, "paused")
         status = self._status(name)

@@ -27,6 +27,8 @@ class Stage(Protocol):
     """Whether time stands still unless it is advanced."""
     start_up: float | None
     """The seconds from launch until the cells started."""
+    leaving: set[str]
+    """Cells that have left the world, and are still turning their radios off or saying farewell."""
     unheard_at: float
     """When the harness last lacked contact with a process. That is no fault of the network's, so it gets more time."""
 

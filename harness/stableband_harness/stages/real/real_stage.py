@@ -42,6 +42,7 @@ class RealStage:
         self.roster = Roster(socket, run, around.setup, around.world)
         self.start_up: float | None = None
         self.unheard_at = 0.0
+        self.leaving: set[str] = set()  # `leave` waits until the process has ended
         record = self._pass_on
         self._journal: Journal = SharedJournal(record, journal) if journal else MergedJournal(record)
         self._ending: set[str] = set()

@@ -59,8 +59,7 @@ class Simulator:
         self._record = (self._medium or around.recorder).record
         self._loops = LoopWatch(len(around.setup.problem.edges)) if around.setup.settings.plugin else None
         self._nodes: dict[str, _Node] = {}
-        self._leaving: set[str] = set()
-        """Cells that have left the world, and are still turning their radios off or saying farewell."""
+        self.leaving: set[str] = set()
         self._orders: dict[str, int] = {}
         self._hints: dict[object, Event] = {}
         """Those on their way, each as a message would be."""
@@ -97,8 +96,6 @@ class Simulator:
     def status(self, name: str) -> Status:
         node = self._nodes[name]
         status = node.status = node.status or node.machine.status()
-        if self._leaving and not status.busy:
-            return status._replace(busy="expecting a farewell", waiting_for=tuple(sorted(self._leaving)))
         return status
 
     def in_flight(self) -> Iterable[Event]:
@@ -111,7 +108,7 @@ class Simulator:
         self._record(event)
 
     def launch(self, name: str) -> None:
-        if name in self._leaving:
+        if name in self.leaving:
             self.kill(name)
         node, out = self._create(name), Effects()
         node.machine.boot(self._time_of(node), out)
@@ -120,7 +117,7 @@ class Simulator:
 
     def kill(self, name: str) -> None:
         node = self._nodes.pop(name)
-        self._leaving.discard(name)
+        self.leaving.discard(name)
         self._record(harness_event(self._clock.time, "down", name))
         for call in node.backlog or ():
             if call[0] == self._deliver:
@@ -144,12 +141,12 @@ class Simulator:
         node = self._nodes[name]
         assert isinstance(node.machine, Cell)
         node.machine.leave(self._time_of(node), out := Effects())
-        self._leaving.add(name)
+        self.leaving.add(name)
         self._carry_out(node, out)
 
     def update(self, names: Iterable[str]) -> None:
         for name in names:
-            if (node := self._nodes.get(name)) is None or name in self._leaving:
+            if (node := self._nodes.get(name)) is None or name in self.leaving:
                 continue
             if node.backlog is not None:
                 node.backlog.insert(0, (self.update, [name]))
@@ -194,7 +191,7 @@ class Simulator:
     def _topology(self) -> Topology:
         """The controller must never report a cell gone that may still be on air."""
         topology = self._world.topology()
-        return topology._replace(left={cell: last for cell, last in topology.left.items() if cell not in self._leaving})
+        return topology._replace(left={cell: last for cell, last in topology.left.items() if cell not in self.leaving})
 
     def _time_of(self, node: _Node) -> float:
         return self._clock.time * node.rate
@@ -219,7 +216,7 @@ class Simulator:
                 lambda delay, tuning: clock.call_at(now + delay, MESSAGE, 0, self._radiate, node, tuning),
                 lambda delay, error: clock.call_at(now + delay, MESSAGE, 0, self._answer, node, error),
             )
-        if self._leaving and node.name in self._leaving and isinstance(machine, Cell) and machine.gone:
+        if self.leaving and node.name in self.leaving and isinstance(machine, Cell) and machine.gone:
             self.kill(node.name)
             self.update([CONTROLLER])
 
