@@ -10,13 +10,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from stableband.arrays import NO_CHANNEL, Floats, Ints, in_blocks
 from stableband.errors import InputError, located, quoted, some
 from stableband.problem import Problem
+from stableband.results import CheckResult
 from stableband.welfare import welfare_fields
 
 RESULT_FORMAT = "stableband-result/1"
@@ -35,7 +36,7 @@ class Flaws:
         return not (len(self.conflicts) or len(self.blocking_pairs) or len(self.unusable))
 
 
-def check(problem: Problem, assignment: Mapping[Any, Any]) -> dict[str, Any]:
+def check(problem: Problem, assignment: Mapping[Any, Any]) -> CheckResult:
     """Judge `{cell: channel or None}`, or a result that holds one. Returns a result.
 
     >>> import networkx as nx
@@ -57,7 +58,7 @@ def check(problem: Problem, assignment: Mapping[Any, Any]) -> dict[str, Any]:
             held[position] = NO_CHANNEL if channel is None else problem._channel_names.find(channel)
     if missing := [cell for cell, channel in zip(problem.cells, held, strict=True) if channel == unlisted]:
         raise InputError(f"the assignment leaves out {some(missing)}; list a cell without a channel as null or empty")
-    return judge(problem, np.array(held, dtype=np.int32))
+    return cast(CheckResult, judge(problem, np.array(held, dtype=np.int32)))
 
 
 def judge(problem: Problem, held: Ints) -> dict[str, Any]:

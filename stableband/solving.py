@@ -4,12 +4,13 @@ import math
 import time
 from importlib import import_module
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 from stableband.checker import judge
 from stableband.errors import InputError, quoted
 from stableband.guests import guest_channels
 from stableband.problem import Problem
+from stableband.results import SolveResult
 from stableband.solvers import Options, Solution
 from stableband.tables import as_number
 
@@ -44,7 +45,7 @@ def solve(
     seed: int = 0,
     timeout: float | None = 60.0,
     unserved: str = "off",
-) -> dict[str, Any]:
+) -> SolveResult:
     """Return a result: `status`, `assignment`, `conflicts`, `blocking_pairs`, `welfare` and more.
 
     After `timeout` seconds a solver returns the best that it has. With `unserved="share"`, `guests` gives a channel to
@@ -73,7 +74,7 @@ def solve(
     settings: dict[str, Any] = {"timeout": timeout}
     if unserved == "share":
         result["guests"], settings["unserved"] = guest_channels(problem, solution.held), unserved
-    return result | {
+    result |= {
         "algorithm": algorithm,
         "method": solution.method,
         "solver": solution.details,
@@ -81,3 +82,4 @@ def solve(
         "settings": settings,
         "timings": {"solve": seconds},
     }
+    return cast(SolveResult, result)

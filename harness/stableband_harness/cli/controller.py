@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from stableband.errors import InputError
+from stableband_harness.cli.inputs import noting_warnings
 from stableband_harness.cli.options import Seed, with_option_groups
 from stableband_harness.cli.run_options import ProtocolOptions, run_settings
 from stableband_harness.cli.services import HarnessAddress, SocketOptions
@@ -44,7 +45,8 @@ def controller(
     duties = None
     if path:
         settings = run_settings(protocol_options, seed=seed)
-        setup = prepare(load_graph(path, plans=settings.algorithm not in (None, "dssar")), settings, "attached")
+        with noting_warnings():
+            setup = prepare(load_graph(path, plans=settings.algorithm not in (None, "dssar")), settings, "attached")
         duties = Duties(World(setup.problem).topology(), setup.rules, setup.planner)
     runner = ControllerRunner(duties, sockets.attachment(harness))
     note(f"The controller listens on {runner.endpoint}")

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NotRequired, TypedDict
 
+from stableband.results import Judgement
+
 Status = Literal["stable", "unstable", "unsolvable", "timeout", "stopped", "settling"]
 Unsettled = Literal["timeout", "stopped", "settling"]
 """Why a network has no verdict: it ran out of time, it was ended early, or it is still at work."""
@@ -50,20 +52,8 @@ class Timings(TypedDict):
     start_up: NotRequired[float]
 
 
-class RunResult(TypedDict):
-    format: str
+class RunResult(Judgement):
     status: Status
-    assignment: dict[str, str | None]
-    guests: NotRequired[dict[str, str]]
-    conflicts: list[list[str]]
-    blocking_pairs: list[list[str]]
-    unusable: list[list[str]]
-    cells: int
-    served: int
-    welfare: float
-    cell_welfare: NotRequired[float]
-    channel_welfare: NotRequired[float]
-    modelled: dict[str, Any] | None
     down: list[str]
     problem_changed: bool
     safety_violations: int

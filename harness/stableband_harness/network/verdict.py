@@ -1,10 +1,11 @@
 """The result of a run: the checker's judgement of what is on air, the safety check, and the central answer."""
 
 import math
-from typing import Any, cast
+from typing import cast
 
 from stableband.checker import check
 from stableband.problem import Problem
+from stableband.results import CheckResult, SolveResult
 from stableband.solving import solve
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult, Unsettled
@@ -19,8 +20,8 @@ _MOST_LISTED = 1_000
 class Judge:
     def __init__(self, setup: Setup, world: World, recorder: Recorder) -> None:
         self._setup, self._world, self._recorder = setup, world, recorder
-        self._checked: tuple[tuple[Problem, int], dict[str, Any]] | None = None
-        self._solved: tuple[Problem, dict[str, Any]] | None = None
+        self._checked: tuple[tuple[Problem, int], CheckResult] | None = None
+        self._solved: tuple[Problem, SolveResult] | None = None
 
     def settled(self) -> None:
         """Put down what the last events have left behind."""
@@ -71,13 +72,13 @@ class Judge:
             }
         return cast(RunResult, result)
 
-    def _check(self) -> dict[str, Any]:
+    def _check(self) -> CheckResult:
         live, safety = self._world.problem(live_only=True), self._recorder.safety
         if self._checked is None or self._checked[0] != (live, safety.changes):
             self._checked = (live, safety.changes), check(live, {cell: safety.on_air.get(cell) for cell in live.cells})
         return self._checked[1]
 
-    def _central(self) -> dict[str, Any]:
+    def _central(self) -> SolveResult:
         """It is worked out only to compare, and sent to nobody."""
         live, (algorithm, seed, timeout) = self._world.problem(live_only=True), self._setup.planner
         if self._solved is None or self._solved[0] is not live:
