@@ -4,7 +4,7 @@ import pytest
 from networks import PAIR, geometric
 from support import CASES
 
-RUNS = CASES / "runs"
+RUNS = CASES / "verdicts"
 CHANGES = ("on_air", "off_air")
 
 
