@@ -85,7 +85,7 @@ class Menu {
       ...[x + gap, x - gap - width].map((left) => [left, level]),
     ].map(([left, top]) => [clamp(left, 4, camera.size[0] - width - 6), clamp(top, 4, camera.size[1] - height - 6)]);
     const hides = ([left, top], [a, b]) => a > left - radius && a < left + width + radius && b > top - radius && b < top + height + radius;
-    const cost = (corner) => spots.filter(([a, b]) => hides(corner, [a, b]) || hides(corner, [a, b + 18])).length + 1e6 * hides(corner, [x, y]);
+    const cost = (corner) => spots.reduce((sum, [a, b]) => sum + 4 * hides(corner, [a, b]) + hides(corner, [a, b + 18]), 0) + 1e6 * hides(corner, [x, y]);
     const costs = corners.map(cost);
     const [left, top] = corners[costs.indexOf(Math.min(...costs))];
     Object.assign(this.element.style, { left: `${left}px`, top: `${top}px` });
