@@ -15,6 +15,7 @@ from stableband_agent.protocol.machine import NO_TIME, Status
 from stableband_agent.station import Event
 
 _HELLO_AGAIN = 2.0
+"""Also the longest silence over TCP: only by sending does a process learn that the harness has lost the connection."""
 
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
@@ -71,16 +72,14 @@ class Observer:
 
     def report(self, now: float, t: float, obeyed: int, ready: bool, status: Status | None, orders: Orders) -> None:
         """Send what has changed, as often as the orders allow. Orders themselves are always answered."""
-        last, self.wake_at = self._last, NO_TIME
-        urgent = self._asked or (obeyed, ready) != (last.obeyed, last.ready)
-        if not urgent and status == last.status:
-            return
-        due = orders.pacing.due(self._sent_at, now, t, busy=bool(status and status.busy))
-        if urgent or now >= due:
-            self._asked = False
+        last, longest_silence = self._last, NO_TIME if self._journal_path else _HELLO_AGAIN
+        self.wake_at = self._sent_at + longest_silence
+        if status != last.status:
+            busy = bool(status and status.busy)
+            self.wake_at = min(self.wake_at, orders.pacing.due(self._sent_at, now, t, busy))
+        if self._asked or (obeyed, ready) != (last.obeyed, last.ready) or now >= self.wake_at:
+            self._asked, self.wake_at = False, now + longest_silence
             self._send(now, last._replace(obeyed=obeyed, ready=ready, status=status, t=t))
-        else:
-            self.wake_at = due
 
     def _take_receipt(self, receipt: Receipt) -> None:
         while self._kept and self._kept[0][0] <= receipt.batch:

@@ -17,7 +17,7 @@ import zmq
 
 from stableband_agent.errors import SetupError
 from stableband_agent.links import LinkPlan, Links
-from stableband_agent.messages import Address, Message, Register, State
+from stableband_agent.messages import CONTROLLER, NEVER, Address, Message, Register, State
 from stableband_agent.net.complaints import Complaints
 from stableband_agent.net.handshakes import WatchedSockets
 from stableband_agent.net.observer import Observer
@@ -26,7 +26,7 @@ from stableband_agent.net.own_trace import OwnTrace
 from stableband_agent.net.resets import MonitoredSockets
 from stableband_agent.net.sockets import Socket, waiting_frames
 from stableband_agent.net.wire import BadFrame, Envelope, pack
-from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Machine
+from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Machine, Status
 from stableband_agent.station import Event, Station, Transmission
 
 M = TypeVar("M", bound=Machine)
@@ -35,6 +35,8 @@ _READABLE = int(zmq.POLLIN)
 _BATCH = 200
 _LONGEST_POLL = 3600.0
 _READY_POLL = 0.05
+_ADRIFT = Status("unable to find the controller", (CONTROLLER,), {}, {CONTROLLER: (NEVER, NEVER)})
+"""The status of a cell that has no machine yet."""
 UNANSWERED = 5.0
 """How long a controller or a harness may leave a new process unanswered before its operator is told."""
 
@@ -218,7 +220,9 @@ class Runner(ABC, Generic[M]):
             self._await_the_harness(time.monotonic())
         machine = self.machine or self._boot()
         if machine is None:
-            self.idle(time.monotonic())
+            self.idle(now := time.monotonic())
+            if observer and self._orders:
+                observer.report(now, self._clock(), self._orders.number, False, _ADRIFT, self._orders)
             return
         if not self._started and time.monotonic() >= self._origin:
             self._started = True
@@ -280,13 +284,15 @@ class Runner(ABC, Generic[M]):
         return machine
 
     def _take_orders(self, orders: Orders) -> None:
+        now = time.monotonic()
+        if orders.start:  # orders may have been held up by an outage, so those that came quickest set the clock
+            origin = orders.start.monotonic if self.attachment.journal else now - orders.start.elapsed
+            self._origin = min(self._origin, origin)
         if self._orders and orders.number <= self._orders.number:
             return
-        now, self._orders = time.monotonic(), orders
+        self._orders = orders
         self.stops, self._overdue_at = self.stops or int(orders.stop), NO_TIME
         self.complaints.mended("orders", "The harness has answered")
-        if orders.start and self._origin == NO_TIME:
-            self._origin = orders.start.monotonic if self.attachment.journal else now - orders.start.elapsed
         if self.machine:
             self._station.links = Links(orders.links)
             self.obey(now, out := Effects(), self.machine, orders)
