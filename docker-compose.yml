@@ -2,8 +2,8 @@
 # To run it: docker compose up --build --exit-code-from harness
 x-cell: &cell
   image: ${STABLEBAND_IMAGES:-stableband}-agent
-  entrypoint: [python3, -m, stableband_agent, --controller, 'controller:7600', --bind, 0.0.0.0, --harness, 'ipc:///watch/harness',
-    --journal, /watch/journal, --keys, /keys/cell/cell.key]
+  entrypoint: ['python3', '-m', 'stableband_agent', '--controller', 'controller:7600', '--bind', '0.0.0.0', '--harness',
+    'ipc:///watch/harness', '--journal', '/watch/journal', '--keys', '/keys/cell/cell.key']
   cap_drop: [ALL]
   dns: [127.0.0.1]
   read_only: true
@@ -16,26 +16,26 @@ services:
       context: .
       dockerfile: agents/Dockerfile
       args: {BASE: '${STABLEBAND_BASE:-python:3.12-slim}'}
-    command: ['{"id": "library", "options": [["1", 54.0], ["11", 40.0], ["6", 31.0]]}']
+    command: ['{"id": "library"}']
   cell-hall:
     <<: *cell
-    command: ['{"id": "hall", "options": [["1", 48.0], ["6", 44.0], ["11", 12.0]]}']
+    command: ['{"id": "hall"}']
   cell-cafe:
     <<: *cell
-    command: ['{"id": "cafe", "options": [["6", 39.0], ["1", 36.0], ["11", 27.0]]}']
+    command: ['{"id": "cafe"}']
   cell-lab:
     <<: *cell
-    command: ['{"id": "lab", "options": [["6", 51.0], ["11", 33.0], ["1", 22.0]]}']
+    command: ['{"id": "lab"}']
   cell-gym:
     <<: *cell
-    command: ['{"id": "gym", "options": [["6", 42.0], ["1", 30.0], ["11", 18.0]]}']
+    command: ['{"id": "gym"}']
   cell-dorm:
     <<: *cell
-    command: ['{"id": "dorm", "options": [["1", 45.0], ["11", 37.0], ["6", 20.0]]}']
+    command: ['{"id": "dorm"}']
   controller:
     image: ${STABLEBAND_IMAGES:-stableband}-controller
-    entrypoint: [python3, -m, stableband_controller, --bind, '0.0.0.0:7600', --harness, 'ipc:///watch/harness', --journal,
-      /watch/journal, --keys, /keys/controller/controller.key]
+    entrypoint: ['python3', '-m', 'stableband_controller', '--bind', '0.0.0.0:7600', '--harness', 'ipc:///watch/harness',
+      '--journal', '/watch/journal', '--keys', '/keys/controller/controller.key']
     cap_drop: [ALL]
     dns: [127.0.0.1]
     read_only: true
@@ -47,23 +47,26 @@ services:
       args: {BASE: '${STABLEBAND_BASE:-python:3.12-slim}'}
   harness:
     image: ${STABLEBAND_IMAGES:-stableband}-controller
-    entrypoint: [python3, -m, stableband_harness.cli.container_entry, harness, --bind, 'ipc:///watch/harness', --journal,
-      /watch/journal, --keys, /keys/harness/harness.key]
+    entrypoint: ['python3', '-m', 'stableband_harness.deploy.entry', 'harness', '--bind', 'ipc:///watch/harness', '--journal',
+      '/watch/journal', '--keys', '/keys/harness/harness.key', '--console-bind', '0.0.0.0']
     cap_drop: [ALL]
     dns: [127.0.0.1]
     read_only: true
     pull_policy: never
     volumes: ['./deploy:/deploy:ro', './runs:/runs', 'watch:/watch', 'cell-key:/keys/cell', 'controller-key:/keys/controller',
       'harness-key:/keys/harness']
-    command: [/deploy/problem.json]
-    environment: {STABLEBAND_WATCH: '${STABLEBAND_WATCH:-0}'}
+    command: ['/deploy/problem.json']
+    environment: {STABLEBAND_WATCH: '${STABLEBAND_WATCH:-0}', STABLEBAND_PORT: '${STABLEBAND_PORT:-7680}'}
     working_dir: /
     stop_grace_period: 60s
+    extends: {file: deploy/console.yml, service: 'watch-${STABLEBAND_WATCH:-0}'}
+    networks: [console]
     user: '0'
     cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]
     depends_on: [cell-library, cell-hall, cell-cafe, cell-lab, cell-gym, cell-dorm, controller]
 networks:
   default: {internal: true}
+  console: {}
 volumes:
   watch: {}
   cell-key: {}

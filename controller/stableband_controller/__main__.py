@@ -3,16 +3,17 @@
 import argparse
 import sys
 
+from stableband_agent.messages import CONTROLLER
 from stableband_agent.net.service import attach, serve
 from stableband_controller.runner import ControllerRunner
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m stableband_controller", description=__doc__)
-    _, attachment = attach(parser)
+    given, attachment = attach(parser)
     if not attachment.harness:
         parser.error("--harness is needed; to run without one, use `stableband controller`")
-    return serve(lambda: ControllerRunner(None, attachment))
+    return serve(given, [CONTROLLER], lambda _: ControllerRunner(None, attachment))
 
 
 if __name__ == "__main__":

@@ -2,11 +2,13 @@
 
 import json
 import os
+import shutil
+import socket
 
 from containers.projects import ON_THE_ENGINE, Project
 from containers.test_project_files import odd_network, written
-from networks import PAIR, answer_without, until
-from support import ROOT
+from networks import PAIR, answer_without, event, until
+from support import CASES, ROOT
 
 import stableband as library
 
@@ -42,34 +44,55 @@ def test_the_images_are_not_root_and_the_agents_is_lean(engine, example):
     assert said == [b"10001 False\n", b"10001 True\n"]
 
 
-def test_a_watched_network_repairs_what_is_done_to_a_cell_by_name(example):
-    with Project(example) as project:
+def test_the_problem_file_is_the_one_source_of_truth(example, tmp_path):
+    written(tmp_path, PAIR)
+    problem = tmp_path / "project" / "deploy" / "problem.json"
+    with Project(tmp_path / "project") as project, socket.create_server(("127.0.0.1", 0)) as taken:
+        problem.write_text(json.dumps(PAIR | {"cells": [PAIR["cells"][0], {"id": "b", "utility": {"1": 10}}]}))
+        project.compose("up", STABLEBAND_PORT=str(taken.getsockname()[1]))  # it returns only if every container ends
+        assert (project.run.result["status"], project.run.result["assignment"]) == ("stable", {"a": "6", "b": "1"})
+        problem.write_text(json.dumps(PAIR | {"cells": [*PAIR["cells"], {"id": "c", "utility": {"1": 1}}]}))
+        said = project.up(status=3)
+    assert "no container is running for cells 'c'" in said and "write the Compose file again" in said
 
-        def settles_on(answer):
-            def settled():
-                events, on_air = project.run.events("on_air", "off_air", "down", "settled", "fault"), {}
-                for each in events:
-                    on_air[each["node"]] = each["channel"] if each["event"] == "on_air" else None
-                return events and events[-1]["event"] == "settled" and answer.items() <= on_air.items()
 
-            until(settled)
-
-        served = {cell: channel for cell, channel in answer_without(CAMPUS).items() if channel}
-        project.compose("up", "--detach", STABLEBAND_WATCH="1")
-        settles_on(served)
-        project.compose("kill", "cell-lab")
-        settles_on(answer_without(CAMPUS, "lab"))
-        project.compose("restart", "cell-lab")
-        settles_on(served)
-        project.compose("pause", "cell-library")
-        until(lambda: project.run.events("suspect", peer="library"))
-        project.compose("unpause", "cell-library")
-        settles_on(served)
-        assert "cell 'lab' is down" in project.compose("logs", "harness")
-        project.compose("stop")
+def test_a_scenario_can_use_every_verb_on_processes(example, tmp_path):
+    verbs = [
+        ("kill", "a"),
+        ("restart", "a"),
+        ("leave", "b"),
+        ("join", "b"),
+        ("kill-controller",),
+        ("restart-controller",),
+    ]
+    scenario = [event(0.1, "pause", "b"), event(1, "resume", "b"), *(event("settled", *verb) for verb in verbs)]
+    scenario.append(event("settled", "join", "c", neighbours=["a"], utility={"1": 99}))
+    written(tmp_path, PAIR, scenario=scenario)
+    with Project(tmp_path / "project") as project:
+        project.up()
     result = project.run.result
-    assert (result["assignment"], result["safety_violations"]) == (answer_without(CAMPUS), 0)
-    assert [each["do"] for each in result["events"]] == ["kill", "restart", "pause", "resume"]
+    assert [each["do"] for each in result["events"]] == [each["do"] for each in scenario]
+    assert result["assignment"] == {"a": "6", "b": "1", "c": "1"}
+    assert [each["node"] for each in project.run.events("down")] == ["a", "b", None]
+
+
+def test_a_run_that_is_stopped_in_the_middle_of_its_scenario_says_so(example, tmp_path):
+    written(tmp_path, PAIR, scenario=[event(600, "kill", "a")])
+    with Project(tmp_path / "project") as project:
+        project.compose("up", "--detach")
+        until(lambda: project.run.events("settled"))
+        project.compose("stop")
+    assert [project.run.result[field] for field in ("status", "unplayed", "served")] == ["stopped", 1, 2]
+
+
+def test_a_compose_file_of_the_first_release_runs_on_todays_images(example, tmp_path):
+    shutil.copytree(example / "deploy", tmp_path / "deploy")
+    shutil.copy(CASES / "first-release-compose.yml", tmp_path / "docker-compose.yml")
+    for name in ("agents", "controller"):
+        (tmp_path / name).mkdir()
+    with Project(tmp_path, "v1") as project:
+        project.up("--no-build")
+    assert project.run.result["assignment"] == answer_without(CAMPUS)
 
 
 def test_rpr_with_odd_ids_shared_containers_and_loss(example, tmp_path):

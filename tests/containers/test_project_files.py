@@ -1,5 +1,6 @@
 """What `stableband compose` writes. No engine is needed."""
 
+import ipaddress
 import json
 import re
 from itertools import pairwise
@@ -25,7 +26,13 @@ def written(folder, document, *flags, scenario=()):
 
 def test_the_root_files_are_the_commands_output(tmp_path):
     stableband("compose", ROOT / "deploy" / "problem.json", "-o", tmp_path)
-    for name in ("docker-compose.yml", ".dockerignore", "agents/Dockerfile", "controller/Dockerfile"):
+    for name in (
+        "docker-compose.yml",
+        ".dockerignore",
+        "agents/Dockerfile",
+        "controller/Dockerfile",
+        "deploy/console.yml",
+    ):
         assert (tmp_path / name).read_text() == (ROOT / name).read_text(), (
             "run: stableband compose deploy/problem.json -o ."
         )
@@ -40,8 +47,33 @@ def test_any_id_passes_through_compose_unchanged_on_a_closed_network(tmp_path, f
     assert all(re.fullmatch("[a-z0-9-]+", name) for name in cells)
     assert config["networks"]["default"]["internal"]
     for service in config["services"].values():
-        assert "ports" not in service
+        assert not service.get("ports")
         assert ("--keys" in service["entrypoint"]) != (flags == ["--insecure"])
+
+
+@pytest.mark.parametrize("generation", ["v1", "v2"])
+def test_only_a_watched_harness_publishes_a_port_and_every_word_stays_text(tmp_path, generation):
+    written(tmp_path, PAIR, "--loss", 0.00001)
+    project = Project(tmp_path / "project", generation)
+
+    def ports(**variables):
+        services = yaml.safe_load(project.compose("config", **variables))["services"]
+        assert services["harness"]["command"][-2:] == ["--loss", "1e-05"]
+        return {
+            name: port if generation == "v1" else "{host_ip}:{published}:{target}/{protocol}".format(**port)
+            for name, service in services.items()
+            for port in service.get("ports", ())
+        }
+
+    assert ports() == ports(STABLEBAND_WATCH="no") == {}
+    assert ports(STABLEBAND_WATCH="1") == {"harness": "127.0.0.1:7680:7680/tcp"}
+    assert ports(STABLEBAND_WATCH="True", STABLEBAND_PORT="9000") == {"harness": "127.0.0.1:9000:9000/tcp"}
+
+
+def test_a_large_swarm_has_addresses_for_all(tmp_path):
+    written(tmp_path, geometric(498), "--swarm")
+    network = yaml.safe_load(Project(tmp_path / "project").compose("config"))["networks"]["default"]
+    assert ipaddress.ip_network(network["ipam"]["config"][0]["subnet"]).num_addresses > 1000
 
 
 def test_a_stack_has_no_host_mount_and_keys_of_its_own(tmp_path):
@@ -65,7 +97,12 @@ def test_a_users_own_compose_file_is_not_replaced(tmp_path):
     assert (tmp_path / "docker-compose.yml").read_text() == "mine"
 
 
-def test_an_event_that_needs_the_engine_is_pointed_to_run(tmp_path):
-    done = stableband("compose", *saved(tmp_path, PAIR, [event(1, "kill", "a")]), "-o", tmp_path / "out", status=2)
-    assert "--on docker" in done.stderr
+def test_a_cell_that_a_scenario_brings_in_has_a_service(tmp_path):
+    scenario = [event(1, "kill", "a"), event(2, "join", "c", neighbours=["b"], utility={"1": 1})]
+    assert "cell-c" in written(tmp_path, PAIR, scenario=scenario)["services"]
+
+
+def test_a_swarm_refuses_an_event_that_needs_a_supervisor(tmp_path):
+    files = saved(tmp_path, PAIR, [event(1, "kill", "a")])
+    assert "cannot kill" in stableband("compose", *files, "--swarm", "-o", tmp_path / "out", status=2).stderr
     assert not (tmp_path / "out").exists()

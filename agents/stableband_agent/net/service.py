@@ -10,6 +10,7 @@ from typing import Any
 
 from stableband_agent.errors import CannotListen, SetupError
 from stableband_agent.net.runner import Attachment, Runner
+from stableband_agent.net.supervisor import SOCKET, Supervisor
 
 _KEYS_PATIENCE, _LOOK_AGAIN = 120.0, 0.1
 
@@ -21,6 +22,7 @@ def attach(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, Attachm
     for name in names:
         parser.add_argument(f"--{name}", default=Attachment._field_defaults[name])
     parser.add_argument("--insecure", action="store_true")
+    parser.add_argument("--alone", action="store_true", help="the harness signals the container through the engine")
     given = parser.parse_args()
     deadline = time.monotonic() + _KEYS_PATIENCE
     while given.keys and not Path(given.keys).exists() and time.monotonic() < deadline:
@@ -28,11 +30,16 @@ def attach(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, Attachm
     return given, Attachment(**{name: getattr(given, name) for name in Attachment._fields})
 
 
-def serve(make_runner: Callable[[], Runner[Any]]) -> int:
-    """Run until told to stop. Returns the exit status."""
-    try:
-        make_runner().run()
-    except (SetupError, CannotListen) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, SetupError) else 3
-    return 0
+def serve(given: argparse.Namespace, names: list[str], make_runner: Callable[[str], Runner[Any]]) -> int:
+    """Run a process for each name, until told to stop. Returns the exit status."""
+
+    def be(name: str) -> int:
+        try:
+            make_runner(name).run()
+        except (SetupError, CannotListen) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, SetupError) else 3
+        return 0
+
+    harness = str(Path(given.journal).with_name(SOCKET)) if given.journal and not given.alone else None
+    return Supervisor(names, be, harness).run() if harness or len(names) > 1 else be(names[0])

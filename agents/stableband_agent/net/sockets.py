@@ -161,15 +161,6 @@ def try_send(socket: Socket, frame: bytes, route: bytes | None = None) -> bool:
     return True
 
 
-def knock(router: Socket, route: bytes, frame: bytes) -> bool:
-    """Send a frame. False only if the peer's connection is gone; a full queue shows that it is still there."""
-    try:
-        router.send_multipart([route, frame], _NO_WAIT)
-    except zmq.ZMQError as error:
-        return error.errno != zmq.EHOSTUNREACH
-    return True
-
-
 def waiting_frames(socket: Socket, most: int) -> list[list[bytes]]:
     """At most so many messages, so that a flood on one socket cannot keep a process from its other work."""
     messages: list[list[bytes]] = []

@@ -40,9 +40,10 @@ _BROKEN_PIPE = 141
 
 def _version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from importlib.metadata import distributions
 
-        print(f"stableband {version('stableband')}")
+        installed = (each.version for each in distributions(name="stableband"))
+        print(f"stableband {next(installed, 'from its sources, as in an image')}")
         raise typer.Exit
 
 

@@ -24,6 +24,7 @@ def harness(
     as_json: Json = False,
     verdict: VerdictOptions,
     journal: Annotated[str | None, typer.Option(hidden=True)] = None,
+    tell_options: Annotated[bool, typer.Option(hidden=True)] = False,
     sockets: SocketOptions,
     protocol_options: ProtocolOptions,
     faults: FaultOptions,
@@ -46,10 +47,10 @@ def harness(
         prepare(read_input(path, inputs, settings.seed), settings, "attached"),
         files_read(path, faults, inputs),
     )
-    with listening(sockets.attachment(journal=journal)) as (stage, endpoint):
+    with listening(sockets.attachment(journal=journal), watch, tell_options) as (stage, endpoint):
         note(f"The harness listens on {endpoint}")
         try:
-            run_and_report(setup, stage, out, as_json, console if watch else None, files)
+            run_and_report(setup, stage, out, as_json, console if watch else None, files, in_service=True)
         finally:
             # Compose stops everything once the first container has ended, and must still get our exit status.
             signal.signal(signal.SIGTERM, signal.SIG_IGN)

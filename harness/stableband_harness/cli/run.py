@@ -2,8 +2,10 @@
 
 import gc
 import json
+import signal
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -117,8 +119,10 @@ def run_and_report(
     as_json: bool,
     console: ConsoleOptions | None,
     inputs: Iterable[Path | None] = (),
+    in_service: bool = False,
 ) -> None:
-    """With a `console`, the network stays up until it is stopped."""
+    """With a `console`, the network stays up until it is stopped. SIGTERM is the usual way to stop a service, so
+    `in_service` it too completes the folder."""
     from stableband_harness.network.folder import new_run_folder
     from stableband_harness.network.prepared import PreparedNetwork
 
@@ -131,7 +135,13 @@ def run_and_report(
         else:
             with progress() as show, _keeping_all() if setup.on == "sim" else nullcontext():
                 network = PreparedNetwork(setup, stage=stage, out=out or new_run_folder(), inputs=files, progress=show)
+                if in_service:
+                    signal.signal(signal.SIGTERM, lambda *_: setattr(network.loop, "cut_short", True))
                 result = network.play()
+            if result["status"] == "stopped" and network.loop.cut_short:
+                with suppress(typer.Exit):
+                    conclude(result, as_json)
+                sys.exit(128 + signal.SIGTERM)
     conclude(result, as_json)
 
 

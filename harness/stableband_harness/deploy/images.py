@@ -11,6 +11,8 @@ from stableband_harness.plugins.plugin import Plugin
 DEFAULT_BASE = "python:3.12-slim"
 USER = 10001
 _PROTOCOL, _PROTOCOL_IN_IMAGE = "deploy/protocol", "/app/protocol"
+ENTRY = "stableband_harness.deploy.entry"
+"""Compose files of every release name this module."""
 
 _PLACES = {
     "stableband": "stableband",
@@ -19,8 +21,19 @@ _PLACES = {
     "stableband_harness": "harness/stableband_harness",
 }
 _WIRE = ("msgpack>=1.0.8", "pyzmq>=26.0")
-_SOLVERS = ("networkx>=3.4", "numpy>=2.0", "ortools>=9.12", "scipy>=1.13")
-_HARNESS = ("rich>=13.7", "tomli-w>=1.0", "typer>=0.19")
+_SOLVERS = ("networkx>=3.4", "numpy>=2.0", "scipy>=1.13")
+_HARNESS = ("charset-normalizer>=3.3", "rich>=13.7", "starlette>=0.40", "tomli-w>=1.0", "typer>=0.19", "uvicorn>=0.30")
+_OR_TOOLS = """\
+# OR-Tools has no wheel for some platforms. Only the searches that need it are then refused.
+ARG OPTIONAL="ortools>=9.12"
+RUN python3 -m pip install --quiet --no-cache-dir --no-compile --only-binary :all: $OPTIONAL \\
+ && python3 -c "import ortools.sat.python.cp_model" || echo "Building without OR-Tools"
+"""
+_COMMAND = f"""\
+# For `docker compose exec harness stableband ...`.
+RUN printf '#!/bin/sh\\nexec python3 -m {ENTRY} "$@"\\n' > /usr/local/bin/stableband \\
+ && chmod 755 /usr/local/bin/stableband
+"""
 
 
 class Image(NamedTuple):
@@ -30,6 +43,7 @@ class Image(NamedTuple):
     requirements: tuple[str, ...]
     imports: str
     packages: tuple[str, ...]
+    steps: str = ""
 
     def text(self, with_protocol: bool = False) -> str:
         copies = "\n".join(f"COPY {_PLACES[package]} /app/{package}" for package in self.packages)
@@ -40,11 +54,11 @@ class Image(NamedTuple):
 ARG BASE={DEFAULT_BASE}
 FROM $BASE
 ARG PACKAGES="{" ".join(self.requirements)}"
+ARG PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore
 # Importing compiles just the modules in use, in a fraction of the time that compiling them all would take.
-RUN export PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore \\
- && python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \\
+RUN python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \\
  && python3 -c "import {self.imports}"
-{copies}
+{self.steps}{copies}
 RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o {USER} /runs
 ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
 USER {USER}:{USER}
@@ -60,8 +74,9 @@ CONTROLLER = Image(
     "controller/Dockerfile",
     "The controller with the solvers. The harness runs from it too.",
     (*_WIRE, *_SOLVERS, *_HARNESS),
-    "msgpack, zmq.auth.thread, networkx, ortools.sat.python.cp_model, scipy.sparse.csgraph, scipy.spatial, typer",
+    "msgpack, zmq.auth.thread, networkx, scipy.sparse.csgraph, scipy.spatial, starlette.applications, typer, uvicorn",
     tuple(_PLACES),
+    _OR_TOOLS + _COMMAND,
 )
 
 

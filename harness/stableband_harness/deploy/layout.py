@@ -6,9 +6,9 @@ import unicodedata
 from typing import Any, NamedTuple
 
 from stableband.errors import InputError
-from stableband_harness.model.world import World
+from stableband_harness.deploy.images import ENTRY
 
-CONTROLLER_PORT, HARNESS_PORT = 7600, 7601
+CONTROLLER_PORT, HARNESS_PORT, CONSOLE_PORT = 7600, 7601, 7680
 INPUTS = "/deploy"
 WATCH = "/watch"
 """The folder through which the harness observes on one machine. Cutting a container's network leaves it open."""
@@ -26,7 +26,7 @@ def check_in_band(do: str) -> None:
     if do not in _IN_BAND:
         raise InputError(
             f"this harness does not own the processes, so it cannot {do}; it can do {', '.join(_IN_BAND)}. "
-            "`stableband run --on docker` does the rest"
+            "Compose and `stableband run` do the rest"
         )
 
 
@@ -46,8 +46,17 @@ class Layout(NamedTuple):
         return ["python3", "-m", "stableband_controller", *flags]
 
     def harness_entry(self) -> list[str]:
-        module = "stableband_harness" if self.swarm else "stableband_harness.cli.container_entry"
-        return ["python3", "-m", module, "harness", "--bind", *self._harness("0.0.0.0"), *self._security("harness")]
+        own = ["--tell-options"] if self.swarm else ["--console-bind", "0.0.0.0"]
+        return [
+            "python3",
+            "-m",
+            ENTRY,
+            "harness",
+            "--bind",
+            *self._harness("0.0.0.0"),
+            *self._security("harness"),
+            *own,
+        ]
 
     def _reporting(self, role: str) -> list[str]:
         return ["--harness", *self._harness("harness"), *self._security(role)]
@@ -61,10 +70,9 @@ class Layout(NamedTuple):
         return ["--insecure"] if self.insecure else ["--keys", self.key_file(role)]
 
 
-def cell_argument(world: World, cell: str) -> str:
-    """All that a cell is told. It is ASCII, and has nothing that Compose or a swarm's templates would expand."""
-    text = json.dumps({"id": cell, "options": world.options(cell)})
-    return text.replace("$", "\\u0024").replace("{{", "\\u007b\\u007b")
+def cell_argument(cell: str) -> str:
+    """It is ASCII, and has nothing that Compose or a swarm's templates would expand."""
+    return json.dumps({"id": cell}).replace("$", "\\u0024").replace("{{", "\\u007b\\u007b")
 
 
 def service_names(cells: list[str]) -> list[str]:

@@ -14,6 +14,7 @@ from stableband_harness.deploy import images
 from stableband_harness.deploy.keyring import write_keyring
 from stableband_harness.deploy.layout import (
     CONFINEMENT,
+    CONSOLE_PORT,
     INPUTS,
     WATCH,
     Layout,
@@ -21,10 +22,10 @@ from stableband_harness.deploy.layout import (
     check_in_band,
     service_names,
 )
+from stableband_harness.model.applying import world_after
 from stableband_harness.model.preparation import MAX_CONTAINERS, Setup
 from stableband_harness.model.scenario import ScenarioFile, scenario_text
 from stableband_harness.model.settings import as_flags
-from stableband_harness.model.world import World
 
 COMPOSE_FILE = "docker-compose.yml"
 Table = dict[str, Any]
@@ -32,6 +33,11 @@ Table = dict[str, Any]
 _MARK = "# Written by `stableband compose`."
 _WRITTEN = (COMPOSE_FILE, ".dockerignore", "deploy", "agents", "controller", "harness", "stableband")
 _LARGEST_CONFIG = 500 * 1024
+_CONSOLE_FILE = "deploy/console.yml"
+_PORT = f"${{STABLEBAND_PORT:-{CONSOLE_PORT}}}"
+_YES, _NO = "1 true t yes y on", "0 false f no n off"
+_SMALL_SWARM = 200
+"""An overlay network has 256 addresses unless it is given a subnet, and each node takes one too."""
 _MERGE = object()
 
 
@@ -43,7 +49,7 @@ def start_command(swarm: bool) -> str:
 
 def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int) -> int:
     """Returns the number of containers."""
-    for event in setup.settings.scenario:
+    for event in setup.settings.scenario if layout.swarm else ():
         with located(event.place):
             check_in_band(event.do)
     files = {"problem.json": problem_text(setup.problem)}
@@ -61,6 +67,8 @@ def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int
         raise InputError(f"{folder}: cannot write the project there: {error.strerror or error}") from None
     for name, text in files.items():
         write_text(folder / "deploy" / name, text)
+    if not layout.swarm:
+        write_text(folder / _CONSOLE_FILE, _console_text())
     if layout.swarm and not layout.insecure:
         write_keyring(folder / "keys")
     return len(document["services"])
@@ -75,7 +83,7 @@ def _check_ours(folder: Path) -> None:
 
 
 def _document(setup: Setup, layout: Layout, per_container: int, files: list[str]) -> Table:
-    world, cells = World(setup.problem), list(setup.problem.cells)
+    cells = list(world_after(setup.problem, setup.settings.scenario).neighbours)  # those that join later too
     groups = [cells[start : start + per_container] for start in range(0, len(cells), per_container)]
     if len(groups) > MAX_CONTAINERS:
         raise InputError(f"{len(groups):,} containers is past the limit of {MAX_CONTAINERS}; use --cells-per-container")
@@ -87,7 +95,7 @@ def _document(setup: Setup, layout: Layout, per_container: int, files: list[str]
     for name, group in zip(names, groups, strict=True):
         # One service builds each image. Compose fails when several build the same one at once.
         build = {} if services else _build(images.AGENT)
-        services[name] = {_MERGE: cell, **build, "command": [cell_argument(world, each) for each in group]}
+        services[name] = {_MERGE: cell, **build, "command": [cell_argument(each) for each in group]}
     controller = _service(layout, "controller", images.CONTROLLER, layout.controller_entry())
     services["controller"] = controller | _build(images.CONTROLLER)
     services["harness"] = _harness(setup, layout, files, list(services))
@@ -95,12 +103,14 @@ def _document(setup: Setup, layout: Layout, per_container: int, files: list[str]
     roles = () if layout.insecure else ROLES
     if not layout.swarm:
         volumes: Table = {name: {} for name in ("watch", *(f"{role}-key" for role in roles))}
-        return top | {"networks": {"default": {"internal": True}}, "volumes": volumes}
+        return top | {"networks": {"default": {"internal": True}, "console": {}}, "volumes": volumes}
+    subnet = {"ipam": {"config": [{"subnet": "${STABLEBAND_SUBNET:-10.213.0.0/20}"}]}}
+    overlay = {"driver": "overlay", "internal": True, **(subnet if len(services) > _SMALL_SWARM else {})}
     return (
         {"version": "3.8"}
         | top
         | {
-            "networks": {"default": {"driver": "overlay", "internal": True}},
+            "networks": {"default": overlay},
             "volumes": {"runs": {}},
             "configs": {name: {"file": f"./deploy/{name}"} for name in files},
             "secrets": {f"{role}-key": {"file": f"./keys/{role}.key"} for role in roles},
@@ -137,9 +147,10 @@ def _harness(setup: Setup, layout: Layout, files: list[str], others: list[str]) 
     flags = as_flags(setup.settings)
     if setup.settings.plugin:
         flags = [*images.protocol_flags(setup.settings.plugin), *as_flags(replace(setup.settings, protocol="acked"))]
+    watch = {"STABLEBAND_WATCH": "${STABLEBAND_WATCH:-0}"}
     service = _service(layout, "harness", images.CONTROLLER, layout.harness_entry()) | {
         "command": [f"{INPUTS}/problem.json", *_as_words(flags), *scenario],
-        "environment": {"STABLEBAND_WATCH": "${STABLEBAND_WATCH:-0}"},
+        "environment": watch if layout.swarm else watch | {"STABLEBAND_PORT": _PORT},
         "working_dir": "/",
         "stop_grace_period": "60s",
     }
@@ -148,6 +159,8 @@ def _harness(setup: Setup, layout: Layout, files: list[str], others: list[str]) 
         return service | {"configs": configs, "volumes": ["runs:/runs"]}
     keys = [] if layout.insecure else [f"{role}-key:/keys/{role}" for role in ROLES]
     return service | {
+        "extends": {"file": _CONSOLE_FILE, "service": "watch-${STABLEBAND_WATCH:-0}"},
+        "networks": ["console"],  # an internal network cannot publish a port, and the cells report through /watch
         "user": "0",  # only until it has become the user: see entry.py
         "cap_add": ["CHOWN", "DAC_OVERRIDE", "SETGID", "SETUID"],
         "volumes": [f"./deploy:{INPUTS}:ro", "./runs:/runs", f"watch:{WATCH}", *keys],
@@ -155,8 +168,30 @@ def _harness(setup: Setup, layout: Layout, files: list[str], others: list[str]) 
     }
 
 
+def _console_text() -> str:
+    """Compose 1.29 has no conditions, but it can choose by a variable which service the harness extends."""
+    lines = [
+        _MARK,
+        "# The harness extends one of these, so that the console's port is published only under STABLEBAND_WATCH.",
+        f"x-watched: &watched {{ports: ['127.0.0.1:{_PORT}:{_PORT}']}}",
+        "services:",
+    ]
+    for words, body in ((_YES, "*watched"), (_NO, "{ports: []}")):
+        spellings = dict.fromkeys(each for word in words.split() for each in (word, word.title(), word.upper()))
+        lines += [f"  watch-{word}: {body}" for word in spellings]
+    return "\n".join(lines) + "\n"
+
+
 class _Dumper(yaml.SafeDumper):
     """Writes what all cells share once, and merges it into each."""
+
+    def represent_mapping(self, tag: str, mapping: Any, flow_style: bool | None = None) -> yaml.MappingNode:
+        """Every word of a command is quoted: Compose reads some as numbers that PyYAML takes for text, like 1e-05."""
+        node = super().represent_mapping(tag, mapping, flow_style)
+        for key, value in node.value:
+            for word in value.value if key.value in ("entrypoint", "command") else ():
+                word.style = "'"
+        return node
 
     def ignore_aliases(self, data: Any) -> bool:
         return not (isinstance(data, dict) and "entrypoint" in data)

@@ -8,7 +8,7 @@ from stableband_agent.links import Cut, LinkFaults, LinkRule
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.fitting import fitted
 from stableband_harness.model.scenario import Scenario
-from stableband_harness.model.verbs import LINK_ACTIONS, ScenarioEvent
+from stableband_harness.model.verbs import LINK_ACTIONS, Moment, ScenarioEvent
 from stableband_harness.model.world import World
 
 
@@ -40,12 +40,19 @@ def processes_named(event: ScenarioEvent) -> list[str]:
     return [CONTROLLER] if event.do.endswith("-controller") else event.cells
 
 
+def events_for(do: str, names: list[str], at: Moment) -> list[ScenarioEvent]:
+    """The reverse of `processes_named`. The controller is no member of the network: it stops where a cell leaves."""
+    cells, of_controller = [name for name in names if name != CONTROLLER], "stop" if do == "leave" else do
+    events = [ScenarioEvent(at, do, {"cells": cells})] if cells else []
+    return [*events, ScenarioEvent(at, f"{of_controller}-controller")] if CONTROLLER in names else events
+
+
 def apply(world: World, event: ScenarioEvent) -> None:
     """The event must be `fitted`."""
     do, names = event.do.removesuffix("-controller"), processes_named(event)
     if do not in (*LINK_ACTIONS, "pause", "resume", "reset"):
         world.outdate()
-    if do in ("kill", "leave"):
+    if do in ("kill", "leave", "stop"):
         world.down.update(names)
     elif do in ("restart", "join"):
         world.down.difference_update(names)

@@ -10,7 +10,7 @@ from typing import TextIO
 from stableband.errors import InputError, located
 from stableband.formats.notes import InputWarning
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.applying import apply, processes_named, world_before
+from stableband_harness.model.applying import apply, events_for, processes_named, world_before
 from stableband_harness.model.fitting import check_kinds, fitted
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult, Unsettled
@@ -34,7 +34,7 @@ class Loop:
         self.setup, self._progress = setup, progress
         self.world = world_before(setup.problem, settings.scenario, settings.faults, settings.seed)
         self.recorder = Recorder(setup, self.world, trace)
-        self.surroundings = Surroundings(setup, self.world, self.recorder, progress, self._witness)
+        self.surroundings = Surroundings(setup, self.world, self.recorder, progress, self._witness, self._relay)
         self.pending = deque(settings.scenario)
         self.history: list[ScenarioEvent] = []
         """What has been done, each event with the moment at which a replay must do it."""
@@ -44,6 +44,8 @@ class Loop:
         """Whether the last thing that happened is that `settle` ran out of time."""
         self._unshaken = False
         """The last event cannot have unsettled the network, so there is no need to look at every cell."""
+        self.cut_short = False
+        """Once a signal handler has set this, no more time passes."""
         self._judge = Judge(setup, self.world, self.recorder)
 
     def start(self, stage: Stage) -> None:
@@ -58,7 +60,7 @@ class Loop:
     def run(self, until: Moment, done: Callable[[], object] = lambda: False) -> bool:
         """Go on until `done`, and say whether that came in time."""
         stage, pending = self.stage, self.pending
-        while not done():
+        while not (done() or self.cut_short):
             due = pending[0].at if pending else None
             if pending and (stage.reached(due) if due else self.settled):
                 self._do_planned(pending.popleft())
@@ -104,11 +106,12 @@ class Loop:
 
     def fit(self, event: ScenarioEvent) -> ScenarioEvent:
         """Raises `InputError`, with nothing changed, if the event cannot be done now."""
-        with located(event.place):
-            self.stage.check(event.do)
         if not self.setup.settings.plugin:
             check_kinds(event)
-        return fitted(self.world, event)
+        event = fitted(self.world, event)
+        with located(event.place):
+            self.stage.check(event.do, processes_named(event))
+        return event
 
     def do(self, event: ScenarioEvent) -> None:
         """The event must `fit`."""
@@ -124,7 +127,7 @@ class Loop:
         for name in names:
             if do in ("kill", "restart") and name not in world.down:
                 stage.kill(name)
-            elif do == "leave":
+            elif do in ("leave", "stop"):
                 stage.leave(name)
         apply(world, event)
         if do in ("join", "leave"):
@@ -133,7 +136,7 @@ class Loop:
         if signal := stage.reset if do == "reset" else signals.get(do):
             for name in names:
                 signal(name)
-        elif do == "kill":  # no news in it, but their answers will be from after the death
+        elif do in ("kill", "stop"):  # no news in it, but their answers will be from after the death
             stage.update(peer for name in names for peer in world.neighbours.get(name, world.neighbours))
         elif do in LINK_ACTIONS:
             stage.rewire(_at_the_ends(world, event))
@@ -158,7 +161,8 @@ class Loop:
         waits = [] if self.settled else self._last_waits if finished else self._settling.waits(now)
         unsettled: Unsettled | None = "timeout" if self.timed_out else "stopped" if finished else "settling"
         duration = self.setup.settings.duration
-        if (self.settled and not self.timed_out) or (duration and now >= duration):
+        unplayed = self.cut_short and self.pending
+        if (self.settled and not (self.timed_out or unplayed)) or (duration and now >= duration):
             unsettled = None
         result = self._judge.result(now, unsettled, waits, len(self.pending))
         if self.stage.start_up is not None:
@@ -173,21 +177,26 @@ class Loop:
         else:
             self.do(event)
 
-    def _witness(self, do: str, name: str) -> None:
-        now = Moment(round(self.stage.now.time, 3))
-        event = ScenarioEvent(now, do, {"cells": [name]}) if name else ScenarioEvent(now, f"{do}-controller")
-        self._announce(event)
-        apply(self.world, event)
+    def _witness(self, do: str, names: list[str], at: float) -> None:
+        for event in events_for(do, names, Moment(round(at, 3))):
+            self._announce(event, seen_at=at)
+            apply(self.world, event)
 
-    def _announce(self, event: ScenarioEvent) -> bool:
+    def _relay(self, do: str, names: list[str]) -> None:
+        for event in events_for(do, names, Moment(round(self.stage.now.time, 3))):
+            self.do(event)
+
+    def _announce(self, event: ScenarioEvent, seen_at: float | None = None) -> bool:
         """Returns whether the network had settled. An event that is overdue counts from the one before it."""
-        self._look_back()
+        if seen_at is None:  # otherwise it has happened already, and a look would come too late
+            self._look_back()
         now, was_settled = self.stage.now, self.settled or self._unshaken
         at = self.event_at = max(event.at.time if event.at else now.time, self.event_at)
         just_settled = self.settled and self.settled_at == now.time if self.stage.virtual else event.at is None
         self.history.append(replace(event, at=None if just_settled else Moment(at, now.step)))
         self.settled = self.timed_out = False
-        self.stage.record(harness_event(now.time, "fault", at=at, do=event.do, **event.fields))
+        fault = harness_event(now.time, "fault", at=at, do=event.do, **event.fields)
+        self.stage.record(fault if seen_at is None else fault | {"t": seen_at, "witnessed": True})
         return was_settled
 
     def _unsettle(self) -> None:

@@ -11,7 +11,8 @@ from stableband_harness.network.loop import Loop
 
 def as_scenario(loop: Loop) -> ScenarioFile:
     setup, stage = loop.setup, loop.stage
-    events = tuple(event for event in loop.history if event.do in ACTIONS)
+    history = (replace(each, do="kill-controller") if each.do == "stop-controller" else each for each in loop.history)
+    events = tuple(event for event in history if event.do in ACTIONS)
     settings = replace(setup.settings, scenario=events, timeout=None)
     # Default timers allow for the slowest link of a scenario, but these were set before its events were known.
     if network_rules(setup.problem, settings, setup.planner.algorithm, setup.on, setup.load) != setup.rules:

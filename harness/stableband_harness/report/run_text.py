@@ -11,6 +11,7 @@ from stableband.units import format_duration
 from stableband_harness.model.results import exit_status
 from stableband_harness.model.run_files import REPORT
 from stableband_harness.report.assignment_text import Result, result_lines
+from stableband_harness.tracing.events import UNEXPLAINED
 
 _MOST_SHOWN = 8
 _HEAVY_LOSS = 0.3
@@ -48,11 +49,11 @@ def _waiting(waits: list[dict[str, Any]]) -> list[str]:
 
 
 def _advice(result: Result) -> list[str]:
-    """After a timeout: the flag that is likeliest to help."""
-    if result["status"] != "timeout":
-        return []
-    settings, waited_for = result["settings"], {peer for wait in result["waiting"] for peer in wait["for"]}
+    """The events that never came and, after a timeout, the flag that is likeliest to help."""
     unplayed = [f"  {counted(result['unplayed'], 'event')} never came."] if result.get("unplayed") else []
+    if result["status"] != "timeout":
+        return unplayed
+    settings, waited_for = result["settings"], {peer for wait in result["waiting"] for peer in wait["for"]}
     if any(wait["state"] == "paused" for wait in result["waiting"]):
         advice = "A network cannot settle while a cell is paused: resume or kill it."
     elif settings["on_silence"] == "hold" and waited_for & set(result["down"]):
@@ -108,7 +109,9 @@ def _events(events: list[dict[str, Any]]) -> list[str]:
     lines = []
     for event in events[:_MOST_SHOWN]:
         action = event["do"]
-        if event["channel"] is not None:
+        if action == UNEXPLAINED:
+            action += " change at" if event["cells"] else " change at the controller"
+        elif event["channel"] is not None:
             action += f" channel {event['channel']!r}" + " at" * bool(event["cells"])
         what = f"At {event['at']:g} s, {action} {_cells(event['cells'])}".rstrip()
         lines.append(f"{what}: {'; '.join(_consequences(event, last=event['at'] == events[-1]['at']))}")
@@ -120,6 +123,8 @@ def _consequences(event: dict[str, Any], last: bool) -> Iterator[str]:
     seconds = event["recovery"]
     if seconds is None:
         yield "not settled" if last else "not settled before what came next"
+    elif event["do"] == UNEXPLAINED and event["recovered"]:
+        yield "no known event caused it" + (f"; the last move came {format_duration(seconds)} later" if seconds else "")
     elif event.get("recovered"):
         yield (
             f"recovered in {format_duration(seconds)}"

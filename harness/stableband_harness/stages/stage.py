@@ -18,8 +18,10 @@ class Surroundings(NamedTuple):
     world: World
     recorder: Recorder
     progress: Progress
-    witness: Callable[[str, str], None]
-    """Told of what someone else has done to a process: the action, and its name."""
+    witness: Callable[[str, list[str], float], None]
+    """Told of what someone else has done to processes: the action, their names, and when."""
+    relay: Callable[[str, list[str]], None]
+    """Has the loop do to these processes what someone else has asked for. Only `advance` may call it."""
 
 
 class Stage(Protocol):
@@ -94,8 +96,8 @@ class Stage(Protocol):
     def flush(self) -> None:
         """Return once what has been passed on is in force."""
 
-    def check(self, do: str) -> None:
-        """Raise `InputError` if this stage cannot do this action."""
+    def check(self, do: str, names: Iterable[str] = ()) -> None:
+        """Raise `InputError` if this stage cannot do this action; with `names`, if it cannot do it to them now."""
 
 
 OpenStage = Callable[[Surroundings], AbstractContextManager[Stage]]

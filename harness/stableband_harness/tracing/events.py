@@ -33,6 +33,9 @@ EVENTS: dict[str, tuple[str, ...]] = {
 }
 """Each event, with the fields that readers rely on. Other events and other fields are passed through."""
 
+UNEXPLAINED = "unexplained"
+"""The `do` of a `fault` that the harness knows only by its effects."""
+
 TRAFFIC = ("protocol", "controller", "heartbeats", "dropped")
 """The ways in which messages are counted."""
 

@@ -16,7 +16,7 @@ from stableband_harness.tracing.safety import SafetyCheck
 
 MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
 
-_STIRRING = frozenset({"fault", "claim", "on_air", "off_air", "guest", "tune", "suspect", "trust"})
+STIRRING = frozenset({"fault", "claim", "on_air", "off_air", "guest", "tune", "suspect", "trust"})
 _TRAFFIC_INTERVAL = 0.05
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
@@ -107,7 +107,7 @@ class Recorder:
         self.record(harness_event(t, "end", settled=settled))
 
     def _record_decision(self, event: Event, name: str) -> None:
-        if name in _STIRRING:
+        if name in STIRRING:
             self.stirred_at = event["t"]
             if name == "fault" and event["do"] not in PREFERENCE_ACTIONS:
                 self.rewired_at = event["t"]

@@ -60,7 +60,8 @@ class Recoveries:
         if name == "fault":
             if period.settled or not (period.faults and event["at"] == period.faults[0]["at"]):
                 period.messages_after = messages
-                self._periods.append(_Period(event["t"], [], messages, period.with_cold_start and not period.settled))
+                start = event["at" if event.get("witnessed") else "t"]  # a pause is noticed some time after it began
+                self._periods.append(_Period(start, [], messages, period.with_cold_start and not period.settled))
             self._periods[-1].faults.append(event)
         elif name == "settled":
             period.settled = True

@@ -11,7 +11,7 @@ from stableband.formats.notes import listed
 from stableband.units import format_duration
 from stableband_agent.links import LinkFaults
 from stableband_agent.station import Event
-from stableband_harness.tracing.events import TRAFFIC, owner
+from stableband_harness.tracing.events import TRAFFIC, UNEXPLAINED, owner
 from stableband_harness.tracing.selection import Selection
 
 _NAME_WIDTH = 12
@@ -116,7 +116,9 @@ def _message(event: Event) -> str:
 
 
 def _fault(event: Event) -> str:
-    words = (event["do"], listed(event.get("cells", ())), _other_fields(event, "at", "do", "cells"))
+    if event["do"] == UNEXPLAINED:
+        return f"unexplained change at {listed(event.get('cells', ())) or 'the controller'}"
+    words = (event["do"], listed(event.get("cells", ())), _other_fields(event, "at", "do", "cells", "witnessed"))
     return " ".join(filter(None, words))
 
 

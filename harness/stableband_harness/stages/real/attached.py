@@ -1,12 +1,11 @@
-"""The stage of a network that something else has started: Compose, a swarm, or a person.
+"""The stage of a network that a swarm or a person has started, and that reports over TCP.
 
-The harness cannot end or pause these processes, but others can, so it pings them. On a Unix socket a lost connection
-proves a death, and a silent one a pause. Over TCP neither proves anything: such a process is only "not reporting",
-and the verdict waits for it.
+The harness cannot end or pause these processes. Nor does a lost connection prove anything: such a process is only
+"not reporting", and the verdict waits for it. It keeps its events until the harness has confirmed them.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -19,9 +18,11 @@ from stableband_agent.net.sockets import Socket, Sockets
 from stableband_harness.deploy.layout import check_in_band
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.world import World
+from stableband_harness.stages.real.composed import ComposedStage
 from stableband_harness.stages.real.launcher import Exit
 from stableband_harness.stages.real.real_stage import RealStage, called
 from stableband_harness.stages.stage import OpenStage, Surroundings
+from stableband_harness.tracing.recorder import harness_event
 
 _PING = 0.2
 _LONGEST_OUTAGE = 90.0
@@ -29,26 +30,32 @@ _LONGEST_OUTAGE = 90.0
 
 
 @contextmanager
-def listening(attachment: Attachment) -> Iterator[tuple[OpenStage, str]]:
-    """Yields the stage, and where it listens.
+def listening(attachment: Attachment, watched: bool, tells_options: bool) -> Iterator[tuple[OpenStage, str]]:
+    """Yields the stage, and where it listens. With a journal, it is the stage of a Compose project.
 
     The processes are told to stop only when this ends, and not with the stage: Compose stops every container once the
     first has ended, so the run's folder must be complete by then.
     """
     keys = read_keys(Path(attachment.keys), "harness") if attachment.keys else None
-    stages: list[AttachedStage] = []
+    stages: list[AttachedStage | ComposedStage] = []
     with closing(Sockets(keys, attachment.insecure)) as sockets:
-        socket = sockets.listen(attachment.bind, ("cell", "controller"))
+        socket, interrupted = sockets.listen(attachment.bind, ("cell", "controller")), False
 
-        def open_stage(around: Surroundings) -> closing[AttachedStage]:
-            stages.append(AttachedStage(around, socket, attachment))
+        def open_stage(around: Surroundings) -> closing[RealStage]:
+            if attachment.journal:
+                stages.append(ComposedStage(around, socket, attachment.run, Path(attachment.journal)))
+            else:
+                stages.append(AttachedStage(around, socket, attachment.run, tells_options))
             return closing(stages[-1])
 
         try:
             yield open_stage, socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        except (SystemExit, KeyboardInterrupt):
+            interrupted = True
+            raise
         finally:
             for stage in stages:
-                stage.dismiss()
+                stage.dismiss(stopped=interrupted or (watched and stage.around.recorder.finished))
 
 
 class _Bystander:
@@ -72,43 +79,42 @@ class _Bystander:
 
 
 class AttachedStage(RealStage):
-    def __init__(self, around: Surroundings, socket: Socket, attachment: Attachment) -> None:
-        journal = Path(attachment.journal) if attachment.journal else None
-        super().__init__(around, _Bystander(), socket, attachment.run, journal)
-        self._shares_machine, self._pinged_at = journal is not None, 0.0
+    def __init__(self, around: Surroundings, socket: Socket, run: str, tells_options: bool) -> None:
+        super().__init__(around, _Bystander(), socket, run, None)
+        self.roster.tells_options, self._pinged_at = tells_options, 0.0
 
-    def check(self, do: str) -> None:
+    def check(self, do: str, names: Iterable[str] = ()) -> None:
         check_in_band(do)
 
-    def dismiss(self) -> None:
+    def dismiss(self, stopped: bool) -> None:
+        """However the run has ended, nothing else would stop them."""
         for member in self.roster.members.values():
             member.stop = True
         self.update(self.roster.members)
 
     def turn(self, timeout: float) -> None:
         super().turn(timeout)
+        for name in self.roster.twins:
+            raise CouldNotRun(
+                f"two processes have run as {called(name)} at once, so the harness cannot judge. A swarm does that "
+                "when a node is cut off for longer than `docker swarm update --dispatcher-heartbeat` allows"
+            )
         now = time.monotonic()
         if now < self._pinged_at + _PING:
             return
         stalled, self._pinged_at = now > self._pinged_at + 3 * _PING, now
-        for name, member in list(self.roster.members.items()):
-            connected = self.roster.ping(name)
+        for name, member in self.roster.members.items():
+            self.roster.ping(name)
             if self.roster.origin is None or stalled:  # if this process was held up, the silence may be its own
                 continue
-            silent = now > member.heard_at + max(self.around.setup.rules.heartbeat, 5 * _PING)
-            if not self._shares_machine:
-                member.silent = silent
-                if silent and now < member.heard_at + _LONGEST_OUTAGE:
+            member.silent = now > member.heard_at + max(self.around.setup.rules.heartbeat, 5 * _PING)
+            if member.silent:
+                self.around.recorder.on_stir()  # whatever the verdict was, it may no longer hold
+                if now < member.heard_at + _LONGEST_OUTAGE:
                     self.unheard_at = self.now.time
-            elif not connected:
-                self.crashed(name)
-            elif silent != (name in self.world.paused):
-                self.around.witness("pause" if silent else "resume", name)
 
     def welcome(self, report: Report) -> None:
         if self.roster.origin is not None:
-            was_up = report.name not in self.world.down
-            self.around.witness("restart", report.name)
-            if was_up:
-                self.note_down(report.name)
+            self.around.witness("restart", [report.name], self.now.time)
+            self.record(harness_event(self.now.time, "down", report.name))
         super().welcome(report)

@@ -45,6 +45,7 @@ def open_containers(around: Surroundings, *, keep_images: bool) -> Iterator[Real
         ):
             socket = sockets.listen(f"ipc://{watch / SOCKET}", ("cell", "controller"))
             with closing(RealStage(around, launcher, socket, Attachment().run, watch / JOURNAL)) as stage:
+                stage.roster.tells_options = True
                 yield stage
 
 
@@ -97,7 +98,7 @@ class ContainerLauncher:
                 if container.id == actor["ID"]:
                     killed = status in _ENDED_FROM_OUTSIDE
                     last = "" if killed else container.logs(tail=1).decode(errors="replace").strip()
-                    ended.append(Exit(name, killed, last or f"exit status {status}"))
+                    ended.append(Exit(name, killed, last or f"exit status {status}", politely=status == "0"))
         return ended
 
     def _listen(self, events: Iterator[dict[str, Any]]) -> None:
@@ -111,12 +112,12 @@ class ContainerLauncher:
             role, service, image, entry = "controller", "controller", images.CONTROLLER, layout.controller_entry()
         else:
             role, service, image = "cell", service_names(cells)[cells.index(name)], images.AGENT
-            entry = [*layout.cell_entry(), *self._protocol, cell_argument(world, name)]
+            entry = [*layout.cell_entry(), *self._protocol, cell_argument(name)]
         network = str(self._network.name)
         aliases = [service] if name == CONTROLLER else None
         container: Container = client.containers.create(
             self._built[image],
-            entrypoint=entry,
+            entrypoint=[*entry, "--alone"],
             name=f"{network}-{service}",
             labels=self._engine.labels,
             network=network,

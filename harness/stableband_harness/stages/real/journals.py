@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections import deque
 from collections.abc import Callable
 from heapq import heappop, heappush
 from pathlib import Path
@@ -64,9 +65,11 @@ class SharedJournal(Journal):
         path.write_bytes(b"")
         path.chmod(0o666)  # containers write as another user; the folder keeps everyone else out
         self._file, self._rest = os.open(path, os.O_RDONLY), b""
+        self._unread: deque[Event] = deque()
 
     def add(self, event: Event) -> None:
-        self._read()
+        """It goes before what was written after its time. It may be added while another is being passed on."""
+        self._read(event["t"])
         self._pass_on(event)
 
     def drain(self, now: float, heard_until: Callable[[], float]) -> None:
@@ -78,14 +81,19 @@ class SharedJournal(Journal):
     def close(self) -> None:
         os.close(self._file)
 
-    def _read(self) -> None:
+    def _read(self, until: float = math.inf) -> None:
         # Only as far as the file goes now: a thousand processes can write as fast as this one reads.
         left = os.fstat(self._file).st_size - os.lseek(self._file, 0, os.SEEK_CUR)
-        while left > 0 and (chunk := os.read(self._file, min(left, 1 << 20))):
+        while self._release(until) and left > 0 and (chunk := os.read(self._file, min(left, 1 << 20))):
             left -= len(chunk)
             *lines, self._rest = (self._rest + chunk).split(b"\n")
-            for event in _parse(lines):
-                self._pass_on(event)
+            self._unread += _parse(lines)
+
+    def _release(self, until: float) -> bool:
+        """Says whether that was all."""
+        while self._unread and self._unread[0]["t"] <= until:
+            self._pass_on(self._unread.popleft())
+        return not self._unread
 
 
 class MergedJournal(Journal):

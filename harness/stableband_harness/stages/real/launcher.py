@@ -10,6 +10,8 @@ class Exit(NamedTuple):
     killed: bool
     """From outside, as in a crash; otherwise it failed by itself."""
     cause: str
+    politely: bool = False
+    """It was asked to stop, and did."""
 
 
 class Launcher(Protocol):

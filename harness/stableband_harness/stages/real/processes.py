@@ -99,7 +99,7 @@ class ProcessLauncher:
         with suppress(OSError, IndexError):
             cause = self._logs[name].read_text(encoding="utf-8").splitlines()[-1]
         how = f"signal {-status}" if status < 0 else f"exit status {status}"
-        return Exit(name, status <= 0, cause or how)
+        return Exit(name, status <= 0, cause or how, politely=status == 0)
 
     def _command(self, **command: Any) -> None:
         line = json.dumps(command).encode() + b"\n"

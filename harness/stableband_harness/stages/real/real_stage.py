@@ -1,5 +1,6 @@
 """The stage of real processes, wherever they run: the ready barrier, their reports and events, and their orders."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -16,6 +17,7 @@ from stableband_harness.stages.real.journals import Journal, MergedJournal, Shar
 from stableband_harness.stages.real.launcher import Exit, Launcher
 from stableband_harness.stages.real.roster import Roster
 from stableband_harness.stages.stage import Surroundings
+from stableband_harness.tracing.attribution import Attribution
 from stableband_harness.tracing.recorder import harness_event
 
 _TURN, _QUIET_TURN, _HURRIED_TURN = 0.02, 0.1, 0.002
@@ -23,6 +25,8 @@ _TURN, _QUIET_TURN, _HURRIED_TURN = 0.02, 0.1, 0.002
 _LEAD, _LEAD_PER_PROCESS = 0.05, 0.001
 """The start is set this far ahead, so that all have heard of it by then."""
 _FLUSH_PATIENCE = 5.0
+_HINT_LASTS, _NEWS_OF_A_DEATH = 2.0, 1.0
+"""How long a reset connection points to a death, and how long the launcher then gets to confirm it."""
 _REAL_DELAY = 2.0
 """The most that the real network is taken to add to a message's injected delay."""
 
@@ -45,7 +49,11 @@ class RealStage:
         self.leaving: set[str] = set()  # `leave` waits until the process has ended
         record = self._pass_on
         self._journal: Journal = SharedJournal(record, journal) if journal else MergedJournal(record)
+        self._attribution = Attribution(around.world, around.setup.rules)
         self._ending: set[str] = set()
+        self._exits: list[Exit] = []
+        self._hinted_at: dict[str, float] = {}
+        """When a neighbour last saw each cell's connection reset."""
         self._looked = False
         self._outdated: set[str] = set()
         """Those that have had news which their peers' reports do not show. They must be asked again."""
@@ -142,7 +150,9 @@ class RealStage:
         self.update([name])
 
     def leave(self, name: str) -> None:
-        self._await(lambda: name in self.roster.members, f"{called(name)} failed to start")
+        self._await(lambda: name in self.roster.members or name in self.world.down, f"{called(name)} failed to start")
+        if name in self.world.down:  # someone else has killed it meanwhile
+            return
         self._ending.add(name)
         self.roster.members[name].stop = True
         self.roster.order(name)
@@ -163,7 +173,7 @@ class RealStage:
         while self.roster.owing_an_answer() - self.world.paused and time.monotonic() < deadline:
             self.turn(_HURRIED_TURN)
 
-    def check(self, do: str) -> None:
+    def check(self, do: str, names: Iterable[str] = ()) -> None:
         """It can do them all."""
 
     def turn(self, timeout: float) -> None:
@@ -173,9 +183,11 @@ class RealStage:
             self._journal.take(report.events)
             if new:
                 self.welcome(report)
-        for ending in self._launcher.exits():
-            self._bury(ending)
-        self._journal.drain(self.now.time, self._heard_until)
+        self._exits += self._launcher.exits()
+        self._journal.drain(now := self.now.time, self._heard_until)
+        if self._exits:
+            endings, self._exits = self._exits, []
+            self._bury(endings, now)
 
     def welcome(self, report: Report) -> None:
         """The first report of a new process."""
@@ -187,17 +199,11 @@ class RealStage:
         moved = report.name == CONTROLLER and self.roster.directs_to_controller
         self.update(list(self.roster.members) if moved else [report.name])
 
-    def crashed(self, name: str) -> None:
-        """Someone else has killed it. That is a fault like any other."""
-        self.around.witness("kill", name)
-        self.note_down(name)
-        self.roster.members.pop(name, None)
-        self.update(self.world.neighbours.get(name, self.world.neighbours))
-
-    def note_down(self, name: str) -> None:
-        self.record(harness_event(self.now.time, "down", name))
-
     def _pass_on(self, event: Event) -> None:
+        if event["event"] == "hint":
+            self._hinted_at[event["peer"]] = event["t"]
+        elif (mystery := self._attribution.see(event)) and not self._finds_a_death(event):
+            self.around.recorder.record(mystery)
         self.around.recorder.record(event)
         if event["event"] == "recv":
             sender, receiver, world = event["peer"] or CONTROLLER, event["node"] or CONTROLLER, self.world
@@ -218,18 +224,36 @@ class RealStage:
                 raise CouldNotRun(failure)
             self.turn(_HURRIED_TURN)
 
-    def _bury(self, ending: Exit) -> None:
-        name = ending.name
-        if self.roster.origin is None:
-            raise CouldNotRun(f"{called(name)} failed to start: {ending.cause}")
-        if name in self._ending:
-            self._ending.discard(name)
-            self.roster.members.pop(name, None)
-            self.note_down(name)
-        elif ending.killed:
-            self.crashed(name)
-        else:
-            raise CouldNotRun(f"{called(name)} failed: {ending.cause}")
+    def _finds_a_death(self, event: Event) -> bool:
+        """Neighbours can notice a crash before the harness hears of it. It is then traced ahead of their event."""
+        peer, deadline = event.get("peer"), time.monotonic() + _NEWS_OF_A_DEATH
+        while self._hinted_at.get(peer or CONTROLLER, -math.inf) > event["t"] - _HINT_LASTS:
+            if ending := next((each for each in self._exits if each.name == peer), None):
+                self._exits.remove(ending)
+                self._bury([ending], event["t"] - 1e-6)
+                return True
+            if time.monotonic() > deadline:
+                break
+            time.sleep(_HURRIED_TURN)
+            self._exits += self._launcher.exits()
+        return False
+
+    def _bury(self, endings: list[Exit], now: float) -> None:
+        """What someone else has ended is a fault like any other."""
+        unasked = [ending for ending in endings if ending.name not in self._ending]
+        for name, killed, cause, _ in unasked:
+            if self.roster.origin is None or not killed:
+                raise CouldNotRun(f"{called(name)} failed{' to start' * (self.roster.origin is None)}: {cause}")
+        hints = (self._hinted_at.get(ending.name, now) for ending in unasked)
+        died_at = min((at for at in hints if at > now - _HINT_LASTS), default=now)
+        self.around.witness("kill", [ending.name for ending in unasked if not ending.politely], min(died_at, now))
+        self.around.witness("leave", [ending.name for ending in unasked if ending.politely], now)
+        for ending in endings:
+            self._ending.discard(ending.name)
+            self.roster.members.pop(ending.name, None)
+            self.record(harness_event(now, "down", ending.name))
+        for ending in unasked:
+            self.update([CONTROLLER, *self.world.neighbours.get(ending.name, self.world.neighbours)])
 
     def _heard_until(self) -> float:
         return min((member.report.t for member in self.roster.members.values()), default=self.now.time)

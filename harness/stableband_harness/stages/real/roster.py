@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.net import endpoints
 from stableband_agent.net.orders import Orders, Pacing, Receipt, Report, Start
-from stableband_agent.net.sockets import Socket, knock, try_send, waiting_frames
+from stableband_agent.net.sockets import Socket, try_send, waiting_frames
 from stableband_agent.net.wire import BadFrame, checked, pack, unpack
 from stableband_agent.protocol.machine import Status
 from stableband_controller.runner import Duties
@@ -39,8 +39,14 @@ class Roster:
         self.members: dict[str, Member] = {}
         self.origin: float | None = None
         """When the cells start, on the monotonic clock."""
+        self.tells_options = False
+        """Whether cells take their options from the problem, as in containers, and not only a scenario's changes."""
         self._socket, self._run, self._setup, self._world = socket, run, setup, world
         self._born: dict[str, int] = {}
+        self._replaced: dict[tuple[str, int], int] = {}
+        """The last batch that was taken from each process that another has replaced."""
+        self.twins: set[str] = set()
+        """Where a process that was replaced has gone on, with events that are not in the trace."""
         self._tags = 0
         self._controller: str | None = None
 
@@ -60,6 +66,8 @@ class Roster:
                 elif report.born > self._born.get(name, 0) and not report.obeyed:
                     self._enrol(route, report)
                     yield report, True
+                elif report.batch > self._replaced.get((name, report.born), report.batch):
+                    self.twins.add(name)
 
     def status(self, name: str, traced_until: float) -> Status | None:
         """None until the process has answered its last orders, and the trace has caught up with that answer."""
@@ -78,7 +86,7 @@ class Roster:
         if name == CONTROLLER:
             content: object = Duties(world.topology(), self._setup.rules, self._setup.planner)
         else:
-            content = world.options(name) if world.changed else None
+            content = world.options(name) if world.changed or self.tells_options else None
         start = None if self.origin is None else Start(self.origin, time.monotonic() - self.origin)
         orders = Orders(
             member.ordered,
@@ -94,13 +102,13 @@ class Roster:
         )
         try_send(self._socket, pack(orders), member.route)
 
-    def ping(self, name: str) -> bool:
-        """Ask for a report, and for what a broken connection may have lost. False if it is not connected."""
+    def ping(self, name: str) -> None:
+        """Ask for a report, and for what a broken connection may have lost."""
         member = self.members[name]
         if member.report.obeyed != member.ordered:
             self.order(name, news=False)
         receipt, member.missing = Receipt(member.report.batch, member.missing), False
-        return knock(self._socket, member.route, pack(receipt))
+        try_send(self._socket, pack(receipt), member.route)
 
     @property
     def directs_to_controller(self) -> bool:
@@ -108,6 +116,8 @@ class Roster:
 
     def _enrol(self, route: bytes, report: Report) -> None:
         name = report.name
+        if earlier := self.members.get(name):
+            self._replaced[name, earlier.report.born] = earlier.report.batch
         self._born[name] = report.born
         self._world.incarnations[name] += 1
         self._tags += 1

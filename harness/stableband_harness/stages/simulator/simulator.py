@@ -163,7 +163,7 @@ class Simulator:
     def flush(self) -> None:
         """Everything is in force at once."""
 
-    def check(self, do: str) -> None:
+    def check(self, do: str, names: Iterable[str] = ()) -> None:
         """It can do them all."""
 
     def _create(self, name: str) -> _Node:

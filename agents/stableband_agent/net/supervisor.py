@@ -1,0 +1,157 @@
+"""The first process of a container under Compose. It starts and signals its cells, or the controller, on the
+harness's orders, so that the harness needs no access to the Docker engine.
+
+It has no thread and no ZeroMQ context, so it can fork. Its link to the harness is a Unix socket in their shared
+volume, which carries one JSON list on each line:
+
+    to the harness    ["hello", NAME...]  ["ended", NAME, STATUS]  ["here"]  ["stopping"]
+    from it           ["launch", NAME]  ["signal", NAME, NUMBER]  ["ping"]  ["end"]
+
+Children inherit that socket, so the harness sees it close only once the whole container is dead. They outlive a
+harness, and are killed when the next one listens, since its run begins with a cold start.
+"""
+
+import json
+import math
+import os
+import select
+import signal
+import socket
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+SOCKET = "supervisors"
+"""Its name, beside the journal."""
+STOP_PATIENCE = 5.0
+"""Told to stop, it first lets the harness put that in the trace, for at most this long. Docker allows 10 s."""
+
+_DIAL_AGAIN = 0.1
+_HANDLED = (signal.SIGTERM, signal.SIGINT, signal.SIGCHLD)
+
+
+class Line:
+    """One end of the link. It never waits, since either end can be paused."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        connection.setblocking(False)
+        self.socket, self._unread, self._unsent = connection, b"", b""
+
+    def send(self, *words: Any) -> None:
+        self._unsent += json.dumps(words).encode() + b"\n"
+        with suppress(OSError):  # a full buffer waits for the next message, and a closed link shows in `read`
+            self._unsent = self._unsent[self.socket.send(self._unsent) :]
+
+    def read(self) -> list[list[Any]] | None:
+        """What has come; None once the other end has closed."""
+        try:
+            chunk = self.socket.recv(1 << 16)
+        except BlockingIOError:
+            return []
+        except OSError:
+            return None
+        *lines, self._unread = (self._unread + chunk).split(b"\n")
+        return [json.loads(line) for line in lines] if chunk else None
+
+
+class Supervisor:
+    def __init__(self, names: list[str], be: Callable[[str], int], harness: str | None) -> None:
+        """`be` runs the process of this name, and returns its exit status. With no `harness`, all start at once."""
+        self._names, self._be, self._harness = names, be, harness
+        self._children: dict[int, str] = {}
+        self._line: Line | None = None
+        self._end_at = math.inf
+        self._stopping, self._failed = harness is None, False
+        """Once `_stopping`, it ends with its last child."""
+        self._alarm, self._bell = os.pipe()
+
+    def run(self) -> int:
+        os.set_blocking(self._bell, False)
+        signal.set_wakeup_fd(self._bell, warn_on_full_buffer=False)
+        for number in _HANDLED:
+            signal.signal(number, lambda *_: None)
+        for name in () if self._harness else self._names:
+            self._launch(name)
+        while self._children or not self._stopping:
+            self._turn()
+        return int(self._failed)
+
+    def _turn(self) -> None:
+        if not (self._line or self._stopping):
+            self._dial()
+        timeout = None if self._line and self._end_at == math.inf else _DIAL_AGAIN
+        watched: list[Any] = [self._alarm, self._line.socket] if self._line else [self._alarm]
+        if self._alarm in select.select(watched, [], [], timeout)[0]:
+            if set(os.read(self._alarm, 4096)) - {signal.SIGCHLD}:
+                self._stop()
+            self._reap()
+        if self._line:
+            self._take_orders(self._line)
+        if self._end_at < math.inf and (time.monotonic() >= self._end_at or not self._line):
+            self._end_at = math.inf
+            self._signal_all(signal.SIGTERM, signal.SIGCONT)
+
+    def _dial(self) -> None:
+        connection = socket.socket(socket.AF_UNIX)
+        if connection.connect_ex(str(self._harness)):
+            connection.close()
+            return
+        self._signal_all(signal.SIGKILL)
+        while self._children:
+            self._children.pop(os.wait()[0], None)
+        self._line = Line(connection)
+        self._line.send("hello", *self._names)
+
+    def _take_orders(self, line: Line) -> None:
+        if (orders := line.read()) is None:
+            line.socket.close()
+            self._line = None
+        for order in orders or ():
+            match order:
+                case ["launch", name]:
+                    self._launch(name)
+                case ["signal", name, number]:
+                    for pid in (pid for pid, child in self._children.items() if child == name):
+                        os.kill(pid, number)
+                case ["ping"]:
+                    line.send("here")
+                case ["end"]:
+                    self._stopping, self._end_at = True, 0.0
+
+    def _stop(self) -> None:
+        self._stopping, self._end_at = True, min(self._end_at, time.monotonic() + STOP_PATIENCE)
+        if self._line:
+            self._line.send("stopping")
+
+    def _signal_all(self, *numbers: int) -> None:
+        for pid in self._children:
+            for number in numbers:
+                os.kill(pid, number)
+
+    def _reap(self) -> None:
+        while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
+            if (name := self._children.pop(ended[0], None)) is not None:  # else an orphan, which falls to process 1
+                status = os.waitstatus_to_exitcode(ended[1])
+                self._failed |= status > 0 or (status < 0 and not self._harness)
+                if self._line:
+                    self._line.send("ended", name, status)
+
+    def _launch(self, name: str) -> None:
+        signal.pthread_sigmask(signal.SIG_BLOCK, _HANDLED)  # until the child has dropped our handlers
+        if pid := os.fork():
+            self._children[pid] = name
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, _HANDLED)
+            return
+        status = 1
+        try:
+            signal.set_wakeup_fd(-1)
+            for number in _HANDLED:
+                signal.signal(number, signal.SIG_DFL)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, _HANDLED)
+            status = self._be(name)
+        except Exception:
+            traceback.print_exc()
+        finally:
+            os._exit(status)
