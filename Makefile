@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-radio lint bench
 
 demo: .venv/installed
-	$(BIN)/stableband demo
+	$(BIN)/stableband demo $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)

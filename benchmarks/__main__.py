@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 
-from benchmarks import central, handover, processes, simulated
+from benchmarks import central, handover, memory, processes, release, repair, simulated
 from benchmarks.measure import Outcome, WrongAnswer
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Outcome]]] = {
@@ -16,17 +16,22 @@ BENCHMARKS: dict[str, Callable[[], Iterator[Outcome]]] = {
     "rpr-scale": central.rpr_at_scale,
     "read-million": central.solve_beside_json_load,
     "processes": processes.launch_beside_bare_sockets,
+    "crash": repair.crash_beside_power_cut,
+    "heal": repair.overlap_after_a_heal,
+    "false-alarms": repair.false_alarms_under_loss,
     "defaults": processes.defaults_at_any_size_and_latency,
     "idle": processes.idle_network,
     "messages": simulated.messages_from_a_cold_start,
     "simulator": simulated.simulator_at_scale,
+    "release": release.simulator_beside_the_release,
     "repair": simulated.repair_at_scale,
     "handover": handover.moves_without_a_gap,
     "help": processes.help_beside_numpy,
-    "soak": processes.memory_under_change,
+    "queues": memory.queues_on_bare_sockets,
+    "soak": memory.memory_under_change,
 }
 _ONLY_BY_NAME = "soak"
-"""It takes a quarter of an hour."""
+"""It takes ten minutes."""
 
 
 def main() -> int:

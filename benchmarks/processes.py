@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.measure import Outcome, at_most, at_most_times, require, side_by_side
-from benchmarks.networks import changes, geometric, require_right
+from benchmarks.networks import geometric, require_right
 from stableband.formats.problem_json import save_problem
 from stableband.problem import Problem
 from stableband_harness import RunResult
@@ -35,10 +35,14 @@ def launch_beside_bare_sockets() -> Iterator[Outcome]:
             repeats=3,
             clock=time.perf_counter,
         )
-    yield at_most_times("run, 1,000 processes, launch to verdict, beside bare sockets", ours.seconds, theirs.seconds, 3)
+    yield at_most_times(
+        "run, 1,000 processes, launch to verdict, beside bare sockets", ours.seconds, theirs.seconds, 1.5
+    )
     yield at_most("Cells wrongly given up on", sum(result["suspicions"] for result in results), 0, "in 3 runs")
-    with _settled(problem, _wait(45)) as (_, agents):
-        yield at_most("Memory (PSS) of each agent", _memory(agents) / len(agents), 10, "MB")
+    most = max(result["messages"]["protocol"] for result in results) / len(problem.edges)
+    yield at_most("Messages per edge, in the worst run", most, 5, "messages")
+    with _settled(problem, _wait(25)) as (_, agents):
+        yield at_most("Memory (PSS) of each agent", _memory(agents) / len(agents), 5, "MB")
 
 
 def defaults_at_any_size_and_latency() -> Iterator[Outcome]:
@@ -61,26 +65,6 @@ def idle_network() -> Iterator[Outcome]:
         time.sleep(_IDLE_SECONDS)
         share = (_processor_seconds(family) - before) / _IDLE_SECONDS
     yield at_most("A settled network of 100 agents, with its controller and harness", 100 * share, 10, "% of a core")
-
-
-def memory_under_change() -> Iterator[Outcome]:
-    yield _memory_growth(cells=100, rate=10, seconds=600)
-    # Buffers are touched for the first time over a cell's first few hundred changes. This run gets far past that.
-    yield _memory_growth(cells=10, rate=100, seconds=300)
-
-
-def _memory_growth(cells: int, rate: int, seconds: int) -> Outcome:
-    problem, samples = geometric(cells), []
-    with _settled(problem, changes(problem, (seconds + 10) * rate, first=5, gap=1 / rate)) as (_, agents):
-        for _sample in range(5):
-            time.sleep(seconds / 5)
-            samples.append(_memory(agents) / cells)
-    return Outcome(
-        f"Memory (PSS) of each of {cells} agents, every {seconds // 5} s, at {rate} changes a second",
-        ", ".join(f"{each:.2f}" for each in samples) + " MB",
-        "at most 2% more than at first",
-        samples[-1] <= 1.02 * samples[0],
-    )
 
 
 def help_beside_numpy() -> Iterator[Outcome]:

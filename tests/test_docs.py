@@ -43,7 +43,8 @@ def test_the_readmes_commands_run(checkout):
     Path(".venv").symlink_to(sys.prefix)
     installed = [word for file in (".venv/installed", ".venv/installed-dev") for word in ("-o", file)]
     script = [line.split("#")[0].strip() for line in "".join(blocks("README", "sh")).splitlines()]
-    script.remove(start_command(swarm=False))  # the tests of containers run this one
+    script.remove(start_command(swarm=False))  # the tests of containers run this one, and those of the console the next
+    script = [line for line in script if "watch" not in line.lower()]
     script[script.index("make test")] = "make test --dry-run"
     prelude = f'make() {{ command make {shlex.join(installed)} "$@"; }}'
     bare = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
@@ -66,6 +67,11 @@ def test_the_manuals_commands_say_what_is_shown(checkout, page):
 def test_the_protocol_shown_is_the_one_that_runs_and_every_column_of_a_sweep_is_described():
     assert blocks("your-protocol", "python") == [(ROOT / "examples" / "protocols" / "first_come.py").read_text()]
     assert [column for column in (*MEASURES, *TIMERS) if f"`{column}`" not in PAGES["sweeps"]] == []
+
+
+def test_the_readmes_recipe_is_one_that_ci_runs():
+    (recipe,) = blocks("README", "python")
+    assert recipe in blocks("testing", "python")
 
 
 def test_the_python_examples_run(checkout):

@@ -14,7 +14,7 @@ def demo_run(*, watched: bool = False) -> tuple[Problem, RunSettings]:
 
     Whoever watches it sees it at its true speed, so it is slower; and does the crashing.
     """
-    crash = [{"at": "2s", "do": "kill", "cells": ["market"]}]
+    crash = [{"at": "settled", "do": "kill", "cells": ["market"]}]
     told = {"latency": 0.03, "silence_timeout": 1.5, "scenario": crash}
     slower = {"latency": 0.1, "silence_timeout": 3.0, "heartbeat": 1.0}
     return load(TOWN), read_settings({"backoff": 1.0, **(slower if watched else told)})
