@@ -15,7 +15,9 @@ _SECONDS_PER_LINK = 0.00025
 """About what one exchange on one link costs a two-core machine that runs every cell."""
 _LOCAL_HURRY = 0.08
 """Where no real network lies between the cells, the link model knows all of the delay."""
-_LIKELY_CHOICES, _SCALE_PARTS = 2, 8
+_LIKELY_CHOICES = 2
+_FEWEST_PARTS, _MOST_PARTS, _CELLS_PER_PART = 8, 32, 30
+"""Of the backoff scale. Within a part, claims bunch; in a large network that would congest the machine."""
 
 
 def machine_load(problem: Problem) -> float:
@@ -50,8 +52,9 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: s
         return rules
     # The paper's mechanisms are there to be studied under delay, so theirs is not tuned to it.
     tuned = settings.protocol == "acked"
-    window = max(0.5, 30 * settings.faults.slow_delay * tuned) + 6 * load
-    scale = _scale(problem.utility, _SCALE_PARTS if tuned else 1)
+    window = max(0.5, 30 * settings.faults.slow_delay * tuned) + 3 * load
+    parts = min(max(len(problem.cells) // _CELLS_PER_PART, _FEWEST_PARTS), _MOST_PARTS)
+    scale = _scale(problem.utility, parts if tuned else 1)
     return rules._replace(backoff=window if settings.backoff is None else settings.backoff, scale=scale)
 
 

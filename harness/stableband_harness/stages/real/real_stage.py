@@ -22,8 +22,10 @@ from stableband_harness.tracing.recorder import harness_event
 
 _TURN, _QUIET_TURN, _HURRIED_TURN = 0.02, 0.1, 0.002
 """The longest wait for a report. Any report ends it."""
-_LEAD, _LEAD_PER_PROCESS = 0.05, 0.001
-"""The start is set this far ahead, so that all have heard of it by then."""
+_LEAD, _LEAD_SHARE = 0.03, 0.08
+"""The start is set ahead, so that all have heard of it by then: by a share of the time that connecting them took."""
+_LONGEST_LEAD = 0.002
+"""For each process. Containers and people take long to start them, but orders travel no slower for that."""
 _FLUSH_PATIENCE = 5.0
 _HINT_LASTS, _NEWS_OF_A_DEATH = 2.0, 1.0
 """How long a reset connection points to a death, and how long the launcher then gets to confirm it."""
@@ -81,7 +83,9 @@ class RealStage:
             if time.monotonic() > advanced_at + self._launcher.patience:
                 raise CouldNotRun(self._failed_start([name for name in names if name not in members], unready))
             self.turn(_TURN)
-        origin = self.roster.origin = time.monotonic() + _LEAD + _LEAD_PER_PROCESS * len(names)
+        origin = self.roster.origin = (
+            time.monotonic() + _LEAD + min(_LEAD_SHARE * (time.monotonic() - began), _LONGEST_LEAD * len(names))
+        )
         self.start_up = origin - began
         for name in names:
             self._note_up(members[name].report)
