@@ -12,8 +12,8 @@ from typing import Any, Literal, Self, TextIO
 
 from stableband_agent.errors import SetupError
 from stableband_agent.net.agent_runner import LEFT_ON, AgentRunner, Conduct
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.own_trace import OwnTrace
-from stableband_agent.net.runner import Attachment
 from stableband_agent.preferences import MIN_CHANGE, Preferences, as_name
 from stableband_agent.radios.choosing import as_radio
 from stableband_agent.radios.radio import Radio

@@ -6,8 +6,9 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from stableband_agent.messages import CONTROLLER, NEVER, Message, Register, Rules, Version
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.orders import Orders
-from stableband_agent.net.runner import Attachment, Runner
+from stableband_agent.net.runner import Runner
 from stableband_agent.net.schema import build
 from stableband_agent.net.sockets import Socket, try_send
 from stableband_agent.net.wire import Envelope, decode, pack

@@ -18,7 +18,7 @@ from radio.site_plan import CHANNELS, EDGES, RADIOS, UTILITY
 
 from stableband_agent import Agent
 from stableband_agent.messages import Rules
-from stableband_agent.net.runner import Attachment
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.radios import hostapd as driver
 from stableband_agent.radios.control import Control
 from stableband_controller.planning import Planner

@@ -6,9 +6,9 @@ from collections import deque
 from typing import NamedTuple
 
 from stableband_agent.messages import Options
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.cell_runner import CellRunner
 from stableband_agent.net.own_trace import OwnTrace
-from stableband_agent.net.runner import Attachment
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.preferences import MIN_CHANGE, Preferences
 from stableband_agent.protocol.cell import Cell

@@ -8,10 +8,11 @@ import zmq
 from stableband_agent.errors import SetupError
 from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note, Options, State
 from stableband_agent.net import endpoints
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.complaints import say
 from stableband_agent.net.orders import Orders
 from stableband_agent.net.own_trace import OwnTrace
-from stableband_agent.net.runner import UNANSWERED, Attachment, Runner
+from stableband_agent.net.runner import UNANSWERED, Runner
 from stableband_agent.net.schema import builder
 from stableband_agent.net.sockets import Socket, try_send
 from stableband_agent.net.wire import BadFrame, Envelope, decode
@@ -39,7 +40,7 @@ class CellRunner(Runner[Cell]):
         """With no `controller`, the harness says where it is."""
         super().__init__(name, "cell", attachment, trace)
         self.options, self._hosts = options, protocol is not None
-        self.protocols = {**PROTOCOLS, **hosting(protocol, name, lambda: self._origin)}
+        self.protocols = {**PROTOCOLS, **hosting(protocol, name, lambda: self.clock.origin)}
         self._connected_by: dict[str, float] = {}
         self._dealers: dict[str, Socket] = {}
         self._routes: dict[str, Address] = {}

@@ -6,19 +6,18 @@ import signal
 import socket as system_socket
 import time
 from abc import ABC, abstractmethod
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from heapq import heappop, heappush
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
 
 import zmq
 
-from stableband_agent.errors import SetupError
 from stableband_agent.links import LinkPlan, Links
 from stableband_agent.messages import CONTROLLER, NEVER, Address, Message, Register, State
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.complaints import Complaints
+from stableband_agent.net.courier import Courier, TraceClock
 from stableband_agent.net.handshakes import WatchedSockets
 from stableband_agent.net.observer import Observer
 from stableband_agent.net.orders import Orders, Report
@@ -26,8 +25,8 @@ from stableband_agent.net.own_trace import OwnTrace
 from stableband_agent.net.resets import MonitoredSockets
 from stableband_agent.net.sockets import Socket, waiting_frames
 from stableband_agent.net.wire import BadFrame, Envelope, pack
-from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Machine, Status
-from stableband_agent.station import Event, Station, Transmission
+from stableband_agent.protocol.machine import NO_TIME, Effects, Machine, Status
+from stableband_agent.station import Event, Transmission
 
 M = TypeVar("M", bound=Machine)
 
@@ -39,23 +38,6 @@ _ADRIFT = Status("unable to find the controller", (CONTROLLER,), {}, {CONTROLLER
 """The status of a cell that has no machine yet."""
 UNANSWERED = 5.0
 """How long a controller or a harness may leave a new process unanswered before its operator is told."""
-
-
-class Attachment(NamedTuple):
-    """How a process is joined to its network."""
-
-    run: str = "default"
-    bind: str = "127.0.0.1"
-    keys: str | None = None
-    insecure: bool = False
-    harness: str | None = None
-    journal: str | None = None
-    """The harness's journal file, for a process on its machine."""
-
-    def check(self) -> None:
-        for name, text in zip(self._fields, self, strict=True):
-            if name in ("run", "bind") and isinstance(text, str) and text != text.encode(errors="replace").decode():
-                raise SetupError(f"--{name}: {text!a} is not valid UTF-8")
 
 
 class Runner(ABC, Generic[M]):
@@ -89,15 +71,8 @@ class Runner(ABC, Generic[M]):
         harness = attachment.harness
         self._observer = Observer(self.sockets, harness, attachment.journal, hello, self.wake) if harness else None
         self._orders: Orders | None = None
-        self._events: list[Event] = []
-        self._outbox: list[tuple[float, Transmission]] = []
-        self._held: list[tuple[float, int, str, Callable[[M], None]]] = []
-        """Messages and hints that wait out their injected delay, each with its sender."""
-        self._hints = 0
-        self._arrivals = 0
-        self._discarded: Counter[str] = Counter()
-        self._origin, self._t = NO_TIME, 0.0
-        self._started = self._ready = False
+        self.clock, self._ready = TraceClock(), False
+        self._courier: Courier | None = None
         self.stops = 0
         """How often it has been told to stop."""
 
@@ -193,15 +168,13 @@ class Runner(ABC, Generic[M]):
             wake_at = min(wake_at, observer.wake_at)
         watched += self.sockets.monitors
         wake_at = min(wake_at, self.sockets.wake_at)
-        if self.machine:
+        if self.machine and self._courier:
             watched += self.inbound()
-            wake_at = min(wake_at, self.machine.wake_at)
-            if self._started:
-                wake_at = min(wake_at, self._held[0][0] if self._held else NO_TIME)
-            else:  # nothing signals that the last connection to a neighbour is up
+            wake_at = min(wake_at, self.machine.wake_at, self._courier.wake_at)
+            if not self._courier.started:  # nothing signals that the last connection to a neighbour is up
                 connecting = self.machine.introduced and not self._ready
-                look_again = now + _READY_POLL + (self._orders.pacing.soonest if self._orders else 0)
-                wake_at = min(wake_at, self._origin, look_again if connecting else NO_TIME)
+                look_again = now + _READY_POLL + (self._orders.pacing.soonest / 2 if self._orders else 0)
+                wake_at = min(wake_at, self.clock.origin, look_again if connecting else NO_TIME)
         timeout = max(math.ceil((wake_at - now) * 1000), 0)
         ready: list[Any] = [each for each, _ in zmq.zmq_poll([(each, _READABLE) for each in watched], timeout)]
         if watched[0] in ready:
@@ -219,39 +192,35 @@ class Runner(ABC, Generic[M]):
         if self._overdue_at != NO_TIME:
             self._await_the_harness(time.monotonic())
         machine = self.machine or self._boot()
-        if machine is None:
+        if machine is None or (courier := self._courier) is None:
             self.idle(now := time.monotonic())
             if observer and self._orders:
-                observer.report(now, self._clock(), self._orders.number, False, _ADRIFT, self._orders)
+                observer.report(now, self.clock.read(), self._orders.number, False, _ADRIFT, self._orders)
             return
-        if not self._started and time.monotonic() >= self._origin:
-            self._started = True
-            machine.start(self._origin, out := Effects(), late=False)
-            self._carry_out(out)
+        if not courier.started and time.monotonic() >= self.clock.origin:
+            courier.start(self.clock.origin, late=False)
         # Read before ticking, so that a process that wakes late does not take its own delay for its peers' silence.
         for socket in readable:
             for frames in (self.sockets.calls if socket is self.inbox else waiting_frames)(socket, _BATCH):
-                self._take_frames(machine, socket, frames)
+                self._take_frames(courier, socket, frames)
         now = time.monotonic()
         for peer, incarnation in self.sockets.resets():
-            self._take_reset(now, peer, incarnation)
-        while self._started and self._held and self._held[0][0] <= now:
-            _, _, _, arrive = heappop(self._held)
-            arrive(machine)
+            courier.take_reset(now, peer, incarnation)
+        courier.release(now)
         out = Effects()
         while self._posted:
             self._posted.popleft()(now, out)
         if now >= machine.wake_at:
             machine.tick(now, out)
         self.chores(now, out, machine)
-        self._carry_out(out)
-        self._flush()
+        courier.carry_out(out)
+        courier.flush()
         if observer and self._orders:
-            self._ready = self._ready or self._started or (machine.introduced and self.connected())
-            status = machine.status() if self._started else None
-            if status and self._hints and not status.busy:
+            self._ready = self._ready or courier.started or (machine.introduced and self.connected())
+            status = machine.status() if courier.started else None
+            if status and courier.hints and not status.busy:
                 status = status._replace(busy="about to notice a reset connection")
-            observer.report(now, self._clock(), self._orders.number, self._ready, status, self._orders)
+            observer.report(now, self.clock.read(), self._orders.number, self._ready, status, self._orders)
 
     def _await_the_harness(self, now: float) -> None:
         if self.complaints.stands("harness"):  # the keys explain it, so count from when they are mended
@@ -272,104 +241,52 @@ class Runner(ABC, Generic[M]):
         if machine is None:
             return None
         links = Links(orders.links if orders else LinkPlan())
-        self._station = Station(self.name, incarnation, tag, links, self._events.append)
+        courier = self._courier = Courier(self, machine, self.clock, self.name, incarnation, tag, links)
         if orders is None:
-            self._origin = now - time.time()
-            self._station.note(self._clock(), "up", pid=os.getpid(), incarnation=incarnation, endpoint=self.endpoint)
-        self._started = now >= self._origin
+            self.clock.origin = now - time.time()
+            details = {"pid": os.getpid(), "incarnation": incarnation, "endpoint": self.endpoint}
+            courier.station.note(self.clock.read(), "up", **details)
+        courier.started = now >= self.clock.origin
         machine.boot(now, out := Effects())
-        if self._started:
-            machine.start(now, out, late=True)
-        self._carry_out(out)
+        courier.carry_out(out)
+        if courier.started:
+            courier.start(now, late=True)
         return machine
 
     def _take_orders(self, orders: Orders) -> None:
         now = time.monotonic()
         if orders.start:  # orders may have been held up by an outage, so those that came quickest set the clock
             origin = orders.start.monotonic if self.attachment.journal else now - orders.start.elapsed
-            self._origin = min(self._origin, origin)
+            self.clock.origin = min(self.clock.origin, origin)
         if self._orders and orders.number <= self._orders.number:
             return
         self._orders = orders
         self.stops, self._overdue_at = self.stops or int(orders.stop), NO_TIME
         self.complaints.mended("orders", "The harness has answered")
-        if self.machine:
-            self._station.links = Links(orders.links)
+        if self.machine and self._courier:
+            self._courier.station.links = Links(orders.links)
             self.obey(now, out := Effects(), self.machine, orders)
-            self._carry_out(out)
+            self._courier.carry_out(out)
 
-    def _take_frames(self, machine: M, socket: Socket, frames: list[bytes]) -> None:
+    def _take_frames(self, courier: Courier, socket: Socket, frames: list[bytes]) -> None:
         try:
             envelope, message = self.decode(socket, frames)
         except BadFrame as error:
-            self._discarded[str(error)] += 1
+            courier.discard(str(error))
             return
         if socket is self.inbox and isinstance(message, State | Register):
             self.sockets.identify(frames[0], (envelope.sender, message.version[0]))
-        delay = envelope.delay if self._observer else 0.0
-        if envelope.msg and (delay or not self._started):
-            self._hold(time.monotonic() + delay, envelope.sender, partial(self._deliver, envelope, message))
+        courier.take(envelope, message, envelope.delay if self._observer else 0.0)
+
+    # What the courier needs.
+
+    def send(self, t: float, transmission: Transmission) -> bool:
+        peer, msg, delay, message = transmission
+        envelope = Envelope(self.attachment.run, self.name, peer, self.address(), msg, t, delay)
+        return self.transmit(peer, pack(envelope, message))
+
+    def write_events(self, events: list[Event]) -> None:
+        if self._observer:
+            self._observer.write(events, self.clock.t)
         else:
-            self._deliver(envelope, message, machine)
-
-    def _take_reset(self, now: float, peer: str, incarnation: int) -> None:
-        if self._started and (hint := self._station.hint_of(peer, incarnation)):
-            behind_its_messages = max([now + hint.delay, *(held[0] for held in self._held if held[2] == peer)])
-            self._hints += 1
-            self._hold(behind_its_messages, peer, partial(self._hint, hint))
-
-    def _hold(self, until: float, peer: str, arrive: Callable[[M], None]) -> None:
-        self._arrivals += 1
-        heappush(self._held, (until, self._arrivals, peer, arrive))
-
-    def _hint(self, hint: Hint, machine: M) -> None:
-        self._hints -= 1
-        machine.hint(time.monotonic(), out := Effects(), hint)
-        self._carry_out(out)
-
-    def _deliver(self, envelope: Envelope, message: Message, machine: M) -> None:
-        sender, msg = envelope.sender, envelope.msg
-        if not machine.accepts(sender, message):
-            self._station.note(self._clock(), "discard", reason="not a neighbour", count=1, msg=msg)
-            return
-        if msg:
-            self._t = max(self._t, envelope.sent + 1e-6)
-            self._station.note_message(self._clock(), "recv", sender, msg, message.kind)
-        if envelope.origin:
-            self.learn_route(sender, envelope.origin)
-        machine.receive(time.monotonic(), out := Effects(), sender, message)
-        self._carry_out(out)
-
-    def _clock(self) -> float:
-        self._t = max(self._t, time.monotonic() - self._origin)
-        return self._t
-
-    def _carry_out(self, out: Effects) -> None:
-        for peer, address in out.routes:
-            self.learn_route(peer, address)
-        if not self._started:
-            self._outbox += [(0.0, (peer, None, 0.0, message)) for peer, message in out.sends]
-        elif out.sends or out.events:
-            t = self._clock()
-            self._outbox += [(t, transmission) for transmission in self._station.dispatch(t, out)]
-
-    def _flush(self) -> None:
-        if self._started:
-            for reason, count in self._discarded.items():
-                self._station.note(self._clock(), "discard", reason=reason, count=count)
-            self._discarded.clear()
-            self._write_events()
-        outbox, self._outbox = self._outbox, []
-        for t, (peer, msg, delay, message) in outbox:
-            envelope = Envelope(self.attachment.run, self.name, peer, self.address(), msg, t, delay)
-            if not self.transmit(peer, pack(envelope, message)) and msg:
-                self._station.note_message(self._clock(), "drop", peer, msg, message.kind, reason="unreachable")
-        if self._started:
-            self._write_events()
-
-    def _write_events(self) -> None:
-        if self._events and self._observer:
-            self._observer.write(self._events, self._t)
-        elif self._events:
-            self._trace.write(self._events)
-        self._events.clear()
+            self._trace.write(events)

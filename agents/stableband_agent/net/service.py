@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from stableband_agent.errors import CannotListen, SetupError
-from stableband_agent.net.runner import Attachment, Runner
+from stableband_agent.net.attachment import Attachment
+from stableband_agent.net.runner import Runner
 from stableband_agent.net.supervisor import SOCKET, Supervisor
 
 _KEYS_PATIENCE, _LOOK_AGAIN = 120.0, 0.1

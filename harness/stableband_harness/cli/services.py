@@ -10,7 +10,7 @@ from stableband.errors import InputError
 from stableband_harness.terminal import note
 
 if TYPE_CHECKING:
-    from stableband_agent.net.runner import Attachment
+    from stableband_agent.net.attachment import Attachment
 
 HarnessAddress = Annotated[
     str | None, typer.Option("--harness", metavar="HOST:PORT", help="Report to `stableband harness`, and obey it.")
@@ -33,7 +33,7 @@ class SocketOptions:
     ] = False
 
     def attachment(self, harness: str | None = None, journal: str | None = None) -> "Attachment":
-        from stableband_agent.net.runner import Attachment
+        from stableband_agent.net.attachment import Attachment
 
         attachment = Attachment(self.run, self.bind, self.keys, self.insecure, harness, journal)
         attachment.check()

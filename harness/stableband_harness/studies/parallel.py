@@ -95,7 +95,7 @@ def _workers() -> Iterator[Callable[[], Connection]]:
         yield start
     finally:
         for process, _ in started:
-            process.kill()
+            process.terminate()
         for process, pipe in started:
             process.join()
             pipe.close()

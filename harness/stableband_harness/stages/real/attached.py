@@ -11,9 +11,9 @@ from pathlib import Path
 
 import zmq
 
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.keys import read_keys
 from stableband_agent.net.orders import Report
-from stableband_agent.net.runner import Attachment
 from stableband_agent.net.sockets import Socket, Sockets
 from stableband_harness.deploy.layout import check_in_band
 from stableband_harness.errors import CouldNotRun

@@ -12,8 +12,8 @@ from docker.models.containers import Container
 from docker.types import Mount
 
 from stableband_agent.messages import CONTROLLER
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.keys import read_keys
-from stableband_agent.net.runner import Attachment
 from stableband_agent.net.sockets import Sockets
 from stableband_harness.deploy import images
 from stableband_harness.deploy.engine import Engine, engine_session

@@ -18,9 +18,9 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 from stableband_agent.messages import CONTROLLER, Brief, Register, State
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.cell_runner import CellRunner
 from stableband_agent.net.orders import Orders
-from stableband_agent.net.runner import Attachment
 from stableband_agent.net.schema import builder
 from stableband_agent.net.wire import Envelope
 from stableband_agent.plugin.interface import CellProtocol

@@ -15,7 +15,7 @@ from typing import Any
 import zmq
 
 from stableband_agent.messages import CONTROLLER
-from stableband_agent.net.runner import Attachment
+from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.sockets import Sockets
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.world import World
