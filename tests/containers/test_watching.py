@@ -82,6 +82,10 @@ def test_docker_commands_are_called_what_they_are(pair):
     docker("pause cell-a", "pause a", settles=False)
     until(lambda: pair.run.events("suspect", peer="a")[1:])
     assert docker("unpause cell-a", "resume a")["changed"] == {"b": ["1", "6"]}
+    docker("pause cell-a", "pause a", settles=False)
+    until(lambda: pair.run.events("suspect", peer="a")[2:])
+    docker("kill cell-a", "kill a")
+    docker("start cell-a", "restart a")
     docker("kill controller", "kill-controller")
     docker("restart cell-b", "leave b", "join b", settles=False)
     until(lambda: {"cell": "b", "state": "unable to find the controller", "for": [None]} in pair.state()["waiting"])

@@ -95,7 +95,7 @@ class ComposedStage(RealStage):
         if event["role"] != "harness" and (home := self._supervisors.homes.get(event["node"] or CONTROLLER)):
             if home.asked_at and self.roster.origin:
                 home.asked_at = max(home.asked_at, self.roster.origin + event["t"])
-            if home.frozen and event["event"] not in ("up", "down"):
+            if home.frozen and event["event"] not in ("up", "down") and self._supervisors.outlives_thaw(home):
                 self._thaw(home, event["t"] - 1e-6)
         super()._pass_on(event)
 

@@ -13,7 +13,7 @@ from stableband_agent.net.supervisor import Line
 from stableband_harness.model.world import World
 from stableband_harness.stages.real.launcher import Exit
 
-_PING = 0.1
+_PING, _THAW_PATIENCE = 0.1, 1.0
 
 
 @dataclass(eq=False)
@@ -69,6 +69,13 @@ class Supervisors:
     def is_up(self, name: str) -> bool:
         return self.homes.get(name) in self.containers and self.homes[name].stopping_at is None
 
+    def outlives_thaw(self, container: Container) -> bool:
+        """The engine thaws a paused container in order to kill it, so its cells run for a moment. That is no resume."""
+        deadline = time.monotonic() + _THAW_PATIENCE
+        while container in self.containers and container.heard_at < container.frozen_at and time.monotonic() < deadline:
+            self._read(_PING)
+        return container in self.containers
+
     def host(self) -> Container | None:
         """The container that would take in a new cell."""
         able = (each for each in self.containers if each.names and each.names != [CONTROLLER] and each.frozen is None)
@@ -109,8 +116,8 @@ class Supervisors:
         exits, self._exits = self._exits, []
         return exits
 
-    def _read(self) -> None:
-        for key, _ in self._selector.select(0):
+    def _read(self, timeout: float = 0.0) -> None:
+        for key, _ in self._selector.select(timeout):
             if (container := key.data) is None:
                 with suppress(OSError):
                     self.containers.append(container := Container(Line(self._listener.accept()[0])))
