@@ -1,4 +1,4 @@
-"""Files that a release wrote open in every later one. Add a folder to `stored` for each new version; change none."""
+"""Files that a release wrote open in every later one. Add a folder to `stored` for each new form; change none."""
 
 import json
 
