@@ -47,7 +47,7 @@ def test_the_readmes_commands_run(checkout):
     script = [line for line in script if "watch" not in line.lower()]
     script[script.index("make test")] = "make test --dry-run"
     prelude = f'make() {{ command make {shlex.join(installed)} "$@"; }}'
-    bare = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
+    bare = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "ARGS"))}
     done = subprocess.run(["bash", "-ec", "\n".join([prelude, *script])], capture_output=True, text=True, env=bare)
     assert done.returncode == 0, done.stderr
     assert all(each in done.stdout for each in ("kill 'market': recovered", ".venv/bin/pytest", "Cell hall"))
