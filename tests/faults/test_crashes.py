@@ -3,6 +3,8 @@
 import pytest
 from networks import PAIR, geometric, named
 
+from stableband_harness.stages.real.processes import ProcessLauncher
+
 RANKED = PAIR | {
     "cells": [{"id": cell, "prefers": ["1", "6"]} for cell in "ab"],
     "priority": {"1": ["a", "b"], "6": ["a", "b"]},
@@ -98,3 +100,13 @@ def test_an_overlap_ends_soon_after_the_heal(network, seed):
     (overlap,) = result["overlaps"]
     assert healed_at < overlap["end"] < healed_at + 1
     assert result["assignment"] == {"a": "1", "b": "6"}
+
+
+def test_a_repair_that_outruns_the_news_of_the_death_is_no_overlap(network, monkeypatch):
+    """A Docker engine can take longer to confirm a kill than the neighbours take to repair it."""
+    pair, exits = network(PAIR, on="processes"), ProcessLauncher.exits
+    pair.settle()
+    monkeypatch.setattr(ProcessLauncher, "exits", lambda self: exits(self) if pair.assignment["b"] == "1" else [])
+    pair.kill("a")
+    result = pair.settle()
+    assert (result["assignment"], result["overlaps"], len(named(pair, "down"))) == ({"b": "1"}, [], 1)

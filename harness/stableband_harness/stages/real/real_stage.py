@@ -53,6 +53,7 @@ class RealStage:
         self._journal: Journal = SharedJournal(record, journal) if journal else MergedJournal(record)
         self._attribution = Attribution(around.world, around.setup.rules)
         self._ending: set[str] = set()
+        self._seen_down: set[str] = set()
         self._exits: list[Exit] = []
         self._hinted_at: dict[str, float] = {}
         """When a neighbour last saw each cell's connection reset."""
@@ -205,7 +206,10 @@ class RealStage:
 
     def _pass_on(self, event: Event) -> None:
         if event["event"] == "hint":
-            self._hinted_at[event["peer"]] = event["t"]
+            self._hinted_at[peer := event["peer"]] = event["t"]
+            if peer in self._ending - self._seen_down:  # the launcher may confirm it only after the repair
+                self._seen_down.add(peer)
+                self._pass_on(harness_event(event["t"], "down", peer))
         elif (mystery := self._attribution.see(event)) and not self._finds_a_death(event):
             self.around.recorder.record(mystery)
         self.around.recorder.record(event)
@@ -253,9 +257,11 @@ class RealStage:
         self.around.witness("kill", [ending.name for ending in unasked if not ending.politely], min(died_at, now))
         self.around.witness("leave", [ending.name for ending in unasked if ending.politely], now)
         for ending in endings:
-            self._ending.discard(ending.name)
             self.roster.members.pop(ending.name, None)
-            self.record(harness_event(now, "down", ending.name))
+            if ending.name not in self._seen_down:
+                self.record(harness_event(now, "down", ending.name))
+            self._seen_down.discard(ending.name)
+            self._ending.discard(ending.name)
         for ending in unasked:
             self.update([CONTROLLER, *self.world.neighbours.get(ending.name, self.world.neighbours)])
 
