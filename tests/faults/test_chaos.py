@@ -13,13 +13,16 @@ from mutants import (
 )
 from support import stableband
 
+from stableband.formats.problem_json import problem_from_document
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.protocol.cell import PROTOCOLS
+from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.verbs import ACTIONS
+from stableband_harness.network.prepared import simulate
 from stableband_harness.network.settling import Settling
 from stableband_harness.stages.simulator.simulator import Simulator
 from stableband_harness.studies.chaos.drawing import draw_trial
-from stableband_harness.studies.chaos.trial import judge
+from stableband_harness.studies.chaos.trial import Trial, judge
 
 
 def test_two_hundred_seeds_are_safe_and_converge(tmp_path):
@@ -86,6 +89,13 @@ def test_chaos_catches_a_verdict_while_a_plan_is_on_its_way(monkeypatch):
 
     monkeypatch.setattr(Settling, "_from_peers", only_where_the_controller_hears)
     assert caught({"early verdict"}, 3000, planned=True)
+
+
+def test_a_radio_that_fails_for_a_minute_by_chance_is_waited_for():
+    cell = {"channels": ["1"], "cells": [{"id": "c7", "utility": {"1": 1}}], "edges": []}
+    settings = RunSettings(radio_failure=0.4, seed=56354)
+    assert simulate(problem_from_document(cell), settings)["status"] == "timeout"
+    assert judge(Trial(cell, settings, (), 0.0, revive=True)).failure is None
 
 
 def test_a_failure_is_shrunk_and_both_commands_replay_it(tmp_path):

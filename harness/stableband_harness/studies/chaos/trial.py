@@ -21,6 +21,8 @@ from stableband_harness.stages.stage import Surroundings
 from stableband_harness.studies.chaos.radios import AntennaWatch, wrong_guest
 from stableband_harness.studies.chaos.watching import AcknowledgementWatch, FinalityWatch
 
+_UNLUCKY_RADIO_PATIENCE = 600.0
+"""In one run of tens of thousands, a radio that fails at random does so for over a minute on end."""
 _HEAL_AFTER = 0.01
 _RUN_ON, _UNHEALED_PATIENCE = 3, 8
 """In silence timeouts: how long a verdict is tested for, and how long a network that is left broken has to settle."""
@@ -136,6 +138,8 @@ def _drive(network: PreparedNetwork, settings: RunSettings, trial: Trial) -> Run
         result = network.result()
         return result | {"status": "unstable" if _why_unstable(result) else "stable"}
     result = network.settle(None if trial.healed else _UNHEALED_PATIENCE * silence)
+    if trial.healed and result["status"] == "timeout" and settings.radio_failure:
+        result = network.settle(_UNLUCKY_RADIO_PATIENCE)
     if result["status"] != "timeout":
         network.wait(_RUN_ON * silence)
     return result
