@@ -9,6 +9,7 @@ import ctypes
 import gc
 import json
 import os
+import resource  # noqa: F401 - for the children: an import there would copy many pages that they could share
 import select
 import shutil
 import signal
@@ -17,7 +18,7 @@ import traceback
 from contextlib import suppress
 from typing import Any, NoReturn
 
-from stableband_agent.messages import CONTROLLER, Brief, Register, State
+from stableband_agent.messages import CONTROLLER, Brief, Options, Register, State
 from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.cell_runner import CellRunner
 from stableband_agent.net.orders import Orders
@@ -31,7 +32,7 @@ _libc = ctypes.CDLL(None)
 
 
 def serve(scratch: str) -> None:
-    for kind in (Envelope, State, Register, Brief, Orders):
+    for kind in (Envelope, State, Register, Brief, Orders, Options):
         builder(kind)
     gc.freeze()  # so that a child's collections leave the pages that it shares with its siblings untouched
     alarm, bell = os.pipe()
