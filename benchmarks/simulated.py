@@ -9,6 +9,7 @@ from scipy.stats import ttest_ind
 
 from benchmarks.measure import Outcome, at_most_times, side_by_side
 from benchmarks.networks import changes, geometric, require_right
+from stableband.formats.load import collector_paused
 from stableband.problem import Problem
 from stableband_agent.links import LinkFaults
 from stableband_harness import RunResult
@@ -57,7 +58,7 @@ def _messages_per_edge(problem: Problem, latency: float) -> float:
 
 def _whole_run(problem: Problem) -> RunResult:
     """With its folder and report. Both sizes get one level of trace, where the default would favour the larger."""
-    with tempfile.TemporaryDirectory(prefix="stableband-") as folder:
+    with tempfile.TemporaryDirectory(prefix="stableband-") as folder, collector_paused():  # as the command does
         settings = RunSettings(trace="decisions")
         return require_right(PreparedNetwork(prepare(problem, settings, "sim"), out=Path(folder)).play())
 

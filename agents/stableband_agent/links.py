@@ -143,9 +143,12 @@ class Links:
         """The faults that this kind of message meets on this direction of a link; None if a partition cuts it."""
         if not (self._rules or self.cuts):
             return self.base
-        if (key := (sender, receiver, kind)) not in self._known:
-            self._known[key] = self._look_up(*key)
-        return self._known[key]
+        key = (sender, receiver, kind if self.kinds else None)
+        try:
+            return self._known[key]
+        except KeyError:
+            faults = self._known[key] = self._look_up(*key)
+            return faults
 
     def delivers(self, sender: str, receiver: str, kind: str | None = None) -> bool:
         faults = self.between(sender, receiver, kind)

@@ -149,7 +149,8 @@ class Cell:
         briefed = {CONTROLLER: (self.version, self._brief.version if self._brief else NEVER)}
         if self._claims is None:
             return Status("waiting to start" if self._brief else "not introduced", (CONTROLLER,), {}, briefed)
-        status = self._claims.status()._replace(briefed=briefed)
+        status = self._claims.status()
+        status.briefed.update(briefed)
         if self.radio.busy:
             return status._replace(busy="waiting for its radio", waiting_for=(), channel=self.radio.held)
         if self._planned and not self._plan[0]:

@@ -42,7 +42,7 @@ class PreparedNetwork(Network):
         """The whole of a run that nobody drives: its scenario, the wait until it has settled, and its folder."""
         with self._driving():
             self._loop.play()
-        return self.close()
+            return self.close()
 
     def wait_until_settled(self, longest: float) -> bool:
         """Like `settle`, but it judges nothing, and running out of time is no timeout."""

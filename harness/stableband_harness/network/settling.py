@@ -32,7 +32,7 @@ from stableband_agent.protocol.machine import Status
 from stableband_agent.station import Event
 from stableband_harness.stages.stage import Stage, Surroundings
 
-_BEHIND, _MOURNING = "lacking news", "waiting out a silence"
+_BEHIND, _MOURNING, _PAUSED = "lacking news", "waiting out a silence", "paused"
 _UNPROVEN, _EXPECTING = "on a link too slow or too broken to judge yet", "about to get a message sent earlier"
 _UNHEARD = (1, 0)
 """The version of a cell that has never claimed or restarted, and so has nothing to tell."""
@@ -52,6 +52,9 @@ class Settling:
         self._reclaims = self._rules.on_silence == "reclaim"
         self._statuses: dict[str, Status | None] = {}
         self._names: list[str] = []
+        self._stuck_at: int | None = None
+        """The count of decisions, while the last wait found is one that only a decision can end. Real reports
+        lag behind the trace, so it is kept only in the simulator."""
         self._resume_from, self._now, self._sound = 0, 0.0, False
 
     @property
@@ -60,14 +63,19 @@ class Settling:
         return self._world.links.all_deliver_within(self._rules.probing / 8)
 
     def settled(self, now: float) -> bool:
-        """Starts where the last call found a wait, so that most calls look at one process."""
+        """Starts where the last call found a wait, so that most calls look at one process, or none."""
+        if self._stuck_at == self._recorder.decisions:
+            return False
         self._statuses, self._now, self._sound = {}, now, self.links_are_sound
         if len(self._names) != len(self._world.neighbours) + 1:
             self._names = [CONTROLLER, *self._world.neighbours]
         for step in range(len(self._names)):
             place = (self._resume_from + step) % len(self._names)
-            if self._wait(self._names[place]):
+            if wait := self._wait(self._names[place]):
                 self._resume_from = place
+                self._stuck_at = (
+                    self._recorder.decisions if self._stage.virtual and wait.why in (_MOURNING, _PAUSED) else None
+                )
                 return False
         return not any(self._expected())
 
@@ -87,7 +95,7 @@ class Settling:
         if name in self._world.down:
             return Wait(name, "leaving") if name in self._stage.leaving else None
         if name in self._world.paused:
-            return Wait(name, "paused")
+            return Wait(name, _PAUSED)
         status = self._status(name)
         if status is None:
             return Wait(name, "not reporting")

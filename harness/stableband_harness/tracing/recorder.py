@@ -30,6 +30,8 @@ class Recorder:
         self.safety = SafetyCheck(world.neighbours, setup.rules.on_silence == "reclaim")
         self.recoveries = Recoveries()
         self.messages = dict.fromkeys(("protocol", "controller", "heartbeats", "dropped", "discarded"), 0)
+        self.decisions = 0
+        """How many events there have been, but for messages."""
         self.suspicions = 0
         self.method: str | None = None
         """How the controller found its last plan."""
@@ -107,6 +109,7 @@ class Recorder:
         self.record(harness_event(t, "end", settled=settled))
 
     def _record_decision(self, event: Event, name: str) -> None:
+        self.decisions += 1
         if name in STIRRING:
             self.stirred_at = event["t"]
             if name == "fault" and event["do"] not in PREFERENCE_ACTIONS:

@@ -1,5 +1,6 @@
 """Virtual time: a queue of calls. At one instant, messages come in the order sent, and then timers by their order."""
 
+from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import Any
 
@@ -20,9 +21,9 @@ class Clock:
         self._pushed = 0
         self._stirred, self._look_at = True, 0.0
 
-    def call_at(self, time: float, rank: int, order: int, *call: Any) -> None:
+    def call_at(self, time: float, rank: int, order: int, call: Callable[..., None], *arguments: Any) -> None:
         self._pushed += 1
-        heappush(self._queue, (time, rank, order, self._pushed, *call))
+        heappush(self._queue, (time, rank, order, self._pushed, call, arguments))
 
     def reached(self, moment: Moment) -> bool:
         return (self.time, self.step) >= moment or (self.time == moment.time and self._next() > self.time)
@@ -37,13 +38,13 @@ class Clock:
                     return
                 if self.time == end:
                     return
-                self.time, self.step = min(upcoming, end), 0
+                self.time, self.step = upcoming if upcoming < end else end, 0
             if self.time == end and (self.step >= last_step or upcoming > end):
                 return
             self.step += 1
             self.active_at, self._stirred = upcoming, True
             entry = heappop(queue)
-            entry[4](*entry[5:])
+            entry[4](*entry[5])
 
     def stir(self) -> None:
         """Something has been done from outside the queue."""

@@ -269,9 +269,13 @@ class Simulator:
         now = self._clock.time
         if node.timer_at != now or node.backlog is not None or self._nodes.get(node.name) is not node:
             return
-        node.timer_at, out, wake_at = NO_TIME, Effects(), node.machine.wake_at
-        if wake_at / node.rate <= now:
-            node.machine.tick(max(now * node.rate, wake_at), out)  # `max`, or rounding could leave it not due
+        if (due := (wake_at := node.machine.wake_at) / node.rate) > now:  # it has been put off meanwhile
+            node.timer_at = due
+            if due != NO_TIME:
+                self._clock.call_at(due, TIMER, node.order, self._wake, node)
+            return
+        node.timer_at = NO_TIME
+        node.machine.tick(max(now * node.rate, wake_at), out := Effects())  # `max`, or rounding could leave it not due
         self._carry_out(node, out)
 
     def _solve(self, node: _Node, job: Job) -> None:
