@@ -16,7 +16,7 @@ from stableband.formats.problem_json import save_problem
 from stableband_harness.cli.inject import event_table
 
 
-def test_a_session_on_real_processes_is_judged_logged_and_saved(tmp_path):
+def test_a_watched_run_on_real_processes_is_judged_logged_and_saved(tmp_path):
     with watching(tmp_path, TRIANGLE, "--silence-timeout", "1s") as watched:
         assert "no fault" in watched.command("status", "--wait").stdout
         assert "all links: latency 20 ms" in watched.command("inject", "link", "--latency", "20ms").stdout
