@@ -61,6 +61,16 @@ def test_a_link_that_starves_some_kinds(network, kinds):
     assert final(pair)["status"] == "stable"
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_cells_that_hear_each_other_only_while_their_probes_cross_get_no_verdict_yet(network, seed):
+    pair = network(PAIR, latency="2ms", reorder=0.1, silence_timeout="2s", seed=seed, expect_violation=True)
+    pair.settle()
+    pair.link(kinds=["heartbeat"], loss=1)
+    verdict = pair.settle(timeout="1h")
+    pair.wait("5min")
+    assert pair.settle()["suspicions"] == verdict["suspicions"] > 0
+
+
 def test_a_network_that_keeps_losing_and_finding_its_neighbours_gets_no_verdict(network):
     pair = network(PAIR, latency="10ms", expect_violation=True)
     pair.settle()

@@ -18,7 +18,7 @@ one of these reasons, and news means that a peer changed before it. So none will
 
 Two cases have their own rule. Under a protocol that does not repeat itself, any message is news, so none may be on its
 way. And on a link that loses all heartbeats or all probes but not everything, versions tell nothing, so the whole
-network must have been still for two silence timeouts.
+network must have been still for two silence timeouts, and nobody may be hearing a neighbour only by luck.
 
 Chance is left out: under `reclaim`, a long run of lost or late messages can make a cell give up on a live neighbour at
 any time. The network is then no longer settled, and goes back to the same assignment.
@@ -27,6 +27,7 @@ any time. The network is then no longer settled, and goes back to the same assig
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER, HEARTBEATS, NEVER, show_version
 from stableband_agent.protocol.machine import Status
 from stableband_agent.station import Event
@@ -113,7 +114,9 @@ class Settling:
         for neighbour in self._world.neighbours[cell] if self._rules.repeats else ():
             heard = status.view.get(neighbour)
             if (passage := self._passage(neighbour, cell)) != "open":
-                yield neighbour, self._across_a_gap(passage, trusts=self._reclaims and heard is not None)
+                trusts = self._reclaims and heard is not None
+                lucky = trusts and passage == "patchy" and self._heard_by_luck(neighbour, cell)
+                yield neighbour, _UNPROVEN if lucky else self._across_a_gap(passage, trusts)
             elif neighbour not in status.view:
                 yield CONTROLLER, "not introduced to a new neighbour"
             elif (other := self._status(neighbour)) is None or heard not in (
@@ -149,6 +152,15 @@ class Settling:
             return _MOURNING if trusts else ""
         still_for = self._now - self._recorder.stirred_at
         return _UNPROVEN if still_for < 2 * self._rules.silence + self._world.links.longest_delay else ""
+
+    def _heard_by_luck(self, sender: str, receiver: str) -> bool:
+        """With heartbeats lost, two cells that trust each other hear only probes, and only while both probe at once.
+        Any chance in the delay ends that in time. One that has given up on the other probes it steadily."""
+        links, status = self._world.links, self._status(sender)
+        if links.delivers(sender, receiver, "heartbeat") or (status and status.view.get(receiver) is None):
+            return False
+        probes = (links.between(*ends, "probe") for ends in ((sender, receiver), (receiver, sender)))
+        return any(each and each != LinkFaults(each.latency) for each in probes)
 
     def _may_fall_silent(self, sender: str, receiver: str) -> str:
         links, rules = self._world.links, self._rules
