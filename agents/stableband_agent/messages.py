@@ -65,6 +65,10 @@ class Rules(NamedTuple):
         """Whether a cell repeats its whole state to its neighbours, so that no one message matters."""
         return self.protocol in ("acked", "planned")
 
+    def repeats_between(self, sender: str, receiver: str) -> bool:
+        """What a cell and the controller say to each other is repeated under any protocol."""
+        return self.repeats or CONTROLLER in (sender, receiver)
+
     @property
     def probing(self) -> float:
         """How long a peer is probed before it is given up on."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from stableband.errors import InputError, located, quoted
+from stableband.formats.options import flag
 from stableband.tables import as_number
 from stableband.units import parse_duration
 from stableband_agent.links import Distribution, LinkFaults
@@ -92,10 +93,6 @@ def as_flags(settings: RunSettings) -> list[str]:
     ]
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _scenario(source: Any) -> ScenarioFile:
     if isinstance(source, str | os.PathLike):
         return load_scenario(Path(source))
@@ -150,13 +147,13 @@ def _protocol(flag: str, value: Any) -> str | Plugin:
         return plugin_named(name)
 
 
-def _duration(flag: str, value: Any) -> float:
+def read_duration(flag: str, value: Any) -> float:
     with located(flag):
         return parse_duration(value)
 
 
 def _interval(flag: str, value: Any) -> float:
-    if (seconds := _duration(flag, value)) < _SHORTEST_INTERVAL:
+    if (seconds := read_duration(flag, value)) < _SHORTEST_INTERVAL:
         raise InputError(f"{flag} must be at least 1ms")
     return seconds
 
@@ -186,13 +183,13 @@ READERS: dict[str, Callable[[str, Any], Any]] = {
     "param": read_params,
     "on_silence": _choice("reclaim", "hold"),
     **dict.fromkeys(("silence_timeout", "heartbeat", "resend", "timeout", "solver_timeout", "duration"), _interval),
-    **dict.fromkeys(("backoff", "handover"), _duration),
+    **dict.fromkeys(("backoff", "handover"), read_duration),
     "unserved": _choice("off", "share"),
-    **dict.fromkeys(("latency", "jitter"), _up_to(MAX_DELAY, _duration)),
+    **dict.fromkeys(("latency", "jitter"), _up_to(MAX_DELAY, read_duration)),
     "distribution": _choice(*get_args(Distribution)),
     **dict.fromkeys(("loss", "duplicate", "reorder"), _up_to(1, _share)),
     "clock_skew": _up_to(0.5, _share),
-    "radio_delay": _up_to(MAX_DELAY, _duration),
+    "radio_delay": _up_to(MAX_DELAY, read_duration),
     "radio_failure": _up_to(0.9, _share),
     "seed": _seed,
     "strict": _choice(True, False),

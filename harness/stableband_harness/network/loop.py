@@ -132,8 +132,14 @@ class Loop:
         apply(world, event)
         if do in ("join", "leave"):
             stage.update([CONTROLLER])
-        signals = {"restart": stage.launch, "join": stage.launch, "pause": stage.pause, "resume": stage.resume}
-        if signal := stage.reset if do == "reset" else signals.get(do):
+        signals = {
+            "restart": stage.launch,
+            "join": stage.launch,
+            "pause": stage.pause,
+            "resume": stage.resume,
+            "reset": stage.reset,
+        }
+        if signal := signals.get(do):
             for name in names:
                 signal(name)
         elif do in ("kill", "stop"):  # no news in it, but their answers will be from after the death

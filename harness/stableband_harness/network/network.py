@@ -9,15 +9,16 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from stableband.errors import InputError, located
+from stableband.errors import InputError
 from stableband.formats.load import collector_paused
 from stableband.problem import Problem
-from stableband.units import format_duration, parse_duration
+from stableband.units import format_duration
 from stableband_agent.station import Event
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.scenario import scenario_text
+from stableband_harness.model.settings import read_duration
 from stableband_harness.model.verbs import Moment, read_event
 from stableband_harness.network.actions import Actions, Duration
 from stableband_harness.network.arguments import read_arguments
@@ -129,7 +130,7 @@ class Network(Actions):
 
     def wait(self, duration: Duration) -> None:
         """Let this much time pass."""
-        seconds = _seconds(duration, "wait")
+        seconds = read_duration("wait", duration)
         with self._driving():
             self._loop.run(Moment(self.now + seconds))
             self._seen = len(self._events)
@@ -139,24 +140,18 @@ class Network(Actions):
 
         What the last verb set off counts as new, even if it happened before this call. Raises `TimeoutError`.
         """
-        loop, found = self._loop, list[Event]()
-        matches, seconds = matcher(loop.world, event, fields), self._timeout(timeout)
-        seconds = loop.setup.patience if seconds is None else seconds
+        matches, seconds = matcher(self._loop.world, event, fields), self._timeout(timeout)
+        seconds = self._loop.setup.patience if seconds is None else seconds
+        found: list[Event] = []
 
         def has_come() -> bool:
             while not found and self._seen < len(self._events):
+                if matches(self._events[self._seen]):
+                    found.append(self._events[self._seen])
                 self._seen += 1
-                found.extend(filter(matches, self._events[self._seen - 1 : self._seen]))
             return bool(found)
 
-        def stop_at_match(event: Event) -> None:
-            if matches(event):
-                loop.stage.interrupt()
-
-        with self._driving():
-            loop.recorder.listeners.append(stop_at_match)
-            loop.run(Moment(self.now + seconds), has_come)
-            loop.recorder.listeners.remove(stop_at_match)
+        self._run_to(matches, seconds, has_come)
         if not found:
             wanted = "".join(f", {name}={value!r}" for name, value in fields.items())
             raise TimeoutError(f"no event {event!r}{wanted} came within {format_duration(seconds)}")
@@ -183,6 +178,19 @@ class Network(Actions):
                     self._folder.complete(self._loop.world, self._last)
             self._release()
         return self._last
+
+    def _run_to(self, wanted: Callable[[Event], bool], seconds: float, done: Callable[[], object]) -> None:
+        """Go on until `done`, or for so many seconds. It is asked at the very instant of each `wanted` event."""
+        loop = self._loop
+
+        def stop_at_match(event: Event) -> None:
+            if wanted(event):
+                loop.stage.interrupt()
+
+        with self._driving():
+            loop.recorder.listeners.append(stop_at_match)
+            loop.run(Moment(self.now + seconds), done)
+            loop.recorder.listeners.remove(stop_at_match)
 
     @contextmanager
     def _driving(self) -> Iterator[None]:
@@ -222,9 +230,4 @@ class Network(Actions):
         return result
 
     def _timeout(self, timeout: Duration | None) -> float | None:
-        return self._loop.setup.settings.timeout if timeout is None else _seconds(timeout, "timeout")
-
-
-def _seconds(duration: Duration, what: str) -> float:
-    with located(what):
-        return parse_duration(duration)
+        return self._loop.setup.settings.timeout if timeout is None else read_duration("timeout", timeout)

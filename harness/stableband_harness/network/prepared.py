@@ -61,17 +61,14 @@ class PreparedNetwork(Network):
 
     def step(self, wanted: Callable[[Event], bool], most: float) -> None:
         """Go on to the next such event of the trace, but for no more than `most` seconds."""
-        loop, found = self._loop, list[Event]()
+        found: list[Event] = []
 
-        def stop_at_match(event: Event) -> None:
-            if wanted(event):
+        def keep_if_wanted(event: Event) -> bool:
+            if matched := wanted(event):
                 found.append(event)
-                loop.stage.interrupt()
+            return matched
 
-        with self._driving():
-            loop.recorder.listeners.append(stop_at_match)
-            loop.run(Moment(self.now + most), lambda: found)
-            loop.recorder.listeners.remove(stop_at_match)
+        self._run_to(keep_if_wanted, most, lambda: found)
 
     def scenario_text(self) -> str:
         with self._keeper.turn():

@@ -185,7 +185,7 @@ class Settling:
         """The messages on their way that may yet change their receiver's mind."""
         for sent in self._stage.in_flight():
             sender, receiver = sent["node"] or CONTROLLER, sent["peer"] or CONTROLLER
-            unrepeated = sent["kind"] == "hint" or not (self._rules.repeats or CONTROLLER in (sender, receiver))
+            unrepeated = sent["kind"] == "hint" or not self._rules.repeats_between(sender, receiver)
             if receiver in self._world.down or not (unrepeated or self._passage(sender, receiver) == "closed"):
                 continue
             if unrepeated or not self._is_old_news(sent, sender, receiver):

@@ -215,7 +215,7 @@ class RealStage:
         self.around.recorder.record(event)
         if event["event"] == "recv":
             sender, receiver, world = event["peer"] or CONTROLLER, event["node"] or CONTROLLER, self.world
-            unrepeated = not self.around.setup.rules.repeats and CONTROLLER not in (sender, receiver)
+            unrepeated = not self.around.setup.rules.repeats_between(sender, receiver)
             if unrepeated or sender in world.down or not world.links.delivers(sender, receiver):
                 self._outdated.add(receiver)
 

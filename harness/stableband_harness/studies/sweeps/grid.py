@@ -11,11 +11,11 @@ from itertools import product
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 from stableband.errors import InputError, located, quoted
-from stableband.formats.options import ReadOptions
+from stableband.formats.options import ReadOptions, flag
 from stableband.problem import Problem
 from stableband.tables import as_number
 from stableband_harness.model.preparation import Setup, prepare
-from stableband_harness.model.settings import READERS, RunSettings, flag, read_settings
+from stableband_harness.model.settings import READERS, RunSettings, read_settings
 from stableband_harness.plugins.params import read_params
 from stableband_harness.stages.choosing import stage_named
 from stableband_harness.studies.sweeps.runs import MEASURES, Point
