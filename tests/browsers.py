@@ -1,9 +1,11 @@
 """A real browser, and ways to point at the page's map."""
 
 import os
+import re
 import shutil
 
 import pytest
+from networks import until
 
 BLUE, ORANGE, VERMILION = [0, 114, 178], [230, 159, 0], [213, 94, 0]
 PHONE = {"viewport": {"width": 390, "height": 800}, "is_mobile": True, "has_touch": True}
@@ -22,6 +24,20 @@ def browser():
         # No name resolves, so the browser's own background traffic goes nowhere either.
         rules = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         yield playwright.chromium.launch(executable_path=path, args=[rules])
+
+
+def visit(page, link):
+    """Chromium drops a request whenever a network interface changes, and the tests of containers change them."""
+    from playwright.sync_api import Error
+
+    def arrived():
+        try:
+            return page.goto(link)
+        except Error as error:
+            if not re.search("ERR_NETWORK_CHANGED|interrupted by another navigation", error.message):
+                raise
+
+    until(arrived)
 
 
 def spot(page, cell):

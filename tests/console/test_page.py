@@ -4,7 +4,7 @@ import re
 from contextlib import contextmanager
 
 import pytest
-from browsers import BLUE, ORANGE, PHONE, VERMILION, between, click, colour, colour_of
+from browsers import BLUE, ORANGE, PHONE, VERMILION, between, click, colour, colour_of, visit
 from console.watched import watching
 from networks import until
 from playwright.sync_api import expect
@@ -23,7 +23,7 @@ def console(browser, tmp_path):
             page, complaints = browser.new_page(**device or {"viewport": {"width": 1300, "height": 850}}), []
             page.on("pageerror", lambda error: complaints.append(error.stack))
             page.on("request", lambda request: watched.url in request.url or complaints.append(request.url))
-            page.goto(watched.link)
+            visit(page, watched.link)
             expect(page.locator("#verdict")).to_have_text("Stable")
             yield page, watched
             page.close()
@@ -94,6 +94,21 @@ def test_a_cut_link_shows_its_overlap_outlasts_a_slider_and_heals(console):
         assert watched.settled()["equals_central"]
 
 
+def test_lost_requests_close_no_menu_and_an_order_is_carried_out_once(console):
+    with console(TRIANGLE, *QUICK) as (page, watched):
+        click(page, "a")
+        page.route("**/page/view?*", lambda route: route.abort(), times=3)
+        page.wait_for_event("requestfailed")
+        page.wait_for_event("response")
+        page.route("**/api/events", lambda route: (route.fetch(), route.abort()), times=2)  # only the answer is lost
+        page.route("**/api/events", lambda route: route.abort(), times=1)
+        with page.expect_response("**/api/events") as answer:
+            choose(page, "Restart")
+        assert answer.value.ok
+        assert [each["do"] for each in watched.settled()["events"]] == ["restart"]
+        expect(page.locator("#notice")).to_be_hidden()
+
+
 def test_a_cells_channels_can_be_changed_and_several_cells_cut_off(console):
     with console(TRIANGLE, *QUICK) as (page, watched):
         click(page, "c")
@@ -142,7 +157,7 @@ def test_on_a_phone_names_stay_text_and_the_explanation_is_in_view(console):
             choose(page, "Pause")
             expect(page.locator("#faults")).to_contain_text(f"{name} is paused")
             page.click("#close")
-        page.reload()
+        visit(page, watched.link)
         expect(page.locator("#journal")).to_contain_text("pause </script><b>")
         assert page.locator("b, i").count() == 0 and page.evaluate("document.documentElement.scrollWidth") == 390
         watched.do("kill", MARKUP[3])

@@ -1,6 +1,6 @@
 """The console's routes. Those under /api are for anyone's programs; those under /page may change with the page."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from stableband_harness.report.writing import Additions, page_text
 from stableband_harness.tracing.quick_json import encode
 
 LARGEST_BODY = 1 << 20
+_ORDERS_REMEMBERED = 1_000
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = ("connection", "present", "links", "in_force", "menu", "preferences", "console")
@@ -41,6 +42,7 @@ class Routes:
 
     def __init__(self, network: PreparedNetwork, feed: Feed, pacer: Pacer) -> None:
         self._network, self._feed, self._pacer = network, feed, pacer
+        self._answers: dict[str, dict[str, Any]] = {}
 
     def app(self, token: str) -> ASGIApp:
         routes = [
@@ -67,7 +69,7 @@ class Routes:
         return _json(self._feed.state())
 
     async def events(self, request: Request) -> Response:
-        return _json(await run_in_threadpool(self._do, await _body(request)))
+        return _json(await run_in_threadpool(self._once, request, self._do, await _body(request)))
 
     def trace(self, request: Request) -> Response:
         assert self._network.folder
@@ -83,19 +85,28 @@ class Routes:
         )
 
     async def clock(self, request: Request) -> Response:
-        await run_in_threadpool(self._pacer.set, await _body(request))
-        return _json({})
+        return _json(await run_in_threadpool(self._once, request, self._pacer.set, await _body(request)))
 
     def scenario(self, request: Request) -> Response:
         return Response(self._network.scenario_text(), headers=_HEADERS, media_type="application/toml")
 
-    def _do(self, event: Any) -> dict[str, Any]:
-        network = self._network
-        with network.lock():
-            now = network.now
-            network.do(event)
-            network.loop.recorder.flush()
-            return {"now": now}
+    def _once(self, request: Request, obey: Callable[[Any], None], order: dict[str, Any]) -> dict[str, Any]:
+        """The page sends an order again if it gets no answer, under the same key."""
+        key = request.headers.get("order-key")
+        with self._network.lock():
+            if key in self._answers:
+                return self._answers[key]
+            answer = {"now": self._network.now}
+            obey(order)
+            if key:
+                self._answers[key] = answer
+                if len(self._answers) > _ORDERS_REMEMBERED:
+                    del self._answers[next(iter(self._answers))]
+            return answer
+
+    def _do(self, event: Any) -> None:
+        self._network.do(event)
+        self._network.loop.recorder.flush()
 
     def _refuse(self, request: Request, error: Exception) -> Response:
         if isinstance(error, HTTPException):

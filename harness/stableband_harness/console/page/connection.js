@@ -2,6 +2,7 @@
 
 const BETWEEN_LOOKS = 100;
 const BETWEEN_TRIES = 1000;
+const RETRIES = [20, 50, 100, 200, 400, 800];
 
 class Connection {
   constructor({ onRefusal }) {
@@ -9,11 +10,25 @@ class Connection {
     Object.assign(this, { onRefusal, queue: Promise.resolve(), wake: () => {} });
   }
 
+  /** Gives the answer's text. An order has a key, so that it is carried out once however often it is sent. */
   async ask(route, body) {
-    const how = body ? { method: "POST", body: JSON.stringify(body) } : {};
-    const response = await fetch(route, { ...how, headers: this.headers });
-    if (response.ok) return response;
-    throw Object.assign(new Error((await response.json()).error), { status: response.status });
+    const order = body && { method: "POST", body: JSON.stringify(body), headers: { ...this.headers, "Order-Key": crypto.randomUUID() } };
+    const { ok, status, text } = await this.persist(route, order ?? { headers: this.headers });
+    if (ok) return text;
+    throw Object.assign(new Error(JSON.parse(text).error), { status });
+  }
+
+  /** Chromium drops requests, even to loopback, whenever a network interface changes, as it does for any container. */
+  async persist(route, how) {
+    for (const pause of [...RETRIES, null]) {
+      try {
+        const response = await fetch(route, how);
+        return { ok: response.ok, status: response.status, text: await response.text() };
+      } catch (error) {
+        if (pause === null) throw error;
+        await new Promise((resolve) => setTimeout(resolve, pause));
+      }
+    }
   }
 
   /** Orders are carried out one after another. One that is refused ends its batch. */
@@ -34,7 +49,7 @@ class Connection {
     for (;;) {
       let [update, status] = [null, undefined];
       try {
-        update = await (await this.ask(`/page/view?${new URLSearchParams(question())}`)).json();
+        update = JSON.parse(await this.ask(`/page/view?${new URLSearchParams(question())}`));
       } catch (error) {
         status = error.status;
       }

@@ -112,7 +112,7 @@ class Console {
 
   async save() {
     try {
-      const href = URL.createObjectURL(await (await this.connection.ask("/page/scenario")).blob());
+      const href = URL.createObjectURL(new Blob([await this.connection.ask("/page/scenario")], { type: "application/toml" }));
       Object.assign(document.createElement("a"), { href, download: "scenario.toml" }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60_000);
     } catch (error) {
