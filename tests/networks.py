@@ -1,9 +1,12 @@
 """Run networks through the command, and wait for what real processes do."""
 
 import json
+import os
+import random
+import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -85,6 +88,15 @@ def until(condition, patience=90):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.02)
     return value
+
+
+def spare_port():
+    """One that stays free while it is not in use: the system hands out none so low, and each worker has its own."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 20
+    while True:
+        port = 12_000 + 1_000 * worker + random.randrange(1_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 @dataclass

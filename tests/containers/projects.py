@@ -4,13 +4,12 @@ import json
 import os
 import secrets
 import shutil
-import socket
 import subprocess
 from contextlib import suppress
 from functools import cache
 
 import pytest
-from networks import Run, until
+from networks import Run, spare_port, until
 from support import stableband
 
 from stableband_harness import CouldNotRun, InputError
@@ -60,8 +59,7 @@ class Project:
         return self.compose("up", *flags, "--exit-code-from", "harness", status=status)
 
     def watch(self):
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
+        self.port = spare_port()
         self.compose("up", "--detach", STABLEBAND_WATCH="1", STABLEBAND_PORT=str(self.port))
         return self.settled(0)
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from networks import PAIR, saved, services, until
+from networks import PAIR, saved, services, spare_port, until
 from support import stableband
 
 from stableband_agent import Agent
@@ -38,6 +38,11 @@ def warnings(service):
     return [line for line in service.err.read_text().splitlines() if line.startswith("warning:")]
 
 
+def for_good():
+    """The flags of a service that will be started again in the same place."""
+    return ("--bind", f"127.0.0.1:{spare_port()}")
+
+
 def ended(service):
     service.process.terminate()
     service.process.wait()
@@ -45,7 +50,7 @@ def ended(service):
 
 
 def test_an_id_that_the_controller_does_not_know(tmp_path, start):
-    controller = start("controller", *saved(tmp_path, PAIR | {"cells": PAIR["cells"][1:], "edges": []}))
+    controller = start("controller", *saved(tmp_path, PAIR | {"cells": PAIR["cells"][1:], "edges": []}), *for_good())
     agent = start(*AGENT, "--controller", controller.endpoint())
     until(lambda: warnings(agent))
     start("controller", *saved(tmp_path, ALONE), *ended(controller))
@@ -55,7 +60,7 @@ def test_an_id_that_the_controller_does_not_know(tmp_path, start):
 
 @pytest.mark.parametrize(("server", "client"), [("theirs", "ours"), (None, "ours"), ("ours", None)])
 def test_keys_that_differ_from_the_controllers(tmp_path, start, keys, server, client):
-    controller = start("controller", *saved(tmp_path, ALONE), *keys(server, "controller"))
+    controller = start("controller", *saved(tmp_path, ALONE), *keys(server, "controller"), *for_good())
     agent = start(*AGENT, "--controller", controller.endpoint(), *keys(client, "cell"))
     until(lambda: warnings(agent) and warnings(controller))
     start("controller", tmp_path / "input.json", *keys(client, "controller"), *ended(controller))
@@ -76,7 +81,7 @@ def test_a_wrong_key_file_is_read_again_once_it_is_replaced(tmp_path, start, key
 
 
 def test_keys_that_differ_from_the_harnesss(tmp_path, start, keys):
-    harness = start("harness", *saved(tmp_path, ALONE), "-o", tmp_path / "first")
+    harness = start("harness", *saved(tmp_path, ALONE), "-o", tmp_path / "first", *for_good())
     reporting = ("--harness", harness.endpoint())
     controller = start("controller", *reporting, *keys("ours", "controller"))
     agent = start(*AGENT, "--controller", controller.endpoint(), *reporting, *keys("ours", "cell"))
@@ -93,6 +98,22 @@ def test_a_damaged_key_file(keys, damage):
     path.write_text(json.dumps(document | {"secret": damage(document["secret"])}))
     with pytest.raises(ValueError, match=r"cell\.key: the keys in it are damaged"):
         Agent("a", utility={}, controller="127.0.0.1:9", keys=path)
+
+
+def test_services_wait_until_their_damaged_keys_are_mended(tmp_path, start, keys):
+    files = [keys("ours", role)[1] for role in ("controller", "cell")]
+    sound, place = [file.read_text() for file in files], for_good()
+    for file, text in zip(files, sound, strict=True):
+        file.write_text(json.dumps(json.loads(text) | {"secret": "#" * 40}))
+    controller = start("controller", *saved(tmp_path, ALONE), *keys("ours", "controller"), *place)
+    until(lambda: warnings(controller))
+    agent = start(*AGENT, "--controller", place[1], *keys("ours", "cell"))
+    until(lambda: warnings(agent))
+    files[0].write_text(sound[0])
+    controller.endpoint()
+    files[1].write_text(sound[1])
+    until(lambda: agent.channel() == "1")
+    assert [["are damaged" in line for line in warnings(each)] for each in (controller, agent)] == [[True], [True]]
 
 
 @pytest.mark.parametrize(

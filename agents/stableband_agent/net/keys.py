@@ -3,6 +3,7 @@
 import json
 import os
 import struct
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,16 +11,22 @@ import zmq
 from zmq.utils import z85
 
 from stableband_agent.errors import SetupError
+from stableband_agent.net.complaints import Complaints
 from stableband_agent.net.schema import build
 
 ROLES = ("cell", "controller", "harness")
 _FORMAT = "stableband-keys/1"
+_LOOK_AGAIN = 0.2
 
 
 class Keys(NamedTuple):
     role: str
     secret: str
     public: dict[str, str]
+
+
+class DamagedKeys(SetupError):
+    """It is a key file, but a key in it has been changed."""
 
 
 def make_keys() -> dict[str, Keys]:
@@ -50,10 +57,27 @@ def read_keys(path: Path, role: str) -> Keys:
     except (ValueError, KeyError, TypeError, RecursionError):
         raise SetupError(f"{path}: not a key file, or a damaged one; make them with `stableband keys`") from None
     if not _is_whole(keys):
-        raise SetupError(f"{path}: the keys in it are damaged; copy the file again, or make new ones for every host")
+        raise DamagedKeys(f"{path}: the keys in it are damaged; copy the file again, or make new ones for every host")
     if keys.role != role:
         raise SetupError(f"{path}: these are the keys of the role {keys.role!r}, not {role!r}")
     return keys
+
+
+def await_sound_keys(path: Path, role: str) -> None:
+    """A service says that its keys are damaged, and waits until they are mended. Any other fault is raised."""
+    complaints = Complaints()
+    while True:
+        try:
+            read_keys(path, role)
+        except DamagedKeys as error:
+            complaints.make("keys", f"{error}. Waiting for that")
+        except SetupError:
+            if not complaints.stands("keys"):  # otherwise the file is being replaced
+                raise
+        else:
+            complaints.mended("keys", f"{path} is mended")
+            return
+        time.sleep(_LOOK_AGAIN)
 
 
 def _is_whole(keys: Keys) -> bool:

@@ -77,7 +77,7 @@ def agent(
     preferences = watch.read() if watch else _preferences(utility, prefers)
     conduct = read_conduct(radio, handover, unserved, min_change)
     cell, own = watch.cell if watch else cell, load_protocol(protocol) if protocol else None
-    runner = AgentRunner(cell, preferences, controller, sockets.attachment(harness), conduct, protocol=own)
+    runner = AgentRunner(cell, preferences, controller, sockets.attachment("cell", harness), conduct, protocol=own)
     note(f"Cell {quoted(cell)} listens on {runner.endpoint}, and asks {controller} for its neighbours")
     if watch:
         watch.follow(runner.revise, runner.complaints)

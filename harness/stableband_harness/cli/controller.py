@@ -48,6 +48,6 @@ def controller(
         with noting_warnings():
             setup = prepare(load_graph(path, plans=settings.algorithm not in (None, "dssar")), settings, "attached")
         duties = Duties(World(setup.problem).topology(), setup.rules, setup.planner)
-    runner = ControllerRunner(duties, sockets.attachment(harness))
+    runner = ControllerRunner(duties, sockets.attachment("controller", harness))
     note(f"The controller listens on {runner.endpoint}")
     runner.run()

@@ -47,7 +47,7 @@ def harness(
         prepare(read_input(path, inputs, settings.seed), settings, "attached"),
         files_read(path, faults, inputs),
     )
-    with listening(sockets.attachment(journal=journal), watch, tell_options) as (stage, endpoint):
+    with listening(sockets.attachment("harness", journal=journal), watch, tell_options) as (stage, endpoint):
         note(f"The harness listens on {endpoint}")
         try:
             run_and_report(setup, stage, out, as_json, console if watch else None, files, in_service=True)

@@ -32,11 +32,14 @@ class SocketOptions:
         bool, typer.Option("--insecure", help="Go off loopback without keys. Anyone there can then claim a channel.")
     ] = False
 
-    def attachment(self, harness: str | None = None, journal: str | None = None) -> "Attachment":
+    def attachment(self, role: str, harness: str | None = None, journal: str | None = None) -> "Attachment":
         from stableband_agent.net.attachment import Attachment
+        from stableband_agent.net.keys import await_sound_keys
 
         attachment = Attachment(self.run, self.bind, self.keys, self.insecure, harness, journal)
         attachment.check()
+        if self.keys:
+            await_sound_keys(Path(self.keys), role)
         return attachment
 
 
