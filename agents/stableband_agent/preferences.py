@@ -61,7 +61,8 @@ def as_name(what: str, value: object) -> str:
 
 
 def _channels(what: str, given: Iterable[object]) -> list[str]:
-    names = [as_name(what, each) for each in given]
+    """6.0, from a table of numbers, is channel 6. Under two names, neighbours would both use it."""
+    names = [as_name(what, each).removesuffix("" if isinstance(each, str) else ".0") for each in given]
     if len(set(names)) < len(names):
         raise SetupError(f"{what}: a channel is repeated")
     return names

@@ -59,8 +59,10 @@ def start(controller):
         def start(cell, **keywords):
             trace = io.StringIO()
             agent = Agent(cell, controller=controller, trace=trace, **{"utility": UTILITY[cell]} | keywords)
-            agent.events = lambda name: [
-                event for event in map(json.loads, trace.getvalue().splitlines()) if event["event"] == name
+            agent.events = lambda name, **fields: [
+                event
+                for event in map(json.loads, trace.getvalue().splitlines())
+                if (fields | {"event": name}).items() <= event.items()
             ]
             running.enter_context(agent)
             if radio := keywords.get("radio"):
@@ -101,7 +103,7 @@ def test_a_channel_is_free_only_once_the_radio_has_left_it(start):
     assert (a.channel, b.channel) == ("1", None)
     stuck.free.set()
     until(lambda: (a.channel, b.channel) == ("6", "1"))
-    assert a.events("off_air")[-1]["t"] < b.events("on_air")[-1]["t"]
+    assert until(lambda: a.events("off_air"))[-1]["t"] < until(lambda: b.events("on_air", channel="1"))[-1]["t"]
 
 
 def test_a_radio_that_has_not_yet_answered_may_be_anywhere(start):
@@ -114,7 +116,7 @@ def test_a_radio_that_has_not_yet_answered_may_be_anywhere(start):
     answered = time.time()
     unknown.free.set()
     until(lambda: (a.channel, b.channel) == ("1", "11"))
-    assert b.events("on_air")[-1]["t"] > answered
+    assert until(lambda: b.events("on_air"))[-1]["t"] > answered
 
 
 def test_a_failing_radio_is_reported_and_retried(start, capsys):
@@ -124,6 +126,20 @@ def test_a_failing_radio_is_reported_and_retried(start, capsys):
     until(lambda: a.channel == flaky.channel == "6")
     assert [event["reason"] for event in a.events("radio_error")] == ["OSError: no carrier"] * 3
     assert capsys.readouterr().err.count("no carrier") == 1
+
+
+def test_a_call_that_only_makes_a_coroutine_has_not_tuned_the_radio(start):
+    class Asynchronous(Radio):
+        async def on(self, channel):
+            self._do("on", channel)
+
+    a, _ = start("a", radio=Asynchronous()), start("b")
+    assert "no async" in until(lambda: a.events("radio_error"))[0]["reason"] and not a.events("on_air")
+
+
+def test_a_channel_from_a_table_of_numbers_is_the_same_channel(start):
+    a, b = start("a", utility={1.0: 9, 6.0: 2}), start("b")
+    until(lambda: (a.channel, b.channel) == ("1", "6"))
 
 
 def test_a_handover_is_one_move(start):
@@ -176,6 +192,7 @@ def test_each_value_is_compared_with_the_one_in_force(new, taken):
         ({"min_change": 10}, "up to 100%"),
         ({"unserved": "maybe"}, "'off' or 'share'"),
         ({"radio": object()}, "has the methods"),
+        ({"radio": Radio}, "give an instance"),
         ({"radio": "serial:/dev/null"}, "exec:PROGRAM or hostapd:SOCKET"),
         ({"controller": "nowhere.invalid"}, "give --keys"),
     ],

@@ -67,11 +67,24 @@ def test_a_radio_that_will_not_go_off_is_owned_up_to(tmp_path):
 def test_a_program_that_hangs_is_killed_with_its_children_and_then_given_longer(tmp_path, monkeypatch):
     monkeypatch.setattr(program, "_FIRST_PATIENCE", 0.5)
     radio = program.ProgramRadio(str(script(tmp_path / "radio", f"sleep 600 & echo $! > {tmp_path}/child; wait")))
-    for patience in ("0.5 s", "1 s"):
-        with pytest.raises(RadioError, match=f"within {patience}"):
+    (named := tmp_path / "child").touch()
+    patience = 0.5
+    while patience <= 1 or not named.read_text():
+        with pytest.raises(RadioError, match=f"within {patience:g} s"):
             radio.on("1")
-    child = int((tmp_path / "child").read_text())
+        patience *= 2
+    child = int(named.read_text())
     until(lambda: not psutil.pid_exists(child) or psutil.Process(child).status() == psutil.STATUS_ZOMBIE)
+
+
+@pytest.mark.parametrize("text", [b"#!/bin/sh\r\nexit 0\r\n", b"exit 0\n"])
+def test_a_script_that_cannot_be_run_says_why(tmp_path, text):
+    (file := tmp_path / "radio").write_bytes(text)
+    with pytest.raises(ValueError, match=r"chmod \+x"):
+        program.ProgramRadio(str(file))
+    file.chmod(0o755)
+    with pytest.raises(RadioError, match="first line must name an interpreter"):
+        program.ProgramRadio(str(file)).off()
 
 
 def test_the_units_command_runs_and_feeds_the_watchdog(tmp_path):

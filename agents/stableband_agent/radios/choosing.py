@@ -12,6 +12,8 @@ def as_radio(given: object) -> Radio:
     if not isinstance(given, str):
         if not all(callable(getattr(given, call, None)) for call in ("on", "off")):
             raise SetupError(f"a radio has the methods on(channel) and off(), and {given!r} does not")
+        if isinstance(given, type):
+            raise SetupError(f"give an instance of the radio, {given.__name__}(), and not its class")
         return cast(Radio, given)
     driver, _, target = given.partition(":")
     if driver == "exec" and target:

@@ -1,5 +1,6 @@
 """`exec:PROGRAM`: a radio that a program tunes, as `PROGRAM on CHANNEL` or `PROGRAM off`. No shell is involved."""
 
+import errno
 import os
 import shutil
 import signal
@@ -12,6 +13,7 @@ from stableband_agent.radios.radio import Driver, RadioError
 
 _FIRST_PATIENCE, _LONGEST_PATIENCE = 10.0, 160.0
 _LAST_WORDS = 300
+_BAD_SCRIPT = "its first line must name an interpreter that exists, such as #!/bin/sh, with no Windows line end"
 
 
 class ProgramRadio(Driver):
@@ -20,6 +22,7 @@ class ProgramRadio(Driver):
         found = shutil.which(program) or shutil.which(os.path.join(os.curdir, program))
         if found is None:
             hint = "; it takes no arguments of its own, so wrap them in a script" * (" " in program)
+            hint = "; try chmod +x" if os.path.isfile(program) else hint
             raise SetupError(f"--radio: {program!r} is not a program that this user may run{hint}")
         self._program = os.path.abspath(found)
         self._patience = dict.fromkeys(("on", "off"), _FIRST_PATIENCE)
@@ -43,9 +46,15 @@ class ProgramRadio(Driver):
         # of its own, so that Ctrl-C does not cut it short.
         with tempfile.TemporaryFile() as said:
             command, patience = [self._program, call, *arguments], self._patience[call]
-            process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=said, stderr=said, start_new_session=True
-            )
+            try:
+                process = subprocess.Popen(
+                    command, stdin=subprocess.DEVNULL, stdout=said, stderr=said, start_new_session=True
+                )
+            except OSError as error:
+                is_script = error.errno in (errno.ENOENT, errno.ENOEXEC) and os.path.exists(self._program)
+                raise RadioError(
+                    f"cannot run {self._program}: {_BAD_SCRIPT if is_script else error.strerror}"
+                ) from None
             self._running = process
             try:
                 status = process.wait(patience)

@@ -1,5 +1,6 @@
 """What a radio is, and the thread that calls one, so that the cell's loop never waits for it."""
 
+import inspect
 import threading
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
@@ -91,7 +92,10 @@ class RadioThread:
 
     def _call(self, tuning: Tuning) -> News:
         try:
-            getattr(self._radio, tuning.call)(*([] if tuning.channel is None else [tuning.channel]))
+            answer = getattr(self._radio, tuning.call)(*([] if tuning.channel is None else [tuning.channel]))
+            if inspect.isawaitable(answer) or inspect.isgenerator(answer):  # so its body has not run
+                getattr(answer, "close", bool)()
+                raise RadioError(f"{tuning.call} must be a plain method, with no async or yield")
         except RadioError as error:
             return News("failed", str(error))
         except BaseException as error:  # whatever a user's radio does, the cell must hear of it
