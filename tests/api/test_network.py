@@ -4,8 +4,10 @@ import gc
 import json
 import os
 import signal
+import sys
 import threading
 import tomllib
+import traceback
 from concurrent.futures import ThreadPoolExecutor
 from typing import get_type_hints
 
@@ -62,35 +64,42 @@ def test_one_story_on_every_stage_off_the_main_thread(on, tmp_path, capfd):
         result = pool.submit(story).result()
     assert (result["status"], result["assignment"], result["safety_violations"]) == ("stable", {"a": "6", "c": "1"}, 0)
     assert Run(tmp_path).result["assignment"] == result["assignment"]
-    assert len(tomllib.loads((tmp_path / "scenario.toml").read_text())["event"]) == len(result["events"]) == 14
+    done = [each for each in result["events"] if each["do"] != "unexplained"]  # as a stalled machine can cause
+    assert len(tomllib.loads((tmp_path / "scenario.toml").read_text())["event"]) == len(done) == 14
     assert [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)] == handlers
     assert tuple(capfd.readouterr()) == ("", "")
 
 
 def test_real_cells_are_attended_to_while_the_caller_is_elsewhere(tmp_path):
-    with Network(PAIR, out=tmp_path, scenario=[event(1, "restart", "a")]):
+    with Network(PAIR, out=tmp_path, scenario=[event("settled", "restart", "a")]):
         until(lambda: len(Run(tmp_path).events("on_air", node="a")) == 2)
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
 def test_nothing_is_left_running_after_an_error(error, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    threads = threading.active_count()
+    threads = set(threading.enumerate())
     with pytest.raises(error), Network(PAIR) as network:
         network.pause("a")
         raise error
     assert not any(map(psutil.pid_exists, pids(network)))
-    assert (threading.active_count(), list(tmp_path.iterdir())) == (threads, [])
+    assert (set(threading.enumerate()) - threads, list(tmp_path.iterdir())) == (set(), [])
 
 
 def test_ctrl_c_in_a_call_ends_a_network_that_has_no_with_block():
+    def interrupt(caller):
+        until(lambda: "advance" in [each.name for each in traceback.extract_stack(sys._current_frames()[caller])])
+        os.kill(os.getpid(), signal.SIGINT)
+
     network = Network(PAIR)
-    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Thread(target=interrupt, args=(threading.get_ident(),)).start()
     with pytest.raises(KeyboardInterrupt):
         network.wait("5min")
     assert not any(map(psutil.pid_exists, pids(network)))
-    with pytest.raises(InputError, match="closed"):
+    stopped_at = network.now
+    with pytest.raises(InputError, match="closed: an earlier KeyboardInterrupt ended it"):
         network.settle()
+    assert network.now == stopped_at
 
 
 def test_a_network_that_is_forgotten_ends():

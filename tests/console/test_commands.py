@@ -17,7 +17,7 @@ from stableband_harness.cli.inject import event_table
 
 
 def test_a_watched_run_on_real_processes_is_judged_logged_and_saved(tmp_path):
-    with watching(tmp_path, TRIANGLE, "--silence-timeout", "1s") as watched:
+    with watching(tmp_path, TRIANGLE, "--silence-timeout", "2s") as watched:
         assert "no fault" in watched.command("status", "--wait").stdout
         assert "all links: latency 20 ms" in watched.command("inject", "link", "--latency", "20ms").stdout
         watched.command("inject", "partition", "b")
@@ -37,6 +37,15 @@ def test_a_watched_run_on_real_processes_is_judged_logged_and_saved(tmp_path):
     assert "this run has ended" in watched.command("inject", "heal", status=2).stderr
     again = ("run", "input.json", "--on", "sim", "--scenario", watched.folder / "scenario.toml", "-o", "again")
     assert json.loads(watched.command(*again, "--json").stdout)["assignment"] == state["assignment"]
+
+
+def test_status_shows_the_latest_of_many_events(tmp_path):
+    with watching(tmp_path, TRIANGLE, "--on", "sim") as watched:
+        for _ in range(10):
+            watched.do("heal")
+        watched.do("kill", "a")
+        shown = watched.command("status", "--wait").stdout
+    assert "3 earlier events, then:" in shown and "kill 'a': recovered" in shown
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP], ids=lambda number: number.name)

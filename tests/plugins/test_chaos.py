@@ -9,7 +9,8 @@ from networks import PAIR, geometric, saved
 from support import ROOT
 from typer.testing import CliRunner
 
-from stableband_harness import InputError
+from stableband_agent.plugin import watchdog
+from stableband_harness import InputError, ProtocolError
 from stableband_harness.cli import build_app
 from stableband_harness.studies.chaos import campaign
 
@@ -39,6 +40,11 @@ class Restless(Patient):
         cell.set_timer("tick", 1)
     def on_timer(self, cell, name):
         cell.set_timer(name, 1) if name == "tick" else super().on_timer(cell, name)
+
+class Endless(Patient):
+    def on_start(self, cell):
+        while True:
+            pass
 
 class RestlessAndIdle(Restless, Idle):
     pass
@@ -129,3 +135,9 @@ def test_it_must_end_stable_once_quiet_or_at_its_duration(command, flags, expect
 def test_bad_usage_is_refused(command, flags, cause):
     with pytest.raises(InputError, match=cause):
         command(f"chaos {flags}")
+
+
+def test_a_method_that_never_returns_ends_the_search(command, monkeypatch):
+    monkeypatch.setattr(watchdog, "_MOST_LOOKS", 1)
+    with pytest.raises(ProtocolError, match=r"has not returned.*\nReplay: stableband chaos input\.json --seed 0"):
+        command("chaos input.json --protocol variants.py:Endless")

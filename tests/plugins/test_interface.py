@@ -1,13 +1,18 @@
 """What a `CellProtocol` is promised, in the simulator and as processes."""
 
 import json
+import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
-from networks import PAIR, event, geometric, simulate
+from networks import PAIR, event, geometric, simulate, until
 
 from stableband_agent import CellProtocol
+from stableband_agent.plugin import watchdog
 from stableband_harness import InputError, Network, ProtocolError
+from stableband_harness.report.run_text import run_lines
+from stableband_harness.stages.simulator import loops
 
 BOTH = pytest.mark.parametrize("on", ["sim", "processes"])
 PATH = PAIR | {"cells": [*PAIR["cells"], {"id": "c", "utility": {"6": 1}}], "edges": [["a", "b"], ["b", "c"]]}
@@ -33,7 +38,10 @@ class Asks(CellProtocol):
             self.heard[peer] = message["channel"]
 
     def on_timer(self, cell, name):
-        self.on_change(cell)
+        if cell.params.get("patient") and not all(self.heard.get(peer) for peer in cell.neighbours if peer < cell.id):
+            cell.set_timer(name, cell.params["gap"])
+        else:
+            self.on_change(cell)
 
     def on_change(self, cell):
         cell.use(best(cell, [self.heard.get(peer) for peer in cell.neighbours]))
@@ -51,10 +59,10 @@ def sent(trace, kind):
 
 @BOTH
 def test_a_class_from_this_file_runs_through_restarts_radar_and_a_neighbours_leaving(on):
-    with Network(PAIR, on=on, protocol=Asks, params={"gap": 0.5}) as network:
+    with Network(PAIR, on=on, protocol=Asks, params=(params := {"gap": 0.05, "patient": True})) as network:
         result = network.settle()
         assert (result["status"], result["assignment"]) == ("stable", {"a": "1", "b": "6"})
-        assert result["settings"]["param"] == {"gap": 0.5} and result["method"].endswith("test_interface.py:Asks")
+        assert result["settings"]["param"] == params and result["method"].endswith("test_interface.py:Asks")
         network.restart("b")
         assert network.settle()["assignment"] == {"a": "1", "b": "6"}  # so the answer reached the new process
         network.withdraw("b", channel=6)
@@ -134,8 +142,7 @@ def test_timers_are_replaced_and_cancelled_and_a_busy_protocol_is_judged_at_its_
     assert result["status"] == "timeout" and result["waiting"][0]["state"] == "waiting on its timer 'tick'"
     assert [each["fields"]["now"] for each in sent(trace, "tick")] == [2, 2, 4, 4] and not sent(trace, "never")
     with Network(PAIR, on="sim", protocol=Ticks, duration=5) as network:
-        network.wait(5)
-        assert network.close()["status"] == "stable"
+        assert (network.settle()["status"], network.now, network.close()["status"]) == ("stable", 5, "stable")
 
 
 def test_with_a_slow_radio_it_starts_with_its_utilities_and_misses_no_message():
@@ -223,5 +230,37 @@ def test_an_endless_loop_at_one_instant_is_stopped_and_named(protocol, on, name)
     with (
         pytest.raises(ProtocolError, match=f"an endless loop.*'{name}'"),
         Network(problem, on=on, protocol=protocol) as network,
+    ):
+        network.settle()
+
+
+def test_messages_that_multiply_are_stopped_though_time_passes(monkeypatch):
+    monkeypatch.setattr(loops, "_LEAST", 0)
+    with pytest.raises(ProtocolError, match="on their way at once, the last of them 'echo'"):
+        simulate(PATH, protocol=Echoes, latency="10ms", jitter="5ms")
+
+
+def test_real_cells_that_answer_each_other_for_ever_are_named():
+    def summary():
+        return "\n".join(run_lines(network.settle(timeout=0.2)))
+
+    with Network(PAIR, protocol=Echoes) as network:
+        assert "--duration" in until(lambda: "'a' is still sending 'echo'" in (said := summary()) and said)
+
+
+class Waits(CellProtocol):
+    def on_start(self, cell):
+        while cell.id == "b":
+            watchdog._MOST_LOOKS = 1
+            with suppress(Exception):
+                time.sleep(0.001)
+
+
+@BOTH
+def test_a_method_that_never_returns_is_stopped_where_it_is(on, monkeypatch):
+    monkeypatch.setattr(watchdog, "_MOST_LOOKS", 30)  # the protocol lowers it, in whichever process it runs
+    with (
+        pytest.raises(ProtocolError, match=r"(?s)cell 'b'.*in on_start.*has not returned"),
+        Network(PAIR, on=on, protocol=Waits) as network,
     ):
         network.settle()

@@ -12,6 +12,7 @@ from support import ROOT, stableband
 
 from stableband_agent import CellProtocol
 from stableband_harness import InputError, Network, ProtocolError
+from stableband_harness.plugins.plugin import plugin_named
 
 EXAMPLE = ROOT / "examples" / "protocols" / "first_come.py"
 WITH_HELPER = """
@@ -43,6 +44,20 @@ def test_a_file_or_a_module_runs_with_its_helpers_and_prints_to_standard_error(h
     flags = ["--protocol", name, "--param", "a=1", "--param", "b=6", "--on", on, "--json"]
     done = stableband("run", *saved(here, PAIR), *flags)
     assert json.loads(done.stdout)["assignment"] == {"a": "1", "b": "6"} and "starting" in done.stderr
+
+
+def test_packages_installed_elsewhere_are_not_taken_for_the_users_own(here):
+    (library := here / ".local" / "site-packages").mkdir(parents=True)
+    (library / "installed_for_the_user.py").touch()
+    sys.path.append(str(library))
+    (here / "mine.py").write_text("import installed_for_the_user, json, numpy" + WITH_HELPER)
+    assert [source.path for source in plugin_named("mine.py:Mine").parcel.sources] == ["mine.py", "helper.py"]
+
+
+def test_a_misspelt_parameter_is_pointed_out(here):
+    flags = ["--on", "sim", "--protocol", "first_come.py:FirstCome", "--param", "window=1", "--param", "windw=2"]
+    said = stableband("run", *saved(here, PAIR), *flags, "--latency", "2s", status=1).stderr
+    assert "never names the parameter 'windw'" in said and "'window'" not in said
 
 
 def test_its_messages_show_in_the_trace_and_the_exports_and_explain_invents_no_reason(here):

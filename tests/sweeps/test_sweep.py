@@ -8,6 +8,7 @@ import subprocess
 import pytest
 from networks import PAIR, geometric, saved, until
 from support import COMMAND, ROOT, stableband
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from stableband_harness import InputError, ProtocolError
@@ -75,6 +76,15 @@ def test_a_default_timer_that_moves_is_recorded_and_named(sweep):
 
 def test_seeds_that_change_nothing_are_pointed_out(sweep):
     assert "In 1 of 2 combinations every seed gave the same row" in sweep("--vary", "loss=0,0.3", "--seeds", "3")
+
+
+def test_a_misspelt_parameter_is_pointed_out(sweep):
+    assert "never names the parameter 'windw'" in sweep("--protocol", MINE, "--vary", "param.windw=1,2", "--seeds", "1")
+
+
+def test_it_takes_every_setting_that_run_does():
+    run, sweep = ({each.name for each in get_command(build_app()).commands[name].params} for name in ("run", "sweep"))
+    assert run - sweep == {"watch", "port", "console_bind", "keep_images"}
 
 
 @pytest.mark.parametrize("name", ["window", "param.window"])

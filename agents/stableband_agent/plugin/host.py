@@ -20,6 +20,7 @@ from stableband_agent.messages import Neighbour, Note, Options, Rules, State, Ve
 from stableband_agent.plugin.contents import pack_fields, unpack_fields
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.plugin.loading import own_traceback
+from stableband_agent.plugin.watchdog import OVERDUE, Call, Stuck
 from stableband_agent.protocol.machine import NO_TIME, Effects, Status
 from stableband_agent.protocol.transmitter import Transmitter
 
@@ -139,7 +140,10 @@ class PluginCell:
         # Standard output is for results, and in a cell's process leads nowhere, so `print` goes to standard error.
         stdout, sys.stdout = sys.stdout, sys.stderr
         try:
-            method(self._cell, *arguments)
+            with Call(self.name):
+                method(self._cell, *arguments)
+        except Stuck as error:
+            self._fail(out, own_traceback(error).rpartition("\n")[0] + "\n" + OVERDUE)
         except (Exception, SystemExit) as error:
             if isinstance(error, SystemExit) and error.code == 143:  # the command's own answer to SIGTERM
                 raise

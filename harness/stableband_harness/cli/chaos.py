@@ -9,7 +9,7 @@ import typer
 from stableband.errors import InputError, printable
 from stableband_harness.cli.inputs import InputOptions, read_input
 from stableband_harness.cli.options import Cluster, Json, duration_option, with_option_groups
-from stableband_harness.cli.run_options import Algorithm, Param
+from stableband_harness.cli.run_options import Algorithm, Param, run_settings
 from stableband_harness.terminal import progress
 
 
@@ -46,14 +46,13 @@ def chaos(
     Each seed is checked for safety at every step, and each verdict by running on. Most are then healed and checked
     for convergence. A failure is shrunk and saved, with the commands that replay it. The search stops at the third.
     """
-    from stableband_harness.model.settings import read_settings
     from stableband_harness.studies.chaos.campaign import campaign, campaign_lines
     from stableband_harness.studies.chaos.subject import Subject
 
     plain = inputs == InputOptions()
     if path is None and not plain:
         raise InputError("those flags say how to read an INPUT, and none is given")
-    settings = read_settings({"protocol": protocol, "param": param, "algorithm": algorithm, "duration": duration})
+    settings = run_settings(protocol=protocol, param=param, algorithm=algorithm, duration=duration)
     # Modelled rates are drawn as `run` draws them by default, so that each seed meets the same network.
     subject = Subject(settings, read_input(path, inputs, 0) if path else None, expect_dssar)
     with progress() as show:

@@ -125,5 +125,8 @@ class VerdictOptions:
 
 def run_settings(*groups: object, **others: Any) -> "RunSettings":
     from stableband_harness.model.settings import read_settings
+    from stableband_harness.plugins.plugin import warn_of_unread
 
-    return read_settings({name: value for group in groups for name, value in vars(group).items()} | others)
+    settings = read_settings({name: value for group in groups for name, value in vars(group).items()} | others)
+    warn_of_unread(settings.param, [settings.plugin] if settings.plugin else [])
+    return settings

@@ -12,7 +12,7 @@ from stableband.errors import InputError
 from stableband.formats.notes import counted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
 from stableband_harness.cli.options import Cluster, Json, with_option_groups
-from stableband_harness.cli.run_options import ClockSkew, FaultOptions, ProtocolOptions, VerdictOptions
+from stableband_harness.cli.run_options import ClockSkew, FaultOptions, ProtocolOptions, RadioOptions, VerdictOptions
 from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ def sweep(
     protocol_options: ProtocolOptions,
     faults: FaultOptions,
     clock_skew: ClockSkew = None,
+    radios: RadioOptions,
     inputs: InputOptions,
 ) -> None:
     """Run a network under each combination of some settings, over many seeds. Write runs.csv and sweep.png.
@@ -63,7 +64,7 @@ def sweep(
     from stableband_harness.studies.sweeps.grid import make_grid
     from stableband_harness.studies.tables import csv_text, flattened, show
 
-    flags = vars(protocol_options) | vars(faults) | vars(verdict) | {"on": on, "clock_skew": clock_skew}
+    flags = vars(protocol_options) | vars(faults) | vars(verdict) | vars(radios) | {"on": on, "clock_skew": clock_skew}
     grid = make_grid(vary or (), flags, _Reader(path, inputs), seeds, redraw)
     if cluster and any(point.on != "sim" for point in grid.points):
         raise InputError("--cluster runs the simulator only")

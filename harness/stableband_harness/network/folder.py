@@ -17,7 +17,6 @@ from stableband_harness.model.results import RunResult
 from stableband_harness.model.run_files import (
     ASSIGNMENT,
     FINAL_PROBLEM,
-    LEDGER,
     PROBLEM,
     REPORT,
     RESULT,
@@ -138,13 +137,6 @@ class RunFolder:
         self._ledger.remove(RUN_FILES)
         with suppress(OSError):  # the user keeps files there too
             self.work.rmdir()
-
-
-def note_rewritten(folder: Path, name: str) -> None:
-    """For a command that writes one of a run's files again, so that a later run still knows it for a run's."""
-    with _writing(folder):
-        if (folder / LEDGER).exists():
-            Ledger(folder).add(name)
 
 
 def _refuse_unless_ours(ledger: Ledger, name: str, shown: Path) -> None:

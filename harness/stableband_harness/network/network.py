@@ -68,6 +68,8 @@ class Network(Actions):
     ) -> None:
         self._live, self._just_settled = live, False
         self._last: RunResult | None = None
+        self._cut_short: tuple[float, str] | None = None
+        """When it was abandoned, and the name of the error."""
         held, running = ExitStack(), ExitStack()
         self._release = weakref.finalize(self, held.close)
         self._folder = RunFolder(out, setup, inputs, saves_events=live) if out else None
@@ -90,7 +92,7 @@ class Network(Actions):
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         """A failed assertion still leaves a complete folder. Ctrl-C does not wait for one."""
         if isinstance(error, KeyboardInterrupt | SystemExit):
-            self._abandon()
+            self._abandon(error)
         elif self._release.alive:
             self.close()
 
@@ -103,7 +105,9 @@ class Network(Actions):
     @property
     def now(self) -> float:
         """The seconds since the cells started."""
-        return self._loop.ended_at if self._loop.recorder.finished else self._loop.stage.now.time
+        if self._loop.recorder.finished:
+            return self._loop.ended_at
+        return self._cut_short[0] if self._cut_short else self._loop.stage.now.time
 
     @property
     def assignment(self) -> dict[str, str | None]:
@@ -158,11 +162,18 @@ class Network(Actions):
         return found[0]
 
     def settle(self, timeout: Duration | None = None) -> RunResult:
-        """Go on until the network has settled, and return the result so far. Its status is "timeout" if it has not."""
-        seconds = self._timeout(timeout)
+        """Go on until the network has settled, and return the result so far. Its status is "timeout" if it has not.
+
+        With the keyword `duration`, it is judged at that time at the latest.
+        """
+        loop, seconds = self._loop, self._timeout(timeout)
         with self._driving():
-            self._loop.settle(seconds)
-            self._seen, self._just_settled = len(self._events), not self._loop.timed_out
+            end = loop.setup.settings.duration or 0.0
+            if self.now < end and (seconds is None or end <= self.now + seconds):
+                loop.run(Moment(end), lambda: loop.settled and not loop.pending)
+            else:
+                loop.settle(seconds)
+            self._seen, self._just_settled = len(self._events), loop.settled and not loop.timed_out
             return self._result()
 
     def close(self) -> RunResult:
@@ -202,13 +213,14 @@ class Network(Actions):
                 self._just_settled = False
                 yield
         except BaseException as error:
-            self._abandon()
+            self._abandon(error)
             if isinstance(error, OSError):
                 raise CouldNotRun(f"the run failed: {error}") from None
             raise
 
-    def _abandon(self) -> None:
+    def _abandon(self, error: BaseException) -> None:
         try:
+            self._cut_short = (self.now if hasattr(self._loop, "stage") else 0.0), type(error).__name__
             self._keeper.stop()
             if self._release.alive and self._loop.history and self._last is None:
                 self._save_scenario()
@@ -217,7 +229,8 @@ class Network(Actions):
 
     def _insist_open(self) -> None:
         if not self._release.alive:
-            raise InputError("the network is closed")
+            why = f": an earlier {self._cut_short[1]} ended it" if self._cut_short else ""
+            raise InputError(f"the network is closed{why}")
 
     def _save_scenario(self) -> None:
         if self._folder and self._live:

@@ -2,7 +2,6 @@
 
 import ast
 import inspect
-import site
 import sys
 import sysconfig
 import tempfile
@@ -15,7 +14,6 @@ from typing import NamedTuple
 
 from stableband.files import replacing
 
-_INSTALLED = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), *site.getsitepackages())
 _OURS = ("stableband", "stableband_agent", "stableband_controller", "stableband_harness")
 _last_unpacked = ExitStack()
 
@@ -113,8 +111,13 @@ def _package(name: str, installed_too: bool = False) -> Iterator[Source]:
     if spec is None:
         return
     for place in spec.submodule_search_locations or ([spec.origin] if spec.origin and spec.has_location else []):
-        if installed_too or not any(map(Path(place).is_relative_to, _INSTALLED)):
-            root = Path(place).parent
+        root = Path(place).parent
+        if installed_too or not _is_library(root):
             for file in sorted(Path(place).rglob("*.py")) if Path(place).is_dir() else [Path(place)]:
                 if file.suffix == ".py" and file.is_file():
                     yield Source(file.relative_to(root).as_posix(), file.read_bytes(), str(root))
+
+
+def _is_library(folder: Path) -> bool:
+    """Python's own, or where packages are installed: for this environment, for the user, or for another one."""
+    return folder.name in ("site-packages", "dist-packages") or folder.is_relative_to(sysconfig.get_path("stdlib"))

@@ -2,17 +2,19 @@
 
 import inspect
 import sys
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from stableband.errors import InputError
+from stableband.errors import InputError, quoted
 from stableband_agent.errors import SetupError
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.plugin.loading import RIVALS, checked_protocol, is_file, load_protocol
 from stableband_harness.plugins.extracting import CannotExtract, extract
 from stableband_harness.plugins.parcel import Parcel, Source, file_parcel, module_parcel, unpack
+from stableband_harness.terminal import note
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,13 @@ class Plugin:
             return self.parcel.name_in(root)
         self.parcel.write(scratch)
         return self.parcel.name_in(scratch)
+
+
+def warn_of_unread(params: Iterable[str], plugins: Collection[Plugin]) -> None:
+    """A misspelt parameter would leave the default in force. It is no error, since a name may be computed."""
+    for param in params:
+        if plugins and not any(plugin.mentions(param) for plugin in plugins):
+            note(f"warning: the protocol's code never names the parameter {quoted(param)}, so it may have no effect")
 
 
 def plugin_named(name: str) -> Plugin:

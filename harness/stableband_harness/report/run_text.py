@@ -60,6 +60,8 @@ def _advice(result: Result) -> list[str]:
         advice = "--on-silence hold waits for a dead neighbour for ever; --on-silence reclaim gives up on it."
     elif settings["on_silence"] == "reclaim" and result["suspicions"] and settings["loss"] >= _HEAVY_LOSS:
         advice = "At this loss, cells keep giving up on live neighbours; --on-silence hold stops that."
+    elif any(wait["state"].startswith(("still sending", "waiting on its timer")) for wait in result["waiting"]):
+        advice = "If the protocol never falls quiet, judge it with --duration; if it was only slow, raise --timeout."
     else:
         advice = "If it was only slow, give it a longer --timeout."
     return [*unplayed, f"  {advice}"]
@@ -106,8 +108,9 @@ def _timing(result: Result) -> list[str]:
 
 
 def _events(events: list[dict[str, Any]]) -> list[str]:
-    lines = []
-    for event in events[:_MOST_SHOWN]:
+    """The latest, which on a live network are those that the user has just caused."""
+    lines = [f"{counted(len(events) - _MOST_SHOWN, 'earlier event')}, then:"] if len(events) > _MOST_SHOWN else []
+    for event in events[-_MOST_SHOWN:]:
         action = event["do"]
         if action == UNEXPLAINED:
             action += " change at" if event["cells"] else " change at the controller"
@@ -115,7 +118,7 @@ def _events(events: list[dict[str, Any]]) -> list[str]:
             action += f" channel {event['channel']!r}" + " at" * bool(event["cells"])
         what = f"At {event['at']:g} s, {action} {_cells(event['cells'])}".rstrip()
         lines.append(f"{what}: {'; '.join(_consequences(event, last=event['at'] == events[-1]['at']))}")
-    return lines + _more(events)
+    return lines
 
 
 def _consequences(event: dict[str, Any], last: bool) -> Iterator[str]:

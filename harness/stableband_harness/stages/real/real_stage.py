@@ -26,7 +26,7 @@ _LEAD, _LEAD_SHARE = 0.03, 0.08
 """The start is set ahead, so that all have heard of it by then: by a share of the time that connecting them took."""
 _LONGEST_LEAD = 0.002
 """For each process. Containers and people take long to start them, but orders travel no slower for that."""
-_FLUSH_PATIENCE = 5.0
+_FLUSH_PATIENCE, _LATELY = 5.0, 2.0
 _HINT_LASTS, _NEWS_OF_A_DEATH = 2.0, 1.0
 """How long a reset connection points to a death, and how long the launcher then gets to confirm it."""
 _REAL_DELAY = 2.0
@@ -62,6 +62,8 @@ class RealStage:
         """Those that have had news which their peers' reports do not show. They must be asked again."""
         self._started_at: dict[str, float] = {}
         self._resumed_at = 0.0
+        self._last_sent: dict[str, tuple[float, str]] = {}
+        """When each cell of a plug-in was last seen to send, and what. While it goes on, no report is up to date."""
 
     def close(self) -> None:
         self._journal.close()
@@ -120,7 +122,11 @@ class RealStage:
         if name in self._outdated:
             self.update(self._outdated)
             self._outdated.clear()
-        return self.roster.status(name, self._journal.complete_until)
+        status = self.roster.status(name, self._journal.complete_until)
+        at, kind = self._last_sent.get(name, (-math.inf, ""))
+        if status is None and time.monotonic() < at + _LATELY and (member := self.roster.members.get(name)):
+            return member.report.status and member.report.status._replace(busy=f"still sending {kind!r}")
+        return status
 
     def in_flight(self) -> Iterator[Event]:
         """A real message can vanish with no trace: with its receiver, or with a connection."""
@@ -218,6 +224,8 @@ class RealStage:
             unrepeated = not self.around.setup.rules.repeats_between(sender, receiver)
             if unrepeated or sender in world.down or not world.links.delivers(sender, receiver):
                 self._outdated.add(receiver)
+        elif event["event"] == "send" and event["node"] and event["peer"] and self.around.setup.settings.plugin:
+            self._last_sent[event["node"]] = time.monotonic(), event["kind"]
 
     def _note_up(self, report: Report) -> None:
         name, incarnation = report.name, self.world.incarnations[report.name]

@@ -57,7 +57,7 @@ class Simulator:
         self.reached, self.advance, self.worth_a_look = clock.reached, clock.advance, clock.worth_a_look
         self._medium = Medium(around, clock, self._deliver) if around.setup.rules.protocol == "csma" else None
         self._record = (self._medium or around.recorder).record
-        self._loops = LoopWatch(len(around.setup.problem.edges)) if around.setup.settings.plugin else None
+        self._loops = LoopWatch(around) if around.setup.settings.plugin else None
         self._nodes: dict[str, _Node] = {}
         self.leaving: set[str] = set()
         self._orders: dict[str, int] = {}

@@ -11,6 +11,7 @@ from stableband.errors import InputError
 from stableband.files import write_text
 from stableband.formats.notes import counted
 from stableband.formats.problem_json import save_problem
+from stableband_agent.errors import ProtocolError
 from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import as_flags
 from stableband_harness.studies.chaos.shrinking import shrink
@@ -71,7 +72,10 @@ def _judge_seed(subject: Subject, source: Path | None, seed: int) -> Judgement:
     try:
         return judge(subject.trial(seed))
     except Exception as error:
-        error.add_note(f"Replay: {subject.replay(seed, source or 'INPUT')}")
+        replay = f"Replay: {subject.replay(seed, source or 'INPUT')}"
+        if isinstance(error, ProtocolError):
+            raise ProtocolError(error.cell, error.time, f"{error.reason}\n{replay}") from None
+        error.add_note(replay)
         raise
 
 

@@ -9,6 +9,7 @@ from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
 from stableband_agent.errors import ProtocolError
 from stableband_agent.messages import CONTROLLER
+from stableband_agent.plugin.watchdog import OVERDUE
 from stableband_harness.model.applying import world_after
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.results import RunResult
@@ -75,6 +76,8 @@ def judge(trial: Trial, simulator: Callable[[Surroundings], Simulator] = Simulat
     try:
         return _judge(trial, simulator, started.append)
     except ProtocolError as error:
+        if error.reason.endswith(OVERDUE):  # each step of shrinking it would take as long again
+            raise
         replay = as_scenario(started[0].loop) if started else ScenarioFile((), as_keywords(trial.settings))
         return Judgement("exception", str(error), {"dssar": 1}, replay)
 

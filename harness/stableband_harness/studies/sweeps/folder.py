@@ -48,7 +48,7 @@ def run_sweep(grid: Grid, folder: Path, progress: Progress, cluster: str | None)
     if not done.keys() <= wanted.keys():
         raise InputError(
             f"{folder}: it holds runs that are not of this sweep, which would be lost: the input, a flag or the "
-            "protocol's code has changed. Choose another --out, or remove the folder"
+            "protocol's code has changed, or a seed or a value is left out. Choose another --out, or remove the folder"
         )
     _begin(folder, done)
     if done:

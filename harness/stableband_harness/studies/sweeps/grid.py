@@ -17,6 +17,7 @@ from stableband.tables import as_number
 from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.settings import READERS, RunSettings, read_settings
 from stableband_harness.plugins.params import read_params
+from stableband_harness.plugins.plugin import warn_of_unread
 from stableband_harness.stages.choosing import stage_named
 from stableband_harness.studies.sweeps.runs import MEASURES, Point
 
@@ -156,3 +157,4 @@ def _check_params(axes: list[_Axis], flags: Mapping[str, Any], chosen: list[RunS
             )
     if not plugins and (given or any(axis.is_param for axis in axes)):
         raise InputError("parameters are for a protocol of your own, or mgm, dsa or cfl, and this sweep runs none")
+    warn_of_unread(chosen[0].param, plugins)

@@ -20,7 +20,7 @@ _PLOTTED = {
     "settle": "Settling time (s)",
     "messages": "Messages",
 }
-_DURATIONS = (*TIMERS, "latency", "jitter", "timeout", "solver_timeout", "duration", "handover")
+_DURATIONS = (*TIMERS, "latency", "jitter", "timeout", "solver_timeout", "duration", "handover", "radio_delay")
 _LONGEST_LABEL = 32
 
 
