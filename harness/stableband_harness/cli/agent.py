@@ -1,20 +1,16 @@
 """`stableband agent`."""
 
-import math
 import signal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from stableband.errors import InputError, quoted
-from stableband_harness.cli.options import duration_option, with_option_groups
+from stableband_harness.cli.options import duration_option, items, utilities, with_option_groups
 from stableband_harness.cli.services import HarnessAddress, SocketOptions
 from stableband_harness.errors import CouldNotRun, require_posix
 from stableband_harness.terminal import note
-
-if TYPE_CHECKING:
-    from stableband_agent.preferences import Preferences
 
 
 @with_option_groups
@@ -65,6 +61,7 @@ def agent(
     from stableband_agent.agent import read_conduct
     from stableband_agent.net.agent_runner import LEFT_ON, AgentRunner
     from stableband_agent.plugin.loading import load_protocol
+    from stableband_agent.preferences import Preferences
     from stableband_agent.systemd import notify_systemd
     from stableband_harness.deploy.problem_watch import ProblemWatch
 
@@ -74,7 +71,12 @@ def agent(
     watch = ProblemWatch(problem, cell) if problem else None
     if hasattr(signal, "SIGHUP"):  # it must never end the agent with its radio on
         signal.signal(signal.SIGHUP, lambda *_: watch.read_again() if watch else None)
-    preferences = watch.read() if watch else _preferences(utility, prefers)
+    if watch:
+        preferences = watch.read()
+    elif utility is not None:
+        preferences = Preferences.of_utility(utilities(utility))
+    else:
+        preferences = Preferences.of_ranking(items(prefers or ""))
     conduct = read_conduct(radio, handover, unserved, min_change)
     cell, own = watch.cell if watch else cell, load_protocol(protocol) if protocol else None
     runner = AgentRunner(cell, preferences, controller, sockets.attachment("cell", harness), conduct, protocol=own)
@@ -85,24 +87,3 @@ def agent(
     runner.run()
     if runner.left_on:
         raise CouldNotRun(LEFT_ON)
-
-
-def _preferences(utility: str | None, prefers: str | None) -> "Preferences":
-    from stableband_agent.preferences import Preferences
-
-    items = [item.strip() for item in (utility or prefers or "").split(",") if item.strip()]
-    if utility is None:
-        return Preferences.of_ranking(items)
-    if len(values := dict(map(_utility, items))) < len(items):
-        raise InputError("--utility: a channel is repeated")
-    return Preferences.of_utility(values)
-
-
-def _utility(item: str) -> tuple[str, float]:
-    channel, _, number = item.rpartition("=")
-    try:
-        if channel.strip() and 0 <= float(number) < math.inf:
-            return channel.strip(), float(number)
-    except ValueError:
-        pass
-    raise InputError(f"--utility: {quoted(item)} is not CHANNEL=NUMBER, with a number of zero or more")

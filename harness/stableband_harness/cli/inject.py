@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from stableband.errors import InputError, quoted
+from stableband_harness.cli.options import items, utilities
 
 CONTEXT = {"ignore_unknown_options": True}
 """An event's fields are those of a scenario, so the network judges them, and not this command."""
@@ -98,12 +99,9 @@ def _value(field: str, text: str) -> Any:
         from stableband.formats.text import parse_json
 
         return parse_json(text)
-    items = [item.strip() for item in text.split(",") if item.strip()]
-    if field != "utility":
-        return [items] if field == "links" else items
-    if not all("=" in item for item in items):
-        raise InputError(f"--utility: {quoted(text)} is not CHANNEL=NUMBER,...")
-    return {name.strip(): _number(field, number) for name, _, number in (item.rpartition("=") for item in items)}
+    if field == "utility":
+        return utilities(text)
+    return [items(text)] if field == "links" else items(text)
 
 
 def _number(field: str, text: str) -> float:

@@ -3,12 +3,14 @@
 import dataclasses
 import functools
 import inspect
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
-from stableband.errors import InputError
+from stableband.errors import InputError, quoted
 from stableband.units import parse_duration
 
 
@@ -30,6 +32,25 @@ Cluster = Annotated[
     typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler, and not on this machine's cores."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else, on standard output.")]
+
+
+def items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def utilities(text: str) -> dict[str, float]:
+    """The value of --utility, such as 1=54,6=12.5."""
+    if len(values := dict(map(_utility, items(text)))) < len(items(text)):
+        raise InputError("--utility: a channel is repeated")
+    return values
+
+
+def _utility(item: str) -> tuple[str, float]:
+    channel, _, number = item.rpartition("=")
+    with suppress(ValueError):
+        if channel.strip() and 0 <= float(number) < math.inf:
+            return channel.strip(), float(number)
+    raise InputError(f"--utility: {quoted(item)} is not CHANNEL=NUMBER, with a number of zero or more")
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
