@@ -106,3 +106,14 @@ def test_a_swarm_refuses_an_event_that_needs_a_supervisor(tmp_path):
     files = saved(tmp_path, PAIR, [event(1, "kill", "a")])
     assert "cannot kill" in stableband("compose", *files, "--swarm", "-o", tmp_path / "out", status=2).stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_writing_a_project_again_from_inside_it_keeps_the_users_edits(tmp_path):
+    written(tmp_path, PAIR, scenario=[event(1, "heal")])
+    edits = {"problem.json": json.dumps(PAIR), "scenario.toml": '# mine\n[[event]]\nat = 2\ndo = "heal"\n'}
+    for name, text in edits.items():
+        (tmp_path / "project" / "deploy" / name).write_text(text)
+    again = ("compose", "deploy/problem.json", "--scenario", "deploy/scenario.toml", "-o", ".")
+    stableband(*again, cwd=tmp_path / "project")
+    assert {name: (tmp_path / "project" / "deploy" / name).read_text() for name in edits} == edits
+    assert (tmp_path / "project" / "stableband" / "problem.py").exists()

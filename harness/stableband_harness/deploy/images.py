@@ -101,5 +101,7 @@ def write_context(folder: Path, plugin: Plugin | None = None) -> None:
     for package, place in _PLACES.items():
         spec = find_spec(package)
         assert spec and spec.origin
-        shutil.rmtree(folder / place, ignore_errors=True)
-        shutil.copytree(Path(spec.origin).parent, folder / place, ignore=shutil.ignore_patterns("__pycache__"))
+        # `python -m`, in a project's folder, runs the project's own copy.
+        if (source := Path(spec.origin).parent.resolve()) != (folder / place).resolve():
+            shutil.rmtree(folder / place, ignore_errors=True)
+            shutil.copytree(source, folder / place, ignore=shutil.ignore_patterns("__pycache__"))

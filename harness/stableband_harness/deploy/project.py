@@ -1,5 +1,7 @@
 """Write a Compose project, or a stack for a swarm."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ import yaml
 
 from stableband.errors import InputError, located
 from stableband.files import write_text
+from stableband.formats.load import load
 from stableband.formats.problem_json import problem_text
 from stableband_agent.net.keys import ROLES
 from stableband_harness.deploy import images
@@ -24,7 +27,7 @@ from stableband_harness.deploy.layout import (
 )
 from stableband_harness.model.applying import world_after
 from stableband_harness.model.preparation import MAX_CONTAINERS, Setup
-from stableband_harness.model.scenario import ScenarioFile, scenario_text
+from stableband_harness.model.scenario import ScenarioFile, load_scenario, scenario_text
 from stableband_harness.model.settings import as_flags
 
 COMPOSE_FILE = "docker-compose.yml"
@@ -66,12 +69,20 @@ def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int
     except OSError as error:
         raise InputError(f"{folder}: cannot write the project there: {error.strerror or error}") from None
     for name, text in files.items():
-        write_text(folder / "deploy" / name, text)
+        if not _already_says(folder / "deploy" / name, text):
+            write_text(folder / "deploy" / name, text)
     if not layout.swarm:
         write_text(folder / _CONSOLE_FILE, _console_text())
     if layout.swarm and not layout.insecure:
         write_keyring(folder / "keys")
     return len(document["services"])
+
+
+def _already_says(path: Path, text: str) -> bool:
+    """Then it keeps the user's own comments and layout."""
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        return text == (scenario_text(load_scenario(path)) if path.suffix == ".toml" else problem_text(load(path)))
+    return False
 
 
 def _check_ours(folder: Path) -> None:
