@@ -42,8 +42,6 @@ class Loop:
         self.settled_at = self.event_at = 0.0
         self.timed_out = False
         """Whether the last thing that happened is that `settle` ran out of time."""
-        self._unshaken = False
-        """The last event cannot have unsettled the network, so there is no need to look at every cell."""
         self.cut_short = False
         """Once a signal handler has set this, no more time passes."""
         self._judge = Judge(setup, self.world, self.recorder)
@@ -146,7 +144,8 @@ class Loop:
             stage.update(peer for name in names for peer in world.neighbours.get(name, world.neighbours))
         elif do in LINK_ACTIONS:
             stage.rewire(_at_the_ends(world, event))
-            self._unshaken = was_sound and self._settling.links_are_sound
+            if was_sound and self._settling.links_are_sound:
+                self._settling.vouch()
         elif do in PREFERENCE_ACTIONS:
             stage.update(event.cells or world.neighbours)
 
@@ -196,7 +195,8 @@ class Loop:
         """Returns whether the network had settled. An event that is overdue counts from the one before it."""
         if seen_at is None:  # otherwise it has happened already, and a look would come too late
             self._look_back()
-        now, was_settled = self.stage.now, self.settled or self._unshaken
+        now = self.stage.now
+        was_settled = self.settled or bool(self._settling.foregone(now.time))
         at = self.event_at = max(event.at.time if event.at else now.time, self.event_at)
         just_settled = self.settled and self.settled_at == now.time if self.stage.virtual else event.at is None
         self.history.append(replace(event, at=None if just_settled else Moment(at, now.step)))
@@ -206,7 +206,6 @@ class Loop:
         return was_settled
 
     def _unsettle(self) -> None:
-        self._unshaken = False
         if self.settled:
             self.settled = False
             self.stage.interrupt()
@@ -218,7 +217,7 @@ class Loop:
 
     def _look(self, time: float) -> None:
         self._progress("cells on air", len(self.recorder.safety.on_air), len(self.world.neighbours))
-        if self._unshaken or self._settling.settled(time):
+        if self._settling.settled(time):
             self.settled, self.settled_at = True, time
             self._judge.settled()
             self.stage.record(harness_event(time, "settled"))

@@ -24,6 +24,7 @@ Chance is left out: under `reclaim`, a long run of lost or late messages can mak
 any time. The network is then no longer settled, and goes back to the same assignment.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -47,15 +48,21 @@ class Wait(NamedTuple):
     peers: tuple[str, ...] = ()
 
 
+class _Foregone(NamedTuple):
+    """An answer that needs no look at the network. It holds for so many decisions in the trace, and until this time."""
+
+    settled: bool
+    decisions: int
+    until: float = math.inf
+
+
 class Settling:
     def __init__(self, around: Surroundings, stage: Stage) -> None:
         self._world, self._rules, self._recorder, self._stage = around.world, around.setup.rules, around.recorder, stage
         self._reclaims = self._rules.on_silence == "reclaim"
         self._statuses: dict[str, Status | None] = {}
         self._names: list[str] = []
-        self._stuck_at: int | None = None
-        """The count of decisions, while the last wait found is one that only a decision can end. Real reports
-        lag behind the trace, so it is kept only in the simulator."""
+        self._foregone = _Foregone(False, -1)
         self._resume_from, self._now, self._sound = 0, 0.0, False
 
     @property
@@ -63,10 +70,18 @@ class Settling:
         """Every link is open and quick. A change from one such state to another cannot unsettle anything."""
         return self._world.links.all_deliver_within(self._rules.probing / 8)
 
+    def vouch(self) -> None:
+        """It had settled, and the last event cannot have changed that."""
+        self._foregone = _Foregone(True, self._recorder.decisions)
+
+    def foregone(self, now: float) -> bool | None:
+        settled, decisions, until = self._foregone
+        return settled if decisions == self._recorder.decisions and now < until else None
+
     def settled(self, now: float) -> bool:
         """Starts where the last call found a wait, so that most calls look at one process, or none."""
-        if self._stuck_at == self._recorder.decisions:
-            return False
+        if (known := self.foregone(now)) is not None:
+            return known
         self._statuses, self._now, self._sound = {}, now, self.links_are_sound
         if len(self._names) != len(self._world.neighbours) + 1:
             self._names = [CONTROLLER, *self._world.neighbours]
@@ -74,9 +89,8 @@ class Settling:
             place = (self._resume_from + step) % len(self._names)
             if wait := self._wait(self._names[place]):
                 self._resume_from = place
-                self._stuck_at = (
-                    self._recorder.decisions if self._stage.virtual and wait.why in (_MOURNING, _PAUSED) else None
-                )
+                if self._stage.virtual and wait.why in (_MOURNING, _PAUSED):  # a real report lags behind the trace
+                    self._foregone = _Foregone(False, self._recorder.decisions)
                 return False
         return not any(self._expected())
 
@@ -150,8 +164,14 @@ class Settling:
     def _across_a_gap(self, passage: _Passage, trusts: bool) -> str:
         if passage == "closed":
             return _MOURNING if trusts else ""
-        still_for = self._now - self._recorder.stirred_at
-        return _UNPROVEN if still_for < 2 * self._rules.silence + self._world.links.longest_delay else ""
+        still_for = 2 * self._rules.silence + self._world.links.longest_delay
+        return self._unproven_until(self._recorder.stirred_at + still_for)
+
+    def _unproven_until(self, time: float) -> str:
+        if self._now >= time:
+            return ""
+        self._foregone = _Foregone(False, self._recorder.decisions, time)
+        return _UNPROVEN
 
     def _heard_by_luck(self, sender: str, receiver: str) -> bool:
         """With heartbeats lost, two cells that trust each other hear only probes, and only while both probe at once.
@@ -167,7 +187,7 @@ class Settling:
         there, back = links.slow_delay(sender, receiver), links.slow_delay(receiver, sender)
         if there + back < rules.probing / 4 and self._passage(receiver, sender) == "open":
             return ""
-        return _UNPROVEN if self._now < self._recorder.rewired_at + rules.silence + there else ""
+        return self._unproven_until(self._recorder.rewired_at + rules.silence + there)
 
     def _passage(self, sender: str, receiver: str) -> _Passage:
         links = self._world.links
