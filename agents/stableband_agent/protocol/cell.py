@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Message, Note, Options, Register, Rules, State
-from stableband_agent.protocol.acked import AckedCell, PlannedCell
+from stableband_agent.protocol.acked import AckedCell
 from stableband_agent.protocol.contacts import Contacts
 from stableband_agent.protocol.farewell import Farewell
 from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
+from stableband_agent.protocol.planned import PlannedCell
 from stableband_agent.protocol.timer import TimerCell
 from stableband_agent.protocol.transmitter import Transmitter
 
