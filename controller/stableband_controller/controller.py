@@ -8,7 +8,7 @@ cell or given up on it. Safety never depends on it; see `PlannedCell`.
 
 from typing import Literal
 
-from stableband_agent.messages import NEVER, Address, Brief, Message, Neighbour, Options, Register, Rules, Version
+from stableband_agent.messages import NEVER, Brief, Message, Neighbour, Options, Register, Rules, Version
 from stableband_agent.protocol.contacts import Contact, Contacts
 from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
 from stableband_controller.planning import Job, Plan
@@ -20,7 +20,9 @@ class Controller:
         self._incarnation, self._rules = incarnation, rules
         self._plans = rules.protocol == "planned"
         self._contacts = Contacts(rules, now, beats=self._plans, gives_up=False)
-        self._addresses: dict[str, Address] = {}
+        self._directory: dict[str, Neighbour] = {}
+        """Each cell, as its neighbours are told of it."""
+        self._unregistered: set[str] = set()
         self._briefs: dict[str, Brief] = {}
         self._outdated: dict[str, None] = {}
         """Cells whose brief may have changed, in order."""
@@ -82,8 +84,9 @@ class Controller:
             self._replan(now)
         if restarted:
             self._briefs.pop(peer, None)
-        if message.address != self._addresses.get(peer):
-            self._addresses[peer] = message.address
+        if message.address != self._directory[peer].address:
+            self._directory[peer] = Neighbour(peer, message.address, None)
+            self._unregistered.discard(peer)
             self._outdate(now, out, (peer, *self._topology.neighbours[peer]))
         elif peer not in self._briefs:
             self._outdate(now, out, (peer,))
@@ -185,10 +188,14 @@ class Controller:
         self._order = {cell: place for place, cell in enumerate(topology.neighbours)}
         for cell in topology.neighbours:
             if cell in topology.left:
-                for table in (self._contacts.peers, self._addresses, self._briefs, self._options, self._outdated):
+                for table in (self._contacts.peers, self._briefs, self._options, self._outdated):
                     table.pop(cell, None)
+                self._directory[cell] = Neighbour(cell, None, topology.left[cell])
+                self._unregistered.discard(cell)
             elif cell not in self._contacts.peers:
                 self._contacts.add(now, cell)
+                self._directory[cell] = Neighbour(cell, None, None)
+                self._unregistered.add(cell)
 
     def _unheard(self) -> list[str]:
         peers = self._contacts.peers
@@ -202,11 +209,10 @@ class Controller:
 
     def _outdate(self, now: float, out: Effects, cells: tuple[str, ...]) -> None:
         """Brief at once each cell whose neighbours have all registered; the others wait a little for more of them."""
-        topology, addresses = self._topology, self._addresses
         for cell in cells:
-            if cell not in addresses:
+            if self._directory[cell].address is None:
                 continue
-            if all(neighbour in addresses or neighbour in topology.left for neighbour in topology.neighbours[cell]):
+            if self._unregistered.isdisjoint(self._topology.neighbours[cell]):
                 self._rewrite(now, out, cell)
             else:
                 self._outdated[cell] = None
@@ -223,10 +229,7 @@ class Controller:
             contact.version,
             self._rules,
             self._order[cell],
-            tuple(
-                Neighbour(name, self._addresses.get(name), topology.left.get(name))
-                for name in topology.neighbours[cell]
-            ),
+            tuple(map(self._directory.__getitem__, topology.neighbours[cell])),
             epoch,
             channel,
         )
