@@ -7,18 +7,31 @@ import json
 from contextlib import suppress
 from typing import Any
 
+try:
+    import msgspec.json as _quick
+except ImportError:
+    _quick = None  # type: ignore[assignment]
+
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+def decode(text: str | bytes) -> Any:
+    try:
+        return (_quick.decode if _quick else json.loads)(text)
+    except ValueError:
+        return json.loads(text)
+
 
 def decode_lines(lines: list[bytes]) -> list[Any]:
     with suppress(Exception):
-        import msgspec
-
-        return msgspec.json.Decoder().decode_lines(b"".join(lines))
+        if _quick:
+            return _quick.Decoder().decode_lines(b"".join(lines))
     return list(json.loads(b"[" + b",".join(lines) + b"]"))
 
 
 def encode(data: Any) -> str:
-    with suppress(Exception):
-        import msgspec
-
-        return msgspec.json.encode(data).decode()
-    return json.dumps(data, separators=(",", ":"), allow_nan=False)
+    """In ASCII, so that no character in a name can pass for the end of a line."""
+    try:
+        return _quick.encode(data).decode("ascii") if _quick else _encode(data)
+    except (TypeError, ValueError):
+        return _encode(data)

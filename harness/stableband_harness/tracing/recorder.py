@@ -1,6 +1,5 @@
 """Take a run's events in causal order: count them, check them, and stream them to the trace file."""
 
-import json
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, TextIO
@@ -11,6 +10,7 @@ from stableband_agent.station import TRACE_FORMAT, Event
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.verbs import PREFERENCE_ACTIONS
 from stableband_harness.model.world import World
+from stableband_harness.tracing.quick_json import encode
 from stableband_harness.tracing.recovery import Recoveries
 from stableband_harness.tracing.safety import SafetyCheck
 
@@ -18,7 +18,6 @@ MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
 
 STIRRING = frozenset({"fault", "claim", "on_air", "off_air", "guest", "tune", "suspect", "trust"})
 _TRAFFIC_INTERVAL = 0.05
-_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 def harness_event(t: float, event: str, node: str | None = None, **fields: Any) -> Event:
@@ -52,9 +51,7 @@ class Recorder:
         self._left_out: Counter[str] = Counter()
         self._left_out_since = 0.0
         if file:
-            file.write(
-                _encode({"format": TRACE_FORMAT, "seed": setup.settings.seed, "settings": setup.record()}) + "\n"
-            )
+            file.write(encode({"format": TRACE_FORMAT, "seed": setup.settings.seed, "settings": setup.record()}) + "\n")
 
     @property
     def working_messages(self) -> int:
@@ -147,6 +144,6 @@ class Recorder:
     def _write(self, event: Event) -> None:
         self._t = event["t"] = round(event["t"] * 1e6) / 1e6  # several times quicker than rounding to six places
         if self._file:
-            self._file.write(_encode(event) + "\n")
+            self._file.write(encode(event) + "\n")
         for listener in self.listeners:
             listener(event)

@@ -1,6 +1,5 @@
 """Gather the events of many processes into one stream in causal order."""
 
-import json
 import math
 import os
 from collections import deque
@@ -9,6 +8,7 @@ from heapq import heappop, heappush
 from pathlib import Path
 
 from stableband_agent.station import Event
+from stableband_harness.tracing.quick_json import decode
 
 _MOST_HELD = 1_000_000
 """Events wait for a process that is out of contact, up to this many. Its own are then late, if it comes back."""
@@ -51,7 +51,7 @@ def _parse(lines: list[str] | list[bytes]) -> list[Event]:
     events: list[Event] = []
     for line in lines:
         try:
-            events += json.loads(line) if line else []
+            events += decode(line) if line else []
         except ValueError:
             continue  # torn by a kill, before anything that it describes was sent
     return events
