@@ -1,7 +1,6 @@
 """What stands between a state machine and the network, real or simulated: it applies link faults, and traces."""
 
 from collections.abc import Callable
-from functools import cached_property
 from random import Random
 from typing import Any
 
@@ -24,16 +23,14 @@ _ONCE, _TWICE = (False,), (False, True)
 
 
 class Station:
+    __slots__ = ("_name", "_node", "_random", "_record", "_role", "_seed", "_sent", "_tag", "links")
+
     def __init__(self, name: str, incarnation: int, tag: int, links: Links, record: Callable[[Event], None]) -> None:
         self.links = links
-        self._name, self._tag, self._record = name, tag, record
+        self._name, self._tag, self._record = name, f"{tag}-", record
         self._role, self._node = "controller" if name == CONTROLLER else "cell", name or None
         self._seed, self._sent = f"{links.seed}/{name}/{incarnation}", 0
-
-    @cached_property
-    def _rng(self) -> Random:
-        """Made on first use: it is 2.5 kB and slow to seed, and perfect links need none."""
-        return Random(self._seed)
+        self._random: Random | None = None
 
     def note(self, t: float, event: str, **fields: Any) -> None:
         self._record({"t": t, "role": self._role, "node": self._node, "event": event, **fields})
@@ -48,40 +45,23 @@ class Station:
 
     def dispatch(self, t: float, out: Effects) -> list[Transmission]:
         """Trace the machine's effects, and return the messages that survive their link."""
-        role, node, links = self._role, self._node, self.links
         survivors: list[Transmission] = []
         for event in out.events:
-            self._record({"t": t, "role": role, "node": node, **event})
+            self._record({"t": t, "role": self._role, "node": self._node, **event})
         for peer, message in out.sends:
-            kind = message.kind
-            faults = links.between(self._name, peer, kind)
-            for duplicate in _TWICE if faults and faults.duplicate and self._rng.random() < faults.duplicate else _ONCE:
-                self._sent += 1
-                msg = f"{self._tag}-{self._sent}"
-                line = {
-                    "t": t,
-                    "role": role,
-                    "node": node,
-                    "event": "send",
-                    "peer": peer or None,
-                    "msg": msg,
-                    "kind": kind,
-                }
-                if isinstance(message, Note):
-                    line |= traced(message.body)
-                else:
-                    line["version"], line["seen"] = show_version(message.version), show_version(message.seen)
-                    if isinstance(message, State) or (isinstance(message, Brief) and message.epoch):
-                        line["channel"] = message.channel
-                if duplicate:
-                    line["duplicate"] = True
-                self._record(line)
-                if faults is None:
-                    self.note_message(t, "drop", peer, msg, kind, "partition")
-                elif faults.loss and self._rng.random() < faults.loss:
-                    self.note_message(t, "drop", peer, msg, kind, "loss")
-                else:
-                    survivors.append((peer, msg, 0.0 if faults == _PERFECT else faults.delay(self._rng), message))
+            faults = self.links.between(self._name, peer, message.kind)
+            if faults is None:
+                self.note_message(t, "drop", peer, self._note_send(t, peer, message), message.kind, "partition")
+            elif faults == _PERFECT:
+                survivors.append((peer, self._note_send(t, peer, message), 0.0, message))
+            else:
+                rng = self._random or self._seed_random()
+                for duplicate in _TWICE if faults.duplicate and rng.random() < faults.duplicate else _ONCE:
+                    msg = self._note_send(t, peer, message, duplicate)
+                    if faults.loss and rng.random() < faults.loss:
+                        self.note_message(t, "drop", peer, msg, message.kind, "loss")
+                    else:
+                        survivors.append((peer, msg, faults.delay(rng), message))
         return survivors
 
     def hint_of(self, peer: str, incarnation: int) -> Hint | None:
@@ -91,4 +71,33 @@ class Station:
         if faults is None or faults.loss == 1 or links.unplugged.get(peer, 0) >= incarnation:
             return None
         round_trip = links.slow_delay(peer, self._name) + links.slow_delay(self._name, peer)
-        return Hint(peer, incarnation, faults.delay(self._rng), round_trip)
+        return Hint(peer, incarnation, faults.delay(self._random or self._seed_random()), round_trip)
+
+    def _note_send(self, t: float, peer: str, message: Message, duplicate: bool = False) -> str:
+        """Returns the message's id."""
+        self._sent += 1
+        msg = f"{self._tag}{self._sent}"
+        line = {
+            "t": t,
+            "role": self._role,
+            "node": self._node,
+            "event": "send",
+            "peer": peer or None,
+            "msg": msg,
+            "kind": message.kind,
+        }
+        if isinstance(message, Note):
+            line |= traced(message.body)
+        else:
+            line["version"], line["seen"] = show_version(message.version), show_version(message.seen)
+            if isinstance(message, State) or (isinstance(message, Brief) and message.epoch):
+                line["channel"] = message.channel
+        if duplicate:
+            line["duplicate"] = True
+        self._record(line)
+        return msg
+
+    def _seed_random(self) -> Random:
+        """Only on first use: it is 2.5 kB and slow to seed, and perfect links need none."""
+        self._random = Random(self._seed)
+        return self._random

@@ -1,5 +1,6 @@
 """Virtual time: a queue of calls. At one instant, messages come in the order sent, and then timers by their order."""
 
+from collections import deque
 from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import Any
@@ -18,21 +19,27 @@ class Clock:
         """How many calls have been made at this instant."""
         self.interrupted = False
         self._queue: list[tuple[Any, ...]] = []
+        self._at_once: deque[tuple[Any, ...]] = deque()
+        """Messages with no delay. They are in order already, so they are spared the heap."""
         self._pushed = 0
         self._stirred, self._look_at = True, 0.0
 
     def call_at(self, time: float, rank: int, order: int, call: Callable[..., None], *arguments: Any) -> None:
         self._pushed += 1
-        heappush(self._queue, (time, rank, order, self._pushed, call, arguments))
+        entry = (time, rank, order, self._pushed, call, arguments)
+        if time == self.time and rank == MESSAGE:
+            self._at_once.append(entry)
+        else:
+            heappush(self._queue, entry)
 
     def reached(self, moment: Moment) -> bool:
         return (self.time, self.step) >= moment or (self.time == moment.time and self._next() > self.time)
 
     def advance(self, until: Moment, watchful: bool) -> None:
-        queue, (end, last_step) = self._queue, until
+        queue, at_once, (end, last_step) = self._queue, self._at_once, until
         self.interrupted = False
         while not self.interrupted:
-            upcoming = queue[0][0] if queue else NO_TIME
+            upcoming = self.time if at_once else queue[0][0] if queue else NO_TIME
             if upcoming > self.time:
                 if watchful and self._stirred and upcoming >= self._look_at:
                     return
@@ -43,7 +50,7 @@ class Clock:
                 return
             self.step += 1
             self.active_at, self._stirred = upcoming, True
-            entry = heappop(queue)
+            entry = heappop(queue) if not at_once or (queue and queue[0] < at_once[0]) else at_once.popleft()
             entry[4](*entry[5])
 
     def stir(self) -> None:
@@ -60,4 +67,4 @@ class Clock:
         return True
 
     def _next(self) -> float:
-        return self._queue[0][0] if self._queue else NO_TIME
+        return self.time if self._at_once else self._queue[0][0] if self._queue else NO_TIME
