@@ -65,13 +65,12 @@ def _last_result(network: Network) -> RunResult | None:
 
 
 def _account(started: _Started, result: RunResult | None, new_folder: Callable[[], Path]) -> str:
-    folder = started.folder
-    if result is None:
-        return printable(f"The network on {started.on} was cut short. What it wrote is in {folder}")
-    lines = (f"Seed: {result['seed']}", f"Report: {folder / REPORT}")
-    scenario = ["--scenario", str(folder / SCENARIO), "--seed", str(result["seed"])]
+    folder, settings = started.folder, started.network._loop.setup.settings
+    unwritten = f"none, since it was cut short; `stableband report {shlex.quote(str(folder))}` writes one"
+    lines = (f"Seed: {settings.seed}", f"Report: {folder / REPORT if result else unwritten}")
+    scenario = ["--scenario", str(folder / SCENARIO), "--seed", str(settings.seed)]
     protocol = []
-    if plugin := started.network._loop.setup.settings.plugin:  # its scenario cannot load it
+    if plugin := settings.plugin:  # its scenario cannot load it
         try:
             protocol = ["--protocol", plugin.name_elsewhere(new_folder())]
         except InputError as error:

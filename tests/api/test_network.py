@@ -125,6 +125,8 @@ def test_a_network_that_is_forgotten_ends():
         (lambda network: network.wait("soon"), "not a duration"),
         (lambda network: network.wait(-1), "not a duration"),
         (lambda network: network.wait_for("clam"), "unknown event 'clam'"),
+        (lambda network: network.wait_for("on_air", chanel=6), "has no field 'chanel'"),
+        (lambda network: network.wait_for("on_air", cell="A"), "unknown cell 'A'"),
         (lambda network: network.settle(timeout="never"), "not a duration"),
     ],
 )
@@ -173,6 +175,31 @@ def test_wait_for_gives_each_event_once_and_then_times_out(network):
     with pytest.raises(TimeoutError, match="on_air"):
         pair.wait_for("on_air", timeout="1s")
     assert pair.settle()["status"] == "stable"
+
+
+def test_wait_for_finds_an_event_by_any_of_its_fields(network):
+    def play():
+        return network(PAIR, on="sim", loss=0.2, scenario=[event(2, "partition", "b"), event(20, "restart", "a")])
+
+    (first := play()).settle()
+    again = play()
+    for each in first.trace:
+        assert again.wait_for(each["event"], **{name: value for name, value in each.items() if name != "event"}) == each
+    assert play().wait_for("overlap", cells=("b", "a")) == play().wait_for("overlap", cell="b")
+    assert play().wait_for("fault", cell="a")["do"] == "restart"
+
+
+def test_wait_for_refuses_what_the_trace_leaves_out(network):
+    with pytest.raises(InputError, match="leaves those events out"):
+        network(PAIR, trace="decisions").wait_for("send")
+
+
+def test_verbs_take_any_iterable(network):
+    pair = network(PAIR)
+    pair.link(links=zip("a", "b", strict=True), loss=0.1)
+    pair.restart(cell for cell in "ba")
+    pair.kill(pair.assignment.keys())
+    assert [each["cells"] for each in pair.settle()["events"]][1:] == [["b", "a"], ["a", "b"]]
 
 
 def test_one_kind_of_message_can_be_starved(network):

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from networks import PAIR
-from support import stableband
+from support import COMMAND, stableband
 
 UNSAFE = "network(PAIR, protocol='timer', backoff='100ms', latency='1s', seed=7{}).settle()"
 
@@ -67,3 +67,16 @@ def test_it(network):
     replay = shlex.split(re.search("Replay: stableband (.*)", pytest_on(tmp_path, source).stdout)[1])
     result = json.loads(stableband(*replay, "--json", cwd=tmp_path, status=1).stdout)
     assert result["violations"][0]["channel"] == "6"
+
+
+def test_a_protocol_that_fails_is_replayed_too(tmp_path):
+    source = """
+from stableband_agent import CellProtocol
+class Fails(CellProtocol):
+    def on_start(self, cell): cell.set_timer("t", 1)
+    def on_timer(self, cell, name): cell.use(cell.params["channel"])
+def test_it(network): network(PAIR, protocol=Fails, params={"channel": 99}, seed=7).settle()
+"""
+    said = pytest_on(tmp_path, source).stdout
+    replay = shlex.split(re.search("Replay: stableband (.*)", said)[1])
+    assert "Seed: 7" in said and "cannot use channel 99" in subprocess.getoutput(shlex.join([*COMMAND, *replay]))

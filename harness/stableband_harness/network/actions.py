@@ -1,7 +1,7 @@
 """The scenario's verbs, as methods. Cells are positional, and the other fields are keywords."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any, Literal
 
 from stableband_agent.links import Distribution
@@ -92,6 +92,11 @@ class Actions(ABC):
 
     def _do(self, action: str, names: tuple[Any, ...], /, **fields: Any) -> None:
         """What the action does not take is passed on too, so that the mistake is an `InputError` like any other."""
-        cells = names[0] if len(names) == 1 and isinstance(names[0], list | tuple | set | frozenset) else names
-        given = {name: value for name, value in fields.items() if value is not None}
+        cells = _listed(names[0]) if len(names) == 1 else names
+        given = {name: _listed(value) for name, value in fields.items() if value is not None}
         self.do({**({"cells": cells} if names else {}), **given, "do": action})
+
+
+def _listed(value: Any) -> Any:
+    """A generator or an array, as the list that a scenario would hold."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | Set) else value

@@ -144,7 +144,7 @@ class Network(Actions):
 
         What the last verb set off counts as new, even if it happened before this call. Raises `TimeoutError`.
         """
-        matches, seconds = matcher(self._loop.world, event, fields), self._timeout(timeout)
+        matches, seconds = matcher(self._loop, event, fields), self._timeout(timeout)
         seconds = self._loop.setup.patience if seconds is None else seconds
         found: list[Event] = []
 
@@ -220,9 +220,9 @@ class Network(Actions):
 
     def _abandon(self, error: BaseException) -> None:
         try:
-            self._cut_short = (self.now if hasattr(self._loop, "stage") else 0.0), type(error).__name__
             self._keeper.stop()
-            if self._release.alive and self._loop.history and self._last is None:
+            if self._release.alive and self._last is None and hasattr(self._loop, "stage"):
+                self._cut_short = self.now, type(error).__name__
                 self._save_scenario()
         finally:
             self._release()
