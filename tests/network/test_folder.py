@@ -65,6 +65,12 @@ def test_so_does_a_runs_file_that_the_user_has_edited(tmp_path, name):
         run_into(tmp_path)
 
 
+def test_a_file_is_no_folder(tmp_path):
+    (tmp_path / "taken").touch()
+    with pytest.raises(InputError, match="taken: cannot write there: it is not a folder"):
+        run_into(tmp_path / "taken")
+
+
 def test_a_result_of_solve_is_the_users(tmp_path):
     stableband("solve", ROOT / "deploy" / "problem.json", "-o", tmp_path / "result.json")
     with pytest.raises(InputError, match=r"result\.json: no run wrote it"):

@@ -10,6 +10,7 @@ import typer
 
 from stableband.errors import InputError, quoted
 from stableband_harness.cli.options import Cluster, Json, Seed
+from stableband_harness.errors import writing_in
 from stableband_harness.studies.experiments import DEFAULT_TRIALS
 
 _DEFAULTS = ", ".join(f"{name} {trials:,}" for name, trials in DEFAULT_TRIALS.items())
@@ -40,7 +41,8 @@ def experiment(
     if name not in DEFAULT_TRIALS:
         raise InputError(f"unknown experiment {quoted(name)}; choose from {', '.join(DEFAULT_TRIALS)}")
     folder = out or Path("results", name)
-    _check_writable(folder)
+    with writing_in(folder):  # find out now, and not after minutes of trials
+        tempfile.TemporaryFile(dir=folder).close()
 
     from stableband_harness.studies.experiments.findings import save
     from stableband_harness.studies.experiments.trials import Plan
@@ -56,13 +58,3 @@ def experiment(
     else:
         show(findings.assumptions, findings.tables.values())
     note(f"Tables and plots from {plan.trials:,} trials for each setting, with seed {seed}, are in {folder}")
-
-
-def _check_writable(folder: Path) -> None:
-    """Find out now, and not after minutes of trials."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"{folder}: cannot write there: {cause}") from None

@@ -8,7 +8,7 @@ import typer
 
 from stableband.errors import InputError, located, printable
 from stableband_harness.cli.inputs import noting_warnings
-from stableband_harness.cli.trace import Run
+from stableband_harness.cli.trace import Run, refuse_own_file
 from stableband_harness.terminal import note
 
 
@@ -26,7 +26,7 @@ def report(
     """
     from stableband.files import write_text
     from stableband.formats.load import load
-    from stableband_harness.model.run_files import LEDGER, PROBLEM, REPORT, RESULT, RUN_FILES
+    from stableband_harness.model.run_files import LEDGER, PROBLEM, REPORT, RESULT
     from stableband_harness.network.ownership import Ledger
     from stableband_harness.network.salvage import stored_result
     from stableband_harness.report.writing import report_text
@@ -38,9 +38,7 @@ def report(
     own = trace.with_name(REPORT)
     if out is None and os.path.lexists(own) and not Ledger(trace.parent).is_ours(REPORT):
         raise InputError(f"{own}: no run wrote it, and it would be lost; move it, or give --out")
-    files = [trace, *(trace.with_name(name) for name in RUN_FILES if name != REPORT)]
-    if out and out.resolve() in [file.resolve() for file in files]:
-        raise InputError(f"{out}: it is one of the run's own files; choose another --out")
+    refuse_own_file(out, trace, but=REPORT)
     with noting_warnings():
         if not trace.with_name(RESULT).exists():
             note(UNFINISHED_CAVEAT)

@@ -13,6 +13,7 @@ from stableband.formats.notes import counted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
 from stableband_harness.cli.options import Cluster, Json, with_option_groups
 from stableband_harness.cli.run_options import ClockSkew, FaultOptions, ProtocolOptions, RadioOptions, VerdictOptions
+from stableband_harness.errors import writing_in
 from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ def sweep(
       stableband sweep problem.json --protocol mine.py:Mine --vary param.window=1,2,4 --seeds 50 -o windows
     """
     from stableband.files import write_text
+    from stableband_harness.network.ownership import locked
     from stableband_harness.studies.sweeps import folder, summary
     from stableband_harness.studies.sweeps.grid import make_grid
     from stableband_harness.studies.tables import csv_text, flattened, show
@@ -73,7 +75,7 @@ def sweep(
         note(f"warning: {drift}")
     problem = "redrawn rates" if redraw else "a fixed problem"
     assumptions = f"{counted(len(grid.seeds), 'seed')} for each combination, on {problem}."
-    with folder.sweep_folder(out):
+    with writing_in(out), locked(out):
         try:
             with progress() as report:
                 runs = folder.run_sweep(grid, out, report, cluster)

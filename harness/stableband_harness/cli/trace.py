@@ -13,6 +13,7 @@ import typer
 from stableband.errors import InputError
 from stableband.files import replacing
 from stableband_harness.cli.options import duration_option
+from stableband_harness.model.run_files import RUN_FILES
 from stableband_harness.terminal import note
 
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder, such as runs/latest, or its trace.jsonl.")]
@@ -45,7 +46,6 @@ def trace(
       stableband trace runs/latest --follow --kind on_air,yield,fault
       stableband trace runs/latest --format perfetto -o run.perfetto.json
     """
-    from stableband_harness.model.run_files import RUN_FILES
     from stableband_harness.tracing import perfetto, reader, shiviz, wording
     from stableband_harness.tracing.selection import Selection, read_kinds, refusing_unknown_names, with_channels
 
@@ -57,8 +57,7 @@ def trace(
         heartbeats=not no_heartbeats,
     )
     path = reader.find_trace(run, follow=follow)
-    if out and out.resolve() in [each.resolve() for each in (path, *map(path.with_name, RUN_FILES))]:
-        raise InputError(f"{out}: it is one of the run's own files; write to another")
+    refuse_own_file(out, path)
     lines = {"text": wording.text_lines, "perfetto": perfetto.perfetto_lines, "shiviz": shiviz.shiviz_lines}[form]
     with reader.open_trace(path, follow=sys.stdout.flush if follow else None) as opened, _output(out) as file:
         selection = replace(selection, kinds=read_kinds(kind or (), plugin="param" in opened.settings))
@@ -68,6 +67,12 @@ def trace(
         note(f"Wrote {out}")
     if form != "text" and opened.settings.get("trace") == "decisions":
         note("note: this trace holds no messages, so there are no arrows; run with --trace messages to keep them")
+
+
+def refuse_own_file(out: Path | None, trace: Path, but: str = "") -> None:
+    files = (trace, *(trace.with_name(name) for name in RUN_FILES if name != but))
+    if out and out.resolve() in [file.resolve() for file in files]:
+        raise InputError(f"{out}: it is one of the run's own files; choose another --out")
 
 
 @contextmanager

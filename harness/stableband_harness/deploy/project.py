@@ -25,6 +25,7 @@ from stableband_harness.deploy.layout import (
     check_in_band,
     service_names,
 )
+from stableband_harness.errors import writing_in
 from stableband_harness.model.applying import world_after
 from stableband_harness.model.preparation import MAX_CONTAINERS, Setup
 from stableband_harness.model.scenario import ScenarioFile, load_scenario, scenario_text
@@ -61,13 +62,11 @@ def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int
     if layout.swarm and any(len(text.encode()) >= _LARGEST_CONFIG for text in files.values()):
         raise InputError("a swarm's config holds under 500 KiB, and this problem or scenario is larger")
     document = _document(setup, layout, per_container, list(files))
-    try:
+    with writing_in(folder):
         _check_ours(folder)
         text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=118)
         write_text(folder / COMPOSE_FILE, f"{_MARK}\n# To run it: {start_command(layout.swarm)}\n{text}")
         images.write_context(folder, setup.settings.plugin)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write the project there: {error.strerror or error}") from None
     for name, text in files.items():
         if not _already_says(folder / "deploy" / name, text):
             write_text(folder / "deploy" / name, text)

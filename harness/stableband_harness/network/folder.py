@@ -4,14 +4,15 @@ import itertools
 import json
 import os
 import time
-from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from stableband.errors import InputError
 from stableband.files import write_text
 from stableband.formats.exports import write_assignment
 from stableband.formats.problem_json import save_problem
+from stableband_harness.errors import writing_in
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.run_files import (
@@ -33,8 +34,7 @@ from stableband_harness.network.ownership import Ledger, locked
 def new_run_folder(runs: Path = Path("runs")) -> Path:
     """`runs/<time>/`, with `runs/latest` pointing at it."""
     stamp = time.strftime("%Y-%m-%d_%H-%M-%S")
-    with _writing(runs):
-        runs.mkdir(parents=True, exist_ok=True)
+    with writing_in(runs):
         for number in itertools.count(1):
             folder = runs / (stamp if number == 1 else f"{stamp}_{number}")
             with suppress(FileExistsError):
@@ -52,8 +52,7 @@ class RunFolder:
 
     def __init__(self, path: Path, setup: Setup, inputs: Collection[Path], saves_events: bool) -> None:
         self.path, self._absolute = path, path.absolute()
-        with _writing(path), ExitStack() as stack:
-            path.mkdir(parents=True, exist_ok=True)
+        with writing_in(path), ExitStack() as stack:
             stack.enter_context(locked(path))
             self._earlier = Ledger(self._absolute)
             self._kept = [name for name in RUN_FILES if any(_same(path / name, each) for each in inputs)]
@@ -81,7 +80,7 @@ class RunFolder:
         from stableband_harness.report.writing import write_report
 
         work, final = self.work, world.problem(live_only=False)
-        with _writing(self.path):
+        with writing_in(self._absolute):
             self.trace.close()
             if world.changed:
                 save_problem(final, work / FINAL_PROBLEM)
@@ -147,11 +146,3 @@ def _refuse_unless_ours(ledger: Ledger, name: str, shown: Path) -> None:
 
 def _same(a: Path, b: Path) -> bool:
     return a.exists() and b.exists() and a.samefile(b)
-
-
-@contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write the run there: {error.strerror}") from None

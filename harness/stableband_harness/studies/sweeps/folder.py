@@ -5,8 +5,6 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from stableband.errors import InputError
@@ -15,7 +13,6 @@ from stableband.formats.problem_json import problem_text
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.scenario import ScenarioFile, scenario_text
 from stableband_harness.model.settings import as_keywords
-from stableband_harness.network.ownership import locked
 from stableband_harness.studies.estimates import Row
 from stableband_harness.studies.sweeps.grid import Grid
 from stableband_harness.studies.sweeps.runs import Point, measure_all
@@ -27,17 +24,6 @@ _JOURNAL, _FORMAT = ".sweep.jsonl", '{"format": "stableband-sweep/1"}\n'
 
 _Key = tuple[str, int]
 """A point's fingerprint, and a seed."""
-
-
-@contextmanager
-def sweep_folder(path: Path) -> Iterator[None]:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        with locked(path):
-            yield
-    except OSError as error:
-        cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"{path}: cannot write there: {cause}") from None
 
 
 def run_sweep(grid: Grid, folder: Path, progress: Progress, cluster: str | None) -> list[Row]:
