@@ -88,7 +88,7 @@ class Settling:
         for step in range(len(self._names)):
             place = (self._resume_from + step) % len(self._names)
             if wait := self._wait(self._names[place]):
-                self._resume_from = place
+                self._resume_from = place or 1  # the controller's wait takes a look at every cell
                 if self._stage.virtual and wait.why in (_MOURNING, _PAUSED):  # a real report lags behind the trace
                     self._foregone = _Foregone(False, self._recorder.decisions)
                 return False
