@@ -5,6 +5,7 @@ import socket
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 from stableband_agent.errors import SetupError
 
@@ -28,6 +29,7 @@ def is_numeric(host: str) -> bool:
     return _NUMERIC.fullmatch(host) is not None
 
 
+@lru_cache(64)
 def is_local(endpoint: str) -> bool:
     """Whether traffic to this endpoint stays inside the machine."""
     if endpoint.startswith("ipc://"):

@@ -70,16 +70,20 @@ class Observer:
             self._journal = os.open(self._journal_path, os.O_WRONLY | os.O_APPEND)
         os.write(self._journal, text.encode())
 
-    def report(self, now: float, t: float, obeyed: int, ready: bool, status: Status | None, orders: Orders) -> None:
+    def report(self, now: float, t: float, ready: bool, look: Callable[[], Status | None], orders: Orders) -> None:
         """Send what has changed, as often as the orders allow. Orders themselves are always answered."""
         last, longest_silence = self._last, NO_TIME if self._journal_path else _HELLO_AGAIN
+        owed = self._asked or (orders.number, ready) != (last.obeyed, last.ready)
         self.wake_at = self._sent_at + longest_silence
-        if status != last.status:
+        if not owed and now < (soonest := min(self.wake_at, orders.pacing.due(self._sent_at, now, t, busy=False))):
+            self.wake_at = soonest  # no status could be sent before then, so none is worked out
+            return
+        if (status := look()) != last.status:
             busy = bool(status and status.busy)
             self.wake_at = min(self.wake_at, orders.pacing.due(self._sent_at, now, t, busy))
-        if self._asked or (obeyed, ready) != (last.obeyed, last.ready) or now >= self.wake_at:
+        if owed or now >= self.wake_at:
             self._asked, self.wake_at = False, now + longest_silence
-            self._send(now, last._replace(obeyed=obeyed, ready=ready, status=status, t=t))
+            self._send(now, last._replace(obeyed=orders.number, ready=ready, status=status, t=t))
 
     def _take_receipt(self, receipt: Receipt) -> None:
         while self._kept and self._kept[0][0] <= receipt.batch:

@@ -195,7 +195,7 @@ class Runner(ABC, Generic[M]):
         if machine is None or (courier := self._courier) is None:
             self.idle(now := time.monotonic())
             if observer and self._orders:
-                observer.report(now, self.clock.read(), self._orders.number, False, _ADRIFT, self._orders)
+                observer.report(now, self.clock.read(), False, self._status, self._orders)
             return
         if not courier.started and time.monotonic() >= self.clock.origin:
             courier.start(self.clock.origin, late=False)
@@ -217,10 +217,15 @@ class Runner(ABC, Generic[M]):
         courier.flush()
         if observer and self._orders:
             self._ready = self._ready or courier.started or (machine.introduced and self.connected())
-            status = machine.status() if courier.started else None
-            if status and courier.hints and not status.busy:
-                status = status._replace(busy="about to notice a reset connection")
-            observer.report(now, self.clock.read(), self._orders.number, self._ready, status, self._orders)
+            observer.report(now, self.clock.read(), self._ready, self._status, self._orders)
+
+    def _status(self) -> Status | None:
+        if self.machine is None or self._courier is None:
+            return _ADRIFT
+        status = self.machine.status() if self._courier.started else None
+        if status and self._courier.hints and not status.busy:
+            return status._replace(busy="about to notice a reset connection")
+        return status
 
     def _await_the_harness(self, now: float) -> None:
         if self.complaints.stands("harness"):  # the keys explain it, so count from when they are mended

@@ -14,6 +14,7 @@ from stableband_agent.net.keys import Keys
 from stableband_agent.net.wire import MAX_FRAME
 
 Socket = zmq.SyncSocket
+_Options = dict[int, int | bytes]
 
 _MOST_SOCKETS = 8_192
 _MOST_FILES = 65_536
@@ -22,6 +23,10 @@ _CUT_OFF_FRAME = 8 * MAX_FRAME
 _FAREWELL_MS = 200
 _REBIND_PATIENCE = 2.0
 _NO_WAIT = int(zmq.DONTWAIT)
+_QUICK_RETURN: _Options = {zmq.RECONNECT_IVL: 10, zmq.RECONNECT_IVL_MAX: 1000}
+"""A live peer whose connection was reset must be back in time to answer the probes that this sets off."""
+_OFF_HOST: _Options = {zmq.CONNECT_TIMEOUT: 2000, zmq.TCP_MAXRT: 5000}
+"""A host that vanishes leaves its connections half open, and TCP alone takes minutes to notice."""
 
 
 class Sockets:
@@ -43,9 +48,13 @@ class Sockets:
         if not endpoint.startswith("ipc://"):
             host, port = endpoints.split(endpoint)
             endpoint = f"tcp://{host}:{port or '*'}"
-        router = self._router = self._socket(zmq.ROUTER, endpoint)
-        router.router_mandatory = router.router_handover = True
-        router.maxmsgsize, router.backlog = largest, 4096
+        options: _Options = {
+            zmq.ROUTER_MANDATORY: 1,
+            zmq.ROUTER_HANDOVER: 1,
+            zmq.MAXMSGSIZE: largest,
+            zmq.BACKLOG: 4096,
+        }
+        router = self._router = self._socket(zmq.ROUTER, endpoint, options)
         if self._keys:
             self._guard(roles)
             router.curve_secretkey, router.curve_server = self._keys.secret.encode(), True
@@ -75,13 +84,12 @@ class Sockets:
         Without a `routing_id` it queues nothing while unconnected: the protocol resends, and news is soon stale.
         """
         self.check(endpoint)
-        dealer = self._socket(zmq.DEALER, endpoint)
-        if routing_id:
-            dealer.routing_id, dealer.sndhwm = routing_id, 0
-        else:
-            dealer.immediate, dealer.maxmsgsize = True, _CUT_OFF_FRAME
-        # A live peer whose connection was reset must be back in time to answer the probes that this sets off.
-        dealer.reconnect_ivl, dealer.reconnect_ivl_max = 10, 1000
+        queueing: _Options = (
+            {zmq.ROUTING_ID: routing_id, zmq.SNDHWM: 0}
+            if routing_id
+            else {zmq.IMMEDIATE: 1, zmq.MAXMSGSIZE: _CUT_OFF_FRAME}
+        )
+        dealer = self._socket(zmq.DEALER, endpoint, queueing | _QUICK_RETURN)
         self._made(dealer, endpoint, role)
         self._connect(dealer, endpoint, role)
         return dealer
@@ -114,12 +122,10 @@ class Sockets:
         self._stop_guard()
         self._context.destroy(linger=_FAREWELL_MS)
 
-    def _socket(self, kind: int, endpoint: str) -> Socket:
+    def _socket(self, kind: int, endpoint: str, options: _Options) -> Socket:
         socket = self._context.socket(kind)
-        socket.linger = 0
-        if not endpoints.is_local(endpoint):
-            # A host that vanishes leaves its connections half open, and TCP alone takes minutes to notice.
-            socket.connect_timeout, socket.tcp_maxrt = 2000, 5000
+        for option, value in {zmq.LINGER: 0, **options, **({} if endpoints.is_local(endpoint) else _OFF_HOST)}.items():
+            socket.set(option, value)  # several times quicker than pyzmq's attributes
         return socket
 
     def _guard(self, roles: Collection[str]) -> None:
