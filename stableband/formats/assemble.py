@@ -8,11 +8,11 @@ import numpy as np
 
 from stableband.formats.network import Network
 from stableband.formats.notes import listed, reading, understood, warn
-from stableband.formats.options import ReadOptions, parse_channels
-from stableband.formats.preferences.attributes import channel_in
+from stableband.formats.options import Asked, ReadOptions
 from stableband.formats.preferences.constraints import channels_allowed_anywhere, read_constraints
 from stableband.formats.preferences.measured import Preferences, measured_preferences
 from stableband.formats.scans.interference import channels_to_plan, scanned_preferences
+from stableband.formats.tables.headings import channel_in
 from stableband.generators import random_ranks
 from stableband.limits import check_size
 from stableband.names import Names
@@ -23,7 +23,7 @@ DEFAULT_CHANNELS = ("1", "6", "11")
 
 
 def assemble(network: Network, options: ReadOptions, file: object) -> Problem:
-    asked = None if options.channels is None else parse_channels(options.channels)
+    asked = options.asked_channels()
     network, measured = measured_preferences(network, asked, options, file)
     with reading(file):
         preferences = measured or _modelled(network, asked, options)
@@ -52,7 +52,7 @@ def assemble(network: Network, options: ReadOptions, file: object) -> Problem:
     return problem
 
 
-def _modelled(network: Network, asked: int | tuple[str, ...] | None, options: ReadOptions) -> Preferences:
+def _modelled(network: Network, asked: Asked, options: ReadOptions) -> Preferences:
     source = ""
     if asked is None and network.foreign is not None:
         asked, source = channels_to_plan(network.foreign), "default channels, "

@@ -13,7 +13,7 @@ from stableband.formats.assemble import assemble, warn_of_overlap
 from stableband.formats.graphs.links import LINK_OPTIONS
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, listed, listening, reading, understood, warn
-from stableband.formats.options import RANGE_FLAGS, ReadOptions, parse_channels
+from stableband.formats.options import POSITION_FLAGS, RANGE_FLAGS, ReadOptions
 from stableband.formats.recognise import recognise
 from stableband.problem import Problem
 
@@ -67,28 +67,20 @@ def collector_paused() -> Iterator[None]:
 
 def _account_for_flags(found: Problem | Network, options: ReadOptions) -> None:
     """No flag is dropped in silence. One that would have changed the cells or their choices is refused."""
-    is_problem = isinstance(found, Problem)
-    format = "problem file" if isinstance(found, Problem) else found.format
-    refused = []
+    refused, idle = [], []
     if isinstance(found, Problem):
-        asked = None if options.channels is None else parse_channels(options.channels)
-        if asked not in (None, found.channels, len(found.channels)):
+        if options.asked_channels() not in (None, found.channels, len(found.channels)):
             raise InputError(f"--channels differs from the problem's own channels ({listed(found.channels, 12)})")
-        refused += options.given("utilities", "cell_ranks", *["rankings"] * (found.ranks is None))
-        warn_of_overlap(found.channels, typed=False, counted=found.modelled is not None and _numbered(found))
+        numbered = found.channels == tuple(map(str, range(1, len(found.channels) + 1)))
+        warn_of_overlap(found.channels, typed=False, counted=found.modelled is not None and numbered)
+        refused, idle = ["utilities", "cell_ranks", *["rankings"] * (found.ranks is None)], ["bandwidth_mhz", "snr_db"]
+    format, heeded = ("problem file", ()) if isinstance(found, Problem) else (found.format, found.heeded)
     if isinstance(found, Problem) or found.attributes is None:
-        refused += options.given("allowed_column", "forbidden_column", "locked_column")
-    heeded = () if isinstance(found, Problem) else found.heeded
-    refused += options.given(*(name for name in ("where", *LINK_OPTIONS) if name not in heeded))
-    if refused:
-        raise InputError(f"{refused[0]} does not apply to this {format}")
-    if unused := options.given(*(name for name in RANGE_FLAGS if name not in heeded)):
-        warn(f"{' and '.join(unused)} had no effect, since the file lists its own edges")
-    if isinstance(found, Problem) or found.attributes is None:
-        columns = ("id_column", "lat_column", "lon_column", "x_column", "y_column")
-        if unused := options.given(*columns, *("bandwidth_mhz", "snr_db") * is_problem):
-            warn(f"{', '.join(unused)} had no effect on this {format}")
-
-
-def _numbered(problem: Problem) -> bool:
-    return problem.channels == tuple(map(str, range(1, len(problem.channels) + 1)))
+        refused += ["allowed_column", "forbidden_column", "locked_column"]
+        idle = ["id_column", *POSITION_FLAGS, *idle]
+    if flags := options.given(*refused, *(name for name in ("where", *LINK_OPTIONS) if name not in heeded)):
+        raise InputError(f"{flags[0]} does not apply to this {format}")
+    if flags := options.given(*(name for name in RANGE_FLAGS if name not in heeded)):
+        warn(f"{' and '.join(flags)} had no effect, since the file lists its own edges")
+    if flags := options.given(*idle):
+        warn(f"{', '.join(flags)} had no effect on this {format}")

@@ -30,6 +30,8 @@ DEFAULT_THRESHOLD = -82.0
 """In dBm. 802.11 defers to a frame that it hears at this level in 20 MHz."""
 
 File = str | PathLike[str]
+Asked = int | tuple[str, ...] | None
+"""What `--channels` said: a count, labels or nothing."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +92,9 @@ class ReadOptions:
         """The flags, among these, that the user set."""
         values = {name: getattr(self, name) for name in names}
         return [flag(name) for name, value in values.items() if value is not None and value is not False]
+
+    def asked_channels(self) -> Asked:
+        return None if self.channels is None else parse_channels(self.channels)
 
     def threshold_dbm(self) -> float:
         if self.threshold is None:

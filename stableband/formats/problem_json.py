@@ -22,20 +22,8 @@ from stableband.problem import Problem
 
 PROBLEM_FORMAT = "stableband-problem/1"
 _BATCH = 10_000
-_FIELDS = {
-    "format",
-    "channels",
-    "cells",
-    "edges",
-    "priority",
-    "id",
-    "utility",
-    "prefers",
-    "locked",
-    "lat",
-    "lon",
-    *"xy",
-}
+_FIELDS = {"format", "channels", "cells", "edges", "priority"}
+_FIELDS |= {"id", "utility", "prefers", "locked", "lat", "lon", "x", "y"}
 
 
 def check_format(found: object, known: str) -> None:

@@ -11,18 +11,18 @@ from stableband.formats.graphs.adjacency_list import lists_network, table_as_lis
 from stableband.formats.graphs.dimacs import dimacs_network, matrix_market_network
 from stableband.formats.graphs.edge_list import bare_edge_list, headed_edge_list
 from stableband.formats.graphs.markup import gml_network, graphml_network
-from stableband.formats.graphs.matrix import array_table, matrix_network, with_digits_apart
+from stableband.formats.graphs.matrix import array_table, matrix_network
 from stableband.formats.graphs.node_link import has_links, node_link_network, nodes_of
 from stableband.formats.guesses.axes import find_axes
 from stableband.formats.guesses.ends import ends_among
 from stableband.formats.guesses.headers import under_first_row, under_known_headings
 from stableband.formats.guesses.kinds import kind_of
+from stableband.formats.guesses.preferences import attribute_columns
 from stableband.formats.guesses.shapes import maps_cells_to_neighbours
 from stableband.formats.guesses.squares import labelled_square, matrix_beside_labels, other_square
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, listed, listening, warn
 from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
-from stableband.formats.preferences.attributes import attribute_columns
 from stableband.formats.problem_json import problem_from_document, problem_to_document, with_plain_keys
 from stableband.formats.regular_problem import regular_problem
 from stableband.formats.scans.survey import scanned_network
@@ -173,7 +173,7 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
         headed, options = under_first_row(table, options)
     if shape in (None, "edges") and (reader := _reader_for(headed, options)):
         return reader()
-    if may_be_matrix and (square := other_square(with_digits_apart(table), asked=shape == "matrix")):
+    if may_be_matrix and (square := other_square(table, asked=shape == "matrix")):
         return matrix_network(square, options)
     if shape == "matrix":
         raise InputError("--read-as matrix: the table is not a square of numbers, with or without labels")

@@ -111,7 +111,7 @@ def _has_headings(header: list[str]) -> bool:
 def _from_table(path: Path, table: Table) -> AssignmentFile:
     if headed := with_header(table, ReadOptions(), _has_headings):
         keys = [headings.key(heading) for heading in headed.header]
-        cell = keys.index(next(name for name in ("cell", *headings.HEADINGS["id"]) if name in keys))
+        cell = (headings.called(("cell", *headings.HEADINGS["id"]), headed.header) or headings.playing("id", keys))[0]
         channel = keys.index("channel") if keys.count("channel") == 1 else headed.find("channel", ReadOptions())
         assert channel is not None
     else:

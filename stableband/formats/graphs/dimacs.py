@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from stableband.errors import InputError, quoted
-from stableband.formats.graphs.links import excuse_dangling
+from stableband.formats.graphs.links import SEPARATIONS, WEIGHTS, excuse_dangling
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, warn
 from stableband.formats.tables.bad_rows import BadRows
@@ -68,9 +68,9 @@ def dimacs_network(text: str) -> Network:
     _compare_counts(declared, len(edges) + len(dangling.causes))
     excuse_dangling(dangling, len(edges))
     if kind == "band":
-        warn("its edges carry channel separations, which the model lacks: neighbours only get different channels")
+        warn(SEPARATIONS)
     elif weighted:
-        warn("edge weights play no part: every listed pair interferes")
+        warn(f"edge {WEIGHTS}")
     return Network("DIMACS graph", Names(map(str, range(1, cells + 1)), "cell"), edges)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from stableband import limits
 from stableband.errors import InputError, located, quoted, some
-from stableband.formats.graphs.links import LINK_OPTIONS, LinkFilter
+from stableband.formats.graphs.links import LINK_OPTIONS, SEPARATIONS, WEIGHTS, LinkFilter
 from stableband.formats.guesses.ends import find_ends, lists_among, lists_neighbours
 from stableband.formats.guesses.headers import first_row_is
 from stableband.formats.guesses.identity import other_spellings
@@ -27,7 +27,6 @@ from stableband.formats.tables.table import HEAD, Row, Table, extent, full_rows
 from stableband.formats.text.decoding import clean
 from stableband.names import Names, as_name
 
-_WEIGHTS = "weights play no part: every listed pair interferes"
 _ATTRIBUTE = re.compile(r"""["']([^"']{1,60})["']: *["']?([^,"'}]*)""")
 
 
@@ -47,7 +46,7 @@ def headed_edge_list(table: Table, options: ReadOptions) -> Network:
                 row[target] = ";".join(filter(str.strip, listed))
             yield number, row
 
-    weights = _WEIGHTS * ("weight" in map(headings.key, table.header))
+    weights = WEIGHTS * ("weight" in map(headings.key, table.header))
     return _network(replace(table, rows=rows), (source, target), options, BadRows(table.place), weights)
 
 
@@ -97,7 +96,7 @@ def bare_edge_list(table: Table, options: ReadOptions) -> Network | None:
     if options.where and not any(header):
         raise InputError("--where needs headings; name the ends with --source-column and --target-column")
     if separations:
-        warn("its edges carry channel separations, which the model lacks: neighbours only get different channels")
+        warn(SEPARATIONS)
     if asked or separations:
         header, width = header[:2], 2
     elif width == 3 and not header[2] and any(names_a_type(row[-1]) for row in body):
@@ -125,7 +124,7 @@ def bare_edge_list(table: Table, options: ReadOptions) -> Network | None:
 
     weighted = numeric and not (asked or separations) and any(len(row) > 2 for row in body)
     could_be_cells = not any(header) and all(text.isdigit() for row in body for text in row)
-    weights = (_WEIGHTS + "; if they are more neighbours, use --read-as lists" * could_be_cells) * weighted
+    weights = (WEIGHTS + "; if they are more neighbours, use --read-as lists" * could_be_cells) * weighted
     return _network(replace(table, rows=rows, header=header + keys), (0, 1), options, bad, weights)
 
 

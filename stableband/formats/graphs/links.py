@@ -14,6 +14,8 @@ from stableband.formats.tables.table import Table
 from stableband.formats.text.decoding import clean
 
 LINK_OPTIONS = ("links", "threshold", "signal_column")
+WEIGHTS = "weights play no part: every listed pair interferes"
+SEPARATIONS = "its edges carry channel separations, which the model lacks: neighbours only get different channels"
 
 
 class LinkFilter:

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -20,7 +19,7 @@ from stableband.formats.options import METRES, ReadOptions, parse_distance
 from stableband.formats.tables.bad_rows import BadRows
 from stableband.formats.tables.numeric import as_label, plain_numbers
 from stableband.formats.tables.records import table_of_rows
-from stableband.formats.tables.table import Row, Table, extent
+from stableband.formats.tables.table import Table, extent, is_comment
 from stableband.formats.text.decoding import clean
 from stableband.formats.text.json_text import check_nesting
 from stableband.names import Names
@@ -33,15 +32,6 @@ def array_table(text: str) -> Table:
         raise InputError("a bracket is never closed; the file looks truncated")
     parts = text.split("]") if text.count("[") > 1 else re.split("[;\n]", text)
     return table_of_rows("bracketed", [row for part in parts if (row := re.findall(r"[^\s,;\[\]]+", part))])
-
-
-def with_digits_apart(table: Table) -> Table:
-    """Rows such as "0110" as a field for each digit, if that makes the table square."""
-    head = [row for _, row in table.head()]
-    size = len(head[0][0]) if head else 0
-    if size < 3 or not all(len(row) == 1 and re.fullmatch(f"[01]{{{size}}}", row[0]) for row in head):
-        return table
-    return replace(table, rows=lambda: ((number, list("".join(row))) for number, row in table.rows()))
 
 
 def matrix_network(square: Square, options: ReadOptions) -> Network:
@@ -89,7 +79,7 @@ def matrix_network(square: Square, options: ReadOptions) -> Network:
 def _rows(square: Square, numbers: dict[str, int], bad: BadRows) -> Iterator[tuple[int, Floats]]:
     """Each row's cell and its entries. A label that is new gets the next of the `numbers`."""
     table, seen = square.table, dict[int, int]()
-    rows: Iterator[Row] = (row for row in table.rows() if not re.match("[#%]", row[1][0]))
+    rows = (row for row in table.rows() if not is_comment(row[1]))
     for cell, (number, row) in enumerate(rows):
         place = f"{table.place} {number}"
         if square.labelled:

@@ -11,10 +11,10 @@ from stableband.errors import InputError
 from stableband.formats.graphs.links import LINK_OPTIONS, LinkFilter, excuse_dangling
 from stableband.formats.guesses.axes import Axes, find_axes
 from stableband.formats.guesses.identity import flaws_in_ids, ids_in
+from stableband.formats.guesses.preferences import attribute_columns
 from stableband.formats.network import Network, as_edges
 from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import POSITION_FLAGS, ReadOptions
-from stableband.formats.preferences.attributes import attribute_columns
 from stableband.formats.sites.positions import read_positions
 from stableband.formats.tables.bad_rows import BadRows
 from stableband.formats.tables.records import table_of_records

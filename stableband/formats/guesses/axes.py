@@ -22,6 +22,8 @@ _SHAPES = ("geometry", "geom", "shape")
 _PLACES = (
     "location coordinates coordinate coords coord position gps geolocation geo koordinaten coordonnees coordenadas"
 )
+_ENOUGH_TO_DOUBT = 5
+"""Among fewer sites, it is no surprise if all are neighbours, or none."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def _point_column(table: Table, plain: bool) -> int | None:
             continue
         told = latitude_first(heading) is not None
         is_place = bool({*_PLACES.split(), *_SHAPES, "point"}.intersection(headings.words(heading)))
-        for text in (row[column].strip() for _, row in head if column < len(row)):
+        for text in (row[column] for _, row in head if column < len(row)):
             is_wkt = "POINT" in text[:30].upper() and "{" not in text
             if not (point := parse_point(text) if told or is_wkt or not plain else None):
                 continue
@@ -167,3 +169,17 @@ def doubt_degrees(taken: Columns, axes: Axes, points: Floats, ranges: Floats, op
         raise InputError(doubt)
     if fine and reach >= 50:
         warn(doubt)
+
+
+def doubt_null_island(taken: Columns, points: Floats) -> None:
+    zeros = np.flatnonzero(~points.any(axis=1)).tolist()
+    if zeros and len(zeros) < len(points) and np.abs(points[points.any(axis=1)]).max(axis=1).min() > 1:
+        warn(f"latitude 0, longitude 0 often stands for no position, but was read as one: {taken.places(zeros)}")
+
+
+def doubt_range(cells: int, edges: int) -> None:
+    """A range in the wrong unit joins all the sites, or none."""
+    pairs = cells * (cells - 1) // 2
+    if cells >= _ENOUGH_TO_DOUBT and not 0 < edges < 0.9 * pairs:
+        joined = f"nearly every pair of sites ({edges:,} of {pairs:,})" if edges else "no pair of sites"
+        warn(f"the range joins {joined}; check its unit, and that of the positions")

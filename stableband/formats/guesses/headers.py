@@ -8,10 +8,10 @@ from itertools import islice
 
 from stableband import limits
 from stableband.errors import InputError, quoted
-from stableband.formats.guesses.axes import has_position_headings
+from stableband.formats.guesses.axes import Axes, has_position_headings
 from stableband.formats.guesses.ends import are_paired, ends_among, is_end_heading
 from stableband.formats.notes import understood, warn
-from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
+from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions, unit_named
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import BLANKS, is_number, parse_degrees
 from stableband.formats.tables.points import parse_point
@@ -39,7 +39,7 @@ def with_header(table: Table, options: ReadOptions, fits: Callable[[list[str]], 
         # Any sentence splits at spaces, so a header must also be as wide as the rows. numpy starts one with "# ".
         rows = [(number, row[row[0] in ("#", "%") :]) for number, row in head]
         head = [(number, row) for number, row in rows if len(row) == len(head[-1][1])]
-    fitting = [(number, names) for number, row in head if fits(names := [clean(text) for text in row])]
+    fitting = [(number, row) for number, row in head if fits(row)]
     if not fitting:
         return None
     number, header = max(fitting, key=lambda row: recognised(row[1], options))
@@ -58,7 +58,7 @@ def without_header(table: Table, start: int | None = None) -> Table:
 
 def under_known_headings(table: Table, options: ReadOptions) -> Table | None:
     """The table below the row that holds the headings that the user named, or those of a site list or an edge list."""
-    head = [[clean(text) for text in row] for _, row in table.head()]
+    head = [row for _, row in table.head()]
     if not options.header and all(len(row) == 14 and row[0] in _RADIOS and row[1].isdigit() for row in head) and head:
         # OpenCelliD's files for single countries have the columns of its full export, but no header.
         return replace(table, format="OpenCelliD", header=_OPENCELLID)
@@ -112,7 +112,7 @@ def under_first_row(table: Table, options: ReadOptions) -> tuple[Table, ReadOpti
     """A table with no heading that we know: below its first row if that is a header, and else whole."""
     head = _uncommented(table)
     index = first_full_row(head)
-    number, first = head[index][0], [clean(text) for text in head[index][1]]
+    number, first = head[index]
     flags = {name: value for name in POSITION_FLAGS + EDGE_FLAGS if (value := getattr(options, name)) is not None}
     if options.header is not False and "0" in flags.values() and set(flags.values()) <= set(first):
         # No position is 0, so these are the numbers that pandas writes as headings.
@@ -124,9 +124,9 @@ def under_first_row(table: Table, options: ReadOptions) -> tuple[Table, ReadOpti
         return (without_header(table) if options.header is False else table.below(number, first)), options
 
     def is_data(index: int, sure: bool) -> bool:
-        row = [clean(text) for text in head[index][1]]
+        row = head[index][1]
         if not columns:
-            if ends_among(row) and _is_an_edge(row, [list(map(clean, other)) for _, other in head[index:]]):
+            if ends_among(row) and _is_an_edge(row, [other for _, other in head[index:]]):
                 return True
             return sure or any(_is_fraction(text) or _is_plainly_a_point(text) for text in row)
         if len(row) <= max(columns):
@@ -160,9 +160,9 @@ def _uncommented(table: Table) -> list[Row]:
 
 def _is_like(head: list[Row], index: int, columns: list[int]) -> bool:
     """Whether a row has values of the same shape as the rows below, and so is no title."""
-    below = [clean(row[column]) for _, row in head[index + 1 :] for column in columns if column < len(row)]
+    below = [row[column] for _, row in head[index + 1 :] for column in columns if column < len(row)]
     shapes, numeric = set(map(shape_of, below)), any(map(is_number, below))
-    return all(shape_of(text := clean(head[index][1][c])) in shapes or (numeric and is_number(text)) for c in columns)
+    return all(shape_of(text := head[index][1][c]) in shapes or (numeric and is_number(text)) for c in columns)
 
 
 def _is_fraction(text: str) -> bool:
@@ -177,7 +177,7 @@ def _is_plainly_a_point(text: str) -> bool:
 def _has_position(row: list[str], columns: list[int], below: list[list[str]]) -> bool:
     if row[not row[0] :] == list(map(str, range(len(row) - (not row[0])))) and len(row) > 2:
         # pandas numbers columns that have no names, but among whole numbers that may be a site too.
-        return bool(row[0]) and all(text.strip().isdigit() for other in below for text in other)
+        return bool(row[0]) and all(text.isdigit() for other in below for text in other)
     texts = [row[column] for column in columns]
     points = [parse_point(text) for text in texts]
     texts += [point.first for point in points if point]
@@ -245,3 +245,16 @@ def shape_of(name: str) -> str:
     if re.fullmatch(r"[0-9a-f]{2}([:-][0-9a-f]{2}){5}", name, re.I):
         return "9:9"
     return "a" if len(name) == 1 and name.isalpha() else re.sub("[0-9]+", "9", name)
+
+
+def without_units_row(table: Table, axes: Axes) -> Table:
+    """Fold a row of units below the header into the headings."""
+    for number, row in table.head()[:1]:
+        units = [text.strip(" ()[]") for text in row] + [""] * len(table.header)
+        if all(
+            unit_named(unit) or re.match("°[NE]?$|deg|decimal", unit, re.I) for unit in (units[axes.x], units[axes.y])
+        ):
+            header = [f"{a} ({b})" if a and unit_named(b) else a for a, b in zip(table.header, units, strict=False)]
+            understood(f"{table.place} {number} taken as units")
+            return table.below(number, header)
+    return table

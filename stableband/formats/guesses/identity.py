@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from stableband.errors import quoted
+from stableband.errors import quoted, some
 from stableband.formats.guesses.links import holds_levels
 from stableband.formats.notes import listed, warn
 from stableband.formats.options import ReadOptions
@@ -15,6 +15,7 @@ from stableband.names import Names
 
 _MAC = re.compile(r"[0-9a-f]{2}([:-])[0-9a-f]{2}(\1[0-9a-f]{2}){4}|[0-9a-f]{4}(\.[0-9a-f]{4}){2}", re.I)
 _ADDRESSES = ("bssid", "apbssid", "mac", "macaddress", "macaddr", "apmac", "netid", "hwaddr")
+_WIGLE_TYPES = {"WIFI", "BT", "BLE", "GSM", "CDMA", "WCDMA", "LTE", "NR"}
 _CELL_IDENTITY = (("mcc",), ("net", "mnc"), ("area", "lac", "tac"), ("cell", "cellid", "cid", "ci"))
 
 
@@ -22,12 +23,9 @@ def id_columns(table: Table, options: ReadOptions) -> list[int]:
     """The columns that may name the cells, the likeliest first."""
     if options.id_column is not None:
         return [table.named(options.id_column, "--id-column")]
-    keys = [headings.key(heading) for heading in table.header]
-    telling = {"id", "name", "code", "nom", "nombre", "nome", "naam", "ref"}
-    exact = [keys.index(name) for name in headings.HEADINGS["id"] if name in keys]
-    told = [column for column, heading in enumerate(table.header) if telling.intersection(headings.words(heading))]
-    rarer = [keys.index(name) for name in headings.RARER["id"] if name in keys]
-    return list(dict.fromkeys((exact[:6] or told[:4]) + rarer[:2]))
+    exact = headings.called(headings.HEADINGS["id"], table.header)
+    told = headings.having({"id", "name", "code", "nom", "nombre", "nome", "naam", "ref"}, table.header)
+    return list(dict.fromkeys((exact[:6] or told[:4]) + headings.called(headings.RARER["id"], table.header)[:2]))
 
 
 def flaws_in_ids(taken: Columns, column: int) -> dict[int, str]:
@@ -66,16 +64,15 @@ def is_address(name: str) -> bool:
 
 def address_columns(table: Table, options: ReadOptions) -> list[int]:
     """The columns that tell which transmitter a row is a sighting of: a MAC address, or a mobile cell's identity."""
-    keys = [headings.key(heading) for heading in table.header]
-    ids = id_columns(table, options)
-    found = [keys.index(name) for name in _ADDRESSES if name in keys]
-    for column in [*ids, *(column for column, key in enumerate(keys) if key in ("address", "addr"))]:
+    header, ids = table.header, id_columns(table, options)
+    found = headings.called(_ADDRESSES, header)
+    for column in [*ids, *headings.called(("address", "addr"), header)]:
         if (sample := table.sample(column)) and all(map(_MAC.fullmatch, sample)):
             found.append(column)
     if options.id_column is not None:  # the user says what a cell is
         return ids if ids[0] in found else []
-    parts = [next((keys.index(name) for name in names if name in keys), -1) for names in _CELL_IDENTITY]
-    return found[:1] or ([] if -1 in parts else [*parts, *(c for c, key in enumerate(keys) if key in ("radio", "act"))])
+    parts = [column for names in _CELL_IDENTITY for column in headings.called(names, header)[:1]]
+    return found[:1] or (parts + headings.called(("radio", "act"), header) if len(parts) == len(_CELL_IDENTITY) else [])
 
 
 def plain_address(text: str) -> str:
@@ -103,6 +100,13 @@ def other_spellings(names: Iterable[str]) -> dict[str, str]:
 
 def strength_column(table: Table) -> int | None:
     """The column that says how strongly each sighting was heard."""
-    telling = {"rssi", "signal", "dbm", "level", "rsrp", "power"}
-    named = (column for column, heading in enumerate(table.header) if telling.intersection(headings.words(heading)))
+    named = headings.having({"rssi", "signal", "dbm", "level", "rsrp", "power"}, table.header)
     return next((column for column in named if holds_levels(table.sample(column))), None)
+
+
+def doubt_other_radios(table: Table, options: ReadOptions) -> None:
+    """WiGLE's surveys list Bluetooth devices and mobile cells among the access points."""
+    for column in [] if options.where else headings.called(["type"], table.header):
+        kinds = _WIGLE_TYPES.intersection(row[column] for _, row in table.rows() if column < len(row))
+        if "WIFI" in kinds and len(kinds) > 1:
+            warn(f"it mixes {some(sorted(kinds), 8)}, and all are cells; for Wi-Fi alone, use --where type=WIFI")

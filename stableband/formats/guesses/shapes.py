@@ -8,12 +8,12 @@ from stableband.formats.guesses.headers import shape_of
 from stableband.formats.guesses.links import holds_levels, names_a_type
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import as_label, is_number
-from stableband.formats.tables.table import Table
+from stableband.formats.tables.table import Table, is_comment
 
 
 def announces_lists(table: Table) -> bool:
     """Whether a comment says that adjacency lists follow. networkx starts its own with the time."""
-    comments = " ".join(text for _, row in table.head() if row[0].startswith(("#", "%")) for text in row)
+    comments = " ".join(text for _, row in table.head() if is_comment(row) for text in row)
     return bool(re.search(r"adjacency.list|adjlist|\bGMT\b", comments, re.I))
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -14,8 +14,7 @@ from stableband.errors import InputError, some
 from stableband.formats.guesses.links import are_levels
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import as_label, is_number, parse_level
-from stableband.formats.tables.table import Row, Table, extent
-from stableband.formats.text.decoding import clean
+from stableband.formats.tables.table import Row, Table, extent, is_comment
 
 _MARKS = dict.fromkeys(("x", "true", "yes", "y", "t", "✓", "*"), 1.0) | dict.fromkeys(
     ("false", "no", "n", "f", "."), 0.0
@@ -46,7 +45,7 @@ def matrix_entry(text: str) -> float | None:
 
 def _starts(table: Table) -> Iterator[list[Row]]:
     """The first rows, from each place where a matrix could start: below comments, titles or a line with its size."""
-    head = [(number, [clean(text) for text in row]) for number, row in table.head() if not re.match("[#%]", row[0])]
+    head = [(number, row) for number, row in table.head() if not is_comment(row)]
     for start, (_, row) in enumerate(head[:5]):
         yield head[start:]
         is_prose = table.delimiter == " " and len(row) < len(head[-1][1]) - 1 and not all(map(is_number, row))
@@ -108,6 +107,7 @@ def _match(labels: list[str], body: list[Row], corner_label: str | None) -> bool
 
 def other_square(table: Table, asked: bool) -> Square | None:
     """A matrix with labels on one side or on none. Only its values tell it from other tables, unless it was `asked`."""
+    table = _with_digits_apart(table)
     for head in _starts(table):
         number, first = head[0]
         width = max(extent(row) for _, row in head)
@@ -135,7 +135,7 @@ def other_square(table: Table, asked: bool) -> Square | None:
 
 
 def _from(table: Table, number: int) -> Iterator[Row]:
-    return (row for row in table.rows() if row[0] >= number and not re.match("[#%]", row[1][0]))
+    return (row for row in table.rows() if row[0] >= number and not is_comment(row[1]))
 
 
 def _corner(body: list[Row], size: int, labelled: bool) -> Floats | None:
@@ -163,3 +163,12 @@ def matrix_beside_labels(document: dict[str, Any]) -> list[list[Any]]:
     (rows,) = matrices
     labels = next((part for part in lists if part is not rows and len(part) == len(rows)), None)
     return [["", *labels], *([label, *row] for label, row in zip(labels, rows, strict=True))] if labels else rows
+
+
+def _with_digits_apart(table: Table) -> Table:
+    """Rows such as "0110" as a field for each digit, if that makes the table square."""
+    head = [row for _, row in table.head()]
+    size = len(head[0][0]) if head else 0
+    if size < 3 or not all(len(row) == 1 and re.fullmatch(f"[01]{{{size}}}", row[0]) for row in head):
+        return table
+    return replace(table, rows=lambda: ((number, list("".join(row))) for number, row in table.rows()))

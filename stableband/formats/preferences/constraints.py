@@ -10,8 +10,7 @@ from stableband.arrays import NO_CHANNEL, Bools, Ints
 from stableband.errors import InputError, quoted, some
 from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import ReadOptions, span
-from stableband.formats.preferences.attributes import CONSTRAINTS, channel_in
-from stableband.formats.tables.headings import words
+from stableband.formats.tables.headings import CONSTRAINTS, channel_in, words
 from stableband.formats.tables.numeric import BLANKS, as_label
 from stableband.formats.tables.table import Columns
 from stableband.names import Names

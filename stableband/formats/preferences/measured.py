@@ -9,18 +9,15 @@ import numpy as np
 
 from stableband.arrays import Floats, Ints
 from stableband.errors import InputError, quoted, some
+from stableband.formats.guesses.preferences import is_transposed, is_virtual, may_end_in_virtual, utility_columns
 from stableband.formats.network import Network
-from stableband.formats.notes import counted, reading, warn
-from stableband.formats.options import File, ReadOptions
-from stableband.formats.preferences.attributes import utility_columns
+from stableband.formats.notes import counted, reading, understood, warn
+from stableband.formats.options import Asked, File, ReadOptions
 from stableband.formats.preferences.constraints import find_channel
-from stableband.formats.preferences.matrices import Matrix, is_virtual, open_table, read_matrix, read_values
+from stableband.formats.preferences.matrices import Matrix, open_table, read_matrix, read_values
 from stableband.formats.tables.headings import playing
 from stableband.names import Names
 from stableband.problem import _consecutive
-
-Asked = int | tuple[str, ...] | None
-"""What `--channels` said: a count, labels or nothing."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,8 @@ def measured_preferences(
     if options.utilities is not None:
         with reading(options.utilities):
             network, matrix = _read(options.utilities, network, asked, options, ranks=False)
-            if not matrix.values[:, -1].any() and _may_end_in_virtual(matrix, asked):
+            if not matrix.values[:, -1].any() and may_end_in_virtual(matrix.channels, matrix.values.shape[1], asked):
+                understood("a last column of zeros taken as the virtual channel")
                 matrix = _without_last(matrix)
             channels, values = _for_channels(matrix, asked)
         return network, Preferences(channels, f"utilities from {options.utilities}", utility=values)
@@ -50,11 +48,8 @@ def measured_preferences(
         if taken is None:
             return network, None
         if not (columns := utility_columns(taken.table, options)):
-            if (
-                not options.rankings
-                and (unread := playing("utility", taken.table.header))
-                and playing("channel", taken.table.header)
-            ):
+            unread = playing("utility", taken.table.header)
+            if unread and playing("channel", taken.table.header) and not options.rankings:
                 warn(f"{taken.table.heading(unread[0])} is not read; give a long table of rates with --utilities")
             return network, None
         matrix = Matrix(read_values(taken, list(columns), options), None, Names(columns.values(), "channel"))
@@ -70,8 +65,8 @@ def _read(file: File, network: Network, asked: Asked, options: ReadOptions, rank
     """A matrix with one row for each cell, in the network's order."""
     matrix = read_matrix(open_table(Path(file), options), network, asked, options, ranks)
     cells, known = matrix.cells, network.cells.positions.keys()
-    if cells and matrix.channels and known <= matrix.channels.positions.keys() and not known <= cells.positions.keys():
-        matrix = Matrix(matrix.values.T, matrix.channels, cells)  # a row for each channel
+    if cells and matrix.channels and is_transposed(cells, matrix.channels, network):
+        matrix = Matrix(matrix.values.T, matrix.channels, cells)
     listed = matrix.cells or _unlabelled_rows(network, len(matrix.values))
     if missing := [cell for cell in network.cells.order if cell not in listed.positions]:
         what = "an edge leads to an unknown cell: " if network.only_edges else ""
@@ -104,17 +99,6 @@ def _unlabelled_rows(network: Network, rows: int) -> Names:
     return Names(range(start, start + rows), "cell")
 
 
-def _may_end_in_virtual(matrix: Matrix, asked: Asked) -> bool:
-    width: int = matrix.values.shape[1]
-    if matrix.channels and is_virtual(matrix.channels.order[-1]):
-        return width > 1
-    if asked is None:
-        return width > 1 and matrix.channels is None
-    return width == (asked if isinstance(asked, int) else len(asked)) + 1 and (
-        isinstance(asked, int) or matrix.channels is None
-    )
-
-
 def _without_last(matrix: Matrix) -> Matrix:
     channels = matrix.channels and Names(matrix.channels.order[:-1], "channel")
     return Matrix(matrix.values[:, :-1], matrix.cells, channels)
@@ -133,9 +117,8 @@ def _for_channels(matrix: Matrix, asked: Asked) -> tuple[Names, Floats]:
         return Names(asked, "channel"), matrix.values[:, np.array(columns)]
     if asked is not None and (count := asked if isinstance(asked, int) else len(asked)) != width:
         raise InputError(f"--channels asks for {counted(count, 'channel')}, but there are values for {width}")
-    return matrix.channels or Names(
-        asked if isinstance(asked, tuple) else range(1, width + 1), "channel"
-    ), matrix.values
+    labels = asked if isinstance(asked, tuple) else range(1, width + 1)
+    return matrix.channels or Names(labels, "channel"), matrix.values
 
 
 def _rankings(
@@ -153,7 +136,9 @@ def _rankings(
     narrower = by_channel.values.shape[1] == width - 1
     named = by_cell.channels is not None and is_virtual(by_cell.channels.order[-1])
     with reading(cell_file):
-        if last_for_all and (narrower or (_may_end_in_virtual(by_cell, asked) and (asked or named or in_order))):
+        if last_for_all and (
+            narrower or (may_end_in_virtual(by_cell.channels, width, asked) and (asked or named or in_order))
+        ):
             by_cell, by_channel = _without_last(by_cell), by_channel if narrower else _without_last(by_channel)
             remark = f", their last column taken as the virtual channel (if it is real, use --channels {width})"
         elif last_for_all and width > 1 and asked is None and (in_order or by_cell.channels is None):

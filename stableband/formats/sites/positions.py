@@ -8,6 +8,7 @@ import numpy as np
 from stableband.arrays import Floats
 from stableband.errors import quoted
 from stableband.formats.guesses.axes import Axes, pairs_are_flipped
+from stableband.formats.guesses.marks import decimal_mark
 from stableband.formats.options import ReadOptions
 from stableband.formats.sites.projections import unprojected
 from stableband.formats.tables.numeric import BLANKS, parse_degrees, plain_numbers, read_numbers
@@ -28,7 +29,7 @@ def read_positions(taken: Columns, axes: Axes, options: ReadOptions) -> tuple[Fl
         for axis, role in enumerate(("lon", "lat") if axes.parts else ()):
             points[:, axis] = _joined(points[:, axis], taken, axes, role)
     else:
-        points = read_numbers(taken, columns, options.decimal)
+        points = read_numbers(taken, columns, decimal_mark(taken, columns, options))
     beyond = np.abs(points) > ((180, 90) if axes.geographic else 1e15)
     for row, axis in np.argwhere(beyond).tolist():
         taken.refuse(row, (axes.x, axes.y)[axis], _beyond(taken[columns[axis]][row], points[row], axes, axis))
@@ -54,7 +55,7 @@ def _joined(degrees: Floats, taken: Columns, axes: Axes, role: str) -> Floats:
     whole = not np.nansum(size % 1)
     for part, share in (("minutes", 60), ("seconds", 3600)):
         if whole and (column := axes.parts.get((role, part))) is not None:
-            values = read_numbers(taken, [column], None, blank=0.0)[:, 0]
+            values = read_numbers(taken, [column], decimal_mark(taken, [column], ReadOptions()), blank=0.0)[:, 0]
             for row in np.flatnonzero(~((values >= 0) & (values <= 60))).tolist():
                 taken.refuse(row, column, f"{part} run from 0 to 60, not {taken[column][row][:80]}")
                 values[row] = np.nan

@@ -8,12 +8,8 @@ from stableband.arrays import Floats
 from stableband.errors import some
 from stableband.formats.guesses.identity import plain_address
 from stableband.formats.notes import counted, understood, warn
-from stableband.formats.options import ReadOptions
-from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import parse_level
-from stableband.formats.tables.table import Columns, Table
-
-_WIGLE_TYPES = {"WIFI", "BT", "BLE", "GSM", "CDMA", "WCDMA", "LTE", "NR"}
+from stableband.formats.tables.table import Columns
 
 
 def best_sightings(
@@ -42,13 +38,3 @@ def best_sightings(
         f"{taken.table.heading(address[0])}"
     )
     return [group[0] if len(group) == 1 else best(group) for group in groups.values()]
-
-
-def doubt_other_radios(table: Table, options: ReadOptions) -> None:
-    """WiGLE's surveys list Bluetooth devices and mobile cells among the access points."""
-    keys = list(map(headings.key, table.header))
-    if "type" in keys and not options.where:
-        column = keys.index("type")
-        kinds = _WIGLE_TYPES.intersection(row[column] for _, row in table.rows() if column < len(row))
-        if "WIFI" in kinds and len(kinds) > 1:
-            warn(f"it mixes {some(sorted(kinds), 8)}, and all are cells; for Wi-Fi alone, use --where type=WIFI")

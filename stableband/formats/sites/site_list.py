@@ -10,20 +10,23 @@ import numpy as np
 from stableband import limits
 from stableband.arrays import Bools, Floats
 from stableband.errors import InputError, located, quoted
-from stableband.formats.guesses.axes import Axes, doubt_degrees, unit_of
+from stableband.formats.guesses.axes import Axes, doubt_degrees, doubt_null_island, doubt_range, unit_of
+from stableband.formats.guesses.headers import without_units_row
 from stableband.formats.guesses.identity import (
     address_columns,
+    doubt_other_radios,
     flaws_in_ids,
     id_columns,
     refuse_flawed_ids,
     strength_column,
 )
+from stableband.formats.guesses.marks import decimal_mark
+from stableband.formats.guesses.preferences import attribute_columns
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, listening, understood, warn
-from stableband.formats.options import METRES, RANGE_FLAGS, ReadOptions, parse_distance, unit_named
-from stableband.formats.preferences.attributes import attribute_columns
+from stableband.formats.options import METRES, RANGE_FLAGS, ReadOptions, parse_distance
 from stableband.formats.sites.positions import read_positions
-from stableband.formats.sites.sightings import best_sightings, doubt_other_radios
+from stableband.formats.sites.sightings import best_sightings
 from stableband.formats.sites.spatial import index_within_limit, pairs_in_range
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import read_numbers
@@ -32,13 +35,11 @@ from stableband.formats.tables.table import Columns, Table, take
 from stableband.names import Names
 
 _TRIAL_ROWS = 10_000
-_ENOUGH_TO_DOUBT = 5
-"""Among fewer sites, it is no surprise if all are neighbours, or none."""
 
 
 def site_network(table: Table, axes: Axes, options: ReadOptions) -> Network:
     options = _with_range_settled(table, options)
-    table = _without_units_row(table, axes)
+    table = without_units_row(table, axes)
     range_column = None if options.range_column is None else table.named(options.range_column, "--range-column")
     candidates, address = id_columns(table, options), address_columns(table, options)
     strength = strength_column(table) if address else None
@@ -69,13 +70,13 @@ def site_network(table: Table, axes: Axes, options: ReadOptions) -> Network:
     understood(reach)
 
     if axes.geographic:
-        _warn_of_null_island(taken, points)
+        doubt_null_island(taken, points)
     elif not _unit(table, axes, options):
         doubt_degrees(taken, axes, points, ranges, options)
     if address:
         doubt_other_radios(table, options)
     edges = pairs_in_range(points, ranges, axes.geographic)
-    _doubt_range(len(cells), len(edges))
+    doubt_range(len(cells), len(edges))
     left_out = (lambda name: False) if len(rows) == selection.rows else _named_in(table, id_column, selection.rows)
     format, heeded = f"{table.format} site list", (*RANGE_FLAGS, "where")
     return Network(format, cells, edges, points, axes.geographic, taken, left_out, heeded=heeded)
@@ -110,25 +111,13 @@ def _try_first_rows(table: Table, axes: Axes, range_column: int | None, options:
 
 def _with_range_settled(table: Table, options: ReadOptions) -> ReadOptions:
     if options.range is None and options.range_column is None:
-        likely = [name for name in table.header if {"range", "radius"}.intersection(headings.words(name))]
-        column = f"--range-column {quoted(likely[0])}" if likely else "a column of ranges with --range-column"
+        likely = headings.having({"range", "radius"}, table.header)
+        column = f"--range-column {table.heading(likely[0])}" if likely else "a column of ranges with --range-column"
         raise InputError(f"a site list needs the distance within which sites interfere: give --range 300m, or {column}")
     is_heading = headings.key(str(options.range)) in set(map(headings.key, table.header)) - {""}
     if options.range_column is None and is_heading and not re.match(r"[-\d.]", str(options.range)):
         return replace(options, range=None, range_column=str(options.range))
     return options
-
-
-def _without_units_row(table: Table, axes: Axes) -> Table:
-    """Fold a row of units below the header into the headings."""
-    for number, row in table.head()[:1]:
-        units = [text.strip(" ()[]") for text in row] + [""] * len(table.header)
-        if all(
-            unit_named(unit) or re.match("°[NE]?$|deg|decimal", unit, re.I) for unit in (units[axes.x], units[axes.y])
-        ):
-            header = [f"{a} ({b})" if a and unit_named(b) else a for a, b in zip(table.header, units, strict=False)]
-            return table.below(number, header)
-    return table
 
 
 def _name_cells(taken: Columns, candidates: list[int], ordinals: list[int]) -> tuple[Names, int | None]:
@@ -175,9 +164,9 @@ def _ranges(
         parts = [re.fullmatch(r"(.*[0-9]) ?(k?m|ft|mi)", text, re.I) for text in taken[column]]
         bare = [part[1] if part else text for part, text in zip(parts, taken[column], strict=True)]
         bare = ["" if unneeded else text for text, unneeded in zip(bare, unplaced.tolist(), strict=True)]
-        ranges = read_numbers(
-            replace(taken, values=taken.values | {column: bare}), _with(column, axes), options.decimal
-        )[:, 0]
+        numbers = replace(taken, values=taken.values | {column: bare})
+        planar = [] if axes.geographic or axes.x == axes.y else [axes.x, axes.y]  # they show the decimal mark too
+        ranges = read_numbers(numbers, [column], decimal_mark(numbers, [column, *planar], options))[:, 0]
         for row in np.flatnonzero((ranges < 0) | (ranges > 1e100)).tolist():
             taken.refuse(row, column, f"{quoted(taken[column][row])} is not a distance")
             ranges[row] = 0
@@ -194,22 +183,3 @@ def _ranges(
         taken.refuse(row, column, "there is no range; give --range too, for the rows without one")
     assumed = " (x and y taken as metres; see --xy-unit)" if unit and not own_unit else ""
     return ranges, ", else ".join(phrases) + assumed
-
-
-def _with(column: int, axes: Axes) -> list[int]:
-    """Planar positions show which decimal mark the ranges use."""
-    return [column] if axes.geographic or axes.x == axes.y else [column, axes.x, axes.y]
-
-
-def _warn_of_null_island(taken: Columns, points: Floats) -> None:
-    zeros = np.flatnonzero(~points.any(axis=1)).tolist()
-    if zeros and len(zeros) < len(points) and np.abs(points[points.any(axis=1)]).max(axis=1).min() > 1:
-        warn(f"latitude 0, longitude 0 often stands for no position, but was read as one: {taken.places(zeros)}")
-
-
-def _doubt_range(cells: int, edges: int) -> None:
-    """A range in the wrong unit joins all the sites, or none."""
-    pairs = cells * (cells - 1) // 2
-    if cells >= _ENOUGH_TO_DOUBT and not 0 < edges < 0.9 * pairs:
-        joined = f"nearly every pair of sites ({edges:,} of {pairs:,})" if edges else "no pair of sites"
-        warn(f"the range joins {joined}; check its unit, and that of the positions")

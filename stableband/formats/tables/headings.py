@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 
@@ -59,6 +60,7 @@ RARER = {
         "bezeichnung nazwa"
     ),
 }
+CONSTRAINTS = ("allowed", "forbidden", "locked")
 KNOWN = frozenset(name for names in HEADINGS.values() for name in names)
 TOTALS = frozenset(_keys("total totals grandtotal sum summe gesamt totaal totale"))
 
@@ -75,6 +77,11 @@ _ANGLE_PART = re.compile(
     r"(?:(?P<minutes>min|mins|minutes)|(?P<seconds>sec|secs|seconds)"
     r"|(?P<hemisphere>dir|direction|hem|hemisphere|ns|ew|ref))$"
 )
+_MEASURE = r"(?:utility|utilities|rate|rates|throughput|capacity|u)"
+_UNIT = r"(?:[ _]*[(\[].*|[ _][kmg]bps)?"
+_CHANNEL = r"(?:channel|chan|ch)[ _.:-]*"
+_NUMBERED = re.compile(rf"(?:{_MEASURE}[ _.:-]*(?:{_CHANNEL})?|{_CHANNEL})([0-9]+)(?:[ _]{_MEASURE})?{_UNIT}", re.I)
+OF_A_CHANNEL = re.compile(r"(utility|rate)[ _.:]+(.+)", re.I)
 
 
 @lru_cache(maxsize=4096)
@@ -97,6 +104,17 @@ def key(heading: str) -> str:
     return "".join(
         words(re.sub(r"(?<=.)[(\[].*", "", unicodedata.normalize("NFKC", heading[:200]).strip(), flags=re.S))
     )
+
+
+def called(names: Iterable[str], header: list[str]) -> list[int]:
+    """The first column under each of these keys, in their order."""
+    keys = list(map(key, header))
+    return [keys.index(name) for name in names if name in keys]
+
+
+def having(telling: set[str], header: list[str]) -> list[int]:
+    """The columns with one of these words in their headings."""
+    return [column for column, heading in enumerate(header) if telling.intersection(words(heading))]
 
 
 def playing(role: str, header: list[str]) -> list[int]:
@@ -131,3 +149,15 @@ def _told_roles(heading: str) -> list[str]:
     roles = [role for role, telling in _TELLING_WORDS.items() if telling & parts]
     # "Y (latitude)" is a latitude.
     return [role for role in roles if role not in ("x", "y")] or roles
+
+
+def channel_in(heading: str) -> str | None:
+    """The channel whose utilities a heading announces.
+
+    >>> [channel_in(heading) for heading in ("Rate ch6 (Mbit/s)", "channel 11", "utility_A", "rate_limit")]
+    ['6', '11', 'A', None]
+    """
+    if match := _NUMBERED.fullmatch(heading[:100]):
+        return match[1]
+    match = OF_A_CHANNEL.fullmatch(heading)
+    return match[2] if match and len(match[2]) == 1 else None

@@ -8,16 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from stableband.arrays import Floats
-from stableband.errors import InputError, quoted
-from stableband.formats.notes import understood, warn
+from stableband.errors import quoted
 from stableband.formats.tables.table import Columns
 
 BLANKS = frozenset(["", "-", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan", "\\n", "unknown", "?"])
 """How tables say that they have no value, in lower case."""
 
 _PLAIN = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|infinity|nan)", re.I)
-_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_FINE = re.compile(r"-?[0-9]+([.,])[0-9]{4,}")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+(?:\.[0-9]*)?"),
     ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[. '’][0-9]{3})+(?:,[0-9]*)?"),
@@ -28,7 +25,7 @@ _ANGLE = re.compile(
 )
 
 
-def _normal(text: str) -> str:
+def normal(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
 
 
@@ -37,7 +34,7 @@ def parse_number(text: str, decimal: str) -> float | None:
     >>> parse_number("1.234,5", ","), parse_number("−1,234.5", "."), parse_number("1,5", ".")
     (1234.5, -1234.5, None)
     """
-    text = _normal(text)
+    text = normal(text)
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^-0-9{decimal}]", "", text)
     elif decimal == "," and "." in text:
@@ -56,7 +53,7 @@ def as_label(text: str) -> str:
     >>> [as_label(text) for text in ("6.0", "6,00", "1.1E+01", "06", "2.4")]
     ['6', '6', '11', '06', '2.4']
     """
-    plain = _normal(text)
+    plain = normal(text)
     if re.fullmatch(r"[0-9]{1,9}(?:[.,]00?|(?:\.[0-9]{1,9})?E\+0[0-9])", plain, re.I):
         number = float(plain.replace(",", "."))
         return str(int(number)) if number.is_integer() else text
@@ -69,7 +66,7 @@ def parse_degrees(text: str, hemispheres: str) -> float | None:
     >>> parse_degrees("40,5", "NS"), parse_degrees("73°15'W", "EW")
     (40.5, -73.25)
     """
-    text = _normal(text)
+    text = normal(text)
     if _PLAIN.fullmatch(plain := text.replace(",", ".")):
         return float(plain)
     match = _ANGLE.fullmatch(text)
@@ -90,7 +87,7 @@ def parse_level(text: str) -> float | None:
     >>> parse_level("-71,5 dBm"), parse_level("n/a"), parse_level("weak")
     (-71.5, -inf, None)
     """
-    text = _normal(text).strip().lower()
+    text = normal(text).strip().lower()
     if text in BLANKS or text in ("--", "-∞"):
         return -math.inf
     text = text.removesuffix("dbm").rstrip().replace(",", ".")
@@ -110,25 +107,22 @@ def plain_numbers(texts: Sequence[str]) -> Floats | None:
 def read_numbers(
     taken: Columns,
     columns: Sequence[int],
-    decimal: str | None,
+    mark: str,
     blanks: frozenset[str] = BLANKS,
     blank: float = math.nan,
 ) -> Floats:
-    """These columns as an array. They share one decimal mark, which the values that can be read only one way settle."""
-    mark = decimal or _decimal_mark(taken, columns)
-    if mark == ",":
-        understood("decimal commas")
-    typed = taken.table.delimiter is None
+    """These columns as an array, with `mark` as the decimal mark."""
+    has_points = taken.table.delimiter is None or mark == "."
     numbers = np.empty((len(taken), len(columns)))
     for index, column in enumerate(columns):
-        if (typed or mark == ".") and (plain := plain_numbers(taken[column])) is not None:
+        if has_points and (plain := plain_numbers(taken[column])) is not None:
             numbers[:, index] = plain
             continue
         values = []
         for row, text in enumerate(taken[column]):
             if text.lower() in blanks:
                 value: float | None = blank
-            elif (typed or mark == ".") and _PLAIN.fullmatch(text):
+            elif has_points and _PLAIN.fullmatch(text):
                 value = float(text)
             else:
                 value = parse_number(text, mark)
@@ -139,34 +133,3 @@ def read_numbers(
             values.append(value)
         numbers[:, index] = values
     return numbers
-
-
-def _decimal_mark(taken: Columns, columns: Sequence[int]) -> str:
-    doubtful: dict[str, tuple[str, str]] = {}
-    for column in columns:
-        for row, text in enumerate(taken[column]):
-            if "," not in text and ("." not in text or taken.table.delimiter is None):
-                continue
-            if _EITHER.fullmatch(_normal(text)):
-                doubtful.setdefault(text[-4], (taken.at(row, column), text))
-            elif marks := [mark for mark in ".," if parse_number(text, mark) is not None]:
-                return marks[0]
-    if not doubtful:
-        return "."
-    for texts in taken.values.values():  # coordinates in the same text file show the way
-        if taken.table.delimiter and (fine := next(filter(None, map(_FINE.fullmatch, texts[:100])), None)):
-            return fine[1]
-    mark = "," if "," in doubtful else "."
-    place, text = doubtful[mark]
-    # Files have semicolons because their numbers have decimal commas.
-    if taken.table.delimiter == ";" and len(doubtful) == 1:
-        other = "." if mark == "," else ","
-        warn(
-            f"{place}: {quoted(text)} was read as {text.replace(',', '.')}; if it has thousands, use --decimal {other}"
-        )
-    elif mark == ",":
-        raise InputError(
-            f"{place}: {quoted(text)} could be {text.replace(',', '.')} or {text.replace(',', '')}; "
-            "name the decimal mark with --decimal , or --decimal ."
-        )
-    return mark

@@ -32,11 +32,12 @@ class Table:
     """None if the source has real numbers, so that a point in one is always a decimal point."""
 
     def head(self) -> list[Row]:
-        return list(islice(self.rows(), HEAD))
+        """The first rows, with their fields cleaned."""
+        return [(number, list(map(clean, row))) for number, row in islice(self.rows(), HEAD)]
 
     def sample(self, column: int) -> list[str]:
         """A column's first values, without the blanks."""
-        return [text for _, row in self.head() if column < len(row) and (text := clean(row[column]))]
+        return [row[column] for _, row in self.head() if column < len(row) and row[column]]
 
     def below(self, number: int, header: list[str]) -> "Table":
         """The table that starts after row `number`."""
@@ -186,6 +187,10 @@ def full_rows(table: Table, bad: BadRows) -> Iterator[Row]:
             )
             continue
         yield number, row
+
+
+def is_comment(row: list[str]) -> bool:
+    return row[0].startswith(("#", "%"))
 
 
 def extent(row: list[str]) -> int:

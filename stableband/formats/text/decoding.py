@@ -1,6 +1,5 @@
 """From a path to text: the one place that checks a file's size and decodes it."""
 
-import codecs
 import gzip
 import io
 import re
@@ -12,15 +11,9 @@ from typing import IO
 
 from stableband import limits
 from stableband.errors import InputError, quoted
+from stableband.formats.guesses.encodings import evident_encoding, legacy_text, marked_encoding
 from stableband.formats.notes import reading, understood, warn
 
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _OTHER_FILES = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as .xlsx or CSV",
     b"PK\x03\x04": "a zip archive or a workbook, not text",
@@ -28,7 +21,6 @@ _OTHER_FILES = {
     b"\x00\x00\x27\x0a": "a shapefile; export it as CSV or GeoJSON",
     b"%PDF-": "a PDF, not text",
 }
-_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _CHUNK = 1 << 22
 
 
@@ -76,8 +68,8 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     for start, what in _OTHER_FILES.items():
         if data.startswith(start):
             raise InputError(f"it is {what}")
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _declared(data)
+    marked = marked_encoding(data)
+    encoding = marked or encoding or evident_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -86,7 +78,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
             cut = "truncated" in error.reason or "end of data" in error.reason
             advice = "it looks truncated" if cut else "save it again" if marked else "name another with --encoding"
             raise InputError(f"line {line}: the text is not valid {encoding}; {advice}") from None
-        text, guess = _legacy(data)
+        text, guess = legacy_text(data)
         _refuse_binary(text)
         understood(f"text in {guess}")
         warn(f"line {line} is not UTF-8, so it was read as {guess}; if names look wrong, use --encoding")
@@ -102,38 +94,6 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     if not text or text.isspace():
         raise InputError("the file is empty")
     return text
-
-
-def _declared(data: bytes) -> str | None:
-    head = data[:400]
-    for name, high in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if head.count(0) < len(head) * 0.6 and high.count(0) > len(high) * 0.7:
-            return name
-    match = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", head)
-    # Editors change a file's encoding and leave its declaration, so "UTF" there proves nothing.
-    return match[1].decode() if match and not match[1].lower().startswith(b"utf") else None
-
-
-def _legacy(data: bytes) -> tuple[str, str]:
-    """The text of a file that is not UTF-8, and the name of the guess."""
-    as_utf8 = data.decode("utf-8", "surrogateescape")
-    strays = len(re.findall("[\udc80-\udcff]", as_utf8))
-    if len(re.findall("[^\x00-\x7f]", as_utf8)) >= 2 * strays and not re.search("[\udc80-\udcff]{2}", as_utf8):
-        western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-        return as_utf8.translate(western), "UTF-8 with stray cp1252 letters"
-    words = [word for word in re.findall(rb"[^\0-\x1f,;\"]+", data[:_CHUNK]) if not word.isascii()][:2000]
-    sample = b" ".join(words)
-    guess = "cp1252"
-    # Western accents stand among plain letters, where other scripts come in runs.
-    if 2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) > len(re.findall(rb"[\x80-\xff]", sample)):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        guess = best.encoding if best else guess
-    try:
-        return data.decode(guess), guess
-    except UnicodeDecodeError:
-        return data.decode("latin-1"), "latin-1"
 
 
 def _refuse_binary(text: str) -> None:
