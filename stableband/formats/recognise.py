@@ -11,15 +11,22 @@ from stableband.formats.graphs.adjacency_list import lists_network, table_as_lis
 from stableband.formats.graphs.dimacs import dimacs_network, matrix_market_network
 from stableband.formats.graphs.edge_list import bare_edge_list, headed_edge_list
 from stableband.formats.graphs.markup import gml_network, graphml_network
-from stableband.formats.graphs.matrix import array_table, matrix_network
+from stableband.formats.graphs.matrix import matrix_network
 from stableband.formats.graphs.node_link import has_links, node_link_network, nodes_of
 from stableband.formats.guesses.axes import find_axes
+from stableband.formats.guesses.documents import (
+    links_in,
+    lists_in,
+    maps_cells_to_neighbours,
+    matrix_beside_labels,
+    records_in,
+)
 from stableband.formats.guesses.ends import ends_among
-from stableband.formats.guesses.headers import under_first_row, under_known_headings
-from stableband.formats.guesses.kinds import kind_of
+from stableband.formats.guesses.headers import under_first_row, under_known_headings, without_frame
+from stableband.formats.guesses.kinds import kind_of, may_be_python
 from stableband.formats.guesses.preferences import attribute_columns
-from stableband.formats.guesses.shapes import maps_cells_to_neighbours
-from stableband.formats.guesses.squares import labelled_square, matrix_beside_labels, other_square
+from stableband.formats.guesses.shapes import lists_by_place
+from stableband.formats.guesses.squares import labelled_square, other_square
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, listed, listening, warn
 from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
@@ -34,8 +41,9 @@ from stableband.formats.tables.records import as_field, is_records, table_of_rec
 from stableband.formats.tables.table import Table
 from stableband.formats.tables.workbook import sheets
 from stableband.formats.text.archives import is_archive
-from stableband.formats.text.decoding import clean, decode, read_bytes
+from stableband.formats.text.decoding import decode, read_bytes
 from stableband.formats.text.json_text import RepeatedKey, Repeats, parse_json
+from stableband.formats.text.literals import array_rows, python_value
 from stableband.problem import Problem
 
 Reader = Callable[[], Network]
@@ -54,11 +62,13 @@ def recognise(path: Path, options: ReadOptions) -> Problem | Network:
         return problem
     text = decode(data, options.encoding)
     del data  # a large file is not kept twice
+    if may_be_python(text) and (network := _from_layout("Python", python_value(text), options)):
+        return network
     match kind_of(text):
         case "json":
             return _from_json_text(text, options)
         case "array":
-            return _from_table(array_table(text), options)
+            return _from_rows("bracketed", array_rows(text), options)
         case "kml":
             return kml_network(text, options)
         case "graphml":
@@ -69,11 +79,8 @@ def recognise(path: Path, options: ReadOptions) -> Problem | Network:
             return matrix_market_network(text)
         case "dimacs":
             return dimacs_network(text)
-    if options.read_as in (None, "lists") and not options.given(*RANGE_FLAGS, *POSITION_FLAGS, *EDGE_FLAGS):
-        network = text_as_lists(text)
-        if network:
-            return network
-    return _from_table(delimited_table(text, options), options)
+    may_be_lists = options.read_as in (None, "lists") and not options.given(*RANGE_FLAGS, *POSITION_FLAGS, *EDGE_FLAGS)
+    return (text_as_lists(text) if may_be_lists else None) or _from_table(delimited_table(text, options), options)
 
 
 def _from_json_text(text: str, options: ReadOptions) -> Problem | Network:
@@ -105,14 +112,48 @@ def _essence(found: Problem | Network | str, options: ReadOptions) -> object:
     return found.cells.order, found.edges.tolist(), places, used
 
 
+def _from_rows(format: str, rows: list[list[Any]], options: ReadOptions) -> Network:
+    if options.read_as is None and set(map(len, rows)) != {2}:  # pairs are edges
+        fields = [list(map(as_field, row)) for row in rows]
+        if lists := lists_by_place(fields, 0) or lists_by_place(fields, 1):
+            return lists_network(f"{format} ", "row", enumerate(lists, 1))
+    return _from_table(table_of_rows(format, rows), options)
+
+
+def _from_records(records: list[dict[str, Any]], options: ReadOptions) -> Network:
+    table = table_of_records("JSON", "record", records)
+    if reader := _reader_for(table, options):
+        return reader()
+    if len(records) == len(table.header):  # pandas writes a matrix so
+        rows = table_of_rows("JSON", [table.header, *(row for _, row in table.rows())])
+        if square := other_square(rows, asked=options.read_as == "matrix"):
+            return matrix_network(square, options)
+    raise _no_positions(table)
+
+
+def _from_layout(format: str, document: Any, options: ReadOptions) -> Network | None:
+    """Lists and maps that follow no format, and are told by their values."""
+    if isinstance(document, list) and any(document) and all(isinstance(row, list) for row in document):
+        return _from_rows(format, document, options)
+    if not isinstance(document, dict):
+        return None
+    if rows := matrix_beside_labels(document):
+        return _from_table(table_of_rows(format, rows), options)
+    if maps_cells_to_neighbours(document):
+        if links := links_in(document):
+            return headed_edge_list(table_of_records(format, "link", links), options)
+        return lists_network(f"{format} ", "entry", enumerate(lists_in(document), 1))
+    for records in records_in(document):
+        if reader := _reader_for(table_of_records(format, "record", records), options):
+            return reader()
+    return None
+
+
 def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
     if is_records(document):
-        table = table_of_records("JSON", "record", document)
-        if reader := _reader_for(table, options):
-            return reader()
-        raise _no_positions(table)
-    if isinstance(document, list) and document and all(isinstance(row, list) and row for row in document):
-        return _from_table(table_of_rows("JSON", document), options)
+        return _from_records(document, options)
+    if isinstance(document, list) and (network := _from_layout("JSON", document, options)):
+        return network
     if not isinstance(document, dict) or str(document.get("format")).startswith("stableband"):
         return problem_from_document(document)
     if (kind := document.get("type")) in ("FeatureCollection", "Feature"):
@@ -124,25 +165,32 @@ def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
         return _from_json(graphs[0], options)
     if is_arcgis(document):
         return arcgis_network(document, options)
+    if "vertices" in document and "cells" not in document:
+        document = {"nodes": document["vertices"]} | document
+    if "nodes" in document and not document.keys() & {"links", "edges"} and (rows := matrix_beside_labels(document)):
+        return _from_table(table_of_rows("JSON", rows), options)
     if has_links(document):
         return node_link_network(document, options)
     if "nodes" in document:
-        if options.given(*RANGE_FLAGS) and (nodes := nodes_of(document)):
+        if (nodes := nodes_of(document)) and (options.given(*RANGE_FLAGS) or ends_among(list(nodes[0]))):
             return _from_json(nodes, options)
         raise InputError('a graph needs "links" or "edges" beside "nodes"; to read the nodes as sites, give --range')
+    if document.keys() in ({"edges"}, {"links"}) and isinstance(links := next(iter(document.values())), list) and links:
+        return _from_json(links, options)
     if with_plain_keys([document])[0].keys() & {"cells", "channels", "edges", "format"}:
         return problem_from_document(document)
     # A web service wraps its answer, and so does a mesh map its graph.
-    inner = [part for part in document.values() if is_records(part) or (isinstance(part, dict) and has_links(part))]
+    inner = [part for part in document.values() if is_records(part) or _is_a_graph(part)]
     if len(inner) == 1:
         return _from_json(inner[0], options)
-    if matrix := matrix_beside_labels(document):
-        return _from_json(matrix, options)
-    if maps_cells_to_neighbours(document):
-        lists = ([clean(cell), *(clean(as_field(other)) for other in others)] for cell, others in document.items())
-        return lists_network("JSON ", "entry", enumerate(lists, 1))
+    if network := _from_layout("JSON", document, options):
+        return network
     keys = f"its keys are {some(list(document))}" if document else "it is empty"
     raise InputError(f"this JSON is not a problem, GeoJSON, NetJSON or a node-link graph; {keys}")
+
+
+def _is_a_graph(part: Any) -> bool:
+    return isinstance(part, dict) and (has_links(part) or maps_cells_to_neighbours(part))
 
 
 def _from_workbook(data: bytes, options: ReadOptions) -> Network:
@@ -167,9 +215,7 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
     may_be_matrix = shape in (None, "matrix") and not options.given(*POSITION_FLAGS, *EDGE_FLAGS)
     if may_be_matrix and options.header is not False and (square := labelled_square(table)):
         return matrix_network(square, options)
-    if known := under_known_headings(table, options):
-        headed = known
-    else:
+    if not (headed := under_known_headings(table, options)):
         headed, options = under_first_row(table, options)
     if shape in (None, "edges") and (reader := _reader_for(headed, options)):
         return reader()
@@ -177,6 +223,7 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
         return matrix_network(square, options)
     if shape == "matrix":
         raise InputError("--read-as matrix: the table is not a square of numbers, with or without labels")
+    table, options = without_frame(table, options)
     network = (table_as_lists(table, options) if shape != "edges" else None) or bare_edge_list(table, options)
     if network is None:
         raise _no_positions(headed)

@@ -20,6 +20,7 @@ TYPED = {
     ),
     "CSV": "from,to,Type\n" + "".join(",".join(link) + "\n" for link in TYPES),
     "numbered headings": "node1,node2,type\n" + "".join(",".join(link) + "\n" for link in TYPES),
+    "no header, with a quality": "".join(" ".join(link) + " 0.9\n" for link in TYPES),
     "no header": "".join(" ".join(link) + "\n" for link in TYPES),
 }
 
@@ -37,6 +38,30 @@ def test_an_older_mesh_map_marks_tunnels_and_names_ends_by_place(edges_in):
     assert edges_in(json.dumps({"version": 1, "batadv": {"nodes": NODES, "links": links}}), "'vpn' 'True'") == "a-b"
 
 
+@pytest.mark.parametrize(
+    ("heading", "radio", "other"),
+    [
+        ("interface", "wlan0", "eth0"),
+        ("label", "wifi", "vpn"),
+        ("type", "wifi", "wg0"),
+        ("medium", "802.11", "802.3"),
+        ("type", "W-LAN", "1000BASE-T"),
+        ("type", "virtual wifi", "EoIP"),
+    ],
+)
+def test_a_type_is_known_by_its_values_too(edges_in, heading, radio, other):
+    assert edges_in(f"source,target,{heading}\na,b,{radio}\nb,c,{other}\n", "left out 1 link") == "a-b"
+
+
+def test_a_type_that_is_not_known_is_kept_aloud(edges_in):
+    assert edges_in("source,target,type\na,b,wifi\nb,c,babel\n", "'babel' were taken as radio links") == "a-b b-c"
+
+
+def test_a_link_may_spell_an_address_otherwise(read):
+    document = {"nodes": ["02:00:00:00:00:0a", "b"], "links": [["02-00-00-00-00-0A", "b"]]}
+    assert read(json.dumps(document)).edges.tolist() == [[0, 1]]
+
+
 def test_types_that_say_nothing_of_the_medium_leave_every_link(edges_in):
     assert edges_in("source,target,type\na,b,co-channel\nb,c,other\nc,d,Undirected\n") == "a-b b-c c-d"
 
@@ -46,7 +71,8 @@ def test_any_attribute_picks_links_and_levels_count_only_on_request(edges_in):
         {"source": "a", "target": b, "band": band, "signal": dbm} for b, band, dbm in [("b", 2, -90), ("c", 5, -60)]
     ]
     text = json.dumps({"nodes": NODES, "links": links})
-    assert (edges_in(text), edges_in(text, links="band=2"), edges_in(text, threshold=-82)) == ("a-b a-c", "a-b", "a-c")
+    assert edges_in(text, "if 'signal' is in dBm, use --signal-column") == "a-b a-c"
+    assert (edges_in(text, links="band=2"), edges_in(text, threshold=-82)) == ("a-b", "a-c")
     with pytest.raises(InputError, match="--links: no row has '6' under 'band', only '2', '5'"):
         edges_in(text, links="band=6")
 

@@ -60,6 +60,38 @@ def test_foreign_networks_add_up_over_the_channels_that_they_cover(scans):
     assert problem.utility.tolist() == [[rate((-70, 1), (-80, 1)), rate((-80, 0.75)), rate(), rate((-60, 1)), rate()]]
 
 
+def operation(heading, width, first, second):
+    lines = (
+        f"Channel Width: {width} MHz",
+        f"Center Frequency Segment 0: {first}",
+        f"Center Frequency Segment 1: {second}",
+    )
+    return f"\t{heading} Operation:\n" + "".join(f"\t\t\t{line}\n" for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("mhz", "told", "lowest", "highest"),
+    [
+        (5200, WIDER + "\t\t * center freq segment 2: 50\n", 5180, 5320),
+        (6135, "", 6135, 6135),
+        (6135, operation("HE", 40, 35, 0), 6115, 6135),
+        (6135, operation("HE", 80, 39, 0), 6115, 6175),
+        (6135, operation("HE", "80+80 or 160", 39, 47), 6115, 6255),
+        (6135, operation("HE", "80+80 or 160", 39, 47) + operation("EHT", 320, 47, 31), 5955, 6255),
+    ],
+    ids=["VHT 160", "no width", "HE 40", "HE 80", "HE 160", "EHT 320"],
+)
+def test_a_wide_network_fills_all_its_channels(scans, mhz, told, lowest, highest):
+    centres = range(lowest - 20, highest + 40, 20)
+    problem = load(scans(a=dev(1) + bss(9, mhz, -60, told)), channels=centres)
+    assert problem.utility.tolist() == [[rate(), *[rate((-60, 1))] * (len(centres) - 2), rate()]]
+
+
+def test_networks_at_6_ghz_say_nothing_of_5_ghz(scans):
+    with pytest.warns(UserWarning, match="no foreign network was heard at 5 GHz"):
+        load(scans(a=dev(1) + bss(9, 6135, -60)), channels="36,40")
+
+
 @pytest.mark.parametrize(
     "saved",
     [

@@ -10,6 +10,7 @@ import pytest
 from stableband import InputError, limits
 
 LON, LAT = -73.25, 40.51
+MERCATOR = "1113194,8399737\n1113694,8399737\n1115194,8399737\n"
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,11 @@ def arcgis(system, *points):
         (arcgis(102718, (1013900, 254391), (1014720, 254391), (1018000, 254391)), True),
         (arcgis(3395, (1113194, 8362698), (1113694, 8362698), (1115194, 8362698)), True),
         (arcgis(25833, (532650, 5213030), (532900, 5213030), (534000, 5213030)), False),
-        ("x_3857,y_3857\n1113194,8399737\n1113694,8399737\n1115194,8399737\n", True),
+        ("x_3857,y_3857\n" + MERCATOR, True),
+        ("merc_x,merc_y\n" + MERCATOR, True),
+        ("# CRS: EPSG:3857\nx,y\n" + MERCATOR, True),
+        ("x (m),y (m),projection\n" + MERCATOR.replace("\n", ",WGS 84 / Pseudo-Mercator\n"), True),
+        ("lon_rad,lat_rad\n0.2,0\n0.2000392,0\n0.201,0\n", True),
         ("x,y,srid\n1013900,254391,2263\n1014720,254391,2263\n1018000,254391,2263\n", True),
         ("geom,n\n" + "".join(f"SRID=3857;POINT({x} 8399737),1\n" for x in (1113194, 1113694, 1115194)), True),
     ],
@@ -86,6 +91,42 @@ def test_sightings_are_one_cell_where_it_was_heard_best(read):
     )
     assert len(read(text, "latitude 0", range=1, ignore_column="BSSID").cells) == 4
     assert len(read(text, "latitude 0", range=1, id_column="id").cells) == 4
+
+
+SEEN = [("02:00:00:00:00:0a", -70, 47.2), ("02:00:00:00:00:0a", -50, 47.1), ("02:00:00:00:00:0b", -60, 47.3)]
+ROWS = "".join(f"{mac},{dbm},{lat},15\n" for mac, dbm, lat in SEEN)
+PLACEMARKS = "".join(
+    f"<Placemark><name>home</name><description>Network ID: {mac}\nSignal: {dbm}.0</description>"
+    f"<Point><coordinates>15,{lat}</coordinates></Point></Placemark>"
+    for mac, dbm, lat in SEEN
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        ("devmac,signal,lat,lon\n" + ROWS, {}),
+        (ROWS, {"lat_column": 3, "lon_column": 4}),
+        (f"<kml>{PLACEMARKS}</kml>", {}),
+    ],
+    ids=["Kismet", "no header", "WiGLE's KML"],
+)
+def test_sightings_are_known_wherever_the_address_stands(read, text, flags):
+    assert read(text, "at its strongest sighting", range=1, **flags).positions[:, 1].tolist() == [47.1, 47.3]
+
+
+def test_the_address_of_another_device_merges_nothing(read):
+    assert len(read("gateway_mac,signal,lat,lon\n" + ROWS, range=1).cells) == 3
+
+
+@pytest.mark.parametrize("ssids", [('"x', "y", "z"), ('"x', "y", 'z"'), ('"x', '"y', '"z')])
+def test_a_quote_in_an_ssid_swallows_no_row(read, ssids):
+    text = "id,ssid,lat,lon\n" + "".join(f"{name},{ssid},1,2\n" for name, ssid in zip("abc", ssids, strict=True))
+    assert read(text, range=1).cells == ("a", "b", "c")
+
+
+def test_sites_in_two_utm_zones_get_a_warning(read):
+    read("easting,northing,zone\n500000,5200000,33T\n500100,5200000,32T\n", "between UTM zones", range=1)
 
 
 def test_a_mobile_cell_is_known_by_its_whole_identity(read):

@@ -10,6 +10,7 @@ from stableband.formats.guesses.shapes import (
     are_lists,
     have_counts,
     heads_lists,
+    lists_by_place,
     may_be_weighted,
     name_each_other,
 )
@@ -30,7 +31,7 @@ _SPACED = re.compile(r"([^\s,;]+)(?: +([^\s,;]+(?:[,;][^\s,;]+)*))?")
 def table_as_lists(table: Table, options: ReadOptions) -> Network | None:
     """None if the table does not look like adjacency lists."""
     announced, table = announces_lists(table), plain_rows(table)
-    head = [[text for text in row if text] for _, row in islice(table.rows(), _SAMPLE)]
+    head = [[as_label(text) for text in row if text] for _, row in islice(table.rows(), _SAMPLE)]
     if not head:
         return None
     titles = next((index for index, row in enumerate(head) if len(row) > 1 or " " not in row[0]), 0)
@@ -48,6 +49,8 @@ def table_as_lists(table: Table, options: ReadOptions) -> Network | None:
 
 def text_as_lists(text: str) -> Network | None:
     """Lists that are no table: "a: b, c", METIS's graph files, and networkx's lists of several lines."""
+    if re.match(r"(?:(?:#.*|---|.+: \[\])\n)*.+:\n *- ", text[:10_000]):  # YAML has a line for each neighbour
+        text = re.sub(r"\n *- ", " , ", text.removeprefix("---"))
     head = [line for _, line in islice(_lines(text), 60) if line]
     for pattern in (_MARKED, _SPACED):
         marked = list(map(pattern.fullmatch, head))
@@ -104,11 +107,8 @@ def _metis(text: str, head: list[str]) -> list[Row]:
     lines += [(0, [])] * (cells - len(lines))
     if any(row for _, row in lines[cells:]) or sum(len(row) for _, row in lines) != 2 * int(counts[2]):
         return []
-    lists = {str(cell): set(row) for cell, (_, row) in enumerate(lines[:cells], 1)}
-    if not all(cell in lists.get(other, ()) for cell, others in lists.items() for other in others):
-        return []
-    understood("METIS's layout, with line i for cell i")
-    return [(number, [cell, *row]) for cell, (number, row) in zip(lists, lines, strict=False)]
+    lists = lists_by_place([row for _, row in lines[:cells]], first=1)
+    return [(number, row) for (number, _), row in zip(lines, lists, strict=False)]
 
 
 def _several_lines(text: str, head: list[str]) -> list[Row]:

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -11,9 +11,9 @@ import numpy as np
 from stableband import limits
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats.graphs.links import LINK_OPTIONS, SEPARATIONS, WEIGHTS, LinkFilter
-from stableband.formats.guesses.ends import find_ends, lists_among, lists_neighbours
+from stableband.formats.guesses.ends import doubt_names, find_ends, lists_among, lists_neighbours
 from stableband.formats.guesses.headers import first_row_is
-from stableband.formats.guesses.identity import other_spellings
+from stableband.formats.guesses.identity import doubt_two_namings, other_spellings
 from stableband.formats.guesses.links import names_a_type
 from stableband.formats.guesses.shapes import are_edges, are_separations, heads_something_else
 from stableband.formats.network import Network
@@ -54,7 +54,7 @@ def plain_rows(table: Table) -> Table:
     """The table without comments and padding. The attributes that networkx writes after an edge are one field."""
     # Where no name has a space, any mix of tabs and spaces separates, as it does for networkx.
     loose = table.delimiter == "\t" and not any(
-        " " in text.strip() for _, row in table.head() if extent(row) > 1 and row[0][:1] != "#" for text in row[:2]
+        " " in text.strip() for _, row in table.head if extent(row) > 1 and row[0][:1] != "#" for text in row[:2]
     )
 
     def rows() -> Iterator[Row]:
@@ -99,8 +99,8 @@ def bare_edge_list(table: Table, options: ReadOptions) -> Network | None:
         warn(SEPARATIONS)
     if asked or separations:
         header, width = header[:2], 2
-    elif width == 3 and not header[2] and any(names_a_type(row[-1]) for row in body):
-        header = [*header[:2], "type"]
+    elif width > 2 and not header[2] and any(names_a_type(text) for row in body for text in row[2:3]):
+        header[2] = "type"
     written = (row[-1] for _, row in table.rows() if row[-1].startswith("{")) if _has_attributes(table) else ()
     keys = list(dict.fromkeys(key for text in written for key, _ in _ATTRIBUTE.findall(text)))[:100]
     bad, numeric = BadRows(table.place), all(is_number(text) for row in body for text in row[2:])
@@ -133,7 +133,7 @@ def _bare(row: list[str]) -> list[str]:
 
 
 def _has_attributes(table: Table) -> bool:
-    return any(row[-1].startswith("{") for _, row in table.head())
+    return any(row[-1].startswith("{") for _, row in table.head)
 
 
 def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: BadRows, weights: str) -> Network:
@@ -151,7 +151,7 @@ def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: Bad
             elif not a:
                 bad.add(number, f"{table.place} {number}: a cell has an empty name")
             else:
-                is_edge = bool(b) and links(number, row)
+                is_edge = b not in ("", a) and links(number, row)
                 if number not in bad.causes:
                     yield number, a, b, is_edge
 
@@ -163,6 +163,9 @@ def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: Bad
         warn(weights)
     found.expand_lists(table.header[target])
     found.merge_spellings()
+    sources, others = found.sources_and_others()
+    doubt_names(sources, others, table.header[target])
+    doubt_two_namings(sources, others)
     if found.alone and not lists_neighbours(table.header[target]):
         warn(f"a name alone on its {table.place} was read as a cell, with no edge: {some(found.alone)}")
     kind = "table of signal levels" if links.levels else "edge list"
@@ -196,20 +199,24 @@ class Pairs:
         self.numbers, self._lines = numbers, lines
         self._ends, self._are_edges = np.array(ends, dtype=np.int64).reshape(-1, 2), np.array(are_edges, dtype=bool)
 
+    def sources_and_others(self) -> tuple[Collection[str], list[str]]:
+        """The names that stand first in a pair, and those that never do."""
+        names = list(self.numbers)
+        sources = dict.fromkeys(names[number] for number in np.unique(self._ends[:, 0]).tolist())
+        return sources, [name for name in names if name not in sources]
+
     def expand_lists(self, heading: str) -> None:
         """Replace each second name that is a list of cells with its members."""
-        names = list(self.numbers)
-        sources = {names[number] for number in np.unique(self._ends[:, 0]).tolist()}
-        if not (lists := lists_among(sources, [name for name in names if name not in sources], heading)):
+        if not (lists := lists_among(*self.sources_and_others(), heading)):
             return
         if any(len(members) > 1 for members in lists.values()):
             understood("several neighbours to a row")
         self._rename(lists)
 
     def merge_spellings(self) -> None:
-        """Two programs may write one address in two ways."""
+        """Two programs may write one address or number in two ways."""
         if spellings := other_spellings(self.numbers):
-            understood("each address in one spelling")
+            understood("each name in one spelling")
             self._rename({name: [first] for name, first in spellings.items()})
 
     def _rename(self, meanings: dict[str, list[str]]) -> None:

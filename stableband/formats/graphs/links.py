@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 
 from stableband.errors import quoted
-from stableband.formats.guesses.links import level_columns, may_tell_type, not_by_radio
+from stableband.formats.guesses.links import doubt_unused, level_columns, may_tell_type, not_by_radio
 from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables.bad_rows import BadRows
@@ -29,10 +29,12 @@ class LinkFilter:
         self.threshold = options.threshold_dbm()
         # Whoever picks by a column has decided about its values.
         picked = {*ends, *self.selection.wanted, *(Selection(table, options).wanted if ends else ())}
-        typed = [
-            column for column, heading in enumerate(table.header) if column not in picked and may_tell_type(heading)
-        ]
-        self.wired = {} if options.keeps_all_links() else self._wired(typed)
+        others = [column for column in range(min(len(table.header), 200)) if column not in picked]
+        if options.keeps_all_links():
+            others = []
+        self.wired = self._wired([column for column in others if may_tell_type(table, column)])
+        if not self.levels and not self.selection.wanted:
+            doubt_unused(table, others, self.threshold)
         self.left_out: Counter[str] = Counter()
         self.loud = self.faint = 0
 

@@ -1,7 +1,6 @@
 """Square matrices: of adjacency, of signal levels in dBm, or of distances."""
 
 import math
-import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -11,27 +10,15 @@ from stableband import limits
 from stableband.arrays import Floats
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats.graphs.links import report_levels
-from stableband.formats.guesses.links import are_levels
-from stableband.formats.guesses.squares import Square, is_total, matrix_entry
+from stableband.formats.guesses.squares import Square, is_of_levels, is_total, matrix_entry
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import METRES, ReadOptions, parse_distance
 from stableband.formats.tables.bad_rows import BadRows
 from stableband.formats.tables.numeric import as_label, plain_numbers
-from stableband.formats.tables.records import table_of_rows
-from stableband.formats.tables.table import Table, extent, is_comment
+from stableband.formats.tables.table import extent, is_comment
 from stableband.formats.text.decoding import clean
-from stableband.formats.text.json_text import check_nesting
 from stableband.names import Names
-
-
-def array_table(text: str) -> Table:
-    """The rows of an array in brackets, as JSON, numpy and MATLAB write one."""
-    check_nesting(text)
-    if text.count("[") != text.count("]"):
-        raise InputError("a bracket is never closed; the file looks truncated")
-    parts = text.split("]") if text.count("[") > 1 else re.split("[;\n]", text)
-    return table_of_rows("bracketed", [row for part in parts if (row := re.findall(r"[^\s,;\[\]]+", part))])
 
 
 def matrix_network(square: Square, options: ReadOptions) -> Network:
@@ -39,7 +26,7 @@ def matrix_network(square: Square, options: ReadOptions) -> Network:
     numbers = {label: column for column, label in enumerate(square.columns or ())}
     rows = _rows(square, numbers, bad)
     first = list(islice(rows, 200))
-    levels = are_levels([value for _, values in first for value in values[:200].tolist()])
+    levels = is_of_levels(np.concatenate([np.zeros(0), *(values[:200] for _, values in first)]))
     heeded: tuple[str, ...] = ()
     low, high = math.ulp(0), math.inf
     if levels:
@@ -57,14 +44,15 @@ def matrix_network(square: Square, options: ReadOptions) -> Network:
             others = np.flatnonzero((low <= values) & (values <= high))
             edges.append(np.column_stack([np.full(len(others), cell), others]))
             listed.add(cell)
-            entries, total = entries + int(np.count_nonzero(values)), total + len(others)
+            entries, total = entries + int(np.count_nonzero(values < 0 if levels else values)), total + len(others)
             weighted |= bool((values[others] != 1).any())
             limits.check_size(edges=total // 2)
     bad.settle(options, others=len(listed) > len(bad.causes), fate="read as no edge")
     if missing := [label for label, cell in numbers.items() if cell not in listed]:
-        if not levels:
+        if levels:
+            warn(f"{counted(len(missing), 'cell')} with no row of its own: {some(missing)}")
+        elif len(listed) < square.size:
             raise InputError(f"the matrix has no row for {some(missing)}; is the file truncated?")
-        warn(f"{counted(len(missing), 'cell')} with no row of its own: {some(missing)}")
     if levels:
         report_levels("levels", total, entries, low)
     elif weighted and not heeded:

@@ -8,7 +8,7 @@ from typing import Any
 from stableband import limits
 from stableband.errors import InputError, located, quoted
 from stableband.formats.graphs.nodes import Link, graph_network
-from stableband.formats.guesses.identity import is_address
+from stableband.formats.guesses.identity import is_address, plain_address
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, understood
 from stableband.formats.options import ReadOptions
@@ -61,9 +61,9 @@ def node_link_network(document: dict[str, Any], options: ReadOptions) -> Network
     cells = Names(names, "cell")
     # A link may name a node by another of its addresses.
     aliases = {
-        clean(alias): place
+        _spelling(alias): place
         for node, place in zip(nodes, places, strict=True)
-        for field in ("local_addresses", "addresses", "mac", "node_id")
+        for field in (key or "id", "local_addresses", "addresses", "mac", "node_id")
         for alias in (node[field] if isinstance(node.get(field), list) else [node.get(field)])
         if isinstance(alias, str)
     }
@@ -78,7 +78,7 @@ def node_link_network(document: dict[str, Any], options: ReadOptions) -> Network
         try:
             return cells.find(_name(end))
         except InputError:
-            if isinstance(end, str) and (place := aliases.get(clean(end))) is not None:
+            if isinstance(end, str) and (place := aliases.get(_spelling(end))) is not None:
                 understood("links matched by the nodes' other addresses")
                 return place
             return None
@@ -137,3 +137,7 @@ def _numbered(nodes: list[dict[str, Any]], key: str | None) -> tuple[list[int], 
 
 def _name(value: Any) -> Any:
     return tuple(value) if isinstance(value, list) else clean(value) if isinstance(value, str) else value
+
+
+def _spelling(name: str) -> str:
+    return (is_address(name := clean(name)) and plain_address(name)) or name

@@ -8,7 +8,7 @@ import numpy as np
 
 from stableband.arrays import Floats
 from stableband.errors import InputError, some
-from stableband.formats.notes import warn
+from stableband.formats.notes import understood, warn
 from stableband.formats.options import ReadOptions, unit_named
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import parse_degrees
@@ -17,6 +17,7 @@ from stableband.formats.tables.table import Columns, Table
 
 IN_DEGREES = {"CRS84", "4326", "4269", "4258", "4283", "7844", "4674", "4617", "4171", "4612", "6668", "4490", "4979"}
 WEB_MERCATOR = {"3857", "900913", "102100", "102113", "3785"}
+_SYSTEM_HEADINGS = "crs srs srid epsg wkid epsgcode projection coordinatesystem coordsys spatialreference"
 _SHAPES = ("geometry", "geom", "shape")
 """GIS programs write x first under these."""
 _PLACES = (
@@ -78,7 +79,7 @@ def find_axes(table: Table, options: ReadOptions) -> Axes | None:
 
 def _point_column(table: Table, plain: bool) -> int | None:
     """A column of whole points. WKT is `plain`, and so are pairs whose heading tells their order."""
-    head = table.head()
+    head = table.head
     for column, heading in enumerate(table.header):
         if not heading and any(table.header):
             continue
@@ -98,22 +99,31 @@ def _is_angle(text: object) -> bool:
 
 
 def _as_declared(table: Table, axes: Axes, options: ReadOptions) -> Axes:
-    """With the coordinate system that the points, the heading or a column such as "srid" declares."""
-    heading = table.header[axes.x]
-    if options.xy_unit is not None or unit_of(heading):
+    """With the coordinate system that the points, a column such as "srid", the heading or the title declares."""
+    if options.xy_unit is not None:
         return axes
+    heading = table.header[axes.x]
     points = map(parse_point, table.sample(axes.x)) if axes.x == axes.y else ()
     systems = {point.system for point in points if point and point.system}
-    for column, name in enumerate(table.header):
-        if not systems and headings.key(name) in ("crs", "srs", "srid", "epsg", "wkid", "epsgcode"):
-            systems = {code for text in table.sample(column) for code in re.findall("CRS84|[0-9]{4,6}", text)[-1:]}
+    for column in headings.called(_SYSTEM_HEADINGS.split(), table.header):
+        systems = systems or {code for text in table.sample(column) for code in _systems_in(text, bare=True)[-1:]}
+    if unit_of(heading):  # it has the last word, but no unit makes Web Mercator true to scale
+        systems &= WEB_MERCATOR
     if len(systems) > 1:
         raise InputError(f"its positions are in several coordinate systems ({some(sorted(systems))}); convert them")
-    if systems:
-        return in_system(axes, systems.pop())
-    code = re.search(r"(?:epsg|srid)\D?([0-9]{4,6})|(?<![0-9])(3857|900913)(?![0-9])|mercator", heading, re.I)
-    system = code and (code[1] or code[2] or ("3857" if "transverse" not in heading.lower() else None))
-    return in_system(axes, system) if system and system not in IN_DEGREES else axes
+    # Degrees that only a heading or a title speaks of are asked about later.
+    title = table.title if re.search(r"(?i)epsg|srid|crs|mercator", table.title) else ""
+    hints = set(_systems_in(heading) or _systems_in(title)) - IN_DEGREES
+    if not systems and len(hints) == 1 and (hints <= WEB_MERCATOR or not unit_of(heading)):
+        systems = hints
+    return in_system(axes, systems.pop()) if systems else axes
+
+
+def _systems_in(text: str, bare: bool = False) -> list[str]:
+    """The codes that some text names. In a column for them, they may be `bare` numbers."""
+    codes = re.findall("CRS84|[0-9]{4,6}" if bare else r"(?i)(?:epsg|srid)\D{0,2}([0-9]{4,6})", text)
+    is_web = re.search(r"(?i)(?<![0-9])(3857|900913)(?![0-9])|mercator|(?<![a-z])merc(?![a-z])", text)
+    return codes or ["3857"] * bool(is_web and "transverse" not in text.lower())
 
 
 def in_system(axes: Axes, system: str) -> Axes:
@@ -143,6 +153,21 @@ def unit_of(heading: str) -> str | None:
     """The unit that a heading ends with, as in "Range (km)"."""
     parts = headings.words(heading)
     return unit_named(parts[-1]) if len(parts) > 1 else None
+
+
+def in_radians(heading: str) -> bool:
+    if told := not {"rad", "radian", "radians"}.isdisjoint(headings.words(heading)):
+        understood("angles in radians")
+    return told
+
+
+def doubt_zones(table: Table) -> None:
+    """Each UTM zone has an origin of its own."""
+    for column in headings.called(("utmzone", "zone"), table.header):
+        pattern = "([0-9]{1,2}) ?[C-X]" + "?" * ("utm" in headings.key(table.header[column]))
+        found = (re.fullmatch(pattern, row[column].strip()) for _, row in table.rows() if row[column:])
+        if len(zones := {zone[1] for zone in found if zone}) > 1:
+            warn(f"distances between UTM zones ({some(sorted(zones))}) are wrong; give latitudes and longitudes")
 
 
 def doubt_degrees(taken: Columns, axes: Axes, points: Floats, ranges: Floats, options: ReadOptions) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from stableband.errors import InputError
+from stableband.errors import InputError, some
 from stableband.formats.notes import understood, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables import headings
@@ -27,6 +27,9 @@ _WORD = re.compile(
     "|".join(sorted(_SOURCES | _TARGETS | _THINGS, key=lambda word: (-len(word), word))).join(("(", ")s?"))
 )
 _OF_AN_EDGE = {"type", "kind", "dbm", "rssi", "signal", "distance", "note", "notes", "comment", "remarks"}
+_PRINTED = re.compile(r"(?:c|list|set|frozenset|array)?[\[{(](.*)[\]})]|(?:character|integer|numeric)\(0\)", re.S)
+"""A list as Python, R or PostgreSQL prints one."""
+_QUOTED = """'[^']*'|"[^"]*\""""
 _NUMBERED = re.compile(r"(cell|node|site|ap|id|vertex|name|end|endpoint|station|router|)(?:id)?([12abuvij])")
 
 
@@ -117,14 +120,17 @@ def lists_among(sources: Collection[str], others: list[str], heading: str) -> di
     it lays bare a cell that is known, or stands in brackets or under a heading in the plural.
     """
     in_names = "".join(sources)
+    brackets_in_names = any(map(_PRINTED.fullmatch, sources))
     marks = "".join(mark for mark in ";|\n,/+ " if mark not in in_names)
-    if not re.search(f"[{re.escape(marks)}\\[{{(]", "".join(others)) and not BLANKS.intersection(
-        map(str.lower, others)
-    ):
+    if BLANKS.isdisjoint(map(str.lower, others)) and not re.search(f"[{re.escape(marks + '[{(')}]", "".join(others)):
         return {}
 
     def split(field: str, at: str) -> list[str]:
-        inner = field[1:-1] if field[0] + field[-1] in ("[]", "{}", "()") and field[0] not in in_names else field
+        inner = field
+        if not brackets_in_names and (printed := _PRINTED.fullmatch(field)):
+            inner = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", printed[1] or "").strip("[]{}")
+            if re.fullmatch(f"(?:[\\s,]*(?:{_QUOTED}))+[\\s,]*", inner):
+                return [clean(text[1:-1]) for text in re.findall(_QUOTED, inner)]
         parts = re.split(f"[{re.escape(at)}]", inner) if at else [inner]
         names = parts if parts == [field] else [clean(part).strip("'\"") for part in parts]
         return [name for name in names if name in sources or name.lower() not in BLANKS]
@@ -134,10 +140,28 @@ def lists_among(sources: Collection[str], others: list[str], heading: str) -> di
         holders = [field for field in others if any(mark in part for part in split(field, at))]
         known = [[name in sources for name in split(field, at + mark)] for field in holders]
         if mark == "," and holders:
-            if any(map(any, known)) or lists_neighbours(heading) or holders[0][0] in "[{(":
+            if any(map(any, known)) or lists_neighbours(heading) or _PRINTED.fullmatch(holders[0]):
                 at += mark
             else:
                 warn(f"{holders[0]!r:.80} was read as one cell; to list several, separate them with ';'")
         elif holders and (any(map(all, known)) or (mark == " " and (lists_neighbours(heading) or in_names.isdigit()))):
             at += mark
     return {field: names for field in others if (names := split(field, at)) != [field]}
+
+
+def doubt_names(sources: Collection[str], others: list[str], heading: str) -> None:
+    """Any field becomes a cell, so say when one looks like more than a name. The `others` stand only as targets."""
+    strange, plural = set(":=&()[]{}") - set("".join(sources)), lists_neighbours(heading)
+
+    def is_more(name: str) -> bool:
+        has_strange = not strange.isdisjoint(name)
+        starts = (name[: mark.start()] for mark in re.finditer(r"\W", name))
+        return (plural or has_strange) and any(start in sources or (has_strange and not start) for start in starts)
+
+    odd = [name for name in (*sources, *others) if re.search(r"[:=()\[\]{}]", name) and _is_a_fragment(name)]
+    if odd := list(dict.fromkeys([*odd, *filter(is_more, others)])):
+        warn(f"read as the name of one cell: {some(odd, 3)}; write names alone, and separate several with ';'")
+
+
+def _is_a_fragment(name: str) -> bool:
+    return name.endswith(":") or " = " in name or any(name.count(a) != name.count(b) for a, b in ("()", "[]", "{}"))

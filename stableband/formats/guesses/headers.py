@@ -34,7 +34,7 @@ def first_full_row(head: list[Row]) -> int:
 
 def with_header(table: Table, options: ReadOptions, fits: Callable[[list[str]], bool]) -> Table | None:
     """The table below its header: of the first rows that `fits` accepts, the one with most known headings."""
-    head = table.head()
+    head = table.head
     if table.delimiter == " ":
         # Any sentence splits at spaces, so a header must also be as wide as the rows. numpy starts one with "# ".
         rows = [(number, row[row[0] in ("#", "%") :]) for number, row in head]
@@ -43,7 +43,8 @@ def with_header(table: Table, options: ReadOptions, fits: Callable[[list[str]], 
     if not fitting:
         return None
     number, header = max(fitting, key=lambda row: recognised(row[1], options))
-    return table.below(number, header)
+    title = " ".join(text for above, row in table.head if above < number for text in row)
+    return replace(table.below(number, header), title=title)
 
 
 def without_header(table: Table, start: int | None = None) -> Table:
@@ -58,7 +59,7 @@ def without_header(table: Table, start: int | None = None) -> Table:
 
 def under_known_headings(table: Table, options: ReadOptions) -> Table | None:
     """The table below the row that holds the headings that the user named, or those of a site list or an edge list."""
-    head = [row for _, row in table.head()]
+    head = [row for _, row in table.head]
     if not options.header and all(len(row) == 14 and row[0] in _RADIOS and row[1].isdigit() for row in head) and head:
         # OpenCelliD's files for single countries have the columns of its full export, but no header.
         return replace(table, format="OpenCelliD", header=_OPENCELLID)
@@ -137,7 +138,7 @@ def under_first_row(table: Table, options: ReadOptions) -> tuple[Table, ReadOpti
         return sure or not first_row_is(row[: extent(row)], others, (columns[0], columns[-1]))
 
     if not is_data(index, sure=options.header is False):
-        return table.below(number, first), options
+        return table.below(number, [""] * len(first) if columns and first[0] == "0" else first), options
     # Where later fields are optional, rows of data may be narrower than most.
     while columns and index and extent(head[index - 1][1]) > max(columns) and _is_like(head, index - 1, columns):
         if not is_data(index - 1, sure=False):
@@ -149,7 +150,7 @@ def under_first_row(table: Table, options: ReadOptions) -> tuple[Table, ReadOpti
 
 
 def _uncommented(table: Table) -> list[Row]:
-    head = table.head()
+    head = table.head
     # A comment splits into as many fields as it has words.
     comment = r"[#%]" if table.delimiter == " " else r"[#%] "
     head = [row for row in head if not re.match(comment, row[1][0])] or head
@@ -175,12 +176,13 @@ def _is_plainly_a_point(text: str) -> bool:
 
 
 def _has_position(row: list[str], columns: list[int], below: list[list[str]]) -> bool:
-    if row[not row[0] :] == list(map(str, range(len(row) - (not row[0])))) and len(row) > 2:
+    if _is_made_up(row[not row[0] :]):
         # pandas numbers columns that have no names, but among whole numbers that may be a site too.
-        return bool(row[0]) and all(text.isdigit() for other in below for text in other)
+        if is_site := row[0] == "0" and any(all(map(str.isdigit, other)) for other in below):
+            warn(f"{quoted(' '.join(row))} was read as a site; if it numbers the columns, use --header")
+        return is_site
     texts = [row[column] for column in columns]
-    points = [parse_point(text) for text in texts]
-    texts += [point.first for point in points if point]
+    texts += [point.first for point in map(parse_point, texts) if point]
     return all(text.lower() in BLANKS for text in texts) or any(parse_degrees(t, "NSEW") is not None for t in texts)
 
 
@@ -249,7 +251,7 @@ def shape_of(name: str) -> str:
 
 def without_units_row(table: Table, axes: Axes) -> Table:
     """Fold a row of units below the header into the headings."""
-    for number, row in table.head()[:1]:
+    for number, row in table.head[:1]:
         units = [text.strip(" ()[]") for text in row] + [""] * len(table.header)
         if all(
             unit_named(unit) or re.match("°[NE]?$|deg|decimal", unit, re.I) for unit in (units[axes.x], units[axes.y])
@@ -258,3 +260,39 @@ def without_units_row(table: Table, axes: Axes) -> Table:
             understood(f"{table.place} {number} taken as units")
             return table.below(number, header)
     return table
+
+
+def lacks_corner(text: str, table: Table) -> bool:
+    """R and pandas write row numbers, and where spaces or tabs separate, not even a blank heading above them."""
+    if not re.match(r'"[^\n]*"\n"[0-9]+"| +\S[^\n]*\n0 ', text[:200_000]):
+        return False
+    first, *body = (row for _, row in table.head)
+    return all(len(row) == len(first) + 1 for row in body) and _has_row_numbers(body)
+
+
+def _has_row_numbers(body: list[list[str]]) -> bool:
+    """They have gaps once some rows were filtered out."""
+    return all(row[0].isdigit() for row in body) and len({row[0] for row in body}) == len(body) > 0
+
+
+def _is_made_up(row: list[str]) -> bool:
+    """Whether these are the headings that pandas, R or MATLAB give to columns without names."""
+    numbered = [[f"{prefix}{number}" for number in range(1, len(row) + 1)] for prefix in ("V", "X", "Var")]
+    return len(row) > 1 and row in [list(map(str, range(len(row)))), *numbered]
+
+
+def without_frame(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """A graph's table without the row numbers of pandas and R. The options say so if it plainly has a header."""
+    first, *body = [row for _, row in table.head]
+    if options.header is False or not body:
+        return table, options
+    if first[0] in ("", "Unnamed: 0") and len(first) > 2 and all(first[1:]):
+        options = replace(options, header=True)
+        # Under made-up headings, the numbers of adjacency lists are their cells.
+        are_lists = _is_made_up(first[1:]) and (len(first) > 3 or any(extent(row) < 3 for row in body))
+        if _has_row_numbers(body) and not are_lists:
+            understood("row numbers in column 1")
+            return replace(table, rows=lambda: ((n, row[1:]) for n, row in table.rows() if extent(row) > 1)), options
+    elif _is_made_up(first) and not {shape_of(text) for row in body for text in row[:2]} & {shape_of(first[0])}:
+        options = replace(options, header=True)
+    return table, options

@@ -1,14 +1,15 @@
 """Which column names the cells, and which rows are sightings of one transmitter."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
+from itertools import islice
 
 from stableband.errors import quoted, some
 from stableband.formats.guesses.links import holds_levels
 from stableband.formats.notes import listed, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables import headings
-from stableband.formats.tables.numeric import BLANKS
+from stableband.formats.tables.numeric import BLANKS, as_label
 from stableband.formats.tables.table import Columns, Table
 from stableband.limits import MAX_NAME_LENGTH
 from stableband.names import Names
@@ -16,6 +17,7 @@ from stableband.names import Names
 _MAC = re.compile(r"[0-9a-f]{2}([:-])[0-9a-f]{2}(\1[0-9a-f]{2}){4}|[0-9a-f]{4}(\.[0-9a-f]{4}){2}", re.I)
 _ADDRESSES = ("bssid", "apbssid", "mac", "macaddress", "macaddr", "apmac", "netid", "hwaddr")
 _WIGLE_TYPES = {"WIFI", "BT", "BLE", "GSM", "CDMA", "WCDMA", "LTE", "NR"}
+_OWN_ADDRESS = re.compile("(.*(dev|device|base|source|src|ap|radio|wifi|wlan))?(mac|macaddr|macaddress)|addr(ess)?")
 _CELL_IDENTITY = (("mcc",), ("net", "mnc"), ("area", "lac", "tac"), ("cell", "cellid", "cid", "ci"))
 
 
@@ -66,7 +68,9 @@ def address_columns(table: Table, options: ReadOptions) -> list[int]:
     """The columns that tell which transmitter a row is a sighting of: a MAC address, or a mobile cell's identity."""
     header, ids = table.header, id_columns(table, options)
     found = headings.called(_ADDRESSES, header)
-    for column in [*ids, *headings.called(("address", "addr"), header)]:
+    likely = [column for column, heading in enumerate(header) if _OWN_ADDRESS.fullmatch(headings.key(heading))]
+    unheaded = [] if any(header) or options.ignore_column else range(min(len(header), 200))
+    for column in [*ids, *likely, *unheaded]:
         if (sample := table.sample(column)) and all(map(_MAC.fullmatch, sample)):
             found.append(column)
     if options.id_column is not None:  # the user says what a cell is
@@ -81,8 +85,8 @@ def plain_address(text: str) -> str:
     return "" if plain in BLANKS or plain in ("0" * 12, "f" * 12) else plain
 
 
-def other_spellings(names: Iterable[str]) -> dict[str, str]:
-    """Each MAC address that an earlier name spells otherwise, with that name. Other names stay apart."""
+def other_spellings(names: Collection[str]) -> dict[str, str]:
+    """Each MAC address that an earlier name spells otherwise, and each number saved as a float, with its one name."""
     first: dict[str, str] = {}
     spellings, alike = {}, []
     for name in names:
@@ -95,12 +99,17 @@ def other_spellings(names: Iterable[str]) -> dict[str, str]:
             alike.append(f"{quoted(earlier)} and {quoted(name)}")
     if alike:
         warn(f"names that differ only in letter case were read as different cells: {listed(alike, 3)}")
+    # pandas writes 2.0 in a column that has a blank, and numpy writes 2.000e+00. Beside 2.1, 2.0 is a name.
+    floats = {name: as_label(name) for name in names if "." in name}
+    if all(map(str.isdigit, floats.values())) and (len(floats) < len(names) or "e" in "".join(floats)):
+        spellings |= floats
     return spellings
 
 
-def strength_column(table: Table) -> int | None:
+def strength_column(table: Table, positions: Collection[int]) -> int | None:
     """The column that says how strongly each sighting was heard."""
     named = headings.having({"rssi", "signal", "dbm", "level", "rsrp", "power"}, table.header)
+    named += [] if any(table.header) else [column for column in range(len(table.header)) if column not in positions]
     return next((column for column in named if holds_levels(table.sample(column))), None)
 
 
@@ -110,3 +119,13 @@ def doubt_other_radios(table: Table, options: ReadOptions) -> None:
         kinds = _WIGLE_TYPES.intersection(row[column] for _, row in table.rows() if column < len(row))
         if "WIFI" in kinds and len(kinds) > 1:
             warn(f"it mixes {some(sorted(kinds), 8)}, and all are cells; for Wi-Fi alone, use --where type=WIFI")
+
+
+def doubt_two_namings(sources: Collection[str], targets: Collection[str]) -> None:
+    """Observers may go by their names and those heard by their addresses. Each cell would then be two."""
+    for kind in (is_address, str.isdigit):
+        ours, theirs = ({kind(name) for name in islice(names, 200)} for names in (sources, targets))
+        if len(ours) == len(theirs) == 1 and ours != theirs and min(len(sources), len(targets)) > 1:
+            a, b = (quoted(min(names)) for names in (sources, targets))
+            warn(f"the two ends are named in two ways, as {a} and {b} are, so each cell may stand twice")
+            return

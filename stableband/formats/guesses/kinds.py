@@ -4,6 +4,9 @@ import re
 
 from stableband.errors import InputError, quoted
 
+_ARRAY = re.compile(r"\s*(?:\w+ *= *)?(?:(?:np\.)?(?:array|matrix)\()?(?=\[[\s\[\],]*[-0-9TFn])")
+_ENTRIES = re.compile(r"(?:[-+.0-9eE\s,;\[\]]++|True|False|(?i:nan|inf))++(?:(?:dtype|shape)=[^\n]*|\))?\s*")
+"""As numpy and MATLAB print an array."""
 _DIMACS = re.compile(r"^[ \t]*p[ \t]+(?:edges?|col|band|sp|w?cnf|[a-z]{2,}[ \t]+[0-9]+)[ \t]+-?[0-9]", re.M | re.I)
 _DIMACS_EDGE = re.compile(r"^e[ \t]+[0-9]+[ \t]+[0-9]+", re.M)
 
@@ -11,8 +14,8 @@ _DIMACS_EDGE = re.compile(r"^e[ \t]+[0-9]+[ \t]+[0-9]+", re.M)
 def kind_of(text: str) -> str:
     """One of "array", "json", "kml", "graphml", "gml", "matrix market", "dimacs" and "table"."""
     start = text[:10_000]
-    if re.match(r"\s*\[[\s\[]*[-0-9]", start) and not re.search(r"[^-+.0-9eE\s,;\[\]]", text):
-        return "array"  # as numpy and MATLAB print one
+    if (array := _ARRAY.match(start)) and _ENTRIES.fullmatch(text, array.end()):
+        return "array"
     if re.match(r'\s*(?://[^\n]*\n\s*)*(?:\{\s*(?:["\'}/]|\w+\s*:|$)|\[\s*(?:[\[\]{"0-9]|$))', start):
         return "json"
     if re.match(r"\s*<[?!a-zA-Z]", start):
@@ -30,3 +33,8 @@ def kind_of(text: str) -> str:
     if re.search(r"^(phy#[0-9]+$|BSS [0-9a-f:]{17} ?\(on )", start, re.M):
         raise InputError("this is the output of iw; give the folder that holds one such file for each access point")
     return "table"
+
+
+def may_be_python(text: str) -> bool:
+    """Whether it starts as Python prints a list of edges, or a dict of neighbours."""
+    return bool(re.match(r"\s*(\[?\(['0-9]|\[\[?'|\{\s*([0-9]+|'[^'\n]*'): *[\[{(])", text[:1000]))

@@ -4,36 +4,56 @@ import math
 from collections.abc import Collection
 from itertools import islice
 
-from stableband.errors import InputError
+from stableband.errors import InputError, quoted, some
 from stableband.formats.notes import warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables import headings
-from stableband.formats.tables.numeric import parse_level
+from stableband.formats.tables.numeric import as_label, parse_level
 from stableband.formats.tables.table import Table
 
 _TYPE = "type typ linktype kind medium media technology tech transport connection class category link"
 _NOT_BY_AIR = (
     "vpn tunnel tunneled tunnelled tun fastd l2tp tunneldigger gre gretap wireguard wg openvpn tinc ipsec vxlan "
     "zerotier meshvpn virtual internet wired wire cable cabled kabel ethernet eth lan wan vlan dtd xlink copper fiber "
-    "fibre fibra optical optic ftth gpon dsl adsl vdsl coax powerline plc"
+    "fibre fibra optical optic ftth gpon dsl adsl vdsl coax powerline plc eoip ipip glasfaser lwl fo 8023 baset"
 )
 _BY_AIR = (
     "wifi wi wlan wireless radio rf air mesh adhoc ibss 802 wds ptp ptmp microwave lora client unknown batadv olsr"
+    " mw funk richtfunk 80211"
 )
 _LEVEL = "dbm rssi rss signal rsrp rscp rxlev rxlevel level strength pegel"
 _NOT_LEVEL = "noise tx transmit threshold sensitivity min minimum quality"
 _TYPE_WORDS, _WIRES, _RADIOS = (frozenset(words.split()) for words in (_TYPE, _NOT_BY_AIR, _BY_AIR))
 _LEVELS, _NOT_LEVELS = (frozenset(words.split()) for words in (_LEVEL, _NOT_LEVEL))
+_VERDICTS = ("weight", "value", "freq", "interfer", "conflict", "adjacen", "edge", "connected", "neighbo")
 _OF_AN_END = {"source", "target", "src", "dst", "from", "to", "node", "device", "backhaul", "uplink", "antenna"}
 
 
-def may_tell_type(heading: str) -> bool:
-    words = set(headings.words(heading))
-    return bool((words & _TYPE_WORDS and not words & _OF_AN_END) or _flag(heading))
+def may_tell_type(table: Table, column: int) -> bool:
+    """By its heading, or else by its values: "wlan0" and "eth0" under "interface"."""
+    words = set(headings.words(table.header[column]))
+    if words & _OF_AN_END or not words:
+        return False
+    if words & _TYPE_WORDS or _flag(table.header[column]):
+        return True
+    values = [set(map(_stem, headings.words(text))) for text in table.sample(column)]
+    known = [each <= _WIRES | _RADIOS for each in values if each - {"802"}]
+    return 2 * sum(known) > len(values)
+
+
+def _stem(word: str) -> str:
+    """An interface without its number, or "baset" for "1000baset"."""
+    return word.strip("0123456789") or word
+
+
+def _words_of(value: str) -> set[str]:
+    words = {*map(_stem, headings.words(value)), _stem(headings.key(value))}
+    # "Wireless LAN" is no cable, where "mesh VPN" is a tunnel.
+    return words - {"lan", "wan", "virtual"} if words & {"wireless", "wifi", "wlan"} else words
 
 
 def names_a_type(text: str) -> bool:
-    return bool({*headings.words(text)} & (_WIRES | _RADIOS - {"802"}))
+    return bool(_words_of(text) & (_WIRES | _RADIOS - {"802"}))
 
 
 def _flag(heading: str) -> tuple[str, ...]:
@@ -52,12 +72,14 @@ def not_by_radio(heading: str, values: Collection[str]) -> set[str]:
     """
     if answers := _flag(heading):
         return {value for value in values if value.lower() in answers}
-    words = {value: {*headings.words(value), headings.key(value)} for value in values if value}
+    words = {value: _words_of(value) for value in values if value}
     wired = {value for value in words if words[value] & _WIRES}
-    wired -= {value for value in wired if words[value] & _WIRES == {"lan"} and "wireless" in words[value]}
     # Meshviewer calls a cable "other".
     others = {value for value in words if value.lower() == "other"}
     telling = wired or all(words[value] & _RADIOS for value in words.keys() - others)
+    unknown = [value for value in words if not words[value] & (_WIRES | _RADIOS) and value not in others]
+    if unknown and any(words[value] & {"wifi", "wlan", "wireless", "radio", "rf"} for value in words):
+        warn(f"links with {quoted(heading)} {some(sorted(unknown))} were taken as radio links; --links picks others")
     return wired | others if telling else wired
 
 
@@ -83,7 +105,9 @@ def level_columns(table: Table, ends: Collection[int], options: ReadOptions) -> 
     named = [column for column in others if words[column] & _LEVELS or {"rx", "power"} <= words[column]]
     named = [column for column in named if not words[column] & _NOT_LEVELS]
     unnamed = [c for c in others if not headings.is_known(table.header[c]) or "value" in words[c]]
-    unnamed = [c for c in unnamed if not words[c] & _NOT_LEVELS and (len(others) == 1 or options.threshold is not None)]
+    unnamed = [c for c in unnamed if not words[c] & _NOT_LEVELS]
+    if len(others) > 1 and options.threshold is None:
+        unnamed = [c for c in unnamed if words[c] in ({"weight"}, {"value"})]
     for candidates in (named, unnamed):
         found = [column for column in candidates if _declares_levels(words[column]) or _heard_in(table, column)]
         # Beside a neighbour's level, that of the serving cell says nothing of interference.
@@ -97,6 +121,7 @@ def level_columns(table: Table, ends: Collection[int], options: ReadOptions) -> 
             return found
     if options.threshold is not None:
         raise InputError(f"--threshold needs a column of levels in dBm (see --signal-column); {table.columns_are()}")
+    named += [column for column in others if headings.key(table.header[column]).startswith(("pathloss", "attenuation"))]
     if named := [column for column in named if table.sample(column)]:
         warn(f"{table.heading(named[0])} is not in dBm, so it plays no part: every listed pair interferes")
     return []
@@ -115,3 +140,21 @@ def _heard_in(table: Table, column: int) -> bool:
 def _both_ways(difference: set[str]) -> bool:
     pairs = ("ab ba", "a b", "1 2", "source target", "src dst", "local remote", "forward reverse", "up down", "in out")
     return not difference or difference in [set(pair.split()) for pair in pairs]
+
+
+def doubt_unused(table: Table, columns: list[int], threshold: float) -> None:
+    """A file may list every pair, and tell in a column that we do not use which of them interfere."""
+    for column in columns:
+        heading, sample = table.header[column], table.sample(column)
+        if headings.playing("lon", [heading]) or headings.playing("lat", [heading]):
+            continue
+        name, words = quoted(heading) if heading else column + 1, set(headings.words(heading))
+        if holds_levels(sample) and not words & _NOT_LEVELS:
+            if any(-1000 <= (parse_level(text) or 0) < threshold for text in sample):
+                warn(f"every listed pair interferes; if {table.heading(column)} is in dBm, use --signal-column {name}")
+        elif any(word.startswith(_VERDICTS) for word in words):
+            answers = {as_label(text).lower() for text in sample}
+            for no, yes in (("0", "1"), ("false", "true"), ("no", "yes")):
+                if no in answers and answers <= {no, yes}:
+                    pick = quoted(f"{heading}={yes}")
+                    warn(f"every listed pair interferes, even with {name} {no}; to leave those out, use --links {pick}")

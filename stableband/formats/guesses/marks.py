@@ -1,8 +1,8 @@
-"""Which mark separates a text table's fields, and which is its decimal mark."""
+"""Which mark separates a text table's fields, which is its decimal mark, and whether a quote is only text."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -79,3 +79,10 @@ def _evident_mark(taken: Columns, columns: Sequence[int]) -> str:
             "name the decimal mark with --decimal , or --decimal ."
         )
     return mark
+
+
+def is_stray_quote(lines: list[str], separator: str, widths: Collection[int]) -> bool:
+    """Surveys write an SSID as it is. A quote in one opens no field, if the lines that it would span are whole rows."""
+    counts = {line.count(separator) + 1 for line in lines[:3]}
+    is_alone = lines[0].count('"') == 1 and lines[0].endswith("\n") and separator != " "
+    return is_alone and len(counts) == 1 and min(counts) in widths and min(counts) > 3

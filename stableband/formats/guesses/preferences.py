@@ -48,14 +48,18 @@ def layout_of(table: Table, network: Network, asked: Asked, ranks: bool) -> Wide
             raise InputError(f"a long table needs one column of values, headed 'utility'; {long.columns_are()}")
         understood(f"a long table with {what} under {long.heading(values[0])}")
         return Long(long, cell, channel, values[0])
-    head = [row for row in table.head() if not row[1][0].startswith("# ")]
+    comment = "#$" if table.delimiter == " " else "# "
+    head = [(number, row) for number, row in table.head if not re.match(comment, row[0])]
     if not head:
         raise InputError("the table is empty")
     start = next((index for index, (_, row) in enumerate(head) if _id_column(row) is not None), first_full_row(head))
     if start + 1 < len(head) and _id_column(head[start + 1][1]) is not None:  # "Name: ..." above the header
         start += 1
     (number, first), body = head[start], [row for _, row in head[start + 1 :]]
-    if _is_header(table.below(number, first), body, network, asked, ranks):
+    is_headed = _is_header(table.below(number, first), body, network, asked, ranks)
+    if not is_headed and (above := _headings_above(table, number, first)):
+        is_headed, number, first, body = True, number - 1, above, [first, *body]
+    if is_headed:
         table = table.below(number, first)
         id_column = _id_column(first)
         if id_column is None and _first_column_names_cells(first, body):
@@ -111,6 +115,19 @@ def _first_column_names_cells(header: list[str], body: list[list[str]]) -> bool:
     odd_one_out = not numbered[0] and any(numbered) and not is_virtual(header[0])
     known = headings.key(header[0]) in _CORNERS
     return odd_one_out or known or not all(_is_value(row[0]) for row in body)
+
+
+def _headings_above(table: Table, number: int, first: list[str]) -> list[str] | None:
+    """Those that look like a title: numpy writes them as a comment, and R and pandas may leave out the corner."""
+    above = next((row for at, row in table.head if at == number - 1), [""])
+    commented = above[0].startswith("#")
+    above = [text for text in (above[0].lstrip("# "), *above[1:]) if text]
+    if len(above) == len(first) - 1 and not _is_value(first[0]):
+        above = ["", *above]
+    elif not commented or len(above) != len(first):
+        return None
+    labels = above[1:] if not above[0] or _id_column(above) == 0 else above
+    return above if len(labels) > 1 and all(text.isdigit() or channel_in(text) for text in labels) else None
 
 
 def _is_header(below: Table, body: list[list[str]], network: Network, asked: Asked, ranks: bool) -> bool:

@@ -1,11 +1,11 @@
 """Whether rows without known headings are adjacency lists, or edges, or neither."""
 
 import re
-from typing import Any
 
 from stableband.formats.guesses.ends import is_end_heading
 from stableband.formats.guesses.headers import shape_of
 from stableband.formats.guesses.links import holds_levels, names_a_type
+from stableband.formats.notes import understood
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import as_label, is_number
 from stableband.formats.tables.table import Table, is_comment
@@ -13,7 +13,7 @@ from stableband.formats.tables.table import Table, is_comment
 
 def announces_lists(table: Table) -> bool:
     """Whether a comment says that adjacency lists follow. networkx starts its own with the time."""
-    comments = " ".join(text for _, row in table.head() if is_comment(row) for text in row)
+    comments = " ".join(text for _, row in table.head if is_comment(row) for text in row)
     return bool(re.search(r"adjacency.list|adjlist|\bGMT\b", comments, re.I))
 
 
@@ -92,13 +92,14 @@ def are_edges(rows: list[list[str]]) -> bool:
     rows = [row[:-1] if row[-1].startswith("{") else row for row in rows]
     width = len(rows[-1])
     ends = [text for row in rows for text in row[:2]]
-    fractions = sum(is_number(text) and not re.fullmatch(r"[-+]?[0-9]+([.,]0*)?", text) for text in ends)
+    fractions = sum(is_number(text) and not re.fullmatch(r"[-+]?[0-9]+([.,]0*)?", as_label(text)) for text in ends)
     if 3 * fractions > len(ends) or (width > 2 and all(is_number(row[1]) and not is_number(row[0]) for row in rows)):
         return False
     if are_separations(rows):
         return True
     rest = [text for row in rows for text in row[2:]]
-    if width == 3 and (holds_levels(rest) or 2 * sum(map(names_a_type, rest)) > len(rest)):
+    third = [text for row in rows for text in row[2:3]]
+    if (width == 3 and holds_levels(third)) or (width in (3, 4) and 2 * sum(map(names_a_type, third)) > len(third)):
         return True
     if width > 2 and len(rows) > 1 and set(ends + rest) <= {"0", "1"}:
         return False
@@ -118,8 +119,12 @@ def heads_something_else(first: list[str], body: list[list[str]]) -> bool:
     return any(len(text) > 1 and headings.key(text) in headings.KNOWN and text not in cells for text in first[:2])
 
 
-def maps_cells_to_neighbours(document: dict[str, Any]) -> bool:
-    if not all(isinstance(others, list | dict) for others in document.values()):
-        return False
-    named = [other for others in document.values() for other in others]
-    return all(type(other) in (str, int) for other in named) and any(str(other) in document for other in named)
+def lists_by_place(rows: list[list[str]], first: int) -> list[list[str]]:
+    """Each cell and its neighbours, if row i has only the neighbours of cell i. Each then names the other in turn."""
+    lists = {str(cell): set(row) - {str(cell)} for cell, row in enumerate(rows, first)}
+    if sum(map(len, lists.values())) < sum(map(len, rows)):
+        return []
+    if not all(cell in lists.get(other, ()) for cell, others in lists.items() for other in others):
+        return []
+    understood(f"row i lists the neighbours of cell i, from {first}")
+    return [[cell, *row] for cell, row in zip(lists, rows, strict=True)]

@@ -4,14 +4,14 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
-from typing import Any
+from itertools import chain, islice
 
 import numpy as np
 
 from stableband.arrays import Floats
 from stableband.errors import InputError, some
 from stableband.formats.guesses.links import are_levels
+from stableband.formats.notes import understood
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import as_label, is_number, parse_level
 from stableband.formats.tables.table import Row, Table, extent, is_comment
@@ -43,13 +43,19 @@ def matrix_entry(text: str) -> float | None:
     return value if value is None or math.isfinite(value) else 0.0
 
 
+def is_of_levels(entries: Floats) -> bool:
+    """Besides 0, one number above it may stand for "not heard", as 100 does in fingerprint surveys."""
+    return are_levels((entries[entries < 0] if len(set(entries[entries > 0])) == 1 else entries).tolist())
+
+
 def _starts(table: Table) -> Iterator[list[Row]]:
     """The first rows, from each place where a matrix could start: below comments, titles or a line with its size."""
-    head = [(number, row) for number, row in table.head() if not is_comment(row)]
+    head = [(number, row) for number, row in table.head if not is_comment(row)]
     for start, (_, row) in enumerate(head[:5]):
         yield head[start:]
         is_prose = table.delimiter == " " and len(row) < len(head[-1][1]) - 1 and not all(map(is_number, row))
-        if extent(row) > 1 and not is_prose:
+        is_size = len(row) == 2 and row[0] == row[1] == str(len(head[-1][1])) != "2"
+        if extent(row) > 1 and not is_prose and not is_size:
             return
 
 
@@ -91,11 +97,17 @@ def _match(labels: list[str], body: list[Row], corner_label: str | None) -> bool
         return False
     if (corner := _corner(body, len(labels), labelled=True)) is None or not any(extent(row) > 1 for _, row in body):
         return False
-    lacking, levels = [name for name in names if name not in labels], are_levels(corner.ravel().tolist())
+    lacking, levels = [name for name in names if name not in labels], is_of_levels(corner.ravel())
     numbered, most = all(map(is_number, labels)), 2 * len(lacking) < len(names)
+    if names[:-1] == labels[1:] or names[1:] == labels[:-1]:  # a triangle without its diagonal
+        lacking = lacking if numbered else []
+    if lacking and all(re.sub(r"\W", ".", name) in labels for name in lacking):
+        return False  # R has respelled the labels of the columns, so only those of the rows name the cells
     if lacking and most and corner_label == "" and not (levels or numbered):
         raise InputError(f"it looks like a matrix, but has no column for {some(lacking)}")
     if lacking and not (levels and most):  # some observers may have been heard by nobody
+        return False
+    if corner_label is None and numbered and any(extent(row) > len(labels) + 1 for _, row in body):
         return False
     if corner_label is None and len(names) < min(len(labels), 50):
         return False
@@ -107,7 +119,7 @@ def _match(labels: list[str], body: list[Row], corner_label: str | None) -> bool
 
 def other_square(table: Table, asked: bool) -> Square | None:
     """A matrix with labels on one side or on none. Only its values tell it from other tables, unless it was `asked`."""
-    table = _with_digits_apart(table)
+    table = _with_triangle_filled(_with_blank_rows(_with_digits_apart(table)))
     for head in _starts(table):
         number, first = head[0]
         width = max(extent(row) for _, row in head)
@@ -122,9 +134,8 @@ def other_square(table: Table, asked: bool) -> Square | None:
             if (headed and not labelled and len(labels) != size) or (corner := _corner(body, size, labelled)) is None:
                 continue
             named = labelled and not any(map(is_number, labels))
-            levels = (corner[np.eye(len(corner), corner.shape[1]) == 0] <= 0).all() and are_levels(
-                corner.ravel().tolist()
-            )
+            between = corner[np.eye(*corner.shape) == 0]
+            levels = set(between[between > 0]) <= {100} and is_of_levels(between)
             if not (asked or levels or set(corner.ravel()) <= {0, 1}) and any(extent(row) < width for _, row in body):
                 continue  # adjacency lists
             # Two columns of numbers are edges, and three or four may be edges with weights.
@@ -142,8 +153,11 @@ def _corner(body: list[Row], size: int, labelled: bool) -> Floats | None:
     """The top left of a matrix, unless too much of it is something other than entries."""
     width = min(size, 60)
     entries = [[matrix_entry(text) for text in [*row[labelled:], *[""] * width][:width]] for _, row in body]
+    labels = {row[0] for _, row in body if labelled and matrix_entry(row[0]) is None}
+    if any(labels.intersection(row[1 : width + 1]) for _, row in body):
+        return None  # adjacency lists
     values = np.array(entries, dtype=np.float64).reshape(len(body), width)
-    if not values.size or np.isnan(values[0]).all() or np.isnan(values).mean() > 0.12:
+    if not values.size or np.isnan(values[0]).mean() > 0.5 or np.isnan(values).mean() > 0.12:
         return None
     return None if not labelled and np.isnan(values[:, 0]).any() else np.nan_to_num(values)
 
@@ -154,21 +168,53 @@ def _is_a_graph(corner: Floats, small: bool) -> bool:
     return bool(set(corner.ravel()) <= {0, 1} or (symmetric and even) or (not small and (symmetric or even)))
 
 
-def matrix_beside_labels(document: dict[str, Any]) -> list[list[Any]]:
-    """The rows of a matrix that stands beside a list of its labels, as pandas splits one."""
-    lists = [part for part in document.values() if isinstance(part, list) and part]
-    matrices = [part for part in lists if all(isinstance(row, list) and len(row) == len(part) for row in part)]
-    if len(matrices) != 1:
-        return []
-    (rows,) = matrices
-    labels = next((part for part in lists if part is not rows and len(part) == len(rows)), None)
-    return [["", *labels], *([label, *row] for label, row in zip(labels, rows, strict=True))] if labels else rows
-
-
 def _with_digits_apart(table: Table) -> Table:
     """Rows such as "0110" as a field for each digit, if that makes the table square."""
-    head = [row for _, row in table.head()]
+    head = [row for _, row in table.head]
     size = len(head[0][0]) if head else 0
     if size < 3 or not all(len(row) == 1 and re.fullmatch(f"[01]{{{size}}}", row[0]) for row in head):
         return table
     return replace(table, rows=lambda: ((number, list("".join(row))) for number, row in table.rows()))
+
+
+def _with_blank_rows(table: Table) -> Table:
+    """Where blanks stand for no edge, a row of nothing but blanks is a cell too, if that makes the table square."""
+    head, size = [row for _, row in table.head], table.length
+    width = max(map(extent, head), default=0)
+    if any(len(row) != size for row in head) or all(all(row[:width]) for row in head):
+        return table
+
+    def rows() -> Iterator[Row]:
+        last = 0
+        for number, row in chain(table.rows(), [(size + 1, [])]):
+            yield from ((blank, ["-"] * size) for blank in range(last + 1, min(number, size + 1)))
+            if row:
+                yield (last := number), row
+
+    return replace(table, rows=rows)
+
+
+def _with_triangle_filled(table: Table) -> Table:
+    """Rows that grow or shrink by one entry, as the rows of a square. A diagonal is all alike, or else was left out."""
+    head = [row for _, row in table.head]
+    lengths = list(map(len, head))
+    lower = lengths == list(range(1, len(head) + 1))
+    if len(head) < 3 or not (lower or lengths == list(range(lengths[0], 0, -1))[: len(head)]):
+        return table
+    entries = {matrix_entry(text) for row in head for text in row}
+    if not entries <= {0, 1} and not all(entry is not None and entry <= 0 for entry in entries):
+        return table
+    strict = len({row[-lower] for row in head}) > 1
+    size = sum(1 for _ in table.rows()) + strict
+    if not lower and lengths[0] != size - strict:
+        return table
+    understood(f"one triangle, {'without' if strict else 'with'} its diagonal")
+
+    def rows() -> Iterator[Row]:
+        yield from [(0, ["0"] * size)] * (strict and lower)
+        for number, row in table.rows():
+            zeros = ["0"] * (size - len(row))
+            yield number, row + zeros if lower else zeros + row
+        yield from [(table.length + 1, ["0"] * size)] * (strict and not lower)
+
+    return replace(table, rows=rows)

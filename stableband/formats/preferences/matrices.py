@@ -45,7 +45,7 @@ def open_table(path: Path, options: ReadOptions) -> Table:
             raise InputError("preferences come as a table (CSV, TSV or xlsx); in JSON they belong in a problem file")
         return delimited_table(text, ReadOptions())
     tables = sheets(data, sheet)
-    likely = [title for title, table in tables.items() if sum(len(row) > 1 for _, row in table.head()) > 1]
+    likely = [title for title, table in tables.items() if sum(len(row) > 1 for _, row in table.head) > 1]
     if len(likely) > 1:
         raise InputError(f"the workbook has sheets {some(likely)}; name one, as in {path.name}#{likely[0]}")
     return tables[(likely or list(tables))[0]]

@@ -134,11 +134,10 @@ def _rankings(
     last_for_all = (by_cell.values[:, -1] >= by_cell.values.max(axis=1, initial=1)).all()
     in_order = (by_channel.values[:, -1] == np.arange(1, len(network.cells) + 1)).all()
     narrower = by_channel.values.shape[1] == width - 1
+    spare = may_end_in_virtual(by_cell.channels, width, asked)
     named = by_cell.channels is not None and is_virtual(by_cell.channels.order[-1])
     with reading(cell_file):
-        if last_for_all and (
-            narrower or (may_end_in_virtual(by_cell.channels, width, asked) and (asked or named or in_order))
-        ):
+        if last_for_all and (narrower or (spare and (asked or named or in_order))):
             by_cell, by_channel = _without_last(by_cell), by_channel if narrower else _without_last(by_channel)
             remark = f", their last column taken as the virtual channel (if it is real, use --channels {width})"
         elif last_for_all and width > 1 and asked is None and (in_order or by_cell.channels is None):

@@ -22,8 +22,15 @@ _WIDTH_MHZ = 20
 
 def channels_to_plan(foreign: list[Floats]) -> tuple[str, ...]:
     """Those of 2.4 GHz that do not overlap; or the lowest of 5 GHz, if the scans found networks only there."""
-    lows = np.concatenate([heard[:, 0] for heard in foreign])
-    return ("36", "40", "44", "48") if len(lows) and lows.min() > 5000 else ("1", "6", "11")
+    return ("36", "40", "44", "48") if _bands_heard(foreign) - {"6"} == {"5"} else ("1", "6", "11")
+
+
+def _bands_heard(foreign: list[Floats]) -> set[str]:
+    return {_band(mhz) for heard in foreign for mhz in heard[:, :2].mean(axis=1).tolist()}
+
+
+def _band(mhz: float) -> str:
+    return "2.4" if mhz < 3000 else "5" if mhz < 5925 else "6"
 
 
 def scanned_preferences(foreign: list[Floats], channels: Names, model: RateModel, source: str) -> Preferences:
@@ -36,9 +43,8 @@ def scanned_preferences(foreign: list[Floats], channels: Names, model: RateModel
         covered = np.minimum(high, centres + _WIDTH_MHZ / 2) - np.maximum(low, centres - _WIDTH_MHZ / 2)
         over_noise = (covered.clip(0) / _WIDTH_MHZ * 10 ** ((dbm - _NOISE_DBM) / 10)).sum(axis=0)
         row[:] = _WIDTH_MHZ * np.log1p(10 ** (model.snr_db / 10) / (1 + over_noise)) / np.log(2)
-    bands = {bool(low > 3000) for heard in foreign for low in heard[:, 0]}
-    if len(bands) == 1 and any((centre > 3000) not in bands for centre in centres.tolist()):
-        warn(f"no foreign network was heard at {'2.4' if True in bands else '5'} GHz; was that band scanned?")
+    if (bands := _bands_heard(foreign)) and (silent := sorted(set(map(_band, centres.tolist())) - bands)):
+        warn(f"no foreign network was heard at {' or '.join(silent)} GHz; was that band scanned?")
     return Preferences(
         channels,
         f"{source}rates modelled under the measured interference",

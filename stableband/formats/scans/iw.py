@@ -4,6 +4,7 @@ SSIDs and the other names in a scan are strangers' text. None is kept, so none c
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,6 +24,8 @@ _FIELDS = {
     "centre": re.compile(r"\* center freq segment 1: ([0-9]{1,3})"),
     "second centre": re.compile(r"\* center freq segment 2: ([0-9]{1,3})"),
 }
+_NEWER = re.compile(r"(Channel Width|Center Frequency Segment [01]): (?:80\+80 or )?([0-9]{1,3})(?: MHz)?")
+"""Wi-Fi 6 tells the width at 6 GHz, and then Wi-Fi 7 may tell a greater one."""
 
 
 @dataclass
@@ -46,14 +49,22 @@ class Heard:
         if "mhz" not in fields:
             return None
         primary = int(fields["mhz"])
-        if "wide" in fields:
-            first, second = (int(fields.get(name, 0)) for name in ("centre", "second centre"))
-            doubled = abs(first - second) == 8
-            centre, half = 5000 + 5 * (second if doubled else first), 80 if doubled or fields["wide"] == "2" else 40
-            if abs(centre - primary) < half:
-                return centre - half, centre + half
+        for width, channel in self._widths():
+            centre = (5950 if primary > 5925 else 5000 if primary > 5000 else 2407) + 5 * channel
+            if abs(centre - primary) < width / 2:
+                return centre - width // 2, centre + width // 2
         side = None if "narrow" in fields else fields.get("side")
         return primary - (30 if side == "below" else 10), primary + (30 if side == "above" else 10)
+
+    def _widths(self) -> Iterator[tuple[int, int]]:
+        """Each width that it announces, with its centre channel, the newest first. A second centre is of the whole."""
+        fields = self.fields
+        if width := int(fields.get("Channel Width", 0)):
+            first, second = (int(fields.get(f"Center Frequency Segment {number}", 0)) for number in (0, 1))
+            yield (width, second) if abs(first - second) == width // 20 else (min(width, 80), first)
+        if "wide" in fields:
+            first, second = (int(fields.get(name, 0)) for name in ("centre", "second centre"))
+            yield (160, second) if abs(first - second) == 8 else (160 if fields["wide"] == "2" else 80, first)
 
 
 @dataclass
@@ -101,6 +112,8 @@ def parse_scan(text: str) -> Scan:
         elif entry is None:
             if match := _ADDRESS.fullmatch(line):
                 scan.addresses[match[1].lower()] = radio
+        elif match := _NEWER.fullmatch(line):
+            entry.fields[match[1]] = match[2]
         elif line.startswith(("freq", "signal", "* ")):
             for name, pattern in _FIELDS.items():
                 if match := pattern.fullmatch(line):

@@ -13,6 +13,8 @@ from stableband.formats.text.archives import damage_reported, open_archive
 from stableband.formats.text.xml_text import walk_xml
 
 _OTHER_SHAPES = ("LineString", "LinearRing", "Polygon", "Track", "Model")
+_SURVEYED = re.compile(r"\b(BSSID|Signal|Type): *(?:<b>)?([\w:.-]+)")
+"""WiGLE and Kismet tell what a placemark is a sighting of only in its description."""
 
 
 def kml_inside(data: bytes) -> bytes | None:
@@ -50,6 +52,7 @@ class _Placemarks:
         self._points: list[str] = []
         self._shape: str | None = None
         self._field = ""
+        self._described: dict[str, str] = {}
 
     def opened(self, path: list[str], attributes: dict[str, str], line: int) -> None:
         tag = path[-1]
@@ -59,7 +62,7 @@ class _Placemarks:
         elif tag == "Placemark":
             limits.check_size(len(self.records) + 1)
             self.records.append({"geometry": None})
-            self._points, self._shape = [], None
+            self._points, self._shape, self._described = [], None, {}
         elif tag in ("Data", "SimpleData"):
             self._field = attributes.get("name", "")
         elif tag in _OTHER_SHAPES:
@@ -77,12 +80,17 @@ class _Placemarks:
             self._points.append(content)
         elif parent == "Placemark" and tag in ("name", "styleUrl"):
             self.records[-1][tag] = content
+        elif (parent, tag) == ("Placemark", "description"):
+            found = dict(_SURVEYED.findall(content[:2000].replace("Network ID:", "BSSID:")))
+            self._described = found if "BSSID" in found else {}
         elif (tag == "SimpleData" or (parent, tag) == ("Data", "value")) and self._field not in ("", "geometry"):
             self.records[-1].setdefault(self._field, content)
         elif tag == "Placemark":
             self._finish(self.records[-1])
 
     def _finish(self, record: dict[str, Any]) -> None:
+        for name, value in self._described.items():
+            record.setdefault(name, value)
         if self._folders:
             record.setdefault("folder", self._folders[-1])
         if len(self._points) == 1:

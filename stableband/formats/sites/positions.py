@@ -7,7 +7,7 @@ import numpy as np
 
 from stableband.arrays import Floats
 from stableband.errors import quoted
-from stableband.formats.guesses.axes import Axes, pairs_are_flipped
+from stableband.formats.guesses.axes import Axes, in_radians, pairs_are_flipped
 from stableband.formats.guesses.marks import decimal_mark
 from stableband.formats.options import ReadOptions
 from stableband.formats.sites.projections import unprojected
@@ -28,6 +28,8 @@ def read_positions(taken: Columns, axes: Axes, options: ReadOptions) -> tuple[Fl
         points = np.column_stack([_degrees(taken, column, axes, axis) for axis, column in enumerate(columns)])
         for axis, role in enumerate(("lon", "lat") if axes.parts else ()):
             points[:, axis] = _joined(points[:, axis], taken, axes, role)
+        if axes.geographic and in_radians(taken.table.header[axes.x]):
+            points = np.degrees(points)
     else:
         points = read_numbers(taken, columns, decimal_mark(taken, columns, options))
     beyond = np.abs(points) > ((180, 90) if axes.geographic else 1e15)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from stableband.arrays import Floats
-from stableband.errors import some
 from stableband.formats.guesses.identity import plain_address
 from stableband.formats.notes import counted, understood, warn
 from stableband.formats.tables.numeric import parse_level
@@ -29,12 +28,12 @@ def best_sightings(
             return max(group, key=lambda row: parse_level(taken[strength][row]) or -math.inf)
         return group[int(np.abs(points[group] - np.median(points[group], axis=0)).sum(axis=1).argmin())]
 
-    by = some([taken.table.header[column] for column in address])
+    by = ", ".join(map(taken.table.heading, address))
     place = "strongest" if strength is not None else "middle"
     understood(f"{len(rows):,} sightings merged by {by}")
     warn(
         f"{counted(len(rows) - len(groups), taken.table.place)} repeated an address in {by}, so each address is one "
         f"cell, at its {place} sighting; to make every {taken.table.place} a cell, use --ignore-column "
-        f"{taken.table.heading(address[0])}"
+        f"{taken.table.heading(address[0]).removeprefix('column ')}"
     )
     return [group[0] if len(group) == 1 else best(group) for group in groups.values()]

@@ -10,7 +10,7 @@ import numpy as np
 from stableband import limits
 from stableband.arrays import Bools, Floats
 from stableband.errors import InputError, located, quoted
-from stableband.formats.guesses.axes import Axes, doubt_degrees, doubt_null_island, doubt_range, unit_of
+from stableband.formats.guesses.axes import Axes, doubt_degrees, doubt_null_island, doubt_range, doubt_zones, unit_of
 from stableband.formats.guesses.headers import without_units_row
 from stableband.formats.guesses.identity import (
     address_columns,
@@ -42,7 +42,7 @@ def site_network(table: Table, axes: Axes, options: ReadOptions) -> Network:
     table = without_units_row(table, axes)
     range_column = None if options.range_column is None else table.named(options.range_column, "--range-column")
     candidates, address = id_columns(table, options), address_columns(table, options)
-    strength = strength_column(table) if address else None
+    strength = strength_column(table, axes.columns) if address else None
     if not address:
         _try_first_rows(table, axes, range_column, options)
     selection = Selection(table, options)
@@ -73,6 +73,8 @@ def site_network(table: Table, axes: Axes, options: ReadOptions) -> Network:
         doubt_null_island(taken, points)
     elif not _unit(table, axes, options):
         doubt_degrees(taken, axes, points, ranges, options)
+    if not axes.geographic and not options.where:
+        doubt_zones(table)
     if address:
         doubt_other_radios(table, options)
     edges = pairs_in_range(points, ranges, axes.geographic)

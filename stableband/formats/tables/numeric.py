@@ -54,7 +54,7 @@ def as_label(text: str) -> str:
     ['6', '6', '11', '06', '2.4']
     """
     plain = normal(text)
-    if re.fullmatch(r"[0-9]{1,9}(?:[.,]00?|(?:\.[0-9]{1,9})?E\+0[0-9])", plain, re.I):
+    if re.fullmatch(r"[0-9]{1,9}(?:[.,]00?|(?:\.[0-9]{1,18})?E\+0[0-9])", plain, re.I):
         number = float(plain.replace(",", "."))
         return str(int(number)) if number.is_integer() else text
     return plain if plain.isdigit() else text
@@ -82,15 +82,15 @@ def parse_degrees(text: str, hemispheres: str) -> float | None:
 
 
 def parse_level(text: str) -> float | None:
-    """A signal level in dBm. A blank is one that was not heard.
+    """A signal level in dBm. A blank, or one below what can be measured ("<-95"), was not heard.
 
     >>> parse_level("-71,5 dBm"), parse_level("n/a"), parse_level("weak")
     (-71.5, -inf, None)
     """
     text = normal(text).strip().lower()
-    if text in BLANKS or text in ("--", "-∞"):
+    if text in BLANKS or text in ("--", "-∞", "not heard") or re.match("< ?-[0-9]", text):
         return -math.inf
-    text = text.removesuffix("dbm").rstrip().replace(",", ".")
+    text = text.removesuffix("dbm").removesuffix("db").rstrip().replace(",", ".")
     return float(text) if _PLAIN.fullmatch(text) else None
 
 

@@ -19,7 +19,7 @@ def table_of_rows(format: str, rows: Sequence[Sequence[object]]) -> Table:
         raise InputError(f"a row is past the limit of {limits.MAX_COLUMNS:,} columns")
     fields = (list(map(as_field, row)) for row in rows)
     filled = [(number, row) for number, row in enumerate(fields, 1) if "".join(row).strip()]
-    return Table(format, lambda: iter(filled), [])
+    return Table(format, lambda: iter(filled), [], length=len(rows))
 
 
 def table_of_records(format: str, place: str, records: Sequence[Mapping[Any, Any]]) -> Table:

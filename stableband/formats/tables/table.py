@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from itertools import islice
 
 from stableband.errors import InputError, quoted, some
@@ -30,14 +31,19 @@ class Table:
     """What a row is called in messages."""
     delimiter: str | None = None
     """None if the source has real numbers, so that a point in one is always a decimal point."""
+    title: str = ""
+    """What stands above the header."""
+    length: int = 0
+    """How many rows there are with the blank ones, if the source tells."""
 
+    @cached_property
     def head(self) -> list[Row]:
         """The first rows, with their fields cleaned."""
         return [(number, list(map(clean, row))) for number, row in islice(self.rows(), HEAD)]
 
     def sample(self, column: int) -> list[str]:
         """A column's first values, without the blanks."""
-        return [row[column] for _, row in self.head() if column < len(row) and row[column]]
+        return [row[column] for _, row in self.head if column < len(row) and row[column]]
 
     def below(self, number: int, header: list[str]) -> "Table":
         """The table that starts after row `number`."""

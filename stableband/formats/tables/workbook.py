@@ -33,7 +33,7 @@ def sheets(data: bytes, wanted: str | None) -> dict[str, Table]:
     if wanted is not None and not chosen:
         raise InputError(f"there is no sheet {quoted(wanted)}; the sheets are {some(book.sheetnames, 20)}")
     tables = {sheet.title: Table(f"xlsx (sheet {quoted(sheet.title)})", _remembering(sheet), []) for sheet in chosen}
-    if not (filled := {title: table for title, table in tables.items() if table.head()}):
+    if not (filled := {title: table for title, table in tables.items() if table.head}):
         raise InputError("the workbook is empty" if wanted is None else f"sheet {quoted(wanted)} is empty")
     return filled
 

@@ -1,4 +1,4 @@
-"""Bytes and text: size limits, archives, encodings, and the syntax of JSON and XML."""
+"""Bytes and text: size limits, archives, decoding, and the syntax of JSON, XML and printed arrays."""
 
 from stableband.formats.text.decoding import read_text
 from stableband.formats.text.json_text import parse_json
