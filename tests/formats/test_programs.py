@@ -29,6 +29,8 @@ NAMED = {
     "pandas: arrays": "cell,neighbours\nA,['B' 'C']\nC,\"[np.str_('B'), np.str_('D')]\"\n",
     "R: write.csv": '"","V1","V2"\n"1","A","B"\n"2","A","C"\n"3","B","C"\n"4","C","D"\n',
     "R: write.table": '"from" "to"\n"1" "A" "B"\n"2" "A" "C"\n"3" "B" "C"\n"4" "C" "D"\n',
+    "numbered rows": "Pairs in May\n\nNo.,Site A,Site B,\n1.0,A,B,\n2.0,A,C,\n3.0,B,C,\n4.0,C,D,\n",
+    "numbered rows with no header": "1 A B\n2 A C\n3 B C\n4 C D\n",
     "R: vectors": 'cell,neighbours\nA,"c(""B"", ""C"")"\nB,C\nC,D\nD,character(0)\n',
     "networkx: a small adjlist": "# GMT\nA B C\nB C\nC D\nD\n",
     "Python: dict": "{'A': ['B', 'C'], 'B': {'C'}, 'C': ('D',), 'D': set()}",
@@ -78,6 +80,10 @@ def test_labels_that_r_respelled_give_way_to_those_of_the_rows(edges_in):
     assert edges_in('"","Main.Hall","Gym","Lab"\n"Main Hall",0,1,0\n"Gym",1,0,0\n"Lab",0,0,0\n') == "Gym-Main Hall"
 
 
+def test_a_mark_in_one_name_does_not_join_the_others(edges_in):
+    assert edges_in("source,target\nR&amp;D,a;b\na,b\nb,a\n") == "R&amp;D-a R&amp;D-b a-b"
+
+
 def test_an_array_that_was_printed_in_part_is_refused(read):
     with pytest.raises(InputError, match="not printed"):
         read(str(np.eye(40, dtype=int)))
@@ -91,6 +97,7 @@ def test_an_array_that_was_printed_in_part_is_refused(read):
         ("observer,heard,path loss\na,b,60\na,c,125\n", "'path loss' is not in dBm"),
         ("ap,neighbours\na,b:-60;c:-95\nb,a:-60\n", "one cell: 'b:-60', 'a:-60'"),
         ("ap,neighbours\n1,2.3\n2,1\n", "one cell: '2.3'"),
+        ("source,target\nMain\xa0Hall,gym\ngym,Main Hall\n", "only in letter case or form"),
         ("(1,2) 1\n(2,3) 1\n", "one cell: '(1'"),
         ("observer,heard,dBm\na,02:00:00:00:00:02,-60\nb,02:00:00:00:00:01,-60\n", "named in two ways"),
     ],

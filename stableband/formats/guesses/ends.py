@@ -116,13 +116,13 @@ def find_ends(table: Table, options: ReadOptions) -> tuple[int, list[int]]:
 def lists_among(sources: Collection[str], others: list[str], heading: str) -> dict[str, list[str]]:
     """Of the fields that stand only as targets, those that are lists of cells, with their members.
 
-    A mark separates if no source has it in its name. A comma or a space, which names often have, needs more: that
-    it lays bare a cell that is known, or stands in brackets or under a heading in the plural.
+    A mark separates if no source has it in its name, or if it joins cells that are known. A comma or a space, which
+    names often have, must also lay bare a known cell, or stand in brackets or under a heading in the plural.
     """
     in_names = "".join(sources)
     brackets_in_names = any(map(_PRINTED.fullmatch, sources))
     marks = "".join(mark for mark in ";|\n,/+ " if mark not in in_names)
-    if BLANKS.isdisjoint(map(str.lower, others)) and not re.search(f"[{re.escape(marks + '[{(')}]", "".join(others)):
+    if BLANKS.isdisjoint(map(str.lower, others)) and not re.search(f"[{re.escape(marks + ';|[{(')}]", "".join(others)):
         return {}
 
     def split(field: str, at: str) -> list[str]:
@@ -135,7 +135,7 @@ def lists_among(sources: Collection[str], others: list[str], heading: str) -> di
         names = parts if parts == [field] else [clean(part).strip("'\"") for part in parts]
         return [name for name in names if name in sources or name.lower() not in BLANKS]
 
-    at = "".join(mark for mark in ";|\n" if mark in marks)
+    at = "".join(mark for mark in ";|\n" if mark in marks or any(_all_known(f, mark, sources) for f in others))
     for mark in (mark for mark in ",/+ " if mark in marks):
         holders = [field for field in others if any(mark in part for part in split(field, at))]
         known = [[name in sources for name in split(field, at + mark)] for field in holders]
@@ -149,6 +149,10 @@ def lists_among(sources: Collection[str], others: list[str], heading: str) -> di
     return {field: names for field in others if (names := split(field, at)) != [field]}
 
 
+def _all_known(field: str, mark: str, sources: Collection[str]) -> bool:
+    return mark in field and all(clean(name) in sources for name in field.split(mark))
+
+
 def doubt_names(sources: Collection[str], others: list[str], heading: str) -> None:
     """Any field becomes a cell, so say when one looks like more than a name. The `others` stand only as targets."""
     strange, plural = set(":=&()[]{}") - set("".join(sources)), lists_neighbours(heading)
@@ -156,7 +160,8 @@ def doubt_names(sources: Collection[str], others: list[str], heading: str) -> No
     def is_more(name: str) -> bool:
         has_strange = not strange.isdisjoint(name)
         starts = (name[: mark.start()] for mark in re.finditer(r"\W", name))
-        return (plural or has_strange) and any(start in sources or (has_strange and not start) for start in starts)
+        may_list = plural or has_strange or bool(re.search("[,;|]", name))
+        return may_list and any(start in sources or (has_strange and not start) for start in starts)
 
     odd = [name for name in (*sources, *others) if re.search(r"[:=()\[\]{}]", name) and _is_a_fragment(name)]
     if odd := list(dict.fromkeys([*odd, *filter(is_more, others)])):

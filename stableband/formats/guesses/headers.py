@@ -13,9 +13,9 @@ from stableband.formats.guesses.ends import are_paired, ends_among, is_end_headi
 from stableband.formats.notes import understood, warn
 from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions, unit_named
 from stableband.formats.tables import headings
-from stableband.formats.tables.numeric import BLANKS, is_number, parse_degrees
+from stableband.formats.tables.numeric import BLANKS, as_label, is_number, parse_degrees
 from stableband.formats.tables.points import parse_point
-from stableband.formats.tables.table import Row, Table, column_number, extent, recognised
+from stableband.formats.tables.table import Row, Table, column_number, extent, is_comment, recognised
 from stableband.formats.text.decoding import clean
 
 _OPENCELLID = [
@@ -272,7 +272,7 @@ def lacks_corner(text: str, table: Table) -> bool:
 
 def _has_row_numbers(body: list[list[str]]) -> bool:
     """They have gaps once some rows were filtered out."""
-    return all(row[0].isdigit() for row in body) and len({row[0] for row in body}) == len(body) > 0
+    return all(as_label(row[0]).isdigit() for row in body) and len({row[0] for row in body}) == len(body) > 0
 
 
 def _is_made_up(row: list[str]) -> bool:
@@ -282,17 +282,33 @@ def _is_made_up(row: list[str]) -> bool:
 
 
 def without_frame(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
-    """A graph's table without the row numbers of pandas and R. The options say so if it plainly has a header."""
-    first, *body = [row for _, row in table.head]
-    if options.header is False or not body:
-        return table, options
-    if first[0] in ("", "Unnamed: 0") and len(first) > 2 and all(first[1:]):
-        options = replace(options, header=True)
-        # Under made-up headings, the numbers of adjacency lists are their cells.
-        are_lists = _is_made_up(first[1:]) and (len(first) > 3 or any(extent(row) < 3 for row in body))
-        if _has_row_numbers(body) and not are_lists:
-            understood("row numbers in column 1")
-            return replace(table, rows=lambda: ((n, row[1:]) for n, row in table.rows() if extent(row) > 1)), options
-    elif _is_made_up(first) and not {shape_of(text) for row in body for text in row[:2]} & {shape_of(first[0])}:
+    """A graph's table without a column of row numbers. The options say so if it plainly has a header."""
+    head = _uncommented(table)
+    head = head[first_full_row(head) :]
+    first, *body = [row[: extent(row)] or [""] for _, row in head]
+    cornered = len(first) > 2 and first[0] in ("", "Unnamed: 0") and all(first[1:]) and options.header is not False
+    # Under a blank corner and made-up headings, the numbers may be the cells of adjacency lists.
+    are_lists = _is_made_up(first[1:]) and (len(first) > 3 or any(len(row) < 3 for row in body))
+    if options.read_as != "lists" and _has_row_numbers(body) and ((cornered and not are_lists) or _name_pairs(body)):
+        understood("row numbers in column 1")
+        table, first, body = _without_first_column(table, head[0][0]), first[1:], [row[1:] for row in body]
+    named_alike = bool(first) and shape_of(first[0]) in {shape_of(text) for row in body for text in row[:2]}
+    if options.header is None and body and (cornered or (_is_made_up(first) and not named_alike)):
         options = replace(options, header=True)
     return table, options
+
+
+def _name_pairs(body: list[list[str]]) -> bool:
+    """Whether the second and third columns hold names from one set."""
+    if not all(len(row) > 2 and not any(map(is_number, row[1:3])) for row in body):
+        return False
+    return not {row[1] for row in body}.isdisjoint(row[2] for row in body)
+
+
+def _without_first_column(table: Table, start: int) -> Table:
+    def rows() -> Iterator[Row]:
+        for number, row in table.rows():
+            if number == start or (number > start and extent(row) > 1 and not is_comment(row)):
+                yield number, row[1:] or [""]
+
+    return replace(table, rows=rows)

@@ -9,7 +9,7 @@ from stableband.formats.guesses.links import holds_levels
 from stableband.formats.notes import listed, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables import headings
-from stableband.formats.tables.numeric import BLANKS, as_label
+from stableband.formats.tables.numeric import BLANKS, as_label, is_number, normal
 from stableband.formats.tables.table import Columns, Table
 from stableband.limits import MAX_NAME_LENGTH
 from stableband.names import Names
@@ -91,14 +91,15 @@ def other_spellings(names: Collection[str]) -> dict[str, str]:
     spellings, alike = {}, []
     for name in names:
         is_mac = len(name) in (14, 17) and _MAC.fullmatch(name)
-        if (earlier := first.setdefault((plain_address(name) if is_mac else "") or name.casefold(), name)) == name:
+        plain = (plain_address(name) if is_mac else "") or normal(name).casefold()
+        if (earlier := first.setdefault(plain, name)) == name:
             continue
         if is_mac:
             spellings[name] = earlier
         elif len(name) > 2:
             alike.append(f"{quoted(earlier)} and {quoted(name)}")
     if alike:
-        warn(f"names that differ only in letter case were read as different cells: {listed(alike, 3)}")
+        warn(f"read as different cells, though they differ only in letter case or form: {listed(alike, 3)}")
     # pandas writes 2.0 in a column that has a blank, and numpy writes 2.000e+00. Beside 2.1, 2.0 is a name.
     floats = {name: as_label(name) for name in names if "." in name}
     if all(map(str.isdigit, floats.values())) and (len(floats) < len(names) or "e" in "".join(floats)):
@@ -123,7 +124,7 @@ def doubt_other_radios(table: Table, options: ReadOptions) -> None:
 
 def doubt_two_namings(sources: Collection[str], targets: Collection[str]) -> None:
     """Observers may go by their names and those heard by their addresses. Each cell would then be two."""
-    for kind in (is_address, str.isdigit):
+    for kind in (is_address, is_number):
         ours, theirs = ({kind(name) for name in islice(names, 200)} for names in (sources, targets))
         if len(ours) == len(theirs) == 1 and ours != theirs and min(len(sources), len(targets)) > 1:
             a, b = (quoted(min(names)) for names in (sources, targets))

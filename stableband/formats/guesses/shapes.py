@@ -39,6 +39,8 @@ def are_lists(rows: list[list[str]], whole: bool, announced: bool) -> bool:
         return False
     if all(map(is_number, extras)) and not any(map(is_number, firsts)):
         return False
+    if 2 * sum(map(is_number, firsts)) > len(firsts) and not any(is_number(text) for row in rows for text in row[1:]):
+        return False  # rows with numbers of their own
     if any(not re.search(r"\w", text) for row in rows for text in row[:-1]):
         return False  # such as "=" or "--"
     if announced:

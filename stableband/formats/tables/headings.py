@@ -95,6 +95,7 @@ def words(heading: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
+@lru_cache(maxsize=4096)
 def key(heading: str) -> str:
     """A heading without case, accents, punctuation or a remark in brackets.
 
@@ -141,6 +142,7 @@ def is_known(heading: str) -> bool:
     return key(heading) in KNOWN or bool(_told_roles(heading))
 
 
+@lru_cache(maxsize=4096)
 def _told_roles(heading: str) -> list[str]:
     if part_of_angle(heading) or re.search(r"""[:=] ?["']?-?[0-9]+\.""", heading[:200]):  # "lat: 40.5" is a value
         return []
