@@ -50,7 +50,8 @@ def test_an_agent_follows_its_file_and_drives_a_program(tmp_path):
     assert calls.read_text().splitlines() == ["off", "on 1", "off", "on 6", "off"]
     assert [event["utility"] for event in a.events("preferences")] == [{"6": 50, "1": 9}]
     (tmp_path / "twice").write_text(a.out.read_text() * 2)  # as after a restart
-    assert stableband("trace", tmp_path / "twice", "--cell", "a").stdout.count("goes on air on channel 6") == 2
+    said = stableband("trace", tmp_path / "twice", "--cell", "a").stdout
+    assert said.count("goes on air on channel 6") == said.count("starts\n") == 2
 
 
 def test_a_radio_that_will_not_go_off_is_owned_up_to(tmp_path):

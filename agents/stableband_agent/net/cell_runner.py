@@ -158,7 +158,8 @@ class CellRunner(Runner[Cell]):
         self._refused_at = min(self._refused_at, now) if machine.refused else NO_TIME
         if now >= self._refused_at + _REFUSAL_PATIENCE:
             self._unanswered_at = NO_TIME
-            complaints.make("brief", f"{place} has no cell {self.name!r}; check --id, or add the cell to its problem")
+            spelt = "" if self.name.isascii() else f" (spelt {self.name!a})"  # two spellings can look the same
+            complaints.make("brief", f"{place} has no cell {self.name!r}{spelt}; check --id, or add it to the problem")
         elif machine.briefed and not machine.refused:
             self._unanswered_at = NO_TIME
             complaints.mended("brief", "The controller has introduced this cell")

@@ -142,8 +142,13 @@ def _traffic(event: Event) -> str:
     return f"messages left out since {event['since']:.3f} s: {counts}"
 
 
+def _start(event: Event) -> str:
+    """With no harness to count the starts, the incarnation is the time, and does not tell a first start."""
+    return "starts again, and remembers nothing" if 1 < event.get("incarnation", 1) < 10**12 else "starts"
+
+
 _FORMS: dict[str, str | Callable[[Event], str]] = {
-    "up": lambda event: "starts" if event.get("incarnation", 1) == 1 else "starts again, and remembers nothing",
+    "up": _start,
     "down": "is down",
     **dict.fromkeys(("send", "recv", "drop"), _message),
     "discard": "throws away {count} received: {reason}",
