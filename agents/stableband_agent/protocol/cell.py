@@ -57,7 +57,13 @@ class Cell:
     def wake_at(self) -> float:
         if self.farewell:
             return self.farewell.wake_at
-        return min(self._contacts.wake_at, self.radio.wake_at, self._claims.wake_at if self._claims else NO_TIME)
+        claims, contacts, radio = (
+            self._claims.wake_at if self._claims else NO_TIME,
+            self._contacts.wake_at,
+            self.radio.wake_at,
+        )
+        own = contacts if contacts < radio else radio  # it is asked after every message, and `min` is slow
+        return claims if claims < own else own
 
     @property
     def gone(self) -> bool:
@@ -183,7 +189,8 @@ class Cell:
             self._send(out, "heartbeat" if brief.kind == "probe" else "ack")
 
     def _begin(self, now: float, out: Effects, brief: Brief) -> None:
-        rules, unconfirmed = brief.rules._replace(**self._own_rules), not self._controller.confirmed
+        rules = brief.rules._replace(**self._own_rules) if self._own_rules else brief.rules
+        unconfirmed = not self._controller.confirmed
         self._contacts = Contacts(rules, now, beats=True, gives_up=False)
         self._contacts.peers[CONTROLLER] = self._controller
         protocol = self._protocols[rules.protocol]

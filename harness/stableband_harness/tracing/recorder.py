@@ -142,7 +142,7 @@ class Recorder:
         self._left_out, self._left_out_since = Counter(), t
 
     def _write(self, event: Event) -> None:
-        self._t = event["t"] = round(event["t"] * 1e6) / 1e6  # several times quicker than rounding to six places
+        self._t = event["t"] = (event["t"] * 1e6 + 0.5) // 1 / 1e6  # to six places, many times quicker than `round`
         if self._file:
             self._file.write(encode(event) + "\n")
         for listener in self.listeners:
