@@ -1,6 +1,8 @@
-"""The timers that a network runs under. Their defaults follow from its size and latency."""
+"""The timers that a network runs under. Their defaults follow from its size and latency, and from the machine."""
 
 import json
+import timeit
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +15,9 @@ from stableband_harness.plugins.plugin import Plugin
 
 _SECONDS_PER_LINK = 0.00025
 """About what one exchange on one link costs a two-core machine that runs every cell."""
+_SLIGHT_LOAD = 0.1
+_QUICK_PROBE = 150e-9
+"""In seconds. A 2.0 GHz Xeon takes from 220 to 510 ns."""
 _LOCAL_HURRY = 0.08
 """Where no real network lies between the cells, the link model knows all of the delay."""
 _LIKELY_CHOICES = 2
@@ -52,10 +57,16 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: s
         return rules
     # The paper's mechanisms are there to be studied under delay, so theirs is not tuned to it.
     tuned = settings.protocol == "acked"
-    window = max(0.5, 30 * settings.faults.slow_delay * tuned) + 3 * load
+    window = max(0.5, 30 * settings.faults.slow_delay * tuned) + load * (6 if load > _SLIGHT_LOAD and _is_slow() else 3)
     parts = min(max(len(problem.cells) // _CELLS_PER_PART, _FEWEST_PARTS), _MOST_PARTS)
     scale = _scale(problem.utility, parts if tuned else 1)
     return rules._replace(backoff=window if settings.backoff is None else settings.backoff, scale=scale)
+
+
+@cache
+def _is_slow() -> bool:
+    """On a slow processor, claims that come too fast queue up and cross, which doubles the messages."""
+    return min(timeit.repeat("dict(a=str(7))", number=1000, repeat=9)) / 1000 > _QUICK_PROBE
 
 
 def _scale(utility: Floats, parts: int) -> tuple[float, ...]:
