@@ -21,11 +21,11 @@ from stableband.formats.guesses.documents import (
     matrix_beside_labels,
     records_in,
 )
-from stableband.formats.guesses.ends import ends_among
+from stableband.formats.guesses.ends import ends_among, joins_cells
 from stableband.formats.guesses.headers import under_first_row, under_known_headings, without_frame
 from stableband.formats.guesses.kinds import kind_of, may_be_python
 from stableband.formats.guesses.preferences import attribute_columns
-from stableband.formats.guesses.shapes import lists_by_place
+from stableband.formats.guesses.shapes import lists_by_place, without_count
 from stableband.formats.guesses.squares import labelled_square, other_square
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, listed, listening, warn
@@ -36,7 +36,7 @@ from stableband.formats.scans.survey import scanned_network
 from stableband.formats.sites.geojson import arcgis_network, geojson_network, is_arcgis
 from stableband.formats.sites.kml import kml_inside, kml_network
 from stableband.formats.sites.site_list import site_network
-from stableband.formats.tables.delimited import delimited_table
+from stableband.formats.tables.delimited import CutShort, delimited_table
 from stableband.formats.tables.records import as_field, is_records, table_of_records, table_of_rows
 from stableband.formats.tables.table import Table
 from stableband.formats.tables.workbook import sheets
@@ -47,6 +47,7 @@ from stableband.formats.text.literals import array_rows, python_value
 from stableband.problem import Problem
 
 Reader = Callable[[], Network]
+_GRAPH_KEYS = {"nodes": "nodes", "vertices": "nodes", "links": "links", "edges": "edges"}
 
 
 def recognise(path: Path, options: ReadOptions) -> Problem | Network:
@@ -80,7 +81,10 @@ def recognise(path: Path, options: ReadOptions) -> Problem | Network:
         case "dimacs":
             return dimacs_network(text)
     may_be_lists = options.read_as in (None, "lists") and not options.given(*RANGE_FLAGS, *POSITION_FLAGS, *EDGE_FLAGS)
-    return (text_as_lists(text) if may_be_lists else None) or _from_table(delimited_table(text, options), options)
+    try:
+        return (text_as_lists(text) if may_be_lists else None) or _from_table(delimited_table(text, options), options)
+    except CutShort as error:
+        raise InputError(f"{error}; with --skip-bad-rows, that row is left out") from None
 
 
 def _from_json_text(text: str, options: ReadOptions) -> Problem | Network:
@@ -165,8 +169,9 @@ def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
         return _from_json(graphs[0], options)
     if is_arcgis(document):
         return arcgis_network(document, options)
-    if "vertices" in document and "cells" not in document:
-        document = {"nodes": document["vertices"]} | document
+    if not any(key.strip().lower() == "cells" for key in document):
+        plain = {key: name for key in document if (name := _GRAPH_KEYS.get(key.lower(), key)) not in document}
+        document = {plain.get(key, key): part for key, part in document.items()}
     if "nodes" in document and not document.keys() & {"links", "edges"} and (rows := matrix_beside_labels(document)):
         return _from_table(table_of_rows("JSON", rows), options)
     if has_links(document):
@@ -185,8 +190,8 @@ def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
         return _from_json(inner[0], options)
     if network := _from_layout("JSON", document, options):
         return network
-    keys = f"its keys are {some(list(document))}" if document else "it is empty"
-    raise InputError(f"this JSON is not a problem, GeoJSON, NetJSON or a node-link graph; {keys}")
+    holds = f"its keys are {some(list(document))}" if document else "it is empty"
+    raise InputError(f"this JSON is not a problem, GeoJSON, NetJSON or a node-link graph; {holds}")
 
 
 def _is_a_graph(part: Any) -> bool:
@@ -223,7 +228,7 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
         return matrix_network(square, options)
     if shape == "matrix":
         raise InputError("--read-as matrix: the table is not a square of numbers, with or without labels")
-    table, options = without_frame(table, options)
+    table, options = without_frame(without_count(table, options), options)
     network = (table_as_lists(table, options) if shape != "edges" else None) or bare_edge_list(table, options)
     if network is None:
         raise _no_positions(headed)
@@ -234,7 +239,7 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
 
 def _reader_for(table: Table, options: ReadOptions) -> Reader | None:
     table = table.ignoring(options)
-    has_ends = bool(ends_among(table.header))
+    has_ends = joins_cells(table)
     if options.given(*EDGE_FLAGS) or (has_ends and not options.given(*RANGE_FLAGS, *POSITION_FLAGS)):
         return partial(headed_edge_list, table, options)
     if options.read_as is None and (axes := find_axes(table, options)):

@@ -95,7 +95,6 @@ def test_an_array_that_was_printed_in_part_is_refused(read):
         ('"","Var1","Var2","value"\n"1","a","b",1\n"2","a","c",0\n', "use --links 'value=1'"),
         ("source,target,samples,mean\na,b,9,-60\na,c,9,-95\n", "use --signal-column 'mean'"),
         ("observer,heard,path loss\na,b,60\na,c,125\n", "'path loss' is not in dBm"),
-        ("ap,neighbours\na,b:-60;c:-95\nb,a:-60\n", "one cell: 'b:-60', 'a:-60'"),
         ("ap,neighbours\n1,2.3\n2,1\n", "one cell: '2.3'"),
         ("source,target\nMain\xa0Hall,gym\ngym,Main Hall\n", "only in letter case or form"),
         ("(1,2) 1\n(2,3) 1\n", "one cell: '(1'"),

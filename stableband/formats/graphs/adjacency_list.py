@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from stableband.formats.graphs.edge_list import Pairs, plain_rows
+from stableband.formats.guesses.ends import refuse_values
 from stableband.formats.guesses.shapes import (
     announces_lists,
     are_lists,
@@ -34,6 +35,8 @@ def table_as_lists(table: Table, options: ReadOptions) -> Network | None:
     head = [[as_label(text) for text in row if text] for _, row in islice(table.rows(), _SAMPLE)]
     if not head:
         return None
+    if len(set(map(len, head))) > 1 and head[0][0].isdigit() and (lists := _by_place(table)):
+        return lists_network(f"{table.format} ", table.place, enumerate(lists, 1))
     titles = next((index for index, row in enumerate(head) if len(row) > 1 or " " not in row[0]), 0)
     headed = heads_lists(head[titles], head[titles + 1 :]) if options.header is None else options.header
     body = head[titles + headed :]
@@ -47,10 +50,19 @@ def table_as_lists(table: Table, options: ReadOptions) -> Network | None:
     return lists_network(f"{table.format} ", table.place, ((n, row[:1] + row[1 + counted :]) for n, row in rows))
 
 
+def _by_place(table: Table) -> list[list[str]]:
+    """A blank row is a cell with no neighbour."""
+    rows = {number: [text for text in row if text] for number, row in table.rows()}
+    lists = [rows.get(number, []) for number in range(min(rows), max(rows) + 1)]
+    return lists_by_place(lists, 0) or lists_by_place(lists, 1)
+
+
 def text_as_lists(text: str) -> Network | None:
     """Lists that are no table: "a: b, c", METIS's graph files, and networkx's lists of several lines."""
     if re.match(r"(?:(?:#.*|---|.+: \[\])\n)*.+:\n *- ", text[:10_000]):  # YAML has a line for each neighbour
         text = re.sub(r"\n *- ", " , ", text.removeprefix("---"))
+    if (word := re.match(r"(?i)((?:node|vertex|cell) )\w+ ?(?::|->)", text)) and not re.search(f".{word[1]}", text):
+        text = re.sub(f"(?m)^{word[1]}", "", text)  # in "Node 1: 2 3", the cell is 1
     head = [line for _, line in islice(_lines(text), 60) if line]
     for pattern in (_MARKED, _SPACED):
         marked = list(map(pattern.fullmatch, head))
@@ -77,7 +89,11 @@ def lists_network(source: str, place: str, rows: Iterable[Row]) -> Network:
         for number, (cell, *others) in lists:
             yield from ((number, cell, other, True) for other in others if other in own or other.lower() not in BLANKS)
 
-    return Pairs(place, pairs()).network(f"{source}adjacency list")
+    found = Pairs(place, pairs())
+    refuse_values(*found.sources_and_others(), in_lists=True)
+    if len(own) > 2 and own.isdisjoint(listed := [other for _, row in lists for other in row[1:]]) and listed:
+        warn("it was read as adjacency lists, but no neighbour has a row of its own; is it a graph?")
+    return found.network(f"{source}adjacency list")
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:

@@ -11,14 +11,22 @@ import numpy as np
 from stableband import limits
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats.graphs.links import LINK_OPTIONS, SEPARATIONS, WEIGHTS, LinkFilter
-from stableband.formats.guesses.ends import doubt_names, find_ends, lists_among, lists_neighbours
+from stableband.formats.guesses.ends import (
+    doubt_names,
+    find_ends,
+    lists_among,
+    lists_neighbours,
+    refuse_values,
+    unnumbered,
+    whole_names,
+)
 from stableband.formats.guesses.headers import first_row_is
 from stableband.formats.guesses.identity import doubt_two_namings, other_spellings
 from stableband.formats.guesses.links import names_a_type
 from stableband.formats.guesses.shapes import are_edges, are_separations, heads_something_else
 from stableband.formats.network import Network
 from stableband.formats.notes import understood, warn
-from stableband.formats.options import ReadOptions
+from stableband.formats.options import EDGE_FLAGS, ReadOptions
 from stableband.formats.tables import headings
 from stableband.formats.tables.bad_rows import BadRows
 from stableband.formats.tables.numeric import is_number
@@ -33,21 +41,49 @@ _ATTRIBUTE = re.compile(r"""["']([^"']{1,60})["']: *["']?([^,"'}]*)""")
 def headed_edge_list(table: Table, options: ReadOptions) -> Network:
     source, targets = find_ends(table, options)
     target, width = targets[0], len(table.header)
+    parts = [(source, target)] if options.given(*EDGE_FLAGS) else whole_names(table, (source, target))
+    named = [" with ".join(map(table.heading, columns)) for columns in zip(*parts, strict=True)]
+    understood(f"edges from {' and '.join(named)}" + f" and {len(targets) - 1} more like it" * (len(targets) > 1))
     # A last column of neighbours may run on, with a field for each.
     runs_on = target == extent(table.header) - 1 and lists_neighbours(table.header[target])
+    if len(targets) > 1:
+        table = _a_row_for_each(table, targets)
 
     def rows() -> Iterator[Row]:
         for number, row in table.rows():
             if row[0][:1] in "#%" and re.match(r"[#%]( |$)", row[0]):
                 continue
-            if len(targets) > 1 or (runs_on and len(row) > target + 1):
-                listed = row[target:] if runs_on else [row[column] for column in targets if column < len(row)]
-                row = [*row, *[""] * width][: width if runs_on else max(width, len(row))]
-                row[target] = ";".join(filter(str.strip, listed))
+            if runs_on and len(row) > target + 1:
+                row = [*row[:target], ";".join(filter(str.strip, row[target:]))]
+            if len(parts) > 1:  # the whole names get columns of their own
+                row = [*row, *[""] * (width - len(row))]
+                row[width:width] = ["/".join(filter(None, (clean(row[p[end]]) for p in parts))) for end in (0, 1)]
             yield number, row
 
-    weights = WEIGHTS * ("weight" in map(headings.key, table.header))
-    return _network(replace(table, rows=rows), (source, target), options, BadRows(table.place), weights)
+    header, ends = ([*table.header, "", ""], (width, width + 1)) if len(parts) > 1 else (table.header, parts[0])
+    weights = WEIGHTS * ("weight" in map(headings.key, header))
+    return _network(replace(table, rows=rows, header=header), ends, options, BadRows(table.place), weights)
+
+
+def _a_row_for_each(table: Table, targets: list[int]) -> Table:
+    """Under "neighbour 1, dBm 1, neighbour 2, dBm 2", each neighbour gets a row, with whatever else has its number."""
+    header, stems = table.header.copy(), list(map(unnumbered, table.header))
+    alike = ([column for column, other in enumerate(stems) if other == stem] for stem in set(stems) - {""})
+    series = [targets, *(each for each in alike if len(each) == len(targets) and each[0] not in targets)]
+    for first, *later in series:
+        header[first] = stems[first]
+        for column in later:
+            header[column] = ""
+
+    def rows() -> Iterator[Row]:
+        for number, row in table.rows():
+            row = [*row, *[""] * (len(header) - len(row))]
+            for index in [index for index, column in enumerate(targets) if row[column].strip()] or [0]:
+                own = {column: "" for each in series for column in each} | {e[0]: row[e[index]] for e in series}
+                own[targets[0]] = own[targets[0]].strip() or "-"
+                yield number, [own.get(column, text) for column, text in enumerate(row)]
+
+    return replace(table, rows=rows, header=header)
 
 
 def plain_rows(table: Table) -> Table:
@@ -159,11 +195,12 @@ def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: Bad
     selection.report()
     bad.settle(options, others=bool(found.numbers))
     links.report()
-    if weights and not links.levels:
+    if weights and not links.levels and links.entries is None:
         warn(weights)
-    found.expand_lists(table.header[target])
+    in_lists = found.expand_lists(table.header[target]) or lists_neighbours(table.header[target])
     found.merge_spellings()
     sources, others = found.sources_and_others()
+    refuse_values(sources, others, in_lists)
     doubt_names(sources, others, table.header[target])
     doubt_two_namings(sources, others)
     if found.alone and not lists_neighbours(table.header[target]):
@@ -205,13 +242,13 @@ class Pairs:
         sources = dict.fromkeys(names[number] for number in np.unique(self._ends[:, 0]).tolist())
         return sources, [name for name in names if name not in sources]
 
-    def expand_lists(self, heading: str) -> None:
-        """Replace each second name that is a list of cells with its members."""
-        if not (lists := lists_among(*self.sources_and_others(), heading)):
-            return
-        if any(len(members) > 1 for members in lists.values()):
+    def expand_lists(self, heading: str) -> bool:
+        """Replace each second name that is a list of cells with its members, and tell whether any had several."""
+        if lists := lists_among(*self.sources_and_others(), heading):
+            self._rename(lists)
+        if several := any(len(members) > 1 for members in lists.values()):
             understood("several neighbours to a row")
-        self._rename(lists)
+        return several
 
     def merge_spellings(self) -> None:
         """Two programs may write one address or number in two ways."""

@@ -1,10 +1,17 @@
 """Which of a file's links are edges: those by radio, that the user picked, and that are loud enough."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Sequence
 
 from stableband.errors import quoted
-from stableband.formats.guesses.links import doubt_unused, level_columns, may_tell_type, not_by_radio
+from stableband.formats.guesses.links import (
+    doubt_unused,
+    is_zero,
+    level_columns,
+    may_tell_type,
+    not_by_radio,
+    stacked_column,
+)
 from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables.bad_rows import BadRows
@@ -21,7 +28,7 @@ SEPARATIONS = "its edges carry channel separations, which the model lacks: neigh
 class LinkFilter:
     """Judges each row of a table of links. With `by_level`, it looks for signal levels without being asked."""
 
-    def __init__(self, table: Table, ends: Collection[int], options: ReadOptions, bad: BadRows, by_level: bool) -> None:
+    def __init__(self, table: Table, ends: Sequence[int], options: ReadOptions, bad: BadRows, by_level: bool) -> None:
         self.table, self.bad = table, bad
         self.selection = Selection(table, options, "links")
         by_level = by_level or bool(options.given("threshold", "signal_column"))
@@ -33,10 +40,12 @@ class LinkFilter:
         if options.keeps_all_links():
             others = []
         self.wired = self._wired([column for column in others if may_tell_type(table, column)])
-        if not self.levels and not self.selection.wanted:
+        undecided = not self.levels and not self.selection.wanted
+        self.entries = stacked_column(table, ends, others) if undecided else None
+        if undecided and self.entries is None:
             doubt_unused(table, others, self.threshold)
         self.left_out: Counter[str] = Counter()
-        self.loud = self.faint = 0
+        self.loud = self.faint = self.zeros = 0
 
     def _wired(self, columns: list[int]) -> dict[int, set[str]]:
         values: dict[int, set[str]] = {column: set() for column in columns}
@@ -52,6 +61,9 @@ class LinkFilter:
             if (value := clean(row[column])) in values:
                 self.left_out[f"with {self.table.heading(column)} {quoted(value)}"] += 1
                 return False
+        if self.entries is not None and is_zero(row[self.entries]):
+            self.zeros += 1
+            return False
         if not self.levels:
             return True
         loud = False
@@ -73,6 +85,10 @@ class LinkFilter:
             understood(f"{counted(total, 'link')} not by radio left out")
             links = counted(total, "link")
             warn(f"only radio links interfere, so left out {links}: {kinds}; to keep them, use --links all")
+        if self.entries is not None:
+            zeros = f"{counted(self.zeros, self.table.place)} with 0 in {self.table.heading(self.entries)}"
+            understood(f"{zeros} left out")
+            warn(f"it lists every pair, as a matrix does, so left out {zeros}; to keep them, use --links all")
         if self.levels:
             source = " and ".join(map(self.table.heading, self.levels))
             report_levels(f"levels in {source}", self.loud, self.loud + self.faint, self.threshold)

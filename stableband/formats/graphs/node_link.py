@@ -3,22 +3,26 @@
 networkx's reader would merge duplicate ids and invent unknown ones, so the two lists are walked here.
 """
 
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from stableband import limits
 from stableband.errors import InputError, located, quoted
 from stableband.formats.graphs.nodes import Link, graph_network
+from stableband.formats.guesses.ends import are_paired, ends_among, find_ends
 from stableband.formats.guesses.identity import is_address, plain_address
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, understood
-from stableband.formats.options import ReadOptions
+from stableband.formats.options import EDGE_FLAGS, ReadOptions
+from stableband.formats.tables import headings
 from stableband.formats.tables.bad_rows import BadRows
+from stableband.formats.tables.table import HEAD, Table
 from stableband.formats.text.decoding import clean
 from stableband.names import Names, as_name
 from stableband.tables import as_list
 
 _ENDS = (("source", "from", "src"), ("target", "to", "dst"))
-_NOT_ATTRIBUTES = frozenset(key for keys in _ENDS for key in keys)
 
 
 def has_links(document: dict[str, Any]) -> bool:
@@ -29,7 +33,8 @@ def nodes_of(document: dict[str, Any]) -> list[dict[str, Any]]:
     """They may be listed, or keyed by their ids."""
     if isinstance(nodes := document["nodes"], dict):
         return [{"id": name} | (node if isinstance(node, dict) else {}) for name, node in nodes.items()]
-    return [_unwrapped(node) if isinstance(node, dict) else {"id": node} for node in as_list(nodes, '"nodes"')]
+    listed: list[Any] = [{} if node is None else node for node in as_list(nodes, '"nodes"')]
+    return [_unwrapped(node) if isinstance(node, dict) else {"id": node} for node in listed]
 
 
 def _unwrapped(item: dict[str, Any]) -> dict[str, Any]:
@@ -52,21 +57,13 @@ def node_link_network(document: dict[str, Any], options: ReadOptions) -> Network
             for other in row
         ]
     limits.check_size(len(nodes), edges=len(listed) // 2)
-    ends, attributes = zip(*map(_link, listed), strict=True) if listed else ((), ())
+    end_keys = _end_keys(listed, options)
+    ends, attributes = zip(*(_link(link, end_keys) for link in listed), strict=True) if listed else ((), ())
 
-    # D3's nodes may have only names, and its links then give either those or the nodes' places.
-    keys = ("id", "node_id", "key", *["name"] * any(isinstance(pair[0], str) for pair in ends[:1]))
-    key = next((key for key in keys if any(key in node for node in nodes)), None)
-    places, names = _numbered(nodes, key)
+    key = _id_key(nodes, [end for pair in ends[:HEAD] for end in pair])
+    places, names = _numbered(nodes, key, options)
     cells = Names(names, "cell")
-    # A link may name a node by another of its addresses.
-    aliases = {
-        _spelling(alias): place
-        for node, place in zip(nodes, places, strict=True)
-        for field in (key or "id", "local_addresses", "addresses", "mac", "node_id")
-        for alias in (node[field] if isinstance(node.get(field), list) else [node.get(field)])
-        if isinstance(alias, str)
-    }
+    aliases = _aliases(nodes, places, key or "id")
     # D3 and networkx 1 name the ends by their places in the list of nodes.
     by_place = all(type(end) is int for pair in ends for end in pair if end is not None) and (
         not any(name.isdigit() and len(name) < 12 for name in cells.order) or not key
@@ -94,28 +91,63 @@ def node_link_network(document: dict[str, Any], options: ReadOptions) -> Network
         links.append(Link(a, b, own, flaw))
     first: dict[int, dict[str, Any]] = {}
     for node, place in zip(nodes, places, strict=True):
-        first.setdefault(place, node)
+        if place is not None:
+            first.setdefault(place, node)
     format = "NetJSON" if document.get("type") == "NetworkGraph" else "node-link JSON"
     return graph_network(format, cells, list(first.values()), links, options, None if key else "name")
 
 
-def _link(link: Any) -> tuple[list[Any], dict[str, Any]]:
+def _id_key(nodes: list[dict[str, Any]], ends: list[Any]) -> str | None:
+    """The key that links know the nodes by. D3's give either the nodes' names or their places."""
+    keys = list(dict.fromkeys(key for node in nodes for key in node))
+    usual = [key for key in ("id", "node_id", "key") if key in keys]
+    named = ["name"] * ("name" in keys and any(isinstance(end, str) for end in ends[:1]))
+    others = named + [key for key in keys if headings.key(key) in ("id", "nodeid", "hostname", "mac")]
+    shown = (key for key in others if ends and set(map(str, ends)) <= {str(node.get(key)) for node in nodes})
+    return next(chain(usual, shown, named), None)
+
+
+def _aliases(nodes: list[dict[str, Any]], places: list[int | None], key: str) -> dict[str, int | None]:
+    """A link may name a node by another of its addresses. One that several nodes have names none of them."""
+    aliases: dict[str, int | None] = {}
+    for node, place in zip(nodes, places, strict=True):
+        node = (node["properties"] if isinstance(node.get("properties"), dict) else {}) | node
+        for value in map(node.get, (key, "local_addresses", "addresses", "mac", "node_id")):
+            for alias in value if isinstance(value, list) else [value]:
+                if isinstance(alias, str) and aliases.setdefault(_spelling(alias), place) != place:
+                    aliases[_spelling(alias)] = None
+    return aliases
+
+
+def _end_keys(links: list[Any], options: ReadOptions) -> Sequence[Sequence[str]]:
+    """The keys that may hold each end. Unusual ones are found as the headings of an edge list are."""
+    first = [_unwrapped(link) for link in links[:HEAD] if isinstance(link, dict)]
+    keys = list(dict.fromkeys(key for link in first for key in link))
+    named = {options.source_column, options.target_column}.intersection(keys)
+    if named or (keys and set(keys).isdisjoint(_ENDS[0]) and (options.given(*EDGE_FLAGS) or ends_among(keys))):
+        source, targets = find_ends(Table("JSON", lambda: iter(()), keys), options)
+        return [keys[source]], [keys[targets[0]]]
+    return [[key] for key in keys[:2]] if len(keys) > 1 and are_paired(*keys[:2]) else _ENDS
+
+
+def _link(link: Any, end_keys: Sequence[Sequence[str]]) -> tuple[list[Any], dict[str, Any]]:
     """Its two ends, and its attributes."""
     if isinstance(link, list):
         return [*link, None, None][:2], link[2] if len(link) > 2 and isinstance(link[2], dict) else {}
     link = _unwrapped(link) if isinstance(link, dict) else {}
-    ends = [next((link[key] for key in keys if key in link), None) for keys in _ENDS]
+    ends = [next((link[key] for key in keys if key in link), None) for keys in end_keys]
     # Once D3 has laid a graph out, each end is the node itself.
     ends = [end.get("id") if isinstance(end, dict) else end for end in ends]
-    return ends, {key: value for key, value in link.items() if key not in _NOT_ATTRIBUTES}
+    return ends, {key: value for key, value in link.items() if key not in end_keys[0] and key not in end_keys[1]}
 
 
-def _numbered(nodes: list[dict[str, Any]], key: str | None) -> tuple[list[int], list[str]]:
+def _numbered(nodes: list[dict[str, Any]], key: str | None, options: ReadOptions) -> tuple[list[int | None], list[str]]:
     """Each node's cell, and the cells' names. Maps that were merged list some addresses twice."""
     if key is None:
         return list(range(len(nodes))), list(map(str, range(len(nodes))))
     numbers: dict[str, int] = {}
-    places, bad, again = [], BadRows("node"), BadRows("node")
+    places: list[int | None] = []
+    bad, again = BadRows("node"), BadRows("node")
     for index, node in enumerate(nodes):
         try:
             if key not in node:
@@ -124,12 +156,13 @@ def _numbered(nodes: list[dict[str, Any]], key: str | None) -> tuple[list[int], 
                 name = as_name(_name(node[key]), "cell")
         except InputError as error:
             bad.add(index, str(error))
+            places.append(None)
             continue
         if name in numbers:
             repeats = again if key == "node_id" or is_address(name) else bad
             repeats.add(index, f"nodes[{index}]: duplicate cell {quoted(name)}")
         places.append(numbers.setdefault(name, len(numbers)))
-    bad.refuse()
+    bad.settle(options, others=bool(numbers))
     if again.causes:
         again.excuse(f"{counted(len(again.causes), 'repeated node')} merged")
     return places, list(numbers)
@@ -140,4 +173,5 @@ def _name(value: Any) -> Any:
 
 
 def _spelling(name: str) -> str:
-    return (is_address(name := clean(name)) and plain_address(name)) or name
+    address = clean(name).partition("/")[0]  # without the length of its prefix
+    return ((is_address(address) or "::" in address) and plain_address(address)) or clean(name)

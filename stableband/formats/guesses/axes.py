@@ -63,7 +63,7 @@ def find_axes(table: Table, options: ReadOptions) -> Axes | None:
     for x_role, y_role in [("lon", "lat"), ("x", "y")][planar_asked:]:
         named = options.given(f"{x_role}_column", f"{y_role}_column")
         if named or (headings.playing(x_role, table.header) and headings.playing(y_role, table.header)):
-            x, y = table.find(x_role, options), table.find(y_role, options)
+            x, y = _axis(table, x_role, options), _axis(table, y_role, options)
             if x is None or y is None:
                 raise InputError(f"{named[0]} needs --{x_role if x is None else y_role}-column too")
             if x_role == "x":
@@ -75,6 +75,14 @@ def find_axes(table: Table, options: ReadOptions) -> Axes | None:
     else:
         column = _point_column(table, plain=False)
     return None if column is None else _as_declared(table, Axes(column, column, options.xy_unit is None), options)
+
+
+def _axis(table: Table, role: str, options: ReadOptions) -> int | None:
+    """Of several likely columns, one that repeats another is no rival, and nor is one of words, like "Long name"."""
+    likely = reversed(headings.playing(role, table.header))
+    values = {tuple(parse_degrees(text, "NSEW") for text in table.sample(column)): column for column in likely}
+    rivals = [column for numbers, column in values.items() if set(numbers) != {None}]
+    return rivals[0] if len(rivals) == 1 and not options.given(f"{role}_column") else table.find(role, options)
 
 
 def _point_column(table: Table, plain: bool) -> int | None:
@@ -172,9 +180,16 @@ def doubt_zones(table: Table) -> None:
 
 def doubt_degrees(taken: Columns, axes: Axes, points: Floats, ranges: Floats, options: ReadOptions) -> None:
     """GIS programs call longitude and latitude X and Y. Read as metres, a whole city would be one clique."""
-    reach, largest = float(np.median(ranges)), np.abs(points).max(axis=0)
-    if largest.max() > 180 or largest.min() > 90 or reach < 2:
+    reach, sizes = float(np.median(ranges)), np.abs(points)
+    # A few typing errors, or zeros for no position, must not hide what the rest are.
+    plausible = (sizes.max(axis=1) <= 180) & (sizes.min(axis=1) <= 90)
+    if plausible.mean() < 0.75 or reach < 2:
+        _doubt_projection(points)
         return
+    points = points[plausible]
+    if len(placed := points[points.any(axis=1)]) >= 0.75 * len(points) and np.ptp(placed, axis=0).max() < 1:
+        points = placed
+    largest = np.abs(points).max(axis=0)
     words = {
         word for column in (axes.x, axes.y) for word in re.findall("[a-z]+|[0-9]+", taken.table.header[column].lower())
     }
@@ -194,6 +209,16 @@ def doubt_degrees(taken: Columns, axes: Axes, points: Floats, ranges: Floats, op
         raise InputError(doubt)
     if fine and reach >= 50:
         warn(doubt)
+
+
+def _doubt_projection(points: Floats) -> None:
+    """Millions that are no UTM coordinates may be Web Mercator's, whose metres are too short, or feet."""
+    x, y = np.median(points, axis=0)
+    if max(abs(x), abs(y)) > 1e6 and not 1e5 < min(x, y) < 9e5:
+        warn(
+            "positions in an undeclared projection were taken as metres, which Web Mercator's are not; "
+            "declare it, as a heading such as 'x (EPSG:3857)' does, or else give --xy-unit"
+        )
 
 
 def doubt_null_island(taken: Columns, points: Floats) -> None:

@@ -1,25 +1,29 @@
 """Which columns hold the two ends of an edge, and whether a field in them is one name or a list."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
+from itertools import islice
 
 from stableband.errors import InputError, some
-from stableband.formats.notes import understood, warn
+from stableband.formats.guesses.axes import has_position_headings
+from stableband.formats.guesses.links import holds_levels
+from stableband.formats.notes import warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables import headings
-from stableband.formats.tables.numeric import BLANKS
+from stableband.formats.tables.numeric import BLANKS, is_number
+from stableband.formats.tables.points import parse_point
 from stableband.formats.tables.table import Table
 from stableband.formats.text.decoding import clean
 
 _SOURCE = "source src from serving server own local origin home observer observing listener scanner reporter reporting"
-_SOURCE += " measuring victim interfered affected start tx transmitter sender"
+_SOURCE += " measuring victim interfered affected start tx transmitter sender origen quelle"
 _NEIGHBOUR = "neighbour neighbor neighbouring neighboring nbr neigh ncell adjacent adj interfering interferer peer "
-_NEIGHBOUR += "conflict conflicting interferes hears nachbar nachbarn nachbarzelle voisin voisine vecino"
-_TARGET = (
-    f"{_NEIGHBOUR} target tgt dst dest destination to remote heard observed seen detected aggressor end rx receiver"
-)
+_NEIGHBOUR += "conflict conflicting interferes hears nachbar nachbarn nachbarzelle voisin voisine vecino vecina"
+_HEARD = f"{_NEIGHBOUR} target tgt dst heard observed"
+_TARGET = f"{_HEARD} dest destination to remote seen detected aggressor end rx receiver destino ziel cible"
 _THING = "cell node ap site sector station router device radio vertex bssid mac access point bts enb enodeb ci cid "
-_THING += "eci cgi ecgi host hostname id name code address addr label list with by zelle cellule"
+_THING += "eci cgi ecgi host hostname id name code address addr label list with by zelle cellule celda"
 _SOURCES, _NEIGHBOURS, _TARGETS, _THINGS = (
     frozenset(words.split()) for words in (_SOURCE, _NEIGHBOUR, _TARGET, _THING)
 )
@@ -31,6 +35,10 @@ _PRINTED = re.compile(r"(?:c|list|set|frozenset|array)?[\[{(](.*)[\]})]|(?:chara
 """A list as Python, R or PostgreSQL prints one."""
 _QUOTED = """'[^']*'|"[^"]*\""""
 _NUMBERED = re.compile(r"(cell|node|site|ap|id|vertex|name|end|endpoint|station|router|)(?:id)?([12abuvij])")
+_PART_OF_ID = re.compile(r"(.*?)((?:site|e?nodeb|enb|bts|lac|tac|sector|cell|cid?)(?:id|name|code|))")
+_LEVEL = r"[-−][0-9]{2,3}(?:\.[0-9]+)?"
+_NAME = re.compile(r"[\w.:-]+")
+_SAMPLE = 5000
 
 
 def _parts(heading: str) -> set[str]:
@@ -74,7 +82,7 @@ def ends_among(header: list[str]) -> tuple[int, list[int]] | None:
         return None
     known = headings.playing("source", header) or headings.playing("id", header)
     if known and (targets := headings.playing("target", header)):
-        return known[0], targets[:1]
+        return known[0], _repeats_of(header, targets[0])
     parts = [_parts(heading) for heading in header]
     targets = [column for column, words in enumerate(parts) if words & _TARGETS and not words & _SOURCES]
     sources = [column for column, words in enumerate(parts) if words & _SOURCES and not words & _TARGETS]
@@ -89,19 +97,48 @@ def ends_among(header: list[str]) -> tuple[int, list[int]] | None:
 
     if pairs := [(source, target) for source in sources for target in targets]:
         source, target = max(pairs, key=likeness)
-        return source, [target]
-    numbered = [
-        c for c, text in enumerate(header) if _parts(re.sub("[0-9]+$", "", text)) & _NEIGHBOURS and not parts[c]
-    ]
+        return source, _repeats_of(header, target)
+    numbered = [c for c, text in enumerate(header) if _parts(unnumbered(text)) & _NEIGHBOURS and not parts[c]]
     if sources and numbered:
-        return sources[0], numbered
+        return sources[0], _repeats_of(header, numbered[0])
+    if len(header) > 2 and headings.key(header[0]) in ("id", "link", "linkid", "edge", "edgeid", "pair", "pairid"):
+        is_pair = len(header[1]) > 1 and are_paired(*header[1:3]) and len(_repeats_of(header, 1)) <= 2
+        return (1, [2]) if is_pair else None
     described = any(_OF_AN_EDGE & set(headings.words(text)) for text in header[2:])
     return (0, [1]) if described and len(header[0]) > 1 and are_paired(*header[:2]) else None
 
 
+def unnumbered(heading: str) -> str:
+    return re.sub(r"[ ._#-]?[0-9]{1,3}(?=$|[ _(\[])", "", heading[:200], count=1)
+
+
+def _repeats_of(header: list[str], first: int) -> list[int]:
+    """A column, and those that go on from it: "neighbour 2", or what pandas calls the unnamed ones after a plural."""
+    stems = [headings.words(unnumbered(heading)) for heading in header]
+    runs_on = lists_neighbours(header[first]) and set(stems[first + 1 :]) == {("unnamed",)}
+    return [column for column in range(first, len(header)) if runs_on or stems[column] == stems[first]]
+
+
+def joins_cells(table: Table) -> bool:
+    """Beside positions, headings such as "start" and "end" are ends only if they name one set of cells."""
+    if not (ends := ends_among(table.header)):
+        return False
+    source, (target, *_) = ends
+    header = table.header
+    points = (text for column in headings.playing("point", header) for text in table.sample(column))
+    if not has_position_headings(header) and not any(point and point.ordered for point in map(parse_point, points)):
+        return not holds_levels(table.sample(source))
+    is_usual = all(headings.playing(role, header) for role in ("source", "target"))
+    of_links = headings.having({"rssi", "dbm"}, header) or len(headings.playing("lat", header)) > 1
+    if is_usual or of_links or _parts(header[target]) & set(_HEARD.split()):
+        return True
+    return not set(table.sample(source)).isdisjoint(table.sample(target))
+
+
 def find_ends(table: Table, options: ReadOptions) -> tuple[int, list[int]]:
-    source, target = table.find("source", options), table.find("target", options)
     guessed = ends_among(table.header)
+    source = table.find("source", options)
+    target = None if guessed and guessed[1][1:] and options.target_column is None else table.find("target", options)
     if source is None:
         source = guessed[0] if guessed else next(iter(headings.playing("id", table.header)), None)
     targets = [target] if target is not None else guessed[1] if guessed else []
@@ -109,8 +146,61 @@ def find_ends(table: Table, options: ReadOptions) -> tuple[int, list[int]]:
         raise InputError("name both ends of an edge, with --source-column and --target-column")
     if source in targets:
         raise InputError(f"{table.heading(source)} cannot be both ends; see --source-column and --target-column")
-    understood(f"edges from {table.heading(source)} and {' and '.join(map(table.heading, targets[:3]))}")
+    source = source if options.source_column else _naming_column(table, source, targets)
+    for column, heading in enumerate(table.header[:200] if options.target_column is None else ()):
+        is_rival = any(_parts(word) & _NEIGHBOURS for word in headings.words(heading))
+        listed = {name for text in table.sample(column) for name in _NAME.findall(text)} if is_rival else set()
+        are_cells = not all(map(is_number, listed.intersection(table.sample(source))))
+        if are_cells and column not in (source, *targets) and table.sample(column) != table.sample(targets[0]):
+            warn(f"{table.heading(column)} names cells too, but was not read; see --target-column")
     return source, targets
+
+
+def _naming_column(table: Table, source: int, targets: list[int]) -> int:
+    """A row may have a number, and its cell an id and a name. The source is the one that the neighbours go by."""
+    header = table.header[:200]
+    others = [c for c, text in enumerate(header) if c not in (source, *targets) and set() < _parts(text) <= _THINGS]
+    if not others:
+        return source
+    rows = [[*map(clean, row), *[""] * len(table.header)] for _, row in islice(table.rows(), _SAMPLE)]
+    listed = {name for row in rows for c in targets for name in (row[c], *_NAME.findall(row[c]))} - {""}
+    is_told, one_each = bool(_parts(header[source]) & _SOURCES), not lists_neighbours(table.header[targets[0]])
+
+    def fitness(column: int) -> tuple[bool, bool, float]:
+        own = [row[column] for row in rows]
+        shared = listed.intersection(own)
+        if is_told:  # only names, which cannot meet by chance as numbers do, overrule its heading
+            return bool(shared) if column == source else not all(map(is_number, shared)), column == source, 0
+        counts_rows = own in (list(map(str, range(first, first + len(own)))) for first in (0, 1))
+        is_row_number = counts_rows and one_each and len(targets) == 1 and headings.key(header[column]) == "id"
+        return bool(shared), not is_row_number, len(shared) / len(listed.union(own))
+
+    return max([source, *others], key=fitness) if rows else source
+
+
+def whole_names(table: Table, ends: tuple[int, int]) -> list[tuple[int, int]]:
+    """The pairs of columns that name the ends. Sector 1 is on every site, so it takes both columns to name a cell."""
+    sides: dict[str, dict[bool, int]] = {}
+    for column, heading in enumerate(table.header[:200]):
+        if (match := _PART_OF_ID.fullmatch(headings.key(heading))) and (not match[1] or _parts(match[1])):
+            sides.setdefault(match[2], {}).setdefault(bool(_parts(match[1]) & _TARGETS), column)
+    pairs = [(side[False], side[True]) for side in sides.values() if len(side) == 2]
+    if ends not in pairs or len(pairs) < 2:
+        return [ends]
+    full = (row for _, row in table.rows() if len(row) > max(map(max, pairs)))
+    seen = {tuple(clean(row[pair[end]]) for pair in pairs) for row in full for end in (0, 1)}
+
+    def tell(parts: list[int], others: list[int]) -> bool:
+        """Whether most values of some parts go with only one value of the others."""
+        both = {(tuple(name[p] for p in parts), tuple(name[p] for p in others)) for name in seen if all(name)}
+        counts = Counter(value for value, _ in both)
+        return 4 * sum(count > 1 for count in counts.values()) <= len(counts)
+
+    chosen = [pairs.index(ends)]
+    for part in range(len(pairs)):
+        if not tell(chosen, [part]):
+            chosen = [part] if tell([part], chosen) else sorted([*chosen, part])
+    return [pairs[part] for part in chosen]
 
 
 def lists_among(sources: Collection[str], others: list[str], heading: str) -> dict[str, list[str]]:
@@ -151,6 +241,20 @@ def lists_among(sources: Collection[str], others: list[str], heading: str) -> di
 
 def _all_known(field: str, mark: str, sources: Collection[str]) -> bool:
     return mark in field and all(clean(name) in sources for name in field.split(mark))
+
+
+def refuse_values(sources: Collection[str], others: list[str], in_lists: bool) -> None:
+    """A level or a weight beside each neighbour would pass for a cell, or for part of its name."""
+    value = r"[-−]?[0-9.]+" if in_lists else _LEVEL
+    beside = re.compile(rf"""[{{(\['"]*(.+?)['"]?(?:[:=@/,] ?| ?\(| (?={_LEVEL})){value}(?i: ?dbm)?[)}}\]]*""")
+    alone = re.compile(rf"\(?{value if not any(map(is_number, sources)) else _LEVEL}[)}}\]]*")
+    joined = [name for name in others if (match := beside.fullmatch(name[:300])) and match[1] in sources]
+    found = joined + [name for name in others if in_lists and alone.fullmatch(name)]
+    if found and 2 * len(found) >= len(others) - sum(map(_is_a_fragment, others)):
+        raise InputError(
+            f"its neighbours come with levels or weights ({some(found, 3)}), which are not read in a list; "
+            "give the names alone, or a row for each pair under 'observer,heard,dBm'"
+        )
 
 
 def doubt_names(sources: Collection[str], others: list[str], heading: str) -> None:

@@ -72,7 +72,9 @@ def under_known_headings(table: Table, options: ReadOptions) -> Table | None:
         if named:
             return named <= set(map(headings.key, header))
         if has_position_headings(header):
-            return not any(map(_is_fraction, header)) or recognised(header, options) > sum(map(_is_fraction, header))
+            fractions = sum(map(_is_fraction, header))
+            is_known = not fractions or recognised(header, options) > fractions
+            return is_known and not any(map(_is_plainly_a_point, header))
         return bool(ends_among(header)) and not _is_an_edge(header, head)
 
     found = with_header(table, options, fits)
@@ -92,6 +94,7 @@ def _is_an_edge(row: list[str], head: list[list[str]]) -> bool:
     if is_usual and row == head[0]:
         return False
     above = [other for other in head[: head.index(row)] if extent(other) == extent(row) and other[0][:1] not in "#%"]
+    above = [other for other in above if all(other[column] for column in (ends[0], ends[1][0]))]  # not group names
     if not is_usual and (above or row == head[-1] != head[0] or len(head) == 1):
         return True
     columns = [ends[0], *ends[1]]
@@ -100,11 +103,15 @@ def _is_an_edge(row: list[str], head: list[list[str]]) -> bool:
 
 
 def _without_repeated_header(table: Table) -> Table:
-    """Files that were joined end to end have their header more than once."""
-    header, first = table.header, table.header[0]
+    """Files that were joined end to end have their header more than once, and any line of titles above it."""
+    header, first, title = table.header, table.header[0], table.title
+
+    def is_repeat(row: list[str]) -> bool:
+        may_be = first in row[0] or row[0] in title
+        return may_be and (header == (fields := list(map(clean, row))) or title == " ".join(fields))
 
     def rows() -> Iterator[Row]:
-        return (row for row in table.rows() if first not in row[1][0] or list(map(clean, row[1])) != header)
+        return (row for row in table.rows() if not is_repeat(row[1]))
 
     return replace(table, rows=rows)
 
@@ -180,6 +187,8 @@ def _has_position(row: list[str], columns: list[int], below: list[list[str]]) ->
         # pandas numbers columns that have no names, but among whole numbers that may be a site too.
         if is_site := row[0] == "0" and any(all(map(str.isdigit, other)) for other in below):
             warn(f"{quoted(' '.join(row))} was read as a site; if it numbers the columns, use --header")
+        else:
+            understood(f"{quoted(' '.join(row))} taken as a header")
         return is_site
     texts = [row[column] for column in columns]
     texts += [point.first for point in map(parse_point, texts) if point]

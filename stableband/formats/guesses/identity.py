@@ -17,7 +17,9 @@ from stableband.names import Names
 _MAC = re.compile(r"[0-9a-f]{2}([:-])[0-9a-f]{2}(\1[0-9a-f]{2}){4}|[0-9a-f]{4}(\.[0-9a-f]{4}){2}", re.I)
 _ADDRESSES = ("bssid", "apbssid", "mac", "macaddress", "macaddr", "apmac", "netid", "hwaddr")
 _WIGLE_TYPES = {"WIFI", "BT", "BLE", "GSM", "CDMA", "WCDMA", "LTE", "NR"}
-_OWN_ADDRESS = re.compile("(.*(dev|device|base|source|src|ap|radio|wifi|wlan))?(mac|macaddr|macaddress)|addr(ess)?")
+_OWN_ADDRESS = re.compile(
+    "(.*(dev|device|base|source|src|ap|radio|wifi|wlan)|adresse|direccion)?(mac|macaddr|macad+res+e?)|addr(ess)?|bssid.*"
+)
 _CELL_IDENTITY = (("mcc",), ("net", "mnc"), ("area", "lac", "tac"), ("cell", "cellid", "cid", "ci"))
 
 

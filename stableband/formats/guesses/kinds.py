@@ -16,6 +16,8 @@ def kind_of(text: str) -> str:
     start = text[:10_000]
     if (array := _ARRAY.match(start)) and _ENTRIES.fullmatch(text, array.end()):
         return "array"
+    if re.match(r"\{.*\}\n\w[^\n]*,", start):  # a logger's settings, above its table
+        return "table"
     if re.match(r'\s*(?://[^\n]*\n\s*)*(?:\{\s*(?:["\'}/]|\w+\s*:|$)|\[\s*(?:[\[\]{"0-9]|$))', start):
         return "json"
     if re.match(r"\s*<[?!a-zA-Z]", start):

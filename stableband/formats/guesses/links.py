@@ -1,17 +1,18 @@
 """Which links are radio links, and which column holds signal levels."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 
+from stableband import limits
 from stableband.errors import InputError, quoted, some
 from stableband.formats.notes import warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables import headings
-from stableband.formats.tables.numeric import as_label, parse_level
+from stableband.formats.tables.numeric import as_label, is_number, parse_level
 from stableband.formats.tables.table import Table
 
-_TYPE = "type typ linktype kind medium media technology tech transport connection class category link"
+_TYPE = "type typ linktype kind medium media technology tech transport connection class category link status"
 _NOT_BY_AIR = (
     "vpn tunnel tunneled tunnelled tun fastd l2tp tunneldigger gre gretap wireguard wg openvpn tinc ipsec vxlan "
     "zerotier meshvpn virtual internet wired wire cable cabled kabel ethernet eth lan wan vlan dtd xlink copper fiber "
@@ -25,14 +26,15 @@ _LEVEL = "dbm rssi rss signal rsrp rscp rxlev rxlevel level strength pegel"
 _NOT_LEVEL = "noise tx transmit threshold sensitivity min minimum quality"
 _TYPE_WORDS, _WIRES, _RADIOS = (frozenset(words.split()) for words in (_TYPE, _NOT_BY_AIR, _BY_AIR))
 _LEVELS, _NOT_LEVELS = (frozenset(words.split()) for words in (_LEVEL, _NOT_LEVEL))
-_VERDICTS = ("weight", "value", "freq", "interfer", "conflict", "adjacen", "edge", "connected", "neighbo")
+_VERDICTS = ("weight", "value", "freq", "interfer", "conflict", "adjacen", "edge", "connected", "neighbo", "separ")
+_ANSWERS = {"true", "false", "yes", "no"}
 _OF_AN_END = {"source", "target", "src", "dst", "from", "to", "node", "device", "backhaul", "uplink", "antenna"}
 
 
 def may_tell_type(table: Table, column: int) -> bool:
     """By its heading, or else by its values: "wlan0" and "eth0" under "interface"."""
     words = set(headings.words(table.header[column]))
-    if words & _OF_AN_END or not words:
+    if not words or (words & _OF_AN_END and not words & {"interface", "iface", "ifname", "if"}):
         return False
     if words & _TYPE_WORDS or _flag(table.header[column]):
         return True
@@ -140,6 +142,38 @@ def _heard_in(table: Table, column: int) -> bool:
 def _both_ways(difference: set[str]) -> bool:
     pairs = ("ab ba", "a b", "1 2", "source target", "src dst", "local remote", "forward reverse", "up down", "in out")
     return not difference or difference in [set(pair.split()) for pair in pairs]
+
+
+def stacked_column(table: Table, ends: Sequence[int], columns: list[int]) -> int | None:
+    """The column of a matrix's entries, if the table has a row for every pair of cells and some of them are 0."""
+    samples = {column: {text.lower() for text in table.sample(column)} for column in columns}
+    numeric = [c for c, sample in samples.items() if sample and all(map(is_number, sample - _ANSWERS))]
+    told = [c for c in numeric if any(word.startswith(_VERDICTS) for word in headings.words(table.header[c]))]
+    unnamed = [c for c in numeric if len(columns) == 1 and table.header[c] in ("", "0", "val")]
+    if not ends or len(found := told or unnamed) != 1 or not _lists_every_pair(table, ends):
+        return None
+    return found[0] if any(is_zero(row[found[0]]) for row in _between_cells(table, ends) if row[found[0] :]) else None
+
+
+def is_zero(text: str) -> bool:
+    return text.strip().lower() in ("", "false", "no") or parse_level(text) == 0
+
+
+def _between_cells(table: Table, ends: Sequence[int]) -> Iterator[list[str]]:
+    return (row for _, row in table.rows() if len(row) > max(ends) and row[ends[0]] != row[ends[1]])
+
+
+def _lists_every_pair(table: Table, ends: Sequence[int]) -> bool:
+    """Three rows may do so by chance."""
+    cells: dict[str, int] = {}
+    pairs, rows = set(), 0
+    for row in _between_cells(table, ends):
+        rows += 1
+        a, b = sorted(cells.setdefault(row[end].strip(), len(cells)) for end in ends)
+        pairs.add(b * b + a)
+        if len(cells) ** 2 > 4 * limits.MAX_EDGES:
+            return False
+    return rows > 3 and len(cells) > 2 and 2 * len(pairs) == len(cells) * (len(cells) - 1)
 
 
 def doubt_unused(table: Table, columns: list[int], threshold: float) -> None:

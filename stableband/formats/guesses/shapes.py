@@ -2,19 +2,35 @@
 
 import re
 
+from stableband.errors import quoted
 from stableband.formats.guesses.ends import is_end_heading
 from stableband.formats.guesses.headers import shape_of
 from stableband.formats.guesses.links import holds_levels, names_a_type
-from stableband.formats.notes import understood
+from stableband.formats.notes import understood, warn
+from stableband.formats.options import ReadOptions
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import as_label, is_number
-from stableband.formats.tables.table import Table, is_comment
+from stableband.formats.tables.table import Table, extent, is_comment
 
 
 def announces_lists(table: Table) -> bool:
     """Whether a comment says that adjacency lists follow. networkx starts its own with the time."""
     comments = " ".join(text for _, row in table.head if is_comment(row) for text in row)
     return bool(re.search(r"adjacency.list|adjlist|\bGMT\b", comments, re.I))
+
+
+def without_count(table: Table, options: ReadOptions) -> Table:
+    """A graph's table without a lone number at its top that counts its cells or its rows. Above pairs, it is a cell."""
+    (number, first), *head = [row for row in table.head if not is_comment(row[1])] or [(0, [""])]
+    rest = [row[: extent(row)] for _, row in head]
+    if options.header is not None or extent(first) > 1 or not first[0].isdigit() or are_separations(rest):
+        return table
+    below = table.below(number, [])
+    names = {text for _, row in below.rows() if not is_comment(row) for text in row if text}
+    if max(map(len, rest)) < 3 or first[0] not in (str(len(names)), str(sum(1 for _ in below.rows()))):
+        return table
+    warn(f"{quoted(first[0])} at its top was taken as a count; if it is a cell, use --no-header")
+    return below
 
 
 def may_be_weighted(rows: list[list[str]]) -> bool:
@@ -70,6 +86,7 @@ def name_each_other(rows: list[list[str]], strictly: bool) -> bool:
     firsts, others = [row[0] for row in rows], {text for row in rows for text in row[1:]}
     if strictly:
         return len(set(firsts)) == len(firsts) and 2 * len(others.intersection(firsts)) > len(others)
+    others = {text.partition("(")[0].strip() for text in others}  # a weight in brackets is refused by name later
     return not others.isdisjoint(firsts) or len(set(map(shape_of, others.union(firsts)))) == 1
 
 
@@ -86,7 +103,9 @@ def heads_lists(first: list[str], body: list[list[str]]) -> bool:
     names = {text for row in body for text in row}
     if names.intersection(first) or set(map(shape_of, names)).intersection(map(shape_of, first)):
         return False
-    return all(is_end_heading(text.rstrip("0123456789")) for text in first) or all(map(str.isdigit, names))
+    stems = [text.rstrip("0123456789") for text in first]
+    numbered = is_end_heading(first[0]) and len(set(stems[1:])) == 1
+    return numbered or all(map(is_end_heading, stems)) or all(map(str.isdigit, names))
 
 
 def are_edges(rows: list[list[str]]) -> bool:
@@ -96,6 +115,8 @@ def are_edges(rows: list[list[str]]) -> bool:
     ends = [text for row in rows for text in row[:2]]
     fractions = sum(is_number(text) and not re.fullmatch(r"[-+]?[0-9]+([.,]0*)?", as_label(text)) for text in ends)
     if 3 * fractions > len(ends) or (width > 2 and all(is_number(row[1]) and not is_number(row[0]) for row in rows)):
+        return False
+    if holds_levels([row[0] for row in rows]) or holds_levels([row[1] for row in rows]):
         return False
     if are_separations(rows):
         return True
@@ -110,7 +131,7 @@ def are_edges(rows: list[list[str]]) -> bool:
 
 def are_separations(rows: list[list[str]]) -> bool:
     """The frequency-assignment benchmarks list their constraints as "1 2 > 56", at times with a letter for the kind."""
-    return all({"=", ">", ">="}.intersection(row[2:4]) for row in rows)
+    return all(any(re.fullmatch("(?:[<>]=?|!?=)[0-9]*", text) for text in row[2:4]) for row in rows)
 
 
 def heads_something_else(first: list[str], body: list[list[str]]) -> bool:

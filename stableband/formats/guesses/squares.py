@@ -10,8 +10,8 @@ import numpy as np
 
 from stableband.arrays import Floats
 from stableband.errors import InputError, some
-from stableband.formats.guesses.links import are_levels
-from stableband.formats.notes import understood
+from stableband.formats.guesses.links import are_levels, holds_levels
+from stableband.formats.notes import understood, warn
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import as_label, is_number, parse_level
 from stableband.formats.tables.table import Row, Table, extent, is_comment
@@ -95,7 +95,7 @@ def _match(labels: list[str], body: list[Row], corner_label: str | None) -> bool
     names = [as_label(row[0]) for _, row in body]
     if min(len(labels), len(body)) < 2 or any(len(set(each) - {""}) < len(each) for each in (labels, names)):
         return False
-    if (corner := _corner(body, len(labels), labelled=True)) is None or not any(extent(row) > 1 for _, row in body):
+    if (corner := _corner(body, len(labels), labelled=True)) is None:
         return False
     lacking, levels = [name for name in names if name not in labels], is_of_levels(corner.ravel())
     numbered, most = all(map(is_number, labels)), 2 * len(lacking) < len(names)
@@ -112,8 +112,16 @@ def _match(labels: list[str], body: list[Row], corner_label: str | None) -> bool
     if corner_label is None and len(names) < min(len(labels), 50):
         return False
     # With numbers for labels, this could also be edges, a matrix with no labels, or utilities.
+    # The first row of any symmetric matrix matches its first column, so labels must differ from entries too.
+    if holds_levels(labels):
+        return False
+    unlike = (levels or set(corner.ravel()) <= {0, 1}) and bool(corner.any())
+    rising = all(map(str.isdecimal, labels)) and labels == sorted(labels, key=lambda label: (len(label), label))
     if corner_label and is_number(corner_label):
-        return len(labels) > 2 and (levels or set(corner.ravel()) <= {0, 1})
+        return len(labels) > 2 and unlike and rising and (labels[0] != corner_label or labels[1] == "1")
+    if numbered and body[0][1][1:2] == [corner_label]:  # the diagonal may start in the corner
+        are_labels = unlike and rising if corner_label else unlike or rising
+        return are_labels and (levels or _is_a_graph(corner, small=False))
     return not numbered or levels or _is_a_graph(corner, small=False)
 
 
@@ -129,20 +137,28 @@ def other_square(table: Table, asked: bool) -> Square | None:
             if not width <= size + labelled <= max(len(row) for _, row in head) or size < 2 - asked:
                 continue
             labels = first[: extent(first)] if headed and not labelled else [row[0] for _, row in body]
-            if (headed or labelled) and len(set(labels) - {""}) < len(labels):
+            if (headed or labelled) and (len(set(labels) - {""}) < len(labels) or holds_levels(labels)):
                 continue
             if (headed and not labelled and len(labels) != size) or (corner := _corner(body, size, labelled)) is None:
                 continue
             named = labelled and not any(map(is_number, labels))
             between = corner[np.eye(*corner.shape) == 0]
-            levels = set(between[between > 0]) <= {100} and is_of_levels(between)
+            levels = set(between[between > 0]) <= {100} and is_of_levels(between) and _hear_themselves_best(corner)
             if not (asked or levels or set(corner.ravel()) <= {0, 1}) and any(extent(row) < width for _, row in body):
                 continue  # adjacency lists
             # Two columns of numbers are edges, and three or four may be edges with weights.
             if asked or levels or ((size > 2 or named) and _is_a_graph(corner, small=size < 5)):
+                if headed and labelled and levels and len(set(corner.diagonal())) > 1 and not asked:
+                    warn("its rows and its columns have different labels, but were read as the same cells in order")
                 columns = list(map(as_label, labels)) if headed and not labelled else None
                 return Square(table.below(number - (not headed), []), size, columns, labelled)
     return None
+
+
+def _hear_themselves_best(corner: Floats) -> bool:
+    """Or not at all. A survey's table of places and access points has no such diagonal, even if it is square."""
+    own, loudest = corner.diagonal(), np.where(corner < 0, corner, -np.inf).max(axis=1)
+    return len(set(own)) == 1 or bool((own >= loudest[: len(own)]).mean() > 0.5)
 
 
 def _from(table: Table, number: int) -> Iterator[Row]:
@@ -154,7 +170,8 @@ def _corner(body: list[Row], size: int, labelled: bool) -> Floats | None:
     width = min(size, 60)
     entries = [[matrix_entry(text) for text in [*row[labelled:], *[""] * width][:width]] for _, row in body]
     labels = {row[0] for _, row in body if labelled and matrix_entry(row[0]) is None}
-    if any(labels.intersection(row[1 : width + 1]) for _, row in body):
+    alone = labelled and all(extent(row) < 2 for _, row in body)
+    if alone or any(labels.intersection(row[1 : width + 1]) for _, row in body):
         return None  # adjacency lists
     values = np.array(entries, dtype=np.float64).reshape(len(body), width)
     if not values.size or np.isnan(values[0]).mean() > 0.5 or np.isnan(values).mean() > 0.12:
@@ -165,7 +182,10 @@ def _corner(body: list[Row], size: int, labelled: bool) -> Floats | None:
 def _is_a_graph(corner: Floats, small: bool) -> bool:
     square = corner[: min(corner.shape), : min(corner.shape)]
     symmetric, even = (square == square.T).all(), len(set(square.diagonal())) == 1
-    return bool(set(corner.ravel()) <= {0, 1} or (symmetric and even) or (not small and (symmetric or even)))
+    # Edges with weights are seldom 0 all along the diagonal, or symmetric about it with zeros on both sides.
+    telling = not square.diagonal().any() or (symmetric and len(square) > 3 and np.triu(square == 0, 1).any())
+    enough = symmetric and even if small and not telling else symmetric or even
+    return bool(set(corner.ravel()) <= {0, 1} or enough)
 
 
 def _with_digits_apart(table: Table) -> Table:

@@ -42,6 +42,8 @@ def geojson_network(document: dict[str, Any], options: ReadOptions) -> Network:
 def _shape(geometry: Any) -> tuple[Any, Any]:
     if not isinstance(geometry, dict):
         return None if geometry is None else "Point", geometry  # which is then a bad one
+    if isinstance(parts := geometry.get("geometries"), list) and len(parts) == 1:
+        return _shape(parts[0])
     kind, coordinates = geometry.get("type"), geometry.get("coordinates")
     if kind == "MultiPoint" and isinstance(coordinates, list) and len(coordinates) == 1:
         return "Point", coordinates[0]
@@ -76,7 +78,10 @@ def arcgis_network(document: dict[str, Any], options: ReadOptions) -> Network:
         for shape in ("rings", "paths"):
             place.pop(shape, None)
     table = table_of_records("ArcGIS JSON", "feature", features).ignoring(options)
-    has_degrees = headings.playing("lat", table.header) and headings.playing("lon", table.header)
+    # Attributes that repeat the position in degrees are often left blank, or 0.
+    degrees = [column for role in ("lat", "lon") for column in headings.playing(role, table.header)[:1]]
+    filled = sum(all(row[column].strip("0. ") for column in degrees) for _, row in table.rows())
+    has_degrees = len(degrees) == 2 and filled >= sum(isinstance(place.get("x"), int | float) for place in places)
     own = [table.header.index(name) for name in ("geometry x", "geometry y") if name in table.header]
     axes: Axes | None = Axes(own[0], own[1], False) if len(own) == 2 and system else None
     if axes is None or has_degrees or options.given(*POSITION_FLAGS):

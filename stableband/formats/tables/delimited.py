@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,12 +11,16 @@ from stableband import limits
 from stableband.errors import InputError
 from stableband.formats.guesses.headers import lacks_corner
 from stableband.formats.guesses.marks import is_stray_quote, separator_in
-from stableband.formats.notes import understood
+from stableband.formats.notes import understood, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.tables.table import Row, Table, is_comment
 from stableband.formats.text.decoding import lines_of
 
 _FORMATS = {"\t": "TSV", ";": "semicolon CSV", ",": "CSV", "|": "bar-separated", " ": "plain"}
+
+
+class CutShort(InputError):
+    """A logger that loses power stops in the middle of a row."""
 
 
 def delimited_table(text: str, options: ReadOptions) -> Table:
@@ -25,6 +29,12 @@ def delimited_table(text: str, options: ReadOptions) -> Table:
         text, delimiter = text[hint.end() :], hint[1]
     else:
         delimiter = separator_in(text, _rows, options)
+    if options.skip_bad_rows and not text.endswith("\n"):
+        try:
+            deque(_rows(text, delimiter), maxlen=0)
+        except CutShort as error:
+            warn(f"{error}, so that row is left out")
+            text = text[: text.rindex("\n") + 1]
     length = text.count("\n") + (not text.endswith("\n"))
     table = Table(_FORMATS[delimiter], lambda: _rows(text, delimiter), [], "line", delimiter, length=length)
     if lacks_corner(text, table):
@@ -65,10 +75,10 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             row = next(split(taken))  # text after a closing quote, as in `"Joe's" bar`, swallows no other row
         elif fault:
             raise InputError(f"line {number}: a quote is never closed; is the file truncated?")
-        if not "".join(row).strip():
+        if not "".join(row).strip("\0").strip():
             continue
         if not taken[-1].endswith("\n") and len(widths) == 1 and widths.total() > 1 and len(row) < min(widths):
-            raise InputError(f"line {number}: the last row stops short; the file looks truncated")
+            raise CutShort(f"line {number}: the last row stops short; the file looks truncated")
         if len(row) > 1 or (widths and delimiter == " " and not is_comment(row)):
             widths[len(row)] += 1
         yield number, row

@@ -69,7 +69,7 @@ def parse_degrees(text: str, hemispheres: str) -> float | None:
     text = normal(text)
     if _PLAIN.fullmatch(plain := text.replace(",", ".")):
         return float(plain)
-    match = _ANGLE.fullmatch(text)
+    match = _ANGLE.fullmatch(re.sub(r"^([0-9]+)([NSEW])(?=[0-9]+['′])", r"\2\1°", text))  # as in 15E25'48"
     if not match or (side := match[1] + match[5]) not in ("", "-", *hemispheres):
         return None
     if side in ("", "-") and re.search("[0-9][- ]", text) and not re.search("[°o]", text):

@@ -21,7 +21,7 @@ def array_rows(text: str) -> list[list[str]]:
         raise InputError("'...' stands for entries that were not printed; save the array with numpy.savetxt")
     inner = text[text.index("[") + 1 : text.rindex("]")]
     rows = [re.findall(r"[^\s,;\[\]]+", part) for part in re.split(r"\]" if "[" in inner else "[;\n]", inner)]
-    return rows[:-1] if "[" in inner else [row for row in rows if row]
+    return rows[: None if rows[-1] else -1] if "[" in inner else [row for row in rows if row]
 
 
 def python_value(text: str) -> Any:
