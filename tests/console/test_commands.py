@@ -1,6 +1,7 @@
 """`--watch`, `inject` and `status`, as a user runs them."""
 
 import json
+import re
 import signal
 import socket
 import subprocess
@@ -35,6 +36,7 @@ def test_a_watched_run_on_real_processes_is_judged_logged_and_saved(tmp_path):
     assert (watched.folder / "report.html").exists() and not (watched.folder / "console.json").exists()
     assert watched.command("status").stdout.startswith("This run has ended.\nStable")
     assert "this run has ended" in watched.command("inject", "heal", status=2).stderr
+    assert not re.search(r"\.\d{4}", (watched.folder / "scenario.toml").read_text())  # real times, to the millisecond
     again = ("run", "input.json", "--on", "sim", "--scenario", watched.folder / "scenario.toml", "-o", "again")
     assert json.loads(watched.command(*again, "--json").stdout)["assignment"] == state["assignment"]
 
