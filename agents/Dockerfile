@@ -7,8 +7,8 @@ ARG PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore
 # Importing compiles just the modules in use, in a fraction of the time that compiling them all would take.
 RUN python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \
  && python3 -c "import msgpack, zmq.auth.thread"
+ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
+ENTRYPOINT ["python3", "-m", "stableband_agent"]
 COPY agents/stableband_agent /app/stableband_agent
 RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o 10001 /runs
-ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
 USER 10001:10001
-ENTRYPOINT ["python3", "-m", "stableband_agent"]

@@ -14,11 +14,11 @@ RUN python3 -m pip install --quiet --no-cache-dir --no-compile --only-binary :al
 # For `docker compose exec harness stableband ...`.
 RUN printf '#!/bin/sh\nexec python3 -m stableband_harness.deploy.entry "$@"\n' > /usr/local/bin/stableband \
  && chmod 755 /usr/local/bin/stableband
+ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
+ENTRYPOINT ["python3", "-m", "stableband_controller"]
 COPY stableband /app/stableband
 COPY agents/stableband_agent /app/stableband_agent
 COPY controller/stableband_controller /app/stableband_controller
 COPY harness/stableband_harness /app/stableband_harness
 RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o 10001 /runs
-ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
 USER 10001:10001
-ENTRYPOINT ["python3", "-m", "stableband_controller"]

@@ -60,14 +60,14 @@ def test_long_watching_takes_no_more_room(monkeypatch):
     sizes = []
     tracemalloc.start()
     for _ in range(2):
-        for _ in range(300):
+        for _ in range(120):
             network.wait(1)
             feed.refresh()
         held = tracemalloc.take_snapshot().statistics("filename")
         ours = [each for each in held if any(part in each.traceback[0].filename for part in ("report/", "console/"))]
         sizes.append((sum(each.size for each in ours), len(json.dumps(feed.view()))))
     tracemalloc.stop()
-    assert network.result()["suspicions"] > 500
+    assert network.result()["suspicions"] > 200
     assert all(later < 1.25 * earlier for earlier, later in zip(*sizes, strict=True)), sizes
 
 

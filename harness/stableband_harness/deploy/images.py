@@ -58,11 +58,11 @@ ARG PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore
 # Importing compiles just the modules in use, in a fraction of the time that compiling them all would take.
 RUN python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \\
  && python3 -c "import {self.imports}"
-{self.steps}{copies}
-RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o {USER} /runs
-ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
-USER {USER}:{USER}
+{self.steps}ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
 ENTRYPOINT ["python3", "-m", "stableband_{self.name}"]
+{copies}
+RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o {USER} /runs
+USER {USER}:{USER}
 """
 
 
