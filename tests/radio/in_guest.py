@@ -66,6 +66,14 @@ class Hostapd:
         self.process.kill()
         self.process.wait()
 
+    def scan(self):
+        """`iw scan` can return before this radio's scan has ended, so hostapd's word for that is awaited."""
+        ended = f"(NL80211_CMD_NEW_SCAN_RESULTS) received for {self.interface}"
+        before = self.log.read_text(errors="replace").count(ended)
+        shell("iw", "dev", self.interface, "scan", "trigger", "ap-force")
+        until(lambda: self.log.read_text(errors="replace").count(ended) > before)
+        return shell("iw", "dev", self.interface, "scan", "dump")
+
     def on_air(self):
         """As the kernel has it. An interface that only listens for radar has a channel but no SSID."""
         found = re.search(r"ssid .*channel (\d+) .*width: ([^,]+),", shell("iw", "dev", self.interface, "info"), re.S)
@@ -173,6 +181,7 @@ def story(seen):
     until(lambda: "freq: 5180" in shell("iw", "dev", CLIENT, "link"))
     seen["client"] = Path("/run/client.log").read_text()
     client.terminate()
+    client.wait()
 
     points["b"].command("RADAR DETECTED freq=5260 ht_enabled=1 chan_width=1")
     note("radar", a="40", b="36", c="40")
@@ -181,9 +190,9 @@ def story(seen):
         own = re.search(rf"phy#\d+\n\tInterface {interface}\n(\t\t.*\n)*", shell("iw", "dev"))[
             0
         ]  # as on a host of its own
-        (OUT / "scans" / f"{cell}.txt").write_text(own + shell("iw", "dev", interface, "scan", "ap-force"))
+        (OUT / "scans" / f"{cell}.txt").write_text(own + points[cell].scan())
 
-    put_right("moved by hand", lambda: points["c"].command("CHAN_SWITCH 5 5240 ht"))
+    put_right("moved by hand", lambda: until(lambda: points["c"].command("CHAN_SWITCH 5 5240 ht") == "OK"))
     points["c"].kill()
     seen["hostapd killed"] = points["c"].on_air()
     seen["c killed at"] = time.time()
