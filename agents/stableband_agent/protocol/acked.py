@@ -54,8 +54,6 @@ class AckedCell:
 
     @property
     def wake_at(self) -> float:
-        if self._claim_at == self.interim.handover_ends == NO_TIME:
-            return self.contacts.wake_at
         return min(self._claim_at, self.contacts.wake_at, self.interim.handover_ends)
 
     def knows(self, peer: str) -> bool:

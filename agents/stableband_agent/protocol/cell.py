@@ -57,13 +57,7 @@ class Cell:
     def wake_at(self) -> float:
         if self.farewell:
             return self.farewell.wake_at
-        claims, contacts, radio = (
-            self._claims.wake_at if self._claims else NO_TIME,
-            self._contacts.wake_at,
-            self.radio.wake_at,
-        )
-        own = contacts if contacts < radio else radio  # it is asked after every message, and `min` is slow
-        return claims if claims < own else own
+        return min(self._contacts.wake_at, self.radio.wake_at, self._claims.wake_at if self._claims else NO_TIME)
 
     @property
     def gone(self) -> bool:
