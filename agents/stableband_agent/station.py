@@ -55,7 +55,7 @@ class Station:
             elif faults == _PERFECT:
                 survivors.append((peer, self._note_send(t, peer, message), 0.0, message))
             else:
-                rng = self._random or self._seed_random()
+                rng = self._rng()
                 for duplicate in _TWICE if faults.duplicate and rng.random() < faults.duplicate else _ONCE:
                     msg = self._note_send(t, peer, message, duplicate)
                     if faults.loss and rng.random() < faults.loss:
@@ -71,7 +71,7 @@ class Station:
         if faults is None or faults.loss == 1 or links.unplugged.get(peer, 0) >= incarnation:
             return None
         round_trip = links.slow_delay(peer, self._name) + links.slow_delay(self._name, peer)
-        return Hint(peer, incarnation, faults.delay(self._random or self._seed_random()), round_trip)
+        return Hint(peer, incarnation, faults.delay(self._rng()), round_trip)
 
     def _note_send(self, t: float, peer: str, message: Message, duplicate: bool = False) -> str:
         """Returns the message's id."""
@@ -97,7 +97,7 @@ class Station:
         self._record(line)
         return msg
 
-    def _seed_random(self) -> Random:
-        """Only on first use: it is 2.5 kB and slow to seed, and perfect links need none."""
-        self._random = Random(self._seed)
+    def _rng(self) -> Random:
+        """Made on first use: it is 2.5 kB and slow to seed, and perfect links need none."""
+        self._random = self._random or Random(self._seed)
         return self._random

@@ -119,7 +119,7 @@ def _essence(found: Problem | Network | str, options: ReadOptions) -> object:
 def _from_rows(format: str, rows: list[list[Any]], options: ReadOptions) -> Network:
     if options.read_as is None and set(map(len, rows)) != {2}:  # pairs are edges
         fields = [list(map(as_field, row)) for row in rows]
-        if lists := lists_by_place(fields, 0) or lists_by_place(fields, 1):
+        if lists := lists_by_place(fields):
             return lists_network(f"{format} ", "row", enumerate(lists, 1))
     return _from_table(table_of_rows(format, rows), options)
 

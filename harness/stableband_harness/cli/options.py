@@ -40,7 +40,8 @@ def items(text: str) -> list[str]:
 
 def utilities(text: str) -> dict[str, float]:
     """The value of --utility, such as 1=54,6=12.5."""
-    if len(values := dict(map(_utility, items(text)))) < len(items(text)):
+    pairs = [_utility(item) for item in items(text)]
+    if len(values := dict(pairs)) < len(pairs):
         raise InputError("--utility: a channel is repeated")
     return values
 

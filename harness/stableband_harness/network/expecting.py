@@ -29,7 +29,7 @@ def matcher(loop: Loop, name: str, fields: Mapping[str, Any]) -> Callable[[Event
     """Where the event has no `cell` of its own, that stands for one of its `cells`, or else for its `node`."""
     if not isinstance(name, str) or name not in EVENTS:
         raise InputError(f"unknown event {quoted(name)}; choose from {', '.join(EVENTS)}")
-    detail = loop.setup.record()["trace"]
+    detail = loop.setup.trace
     if name in MESSAGE_EVENTS and detail != "full" and (detail == "decisions" or fields.get("kind") in HEARTBEATS):
         raise InputError(f'a trace of {detail} leaves those events out; give trace="full"')
     known = dict.fromkeys(("t", "role", "node", *EVENTS[name], *_FURTHER_FIELDS.get(name, ())))

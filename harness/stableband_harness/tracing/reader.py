@@ -1,6 +1,5 @@
 """Find a run's trace and read it as a stream, even while it is being written."""
 
-import codecs
 import gzip
 import io
 import json
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from stableband.errors import InputError, located
+from stableband.formats.guesses.encodings import marked_encoding
 from stableband.formats.problem_json import check_format
 from stableband_agent.station import TRACE_FORMAT, Event
 from stableband_harness.model.run_files import TRACE, UNFINISHED
@@ -24,12 +24,6 @@ _POLL = 0.05
 _PATIENCE = 30.0
 """How long a follower waits for a run to begin."""
 _BATCH = 1 << 18
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class Trace(NamedTuple):
@@ -109,8 +103,8 @@ def _open(path: Path, stack: ExitStack) -> TextIO:
     file: Any = stack.enter_context(path.open("rb"))
     if file.peek(2).startswith(b"\x1f\x8b"):
         file = stack.enter_context(gzip.GzipFile(fileobj=file))
-    start = file.peek(4)
-    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8-sig")
+    marked = marked_encoding(file.peek(4))
+    encoding = "utf-8-sig" if marked in (None, "utf-8") else marked
     return stack.enter_context(io.TextIOWrapper(file, encoding, errors="surrogateescape"))
 
 

@@ -53,8 +53,7 @@ def table_as_lists(table: Table, options: ReadOptions) -> Network | None:
 def _by_place(table: Table) -> list[list[str]]:
     """A blank row is a cell with no neighbour."""
     rows = {number: [text for text in row if text] for number, row in table.rows()}
-    lists = [rows.get(number, []) for number in range(min(rows), max(rows) + 1)]
-    return lists_by_place(lists, 0) or lists_by_place(lists, 1)
+    return lists_by_place([rows.get(number, []) for number in range(min(rows), max(rows) + 1)])
 
 
 def text_as_lists(text: str) -> Network | None:
@@ -123,7 +122,7 @@ def _metis(text: str, head: list[str]) -> list[Row]:
     lines += [(0, [])] * (cells - len(lines))
     if any(row for _, row in lines[cells:]) or sum(len(row) for _, row in lines) != 2 * int(counts[2]):
         return []
-    lists = lists_by_place([row for _, row in lines[:cells]], first=1)
+    lists = lists_by_place([row for _, row in lines[:cells]], numbered_from=(1,))
     return [(number, row) for (number, _), row in zip(lines, lists, strict=False)]
 
 

@@ -142,12 +142,13 @@ def heads_something_else(first: list[str], body: list[list[str]]) -> bool:
     return any(len(text) > 1 and headings.key(text) in headings.KNOWN and text not in cells for text in first[:2])
 
 
-def lists_by_place(rows: list[list[str]], first: int) -> list[list[str]]:
+def lists_by_place(rows: list[list[str]], numbered_from: tuple[int, ...] = (0, 1)) -> list[list[str]]:
     """Each cell and its neighbours, if row i has only the neighbours of cell i. Each then names the other in turn."""
-    lists = {str(cell): set(row) - {str(cell)} for cell, row in enumerate(rows, first)}
-    if sum(map(len, lists.values())) < sum(map(len, rows)):
-        return []
-    if not all(cell in lists.get(other, ()) for cell, others in lists.items() for other in others):
-        return []
-    understood(f"row i lists the neighbours of cell i, from {first}")
-    return [[cell, *row] for cell, row in zip(lists, rows, strict=True)]
+    for first in numbered_from:
+        lists = {str(cell): set(row) - {str(cell)} for cell, row in enumerate(rows, first)}
+        if sum(map(len, lists.values())) < sum(map(len, rows)):
+            continue
+        if all(cell in lists.get(other, ()) for cell, others in lists.items() for other in others):
+            understood(f"row i lists the neighbours of cell i, from {first}")
+            return [[cell, *row] for cell, row in zip(lists, rows, strict=True)]
+    return []
