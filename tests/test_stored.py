@@ -6,7 +6,8 @@ import pytest
 from networks import Run
 from support import ROOT, stableband
 
-pytestmark = pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/stored/*")), ids=lambda folder: folder.name)
+RUNS = sorted(result.parent for result in ROOT.glob("tests/stored/*/result.json"))
+pytestmark = pytest.mark.parametrize("folder", RUNS, ids=lambda folder: folder.name)
 
 
 def test_its_problem_and_scenario_run_to_the_same_answer(folder, tmp_path):
