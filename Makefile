@@ -3,13 +3,20 @@ BIN := .venv/bin
 # The tests start hundreds of processes, and each would otherwise compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-radio lint bench
+.PHONY: demo test test-quick test-radio lint bench
 
 demo: .venv/installed
 	$(BIN)/stableband demo $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+
+# The library, transcripts, the simulator, formats, stored runs, and one crash of a real process.
+QUICK := stableband tests/library tests/protocol/test_transcripts.py tests/faults/test_simulator.py tests/formats \
+	tests/test_stored.py tests/network/test_processes.py::test_the_demo_crashes_a_cell_and_shows_the_repair
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 -m 'not slow' $(QUICK) $(ARGS)
 
 test-radio: .venv/installed-dev
 	$(BIN)/pytest tests/radio/on_hostapd.py $(ARGS)

@@ -1,9 +1,14 @@
 import os
 import signal
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 pytest_plugins = ["browsers", "containers.engines"]
+
+_MARKER_OF_FIXTURE = {"engine": "containers", "browser": "browser"}
+_ON_PROCESSES = {"agent", "api", "console", "containers", "network"}
+"""Folders whose tests run real agents. Elsewhere a test says so by a parameter "processes", or by the marker."""
 
 # A shell starts a background job with SIGINT ignored, and the commands that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -20,3 +25,14 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--rewrite", action="store_true", help="write the protocol transcripts anew from what happens")
     parser.addoption("--cut", type=float, default=8.0, help="how many seconds the outages between namespaces last")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark each test by what it needs, so that `-m` can choose."""
+    for item in items:
+        for fixture in _MARKER_OF_FIXTURE.keys() & getattr(item, "fixturenames", ()):
+            item.add_marker(_MARKER_OF_FIXTURE[fixture])
+        parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        if item.path.parent.name in _ON_PROCESSES or any(p == "processes" for p in parameters if isinstance(p, str)):
+            item.add_marker("processes")
