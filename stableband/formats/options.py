@@ -57,6 +57,7 @@ class ReadOptions:
     x_column: str | None = None
     y_column: str | None = None
     xy_unit: str | None = None
+    axis_order: str | None = None
     source_column: str | None = None
     target_column: str | None = None
     signal_column: str | None = None
@@ -76,6 +77,8 @@ class ReadOptions:
             raise InputError(f"--decimal is '.' or ',', not {quoted(self.decimal)}")
         if self.xy_unit is not None and self.xy_unit not in METRES:
             raise InputError(f"--xy-unit is one of {', '.join(METRES)}, not {quoted(self.xy_unit)}")
+        if self.axis_order not in (None, "lat,lon", "lon,lat"):
+            raise InputError(f"--axis-order is lat,lon or lon,lat, not {quoted(self.axis_order)}")
         if self.read_as not in (None, *SHAPES):
             raise InputError(f"--read-as is one of {', '.join(SHAPES)}, not {quoted(self.read_as)}")
         self.threshold_dbm()

@@ -22,7 +22,12 @@ from stableband.formats.guesses.documents import (
     records_in,
 )
 from stableband.formats.guesses.ends import ends_among, joins_cells
-from stableband.formats.guesses.headers import under_first_row, under_known_headings, without_frame
+from stableband.formats.guesses.headers import (
+    under_first_row,
+    under_known_headings,
+    warn_of_dropped_rows,
+    without_frame,
+)
 from stableband.formats.guesses.kinds import kind_of, may_be_python
 from stableband.formats.guesses.preferences import attribute_columns
 from stableband.formats.guesses.shapes import lists_by_place, without_count
@@ -223,6 +228,8 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
     if not (headed := under_known_headings(table, options)):
         headed, options = under_first_row(table, options)
     if shape in (None, "edges") and (reader := _reader_for(headed, options)):
+        if any(headed.header):
+            warn_of_dropped_rows(table, headed)
         return reader()
     if may_be_matrix and (square := other_square(table, asked=shape == "matrix")):
         return matrix_network(square, options)
@@ -232,8 +239,12 @@ def _from_table(table: Table, options: ReadOptions) -> Network:
     network = (table_as_lists(table, options) if shape != "edges" else None) or bare_edge_list(table, options)
     if network is None:
         raise _no_positions(headed)
-    if options.given(*RANGE_FLAGS) and not shape:  # two columns of whole coordinates look just like edges
-        raise InputError(f"{_no_positions(headed)}. If this is an edge list, it needs no --range")
+    # Columns of whole coordinates look just like numbered edges.
+    if options.given(*RANGE_FLAGS) and not shape and "range" not in network.heeded:
+        raise InputError(
+            f"{_no_positions(headed)}. If this is an edge list, it needs no --range; "
+            "if it lists pairs and their distances, add --read-as edges"
+        )
     return network
 
 

@@ -33,6 +33,10 @@ RIGHT = {
     "adjacency-matrix.csv": ({}, 4, 4, None),
     "adjacency-list.txt": ({}, 4, 4, None),
     "placemarks.kml": (NEAR, 3, 1, None),
+    "cells-named-like-headings.txt": ({}, 5, 5, None),
+    "distance-list.csv": ({"range": "50km"}, 4, 2, None),
+    "lon-lat-coordinates.json": ({"range": "100m"}, 4, 1, None),
+    "floors.csv": ({"range": 15}, 4, 3, "'map_id' differs at the ends of 2 edges"),
 }
 
 
@@ -51,6 +55,15 @@ def test_degrees_under_x_and_y_are_asked_about():
     with pytest.raises(InputError, match="could be degrees; if so use --lon-column 'epsg_4326_x'"):
         load(INPUTS / "degrees-named-xy.csv", x_column="epsg_4326_x", y_column="epsg_4326_y", **NEAR)
     assert len(load(INPUTS / "degrees-named-xy.csv", x_column=2, y_column=3, **NEAR).edges) == 1
+
+
+def test_a_survey_with_no_fix_is_refused():
+    with pytest.raises(InputError, match="no fix"):
+        load(INPUTS / "no-gps-fix.csv", range="50m")
+
+
+def test_a_row_above_the_header_that_is_as_wide_as_the_data_gets_a_warning(edges_in):
+    assert edges_in("a,b\nsource,target\nb,c\n", "left out line 1, above the header") == "b-c"
 
 
 def test_a_name_that_is_unique_takes_the_place_of_an_id_that_is_not():

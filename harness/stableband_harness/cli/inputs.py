@@ -65,6 +65,7 @@ class InputOptions:
     x_column: Annotated[str | None, _option("COLUMN", "Planar x.")] = None
     y_column: Annotated[str | None, _option("COLUMN", "Planar y.")] = None
     xy_unit: Annotated[str | None, _option("m|km|ft|mi", "The unit of planar x and y. Default: m.")] = None
+    axis_order: Annotated[str | None, _option("lat,lon|lon,lat", "The order of a pair of angles in one field.")] = None
     source_column: Annotated[str | None, _option("COLUMN", "One end of each edge, in an edge list.")] = None
     target_column: Annotated[str | None, _option("COLUMN", "The other end.")] = None
     signal_column: Annotated[str | None, _option("COLUMN", "The level at which one end hears the other, in dBm.")] = (

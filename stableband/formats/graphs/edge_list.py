@@ -133,7 +133,8 @@ def bare_edge_list(table: Table, options: ReadOptions) -> Network | None:
         raise InputError("--where needs headings; name the ends with --source-column and --target-column")
     if separations:
         warn(SEPARATIONS)
-    if asked or separations:
+    cut = separations or (asked and options.range is None)
+    if cut:
         header, width = header[:2], 2
     elif width > 2 and not header[2] and any(names_a_type(text) for row in body for text in row[2:3]):
         header[2] = "type"
@@ -144,7 +145,7 @@ def bare_edge_list(table: Table, options: ReadOptions) -> Network | None:
 
     def rows() -> Iterator[Row]:
         for number, whole in islice(table.rows(), start + bool(skipped), None):
-            row = _bare(whole)[: 2 if asked or separations else None]
+            row = _bare(whole)[: 2 if cut else None]
             # Among numbered cells, a row of another width may be part of an adjacency list.
             odd = len(row) == 1 and (width > 2 or re.search("[,;|]", row[0]))
             if odd or (
@@ -158,7 +159,7 @@ def bare_edge_list(table: Table, options: ReadOptions) -> Network | None:
             found = dict(_ATTRIBUTE.findall(whole[-1])) if keys and whole[-1].startswith("{") else {}
             yield number, [*row, *[""] * width][:width] + [found.get(key, "") for key in keys]
 
-    weighted = numeric and not (asked or separations) and any(len(row) > 2 for row in body)
+    weighted = numeric and not cut and any(len(row) > 2 for row in body)
     could_be_cells = not any(header) and all(text.isdigit() for row in body for text in row)
     weights = (WEIGHTS + "; if they are more neighbours, use --read-as lists" * could_be_cells) * weighted
     return _network(replace(table, rows=rows, header=header + keys), (0, 1), options, bad, weights)
@@ -195,8 +196,8 @@ def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: Bad
     selection.report()
     bad.settle(options, others=bool(found.numbers))
     links.report()
-    if weights and not links.levels and links.entries is None:
-        warn(weights)
+    if weights and not links.levels and links.entries is None and links.distances is None:
+        warn(f"{weights}; if they are distances, give --range")
     in_lists = found.expand_lists(table.header[target]) or lists_neighbours(table.header[target])
     found.merge_spellings()
     sources, others = found.sources_and_others()
@@ -206,7 +207,8 @@ def _network(table: Table, ends: tuple[int, int], options: ReadOptions, bad: Bad
     if found.alone and not lists_neighbours(table.header[target]):
         warn(f"a name alone on its {table.place} was read as a cell, with no edge: {some(found.alone)}")
     kind = "table of signal levels" if links.levels else "edge list"
-    return replace(found.network(f"{table.format} {kind}"), heeded=("where", *LINK_OPTIONS))
+    heeded = ("where", *LINK_OPTIONS, *["range"] * (links.distances is not None))
+    return replace(found.network(f"{table.format} {kind}"), heeded=heeded)
 
 
 class Pairs:

@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from stableband.errors import quoted
+from stableband.errors import InputError, located, quoted
+from stableband.formats.guesses.axes import unit_of
 from stableband.formats.guesses.links import (
+    distance_column,
     doubt_unused,
     is_zero,
     level_columns,
@@ -13,9 +15,9 @@ from stableband.formats.guesses.links import (
     stacked_column,
 )
 from stableband.formats.notes import counted, listed, understood, warn
-from stableband.formats.options import ReadOptions
+from stableband.formats.options import METRES, ReadOptions, parse_distance
 from stableband.formats.tables.bad_rows import BadRows
-from stableband.formats.tables.numeric import parse_level
+from stableband.formats.tables.numeric import BLANKS, parse_level
 from stableband.formats.tables.selection import Selection
 from stableband.formats.tables.table import Table
 from stableband.formats.text.decoding import clean
@@ -40,7 +42,18 @@ class LinkFilter:
         if options.keeps_all_links():
             others = []
         self.wired = self._wired([column for column in others if may_tell_type(table, column)])
-        undecided = not self.levels and not self.selection.wanted
+        self.distances = None
+        if ends and options.range is not None and not self.levels:
+            self.distances = distance_column(table, ends, others, options)
+        if self.distances is not None:
+            self.unit = unit_of(table.header[self.distances]) or options.xy_unit or "m"
+            with located("--range"):
+                reach, unit = parse_distance(options.range)
+            self.reach = reach * METRES[unit or self.unit] * (1 + 1e-11)
+            understood(
+                f"distances from {table.heading(self.distances)} in {self.unit}, range {reach:g} {unit or self.unit}"
+            )
+        undecided = not self.levels and not self.selection.wanted and self.distances is None
         self.entries = stacked_column(table, ends, others) if undecided else None
         if undecided and self.entries is None:
             doubt_unused(table, others, self.threshold)
@@ -64,8 +77,14 @@ class LinkFilter:
         if self.entries is not None and is_zero(row[self.entries]):
             self.zeros += 1
             return False
+        if self.distances is not None and (text := clean(row[self.distances])).lower() not in BLANKS:
+            try:
+                distance, unit = parse_distance(text.replace(",", "."))
+                return distance * METRES[unit or self.unit] <= self.reach
+            except InputError:
+                self.bad.add(number, f"{self.table.place} {number}: {quoted(text)} is not a distance")
         if not self.levels:
-            return True
+            return self.distances is None
         loud = False
         for column in self.levels:
             level = parse_level(row[column])

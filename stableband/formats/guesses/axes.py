@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from stableband.arrays import Floats
-from stableband.errors import InputError, some
-from stableband.formats.notes import understood, warn
+from stableband.arrays import Floats, Ints
+from stableband.errors import InputError, quoted, some
+from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import ReadOptions, unit_named
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import parse_degrees
@@ -145,15 +145,20 @@ def latitude_first(heading: str) -> bool | None:
     return False if re.search("(lon|lng|long|longitude)lat", letters) else None
 
 
-def pairs_are_flipped(heading: str, pairs: list[Point]) -> bool:
+def pairs_are_flipped(table: Table, column: int, pairs: list[Point], options: ReadOptions) -> bool:
     """Whether bare pairs of angles have the latitude first, as is usual."""
-    if (told := latitude_first(heading)) is not None or not pairs:
+    heading = table.header[column]
+    told = latitude_first(heading) if options.axis_order is None else options.axis_order == "lat,lon"
+    if told is not None or not pairs:
         return bool(told)
     beyond = [sum(abs(parse_degrees(str(pair[axis]), "") or 0) > 90 for pair in pairs) for axis in (0, 1)]
-    if (2 * beyond[0] > len(pairs) or headings.key(heading) in _SHAPES) and not beyond[1]:
-        warn(f"{heading!r:.80} was read as longitude, then latitude; for the reverse, head it 'lat_lon'")
+    if table.place not in ("row", "line") and headings.words(heading)[-1:] == ("coordinates",) and not beyond[1]:
+        understood("longitude first, as in GeoJSON")
         return False
-    warn(f"{heading!r:.80} was read as latitude, then longitude; for the reverse, head it 'lon_lat'")
+    if (2 * beyond[0] > len(pairs) or headings.key(heading) in _SHAPES) and not beyond[1]:
+        warn(f"{heading!r:.80} was read as longitude, then latitude; for the reverse, use --axis-order lat,lon")
+        return False
+    warn(f"{heading!r:.80} was read as latitude, then longitude; for the reverse, use --axis-order lon,lat")
     return True
 
 
@@ -176,6 +181,25 @@ def doubt_zones(table: Table) -> None:
         found = (re.fullmatch(pattern, row[column].strip()) for _, row in table.rows() if row[column:])
         if len(zones := {zone[1] for zone in found if zone}) > 1:
             warn(f"distances between UTM zones ({some(sorted(zones))}) are wrong; give latitudes and longitudes")
+
+
+def plan_columns(table: Table, axes: Axes) -> list[int]:
+    """The columns that say which map, floor or building a site is on. Degrees are the same on every map."""
+    names = "floor|storey|etage" + "|floorplan|map|level|building|bldg" * (not axes.geographic)
+    pattern = f"(ap|site)?({names})(id|name|no|nr|num|number|level|)"
+    found = [column for column, heading in enumerate(table.header) if re.fullmatch(pattern, headings.key(heading))]
+    return [column for column in found if not any(re.match("-[0-9]{2}", text) for text in table.sample(column))]
+
+
+def doubt_plans(taken: Columns, columns: list[int], edges: Ints) -> None:
+    for column in columns:
+        plans = np.unique(taken[column], return_inverse=True)[1]
+        if across := int((plans[edges[:, 0]] != plans[edges[:, 1]]).sum()):
+            pick = quoted(f"{taken.table.header[column]}={max(taken[column])}")
+            warn(
+                f"{taken.table.heading(column)} differs at the ends of {counted(across, 'edge')}, but all positions "
+                f"were read as on one plane; to plan each on its own, use --where, as in --where {pick}"
+            )
 
 
 def doubt_degrees(taken: Columns, axes: Axes, points: Floats, ranges: Floats, options: ReadOptions) -> None:
@@ -223,7 +247,9 @@ def _doubt_projection(points: Floats) -> None:
 
 def doubt_null_island(taken: Columns, points: Floats) -> None:
     zeros = np.flatnonzero(~points.any(axis=1)).tolist()
-    if zeros and len(zeros) < len(points) and np.abs(points[points.any(axis=1)]).max(axis=1).min() > 1:
+    if len(zeros) == len(points):
+        raise InputError("every position is latitude 0, longitude 0, which a receiver writes when it has no fix")
+    if zeros and np.abs(points[points.any(axis=1)]).max(axis=1).min() > 1:
         warn(f"latitude 0, longitude 0 often stands for no position, but was read as one: {taken.places(zeros)}")
 
 

@@ -10,7 +10,7 @@ from stableband import limits
 from stableband.errors import InputError, quoted
 from stableband.formats.guesses.axes import Axes, has_position_headings
 from stableband.formats.guesses.ends import are_paired, ends_among, is_end_heading
-from stableband.formats.notes import understood, warn
+from stableband.formats.notes import listed, understood, warn
 from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions, unit_named
 from stableband.formats.tables import headings
 from stableband.formats.tables.numeric import BLANKS, as_label, is_number, parse_degrees
@@ -84,6 +84,18 @@ def under_known_headings(table: Table, options: ReadOptions) -> Table | None:
     return found and _without_repeated_header(found)
 
 
+def warn_of_dropped_rows(table: Table, below: Table) -> None:
+    """Warn of rows above the header that are as wide as the data, since they may be data too."""
+    if not below.head:
+        return
+    width = max(min(extent(row) for _, row in below.head), 2)
+    above = [(number, row) for number, row in table.head if number < below.head[0][0] and not is_comment(row)]
+    above = [(number, row) for number, row in above if row != below.header]
+    if dropped := [number for number, row in above if sum(map(bool, row)) >= width]:
+        rows = f"{table.place}{'s' * (len(dropped) > 1)} {listed(dropped)}"
+        warn(f"left out {rows}, above the header, though as wide as the data; if there is no header, use --no-header")
+
+
 def _is_an_edge(row: list[str], head: list[list[str]]) -> bool:
     """Cells may be called "start" and "end". A row of such names is known by their standing in other rows too."""
     ends = ends_among(row)
@@ -99,6 +111,8 @@ def _is_an_edge(row: list[str], head: list[list[str]]) -> bool:
         return True
     columns = [ends[0], *ends[1]]
     names = {other[column] for other in head if other != row and len(other) == len(row) for column in columns}
+    if not is_usual:  # in adjacency lists, a name may stand anywhere in a row of any width
+        names |= {text for other in head if other != row and not is_comment(other) for text in other}
     return any(row[column] in names for column in columns)
 
 

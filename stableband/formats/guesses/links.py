@@ -27,6 +27,19 @@ _NOT_LEVEL = "noise tx transmit threshold sensitivity min minimum quality"
 _TYPE_WORDS, _WIRES, _RADIOS = (frozenset(words.split()) for words in (_TYPE, _NOT_BY_AIR, _BY_AIR))
 _LEVELS, _NOT_LEVELS = (frozenset(words.split()) for words in (_LEVEL, _NOT_LEVEL))
 _VERDICTS = ("weight", "value", "freq", "interfer", "conflict", "adjacen", "edge", "connected", "neighbo", "separ")
+_DISTANCE = {
+    "distance",
+    "distances",
+    "dist",
+    "length",
+    "distanz",
+    "entfernung",
+    "distancia",
+    "km",
+    "m",
+    "metres",
+    "meters",
+}
 _ANSWERS = {"true", "false", "yes", "no"}
 _OF_AN_END = {"source", "target", "src", "dst", "from", "to", "node", "device", "backhaul", "uplink", "antenna"}
 
@@ -142,6 +155,18 @@ def _heard_in(table: Table, column: int) -> bool:
 def _both_ways(difference: set[str]) -> bool:
     pairs = ("ab ba", "a b", "1 2", "source target", "src dst", "local remote", "forward reverse", "up down", "in out")
     return not difference or difference in [set(pair.split()) for pair in pairs]
+
+
+def distance_column(table: Table, ends: Sequence[int], columns: list[int], options: ReadOptions) -> int | None:
+    """The column that `--range` applies to in a list of pairs: one headed as distances, or the only one of numbers."""
+    numeric = [c for c in columns if any(is_number(text.rstrip(" kmfti")) for text in table.sample(c))]
+    told = [column for column in headings.having(_DISTANCE, table.header) if column in numeric]
+    if len(told) > 1:
+        raise InputError(f"{some([table.header[c] for c in told])} could each be the distance; see --ignore-column")
+    # Rows of three numbers may as well be an id and a position.
+    are_pairs = options.given("read_as", "source_column") or any(table.header) or not is_number(table.sample(0)[0])
+    unnamed = [c for c in numeric if headings.key(table.header[c]) in ("", "weight", "value", "cost")]
+    return next(iter(told or unnamed * (len(numeric) == 1 and bool(are_pairs))), None)
 
 
 def stacked_column(table: Table, ends: Sequence[int], columns: list[int]) -> int | None:

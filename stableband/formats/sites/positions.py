@@ -21,7 +21,7 @@ _AXES = (("longitude", "EW", 180), ("latitude", "NS", 90))
 def read_positions(taken: Columns, axes: Axes, options: ReadOptions) -> tuple[Floats, Axes]:
     """(x, y) or (lon, lat) for each row, and which of the two. A row with no position, or a bad one, has NaN."""
     if axes.x == axes.y:
-        taken, columns = _split(taken, axes), [-1, -2]
+        taken, columns = _split(taken, axes, options), [-1, -2]
     else:
         columns = [axes.x, axes.y]
     if axes.geographic or axes.x == axes.y:
@@ -67,7 +67,7 @@ def _joined(degrees: Floats, taken: Columns, axes: Axes, role: str) -> Floats:
     return np.where(negative, -size, size)
 
 
-def _split(taken: Columns, axes: Axes) -> Columns:
+def _split(taken: Columns, axes: Axes, options: ReadOptions) -> Columns:
     """One column of points as two: -1 for x and -2 for y."""
     points = []
     for row, text in enumerate(taken[axes.x]):
@@ -76,7 +76,7 @@ def _split(taken: Columns, axes: Axes) -> Columns:
         if not blank and point is None:
             taken.refuse(row, axes.x, f"{quoted(text)} is not a point")
         points.append(point or Point("", "", True))
-    if axes.geographic and pairs_are_flipped(taken.table.header[axes.x], [p for p in points if not p.ordered]):
+    if axes.geographic and pairs_are_flipped(taken.table, axes.x, [p for p in points if not p.ordered], options):
         points = [point if point.ordered else Point(point.second, point.first, True) for point in points]
     return replace(taken, values={-1: [point.first for point in points], -2: [point.second for point in points]})
 

@@ -10,7 +10,16 @@ import numpy as np
 from stableband import limits
 from stableband.arrays import Bools, Floats
 from stableband.errors import InputError, located, quoted
-from stableband.formats.guesses.axes import Axes, doubt_degrees, doubt_null_island, doubt_range, doubt_zones, unit_of
+from stableband.formats.guesses.axes import (
+    Axes,
+    doubt_degrees,
+    doubt_null_island,
+    doubt_plans,
+    doubt_range,
+    doubt_zones,
+    plan_columns,
+    unit_of,
+)
 from stableband.formats.guesses.headers import without_units_row
 from stableband.formats.guesses.identity import (
     address_columns,
@@ -47,7 +56,8 @@ def site_network(table: Table, axes: Axes, options: ReadOptions) -> Network:
         _try_first_rows(table, axes, range_column, options)
     selection = Selection(table, options)
     wanted = [*axes.columns, range_column, *candidates, *address, strength, *attribute_columns(table, options)]
-    taken = take(table, wanted, limits.MAX_CELLS, selection)
+    plans = plan_columns(table, axes)
+    taken = take(table, wanted + plans, limits.MAX_CELLS, selection)
     understood(axes.describe(table))
     selection.report()
     if not taken:
@@ -78,6 +88,7 @@ def site_network(table: Table, axes: Axes, options: ReadOptions) -> Network:
     if address:
         doubt_other_radios(table, options)
     edges = pairs_in_range(points, ranges, axes.geographic)
+    doubt_plans(taken, plans, edges)
     doubt_range(len(cells), len(edges))
     left_out = (lambda name: False) if len(rows) == selection.rows else _named_in(table, id_column, selection.rows)
     format, heeded = f"{table.format} site list", (*RANGE_FLAGS, "where")
