@@ -177,6 +177,14 @@ def test_wait_for_gives_each_event_once_and_then_times_out(network):
     assert pair.settle()["status"] == "stable"
 
 
+@pytest.mark.parametrize("wait", [lambda pair: pair.wait(2), Network.settle, lambda pair: pair.link(loss=0)])
+def test_what_came_before_a_wait_or_an_event_is_not_new_to_wait_for(network, wait):
+    pair = network(PAIR, on="sim")
+    wait(pair)
+    with pytest.raises(TimeoutError):
+        pair.wait_for("up", timeout=1)
+
+
 def test_wait_for_finds_an_event_by_any_of_its_fields(network):
     def play():
         return network(PAIR, on="sim", loss=0.2, scenario=[event(2, "partition", "b"), event(20, "restart", "a")])

@@ -76,3 +76,26 @@ def test_a_fault_reaches_just_its_links(network, fault, cut):
     trio.wait("8s")
     dropped = {(each["node"] or "*") + (each["peer"] or "*") for each in named(trio, "drop")}
     assert dropped == set(cut.split())
+
+
+def test_a_change_to_all_links_opens_a_cut_one_and_says_so(network):
+    trio = network(TRIO, on="sim")
+    trio.link(links=[["a", "b"]], loss=1)
+    with pytest.warns(UserWarning, match="also overrides the loss"):
+        trio.link(loss=0)
+    trio.settle()
+    assert named(trio, "drop") == []
+
+
+def test_a_change_to_the_background_leaves_a_cut_link_cut_and_reaches_a_mended_one(network):
+    trio = network(TRIO, on="sim", on_silence="hold")
+    trio.link(links=[["a", "b"], ["b", "c"]], loss=1)
+    trio.link(links=[["b", "c"]], loss=0)
+    for loss in (1, 0.5, 0):
+        trio.link(background=True, loss=loss, latency="1s")
+    trio.wait("8s")
+    assert {each["node"] + each["peer"] for each in named(trio, "drop")} == {"ab", "ba"}
+    assert named(trio, "recv")[0]["t"] >= 1
+    trio.link(background=True, loss=1)
+    trio.wait("8s")
+    assert named(trio, "drop", node="c", peer="b")

@@ -29,6 +29,12 @@ class Idle(Patient):
     def choose(self, cell):
         return None
 
+class Rash(Idle):
+    "Never stable, and unsafe only after a withdrawal."
+    def on_change(self, cell):
+        if len(cell.utilities) == 1:
+            cell.use(*cell.utilities)
+
 class Brittle(Patient):
     def on_change(self, cell):
         super().on_change(cell)
@@ -53,7 +59,7 @@ class RestlessAndIdle(Restless, Idle):
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
-    """Runs it in this process, and returns its JSON. The search stops at the first failure."""
+    """Runs it in this process, and returns its JSON. One failure of each kind is saved."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT / "examples" / "protocols")
     monkeypatch.setattr(campaign, "parallel_map", lambda function, items, _: (function(item) for item in items))
@@ -88,12 +94,18 @@ def test_dssars_answer_is_required_only_if_asked(command):
 
 
 def test_a_failure_on_sites_is_shrunk_to_two_of_them_and_both_commands_replay_it(command):
-    (failure,) = command("chaos sites.csv --range 300m --protocol first_come:FirstCome --param window=0")["failures"]
+    failure = command("chaos sites.csv --range 300m --protocol first_come:FirstCome --param window=0")["failures"][0]
     assert (failure["failure"], failure["cells"]) == ("unsafe", 2)
     assert command(failure["replay"])["failures"] == [failure]
     first = command(failure["replay_shrunk"])["violations"][0]
     with open("sites.csv") as sites:
         assert set(first["cells"]) & {line.split(",")[0] for line in sites}
+
+
+def test_unstable_seeds_do_not_end_the_search_and_an_unsafe_one_comes_first(command):
+    failures = command("chaos input.json --protocol variants.py:Rash --runs 20")["failures"]
+    assert [each["failure"] for each in failures] == ["unsafe", "unstable"]
+    assert failures[0]["seed"] > failures[1]["seed"]
 
 
 def test_a_large_network_is_shrunk_too(command, tmp_path):
@@ -102,7 +114,7 @@ def test_a_large_network_is_shrunk_too(command, tmp_path):
 
 
 def test_an_exception_is_a_failure_with_its_traceback(command):
-    (failure,) = command("chaos input.json --protocol variants.py:Brittle")["failures"]
+    (failure,) = command("chaos input.json --protocol variants.py:Brittle --runs 10")["failures"]
     assert (failure["failure"], failure["events"]) == ("exception", 1) and "in on_change" in failure["detail"]
     with pytest.raises(ValueError, match="a channel has gone"):
         command(failure["replay_shrunk"])
@@ -112,7 +124,9 @@ def test_an_exception_is_a_failure_with_its_traceback(command):
     ("flags", "expected"),
     [
         ("Idle", "unstable"),
+        ("Idle --expect safe", None),
         ("Restless", "timeout"),
+        ("Restless --expect safe", None),
         ("Restless --duration 20s", None),
         ("RestlessAndIdle --duration 20s", "unstable"),
     ],
@@ -128,6 +142,7 @@ def test_it_must_end_stable_once_quiet_or_at_its_duration(command, flags, expect
     [
         ("--range 300m", "none is given"),
         ("--duration 1s", "never falls quiet"),
+        ("--expect safe --expect-dssar", "not both"),
         ("--param a=1", "acked takes none"),
         ("sites.csv --range 300m --rankings --protocol mgm", "needs utilities"),
     ],

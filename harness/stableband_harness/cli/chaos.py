@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -27,10 +27,14 @@ def chaos(
     ] = "acked",
     param: Param = None,
     algorithm: Algorithm = None,
-    expect_dssar: Annotated[
-        bool,
-        typer.Option("--expect-dssar", help="Hold your own protocol to DSSAR's answer, and not only to stability."),
-    ] = False,
+    expect: Annotated[
+        Literal["safe", "stable", "dssar"] | None,
+        typer.Option(
+            help="Ask only for safety, for a stable end too, or for DSSAR's very answer. "
+            "Default: stable for a rival or your own protocol, and otherwise dssar."
+        ),
+    ] = None,
+    expect_dssar: Annotated[bool, typer.Option("--expect-dssar", help="The same as --expect dssar.")] = False,
     duration: Annotated[
         float | None, duration_option("For a protocol that never falls quiet: judge it this long after the last event.")
     ] = None,
@@ -44,7 +48,8 @@ def chaos(
     """Try your network, or random ones, under random faults, in the simulator, on all cores.
 
     Each seed is checked for safety at every step, and each verdict by running on. Most are then healed and checked
-    for convergence. A failure is shrunk and saved, with the commands that replay it. The search stops at the third.
+    for convergence. A failure is shrunk and saved, with the commands that replay it. Unsafe seeds come first, and
+    the search stops at the third of them. Of other failures, the first three are saved.
     """
     from stableband_harness.studies.chaos.campaign import campaign, campaign_lines
     from stableband_harness.studies.chaos.subject import Subject
@@ -52,9 +57,11 @@ def chaos(
     plain = inputs == InputOptions()
     if path is None and not plain:
         raise InputError("those flags say how to read an INPUT, and none is given")
+    if expect_dssar and expect not in (None, "dssar"):
+        raise InputError(f"give --expect {expect} or --expect-dssar, not both")
     settings = run_settings(protocol=protocol, param=param, algorithm=algorithm, duration=duration)
     # Modelled rates are drawn as `run` draws them by default, so that each seed meets the same network.
-    subject = Subject(settings, read_input(path, inputs, 0) if path else None, expect_dssar)
+    subject = Subject(settings, read_input(path, inputs, 0) if path else None, "dssar" if expect_dssar else expect)
     with progress() as show:
         outcome = campaign(range(seed, seed + runs), subject, out, show, path if plain else None, cluster)
     print(json.dumps(outcome) if as_json else "\n".join(map(printable, campaign_lines(outcome))), flush=True)

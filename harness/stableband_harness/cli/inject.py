@@ -9,12 +9,13 @@ import typer
 
 from stableband.errors import InputError, quoted
 from stableband_harness.cli.options import items, utilities
+from stableband_harness.terminal import note
 
 CONTEXT = {"ignore_unknown_options": True}
 """An event's fields are those of a scenario, so the network judges them, and not this command."""
 LATEST = Path("runs/latest")
 
-_SWITCHES = {"silent": (), "controller": (), "one_way": ("in", "out")}
+_SWITCHES = {"silent": (), "background": (), "controller": (), "one_way": ("in", "out")}
 """Fields that need no value, with the words that they take besides true and false."""
 _LISTS = ("cells", "neighbours", "neighbors", "prefers", "kinds")
 _NUMBERS = ("loss", "duplicate", "reorder", "x", "y", "lat", "lon")
@@ -43,7 +44,12 @@ def inject(
 
     table = event_table(words)
     event = read_event(table, "inject", timed=False)
-    answer = Client(to).do(table)
+    client = Client(to)
+    overrides = event.do == "link" and not event.link_choice and not event.fields.get("background")
+    for fault in client.state()["in_force"] if overrides else ():
+        if fault.get("redo", {}).keys() & event.link_changes:
+            note(f"warning: this overrides {fault['what']}; --background leaves such links alone")
+    answer = client.do(table)
     print(f"At {answer['now']:.3f} s: {action_words({'do': event.do, **event.fields})}", flush=True)
 
 

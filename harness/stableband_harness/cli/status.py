@@ -63,7 +63,9 @@ def status(
         if wait and not state["settled"]:
             note("The network did not settle in time.")
     print(json.dumps(state) if as_json else "\n".join(lines), flush=True)
-    raise typer.Exit(int(is_unsafe(state)) if state["status"] == "settling" and not wait else exit_status(state))
+    if state["status"] == "settling" and not wait:
+        raise typer.Exit(int(is_unsafe(state) or bool(state["conflicts"])))
+    raise typer.Exit(exit_status(state))
 
 
 def _live_lines(state: dict[str, Any]) -> list[str]:

@@ -13,7 +13,6 @@ from stableband_harness.model.verbs import ScenarioEvent
 from stableband_harness.model.world import World
 from stableband_harness.tracing.wording import link_words, links_named
 
-_WHERE = ("cells", "links", "controller", "one_way", "kinds")
 _EVERYWHERE = "{}"
 
 
@@ -37,8 +36,7 @@ class InForce:
     @property
     def general(self) -> LinkFaults:
         """What holds on a link that nothing has singled out."""
-        self._catch_up()
-        return self._world.links.base._replace(**self._links.get(_EVERYWHERE, {}))
+        return self._world.background
 
     def faults(self) -> list[Fault]:
         self._catch_up()
@@ -57,15 +55,17 @@ class InForce:
         self._seen = len(self._history)
 
     def _see_link(self, event: ScenarioEvent) -> None:
-        where = {field: event.fields[field] for field in _WHERE if event.fields.get(field)}
+        where = event.link_choice
         if "links" in where and "one_way" not in where:
             where["links"] = sorted(map(sorted, where["links"]))
         changes = event.link_changes
         for key, earlier in list(self._links.items()):
-            if _covers(where, json.loads(key)):
+            if _covers(where, json.loads(key)) and not event.fields.get("background"):
                 self._links[key] = {field: value for field, value in earlier.items() if field not in changes}
         key = json.dumps(where)
-        self._links[key] = self._links.pop(key, {}) | changes
+        usual = self._world.links.base._replace(**self._links.get(_EVERYWHERE, {}) if where else {})
+        changes = self._links.pop(key, {}) | changes
+        self._links[key] = {field: value for field, value in changes.items() if value != getattr(usual, field)}
         self._links = {key: changes for key, changes in self._links.items() if changes}
 
     def _processes(self) -> Iterator[Fault]:
@@ -93,6 +93,8 @@ class InForce:
                 fault = _fault(f"{links_named(where)}: {link_words(unusual)}", "link", **where, **undone)
                 if where:
                     fault["redo"] = {"do": "link", **where, **unusual}
+                else:
+                    fault["undo"]["background"] = True
                 yield fault
 
     def _withdrawals(self) -> Iterator[Fault]:

@@ -68,12 +68,26 @@ def apply(world: World, event: ScenarioEvent) -> None:
         world.links.cut(Cut(tuple(names), *_directions(event)))
     elif do == "heal":
         world.links.heal(frozenset(names))
+        if not names:
+            world.background, world.singled_out = world.links.base, {}
     elif do == "link":
-        _link(world, event)
+        (_link if event.link_choice else _link_all)(world, event)
     elif do == "utility":
         _set_preferences(world, event)
     elif do in ("withdraw", "restore"):
         _withdraw_or_restore(world, event)
+
+
+def _link_all(world: World, event: ScenarioEvent) -> None:
+    changes = event.link_changes
+    world.background = world.background._replace(**changes)
+    for field, value in changes.items():
+        world.links.change(LinkRule(None, None, None, field, value))
+    for key, kept in list(world.singled_out.items()):
+        if key[-1] in changes and event.fields.get("background"):
+            world.links.change(LinkRule(*key, changes[key[-1]] if kept is None else kept))
+        elif key[-1] in changes:
+            del world.singled_out[key]
 
 
 def _link(world: World, event: ScenarioEvent) -> None:
@@ -87,6 +101,8 @@ def _link(world: World, event: ScenarioEvent) -> None:
         for kind in event.fields.get("kinds", (None,)):
             for field, value in event.link_changes.items():
                 world.links.change(LinkRule(sender, receiver, kind, field, value))
+                world.singled_out.pop(key := (sender, receiver, kind, field), None)
+                world.singled_out[key] = None if value == getattr(world.background, field) else value
 
 
 def _directions(event: ScenarioEvent) -> tuple[bool, bool]:

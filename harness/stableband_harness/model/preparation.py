@@ -73,7 +73,7 @@ def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
     rules = network_rules(problem, settings, algorithm, on, load)
     patience = max(60.0, 5 * (rules.silence + rules.backoff + rules.handover), 200 * settings.radio_delay)
     last_event = last_time(settings.scenario)
-    for flag, end in (("--timeout", settings.timeout), ("--duration", settings.duration)):
+    for flag, end in (("--timeout", settings.timeout), ("--duration", None if settings.stop else settings.duration)):
         if end and last_event >= end:
             place = next(event.place for event in settings.scenario if event.at and event.at.time == last_event)
             raise InputError(f"{place}: it comes at {last_event:g} s, and {flag} is {end:g} s")

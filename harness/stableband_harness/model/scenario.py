@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from stableband.errors import InputError, located, quoted
 from stableband.formats.problem_json import check_format
 from stableband.formats.text import read_text
-from stableband_harness.model.verbs import Moment, ScenarioEvent, read_event, take_moment
+from stableband_harness.model.verbs import NEVER, Moment, ScenarioEvent, read_event, take_moment
 
 SCENARIO_FORMAT = "stableband-scenario/1"
 MAX_EVENTS = 100_000
@@ -42,6 +42,8 @@ def load_scenario(path: Path) -> ScenarioFile:
             raise InputError("[settings] and [stop] are tables")
         with located("[stop]"):
             moment = None if stop is None else take_moment(stop)
+            if moment == NEVER:
+                raise InputError("it needs a time")
             if stop:
                 raise InputError(f"it has no field {quoted(min(stop))}; it takes at, step")
     return ScenarioFile(parse_events(document["event"], f"{path}: "), settings, moment)
@@ -61,7 +63,7 @@ def parse_events(tables: Iterable[Any], source: str = "") -> Scenario:
 
 
 def last_time(scenario: Iterable[ScenarioEvent]) -> float:
-    return max((event.at.time for event in scenario if event.at), default=0.0)
+    return max((event.at.time for event in scenario if event.at and event.at != NEVER), default=0.0)
 
 
 def scenario_text(file: ScenarioFile) -> str:
@@ -73,8 +75,8 @@ def scenario_text(file: ScenarioFile) -> str:
 
 
 def _when(moment: Moment | None) -> dict[str, Any]:
-    if moment is None:
-        return {"at": "settled"}
+    if moment is None or moment == NEVER:
+        return {"at": "never" if moment else "settled"}
     return {"at": f"{moment.time!r}s"} | ({"step": moment.step} if moment.step else {})
 
 

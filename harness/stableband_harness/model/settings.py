@@ -72,7 +72,7 @@ def read_settings(keywords: Mapping[str, Any]) -> RunSettings:
     if isinstance(values.get("protocol"), Plugin):
         values["param"] = saved_params | chosen.get("param", {})
     faults = LinkFaults(**{name: values.pop(name) for name in LinkFaults._fields if name in values})
-    return RunSettings(**values, faults=faults, scenario=file.events, stop=file.stop)
+    return RunSettings(**values, faults=faults, scenario=file.events, stop=None if "duration" in chosen else file.stop)
 
 
 def as_keywords(settings: RunSettings) -> dict[str, Any]:

@@ -22,7 +22,7 @@ ACTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "resume": (("cells",), ()),
     "partition": (("cells",), ("one_way",)),
     "heal": ((), ("cells",)),
-    "link": ((), ("cells", "links", "controller", "one_way", "kinds", *LinkFaults._fields)),
+    "link": ((), ("cells", "links", "controller", "one_way", "kinds", "background", *LinkFaults._fields)),
     "reset": (("cells",), ()),
     "kill-controller": ((), ()),
     "restart-controller": ((), ()),
@@ -33,6 +33,8 @@ ACTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "leave": (("cells",), ()),
 }
 LINK_ACTIONS = ("partition", "heal", "link")
+LINK_CHOICE = ("cells", "links", "controller", "one_way", "kinds")
+"""The fields by which a `link` singles some links out."""
 PREFERENCE_ACTIONS = ("withdraw", "restore", "utility")
 
 
@@ -40,6 +42,10 @@ class Moment(NamedTuple):
     time: float
     step: int = 0
     """In the simulator, how many deliveries and timers of that very instant come first."""
+
+
+NEVER = Moment(math.inf)
+"""The time of a `join` that only says that its cells are absent."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,10 @@ class ScenarioEvent:
     @property
     def cells(self) -> list[str]:
         return list(self.fields.get("cells", ()))
+
+    @property
+    def link_choice(self) -> dict[str, Any]:
+        return {key: self.fields[key] for key in LINK_CHOICE if self.fields.get(key)}
 
     @property
     def link_changes(self) -> dict[str, Any]:
@@ -77,6 +87,8 @@ def read_event(table: Any, place: str, *, timed: bool = True) -> ScenarioEvent:
         event = ScenarioEvent(at, do, _fields(do, spelled), place)
         if do == "link" and not event.link_changes:
             raise InputError(f"link needs at least one of {', '.join(LinkFaults._fields)}")
+        if event.fields.get("background") and event.link_choice:
+            raise InputError(f"background is for all links, so it takes no `{min(event.link_choice)}`")
         return event
 
 
@@ -87,8 +99,8 @@ def take_moment(table: dict[str, Any]) -> Moment | None:
     at, step = table.pop("at"), table.pop("step", 0)
     if type(step) is not int or step < 0:
         raise InputError(f"step: {quoted(step)} is not a whole number, 0 or more")
-    if str(at).strip().lower() == "settled":
-        return None
+    if (word := str(at).strip().lower()) in ("settled", "never"):
+        return NEVER if word == "never" else None
     try:
         return Moment(parse_duration(at), step)
     except InputError as error:
@@ -162,7 +174,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "prefers": lambda value: _names(value, "channel"),
     "utility": _utility,
     "one_way": lambda value: one_of(value, (True, False, "out", "in")),
-    **dict.fromkeys(("controller", "silent"), lambda value: one_of(value, (True, False))),
+    **dict.fromkeys(("controller", "silent", "background"), lambda value: one_of(value, (True, False))),
     "kinds": lambda value: _some(value, "kind"),
     "distribution": lambda value: one_of(value, get_args(Distribution)),
     **dict.fromkeys(("latency", "jitter"), lambda value: within(parse_duration(value), 0, MAX_DELAY)),

@@ -31,6 +31,10 @@ class World:
             for cell, others in zip(problem.cells, neighbour_numbers(problem), strict=True)
         }
         self.links = Links(LinkPlan(seed, faults or LinkFaults()))
+        self.background = self.links.base
+        """What holds on a link that nothing has singled out."""
+        self.singled_out: dict[tuple[str | None, str | None, str | None, str], float | str | None] = {}
+        """The rules for some links only, oldest first, each with its value; None if it was set to the background's."""
         self.incarnations: Counter[str] = Counter()
         self.paused: set[str] = set()
         self.left = dict.fromkeys(absent, 0)

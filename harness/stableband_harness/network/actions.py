@@ -46,6 +46,7 @@ class Actions(ABC):
         controller: bool | None = None,
         one_way: OneWay | None = None,
         kinds: Iterable[str] | None = None,
+        background: bool | None = None,
         latency: Duration | None = None,
         jitter: Duration | None = None,
         distribution: Distribution | None = None,
@@ -54,8 +55,11 @@ class Actions(ABC):
         reorder: float | None = None,
         **others: Any,
     ) -> None:
-        """Change every link of these cells, or the `links` between pairs of cells, or all links."""
-        where = {"links": links, "controller": controller, "one_way": one_way, "kinds": kinds}
+        """Change every link of these cells, or the `links` between pairs of cells, or all links.
+
+        A change to all links overrides what was set for some, unless it is to the `background`.
+        """
+        where = {"links": links, "controller": controller, "one_way": one_way, "kinds": kinds, "background": background}
         delay = {"latency": latency, "jitter": jitter, "distribution": distribution}
         self._do("link", cells, **where, **delay, loss=loss, duplicate=duplicate, reorder=reorder, **others)
 

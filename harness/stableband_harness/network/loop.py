@@ -5,6 +5,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import takewhile
 from typing import TextIO
 
 from stableband.errors import InputError, located
@@ -15,7 +16,7 @@ from stableband_harness.model.fitting import check_kinds, fitted
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult, Unsettled
 from stableband_harness.model.scenario import last_time
-from stableband_harness.model.verbs import LINK_ACTIONS, PREFERENCE_ACTIONS, Moment, ScenarioEvent
+from stableband_harness.model.verbs import LINK_ACTIONS, NEVER, PREFERENCE_ACTIONS, Moment, ScenarioEvent
 from stableband_harness.model.world import World
 from stableband_harness.network.settling import Settling
 from stableband_harness.network.verdict import Judge
@@ -35,11 +36,13 @@ class Loop:
         self.world = world_before(setup.problem, settings.scenario, settings.faults, settings.seed)
         self.recorder = Recorder(setup, self.world, trace)
         self.surroundings = Surroundings(setup, self.world, self.recorder, progress, self._witness, self._relay)
-        self.pending = deque(settings.scenario)
+        self.pending = deque(takewhile(lambda event: event.at != NEVER, settings.scenario))
         self.history: list[ScenarioEvent] = []
         """What has been done, each event with the moment at which a replay must do it."""
         self.settled = False
-        self.settled_at = self.event_at = 0.0
+        self.event_at = 0.0
+        self.settled_at: float | None = None
+        """When it first settled after the last event, which is as long as a replay waits. Chance can unsettle it."""
         self.timed_out = False
         """Whether the last thing that happened is that `settle` ran out of time."""
         self.cut_short = False
@@ -97,7 +100,7 @@ class Loop:
     def play(self) -> None:
         """The whole of a run that nobody else drives."""
         settings = self.setup.settings
-        if end := Moment(settings.duration) if settings.duration else settings.stop:
+        if end := settings.stop or (Moment(settings.duration) if settings.duration else None):
             self.run(end)
         else:
             self.settle(settings.timeout and settings.timeout - self.stage.now.time)
@@ -109,6 +112,11 @@ class Loop:
         event = fitted(self.world, event)
         with located(event.place):
             self.stage.check(event.do, processes_named(event))
+        lost = (key[-1] for key, value in self.world.singled_out.items() if value is not None)
+        plain = event.do == "link" and not event.link_choice and not event.fields.get("background")
+        if plain and (field := next(filter(event.link_changes.__contains__, lost), None)):
+            said = f"{event.place}: it also overrides the {field} that was set for some links only"
+            warnings.warn(f"{said}; `background` leaves those alone", InputWarning, stacklevel=1)
         return event
 
     def do(self, event: ScenarioEvent) -> None:
@@ -201,6 +209,7 @@ class Loop:
         just_settled = self.settled and self.settled_at == now.time if self.stage.virtual else event.at is None
         self.history.append(replace(event, at=None if just_settled else Moment(at, now.step)))
         self.settled = self.timed_out = False
+        self.settled_at = None
         fault = harness_event(now.time, "fault", at=at, do=event.do, **event.fields)
         self.stage.record(fault if seen_at is None else fault | {"t": seen_at, "witnessed": True})
         return was_settled
@@ -218,7 +227,7 @@ class Loop:
     def _look(self, time: float) -> None:
         self._progress("cells on air", len(self.recorder.safety.on_air), len(self.world.neighbours))
         if self._settling.settled(time):
-            self.settled, self.settled_at = True, time
+            self.settled, self.settled_at = True, time if self.settled_at is None else self.settled_at
             self._judge.settled()
             self.stage.record(harness_event(time, "settled"))
 

@@ -21,6 +21,7 @@ from stableband_harness.studies.parallel import parallel_map
 from stableband_harness.terminal import Progress
 
 _MOST_FAILURES = 3
+"""So many unsafe seeds are saved, and as many that fail in other ways. Only the unsafe ones end the search."""
 _WHOLE = "input.json"
 
 
@@ -34,16 +35,27 @@ def campaign(
 ) -> dict[str, Any]:
     """`source` is a file that gives the subject's problem with no flag, if there is one."""
     totals: Counter[str] = Counter()
-    failures, done = [], 0
+    unsafe: list[dict[str, Any]] = []
+    others: list[dict[str, Any]] = []
+    done = failed = 0
     with closing(parallel_map(partial(_judge_seed, subject, source), seeds, cluster)) as judgements:
         for done, (seed, judgement) in enumerate(zip(seeds, judgements, strict=True), 1):
             progress("seeds", done, len(seeds))
             totals.update(judgement.figures)
-            if judgement.failure:
-                failures.append(_save_failure(seed, subject, source, judgement, out / f"seed-{seed}"))
-                if len(failures) == _MOST_FAILURES:
-                    break
-    return {"runs": done, "first_seed": seeds[0], "totals": dict(sorted(totals.items())), "failures": failures}
+            failed += bool(judgement.failure)
+            saved = unsafe if judgement.failure == "unsafe" else others
+            if judgement.failure and len(saved) < _MOST_FAILURES:
+                saved.append(_save_failure(seed, subject, source, judgement, out / f"seed-{seed}"))
+            if len(unsafe) == _MOST_FAILURES:
+                break
+    return {
+        "runs": done,
+        "first_seed": seeds[0],
+        "expect": subject.expect,
+        "totals": dict(sorted(totals.items())),
+        "failed": failed,
+        "failures": unsafe + others,
+    }
 
 
 def campaign_lines(outcome: dict[str, Any]) -> list[str]:
@@ -56,7 +68,10 @@ def campaign_lines(outcome: dict[str, Any]) -> list[str]:
             + failure["replay_shrunk"],
         ]
     totals = Counter(outcome["totals"])
-    verdict = f"{len(outcome['failures'])} failed" if outcome["failures"] else "no violation, and all converged"
+    verdict = "no violation" if outcome["expect"] == "safe" else "no violation, and all converged"
+    if outcome["failed"]:
+        unsafe = sum(failure["failure"] == "unsafe" for failure in outcome["failures"])
+        verdict = f"{outcome['failed']:,} failed, {unsafe or 'none'} of them unsafe"
     return [
         *lines,
         f"{counted(outcome['runs'], 'run')} from seed {outcome['first_seed']}: {verdict}.",

@@ -5,11 +5,9 @@ from dataclasses import replace
 from random import Random
 from typing import Any
 
-from stableband_agent.station import Event
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.world import World
-from stableband_harness.tracing.safety import SafetyCheck
 
 PLAIN: dict[str, Any] = {"handover": 0.0, "unserved": "off", "radio_delay": 0.0, "radio_failure": 0.0}
 
@@ -24,28 +22,6 @@ def with_radios(settings: RunSettings) -> RunSettings:
         radio_delay=rng.choice((0.002, 0.03, 0.1)) * real,
         radio_failure=rng.choice((0.0, 0.1, 0.4)) * real,
     )
-
-
-class AntennaWatch:
-    """Safety at the antenna: a cell counts as on air from the moment that its radio is, whatever it believes."""
-
-    def __init__(self, world: World, settings: RunSettings) -> None:
-        self._check = SafetyCheck(world.neighbours, settings.on_silence == "reclaim")
-
-    @property
-    def complaint(self) -> str:
-        first = next((overlap for overlap in self._check.overlaps if not overlap.excused), None)
-        return f"the radios of {' and '.join(first.cells)} were both on {first.channel}" if first else ""
-
-    def see(self, event: Event) -> None:
-        name, channel = event["event"], event.get("channel")
-        if name in ("antenna", "on_air") and channel is not None and not event.get("guest"):
-            if self._check.on_air.get(event["node"]) != channel:
-                self._check.see(event | {"event": "on_air"})
-        elif name == "antenna" or (name == "guest" and channel is not None):
-            self._check.see(event | {"event": "off_air"})
-        elif name in ("tune", "suspect", "trust", "forget", "up", "down"):
-            self._check.see(event)
 
 
 def wrong_guest(world: World, settings: RunSettings, result: RunResult) -> str:

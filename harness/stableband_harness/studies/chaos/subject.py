@@ -12,7 +12,7 @@ from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings, as_flags
 from stableband_harness.studies.chaos.drawing import draw_trial
 from stableband_harness.studies.chaos.radios import PLAIN
-from stableband_harness.studies.chaos.trial import Trial
+from stableband_harness.studies.chaos.trial import Expectation, Trial
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,8 @@ class Subject:
     settings: RunSettings = field(default_factory=RunSettings)
     """Its protocol, parameters and algorithm. Its `duration` counts from the last event."""
     problem: Problem | None = None
-    expect_dssar: bool = False
-    """Whether a plug-in must reach DSSAR's answer, and not merely a stable one."""
+    expect: Expectation | None = None
+    """By default a plug-in must end stable, and our own protocols on the central answer."""
 
     def __post_init__(self) -> None:
         if self.problem is not None and not (self.problem.cells and self.problem.channels):
@@ -34,6 +34,7 @@ class Subject:
         given, problem = self.settings, self.problem
         algorithm = given.algorithm or (default_algorithm(problem) if problem else "dssar" if given.plugin else None)
         trial = draw_trial(seed, algorithm, problem_to_document(problem) if problem else None)
+        trial = replace(trial, expect=self.expect or ("stable" if given.plugin else "dssar"))
         if trial.settings.algorithm != "dssar" or given.protocol == "acked":
             return trial
         settings = replace(trial.settings, protocol=given.protocol, param=given.param, **PLAIN)
@@ -42,9 +43,9 @@ class Subject:
         # No protocol can tell a dead neighbour from one that is cut off, so none could be both safe and stable if
         # the dead stayed dead. A plug-in has the terms that `acked` has under `hold`.
         settings = replace(settings, on_silence="hold")
-        return replace(trial, settings=settings, revive=True, exact=self.expect_dssar, judged_after=given.duration)
+        return replace(trial, settings=settings, revive=True, judged_after=given.duration)
 
     def replay(self, seed: int, source: object) -> str:
         """`source` is a file that gives the problem with no flag."""
         words = ["stableband", "chaos", *([str(source)] if self.problem else []), "--seed", str(seed), "--runs", "1"]
-        return shlex.join([*words, *as_flags(self.settings), *["--expect-dssar"] * self.expect_dssar])
+        return shlex.join([*words, *as_flags(self.settings), *(("--expect", self.expect) if self.expect else ())])

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
@@ -19,8 +19,11 @@ from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.network.saving import as_scenario
 from stableband_harness.stages.simulator.simulator import Simulator
 from stableband_harness.stages.stage import Surroundings
-from stableband_harness.studies.chaos.radios import AntennaWatch, wrong_guest
+from stableband_harness.studies.chaos.radios import wrong_guest
 from stableband_harness.studies.chaos.watching import AcknowledgementWatch, FinalityWatch
+
+Expectation = Literal["safe", "stable", "dssar"]
+"""What a healed network must end as, each asking more than the last. "dssar" is the central answer."""
 
 _UNLUCKY_RADIO_PATIENCE = 600.0
 """In one run of tens of thousands, a radio that fails at random does so for over a minute on end."""
@@ -40,8 +43,7 @@ class Trial:
     """Whether healing restarts dead cells. Under `hold` it must, or their neighbours would wait for ever."""
     healed: bool = True
     """If not, the faults stay, but for pauses: a network with a paused cell gets no verdict at all."""
-    exact: bool = True
-    """Whether it must reach the central answer, or any stable one."""
+    expect: Expectation = "dssar"
     judged_after: float | None = None
     """For a protocol that never falls quiet: how long after the last event it is judged."""
 
@@ -93,9 +95,6 @@ def _judge(
         keep(network)
         finality = FinalityWatch(network.loop.world, setup.rules)
         network.listen(finality.see)
-        antennas = AntennaWatch(network.loop.world, settings)
-        if settings.radio_delay:
-            network.listen(antennas.see)
         result = _drive(network, settings, trial)
         last = network.close()
     messages = last["messages"]
@@ -109,14 +108,16 @@ def _judge(
         "unhealed": not trial.healed,
         result["algorithm"]: 1,
     }
+    must_settle = trial.expect != "safe"
+    must_be_stable = trial.healed and must_settle and (settings.plugin or trial.expect == "stable")
     flaws = (
-        ("unsafe", _first_violation(last) or antennas.complaint),
+        ("unsafe", _first_violation(last)),
         ("stale", acknowledgements.complaint),
         ("early verdict", finality.complaint),
-        ("timeout", _why_stuck(result, trial.healed)),
-        ("unstable", _why_unstable(result) if trial.healed and settings.plugin else ""),
-        ("wrong answer", _why_wrong(result) if trial.healed and trial.exact else ""),
-        ("wrong answer", wrong_guest(network.loop.world, settings, result) if trial.healed else ""),
+        ("timeout", _why_stuck(result, trial.healed) if must_settle else ""),
+        ("unstable", _why_unstable(result) if must_be_stable and not result["equals_central"] else ""),
+        ("wrong answer", _why_wrong(result) if trial.healed and trial.expect == "dssar" else ""),
+        ("wrong answer", wrong_guest(network.loop.world, settings, result) if trial.healed and must_settle else ""),
     )
     failure, detail = next((flaw for flaw in flaws if flaw[1]), (None, ""))
     return Judgement(failure, detail, figures, _replay(network, trial) if failure else None)
