@@ -1,7 +1,6 @@
 """The protocol, broken on purpose, to show that the checks catch it."""
 
-from stableband_agent.protocol.acked import AckedCell
-from stableband_agent.protocol.planned import PlannedCell
+from stableband_agent.protocol.acked import AckedCell, PlannedCell
 from stableband_controller.controller import Controller
 
 

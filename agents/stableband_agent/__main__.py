@@ -5,8 +5,9 @@ import json
 import sys
 
 from stableband_agent.net.cell_runner import CellRunner
-from stableband_agent.net.service import attach, serve
+from stableband_agent.net.supervisor import attach, serve
 from stableband_agent.plugin.loading import load_protocol
+from stableband_agent.preferences import Preferences
 
 
 def main() -> int:
@@ -14,13 +15,13 @@ def main() -> int:
     parser.add_argument("--controller", required=True)
     parser.add_argument("--protocol")
     parser.add_argument("cells", nargs="+", type=json.loads, help='as JSON: {"id": "a"}')
-    given, attachment = attach(parser)
+    given, connection = attach(parser)
     # The harness tells a cell its options. The first release wrote them here, and its swarms still rely on that.
-    options = {cell["id"]: tuple(map(tuple, cell.get("options", ()))) for cell in given.cells}
+    options = {cell["id"]: dict(cell.get("options", ())) for cell in given.cells}
 
     def make_runner(name: str) -> CellRunner:
         protocol = load_protocol(given.protocol) if given.protocol else None
-        return CellRunner(name, options.get(name, ()), given.controller, attachment, protocol=protocol)
+        return CellRunner(name, Preferences(options.get(name, {})), given.controller, connection, protocol=protocol)
 
     return serve(given, [*options], make_runner)
 

@@ -8,18 +8,19 @@ import threading
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from types import TracebackType
-from typing import Any, Literal, Self, TextIO
+from typing import Any, Literal, Self, TextIO, cast
 
 from stableband_agent.errors import SetupError
-from stableband_agent.net.agent_runner import LEFT_ON, AgentRunner, Conduct
-from stableband_agent.net.attachment import Attachment
-from stableband_agent.net.own_trace import OwnTrace
+from stableband_agent.net.cell_runner import LEFT_ON, AgentConfig, CellRunner
+from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.preferences import MIN_CHANGE, Preferences, as_name
-from stableband_agent.radios.choosing import as_radio
+from stableband_agent.radios.hostapd import HostapdRadio
+from stableband_agent.radios.program import ProgramRadio
 from stableband_agent.radios.radio import Radio
+from stableband_agent.tracing import TraceWriter
 
 _Path = str | os.PathLike[str]
-_DURATION = {"": 1.0, "s": 1.0, "ms": 1e-3, "m": 60.0, "min": 60.0}
+_DURATION = {"": 1.0, "s": 1.0, "ms": 1e-3, "m": 60.0, "min": 60.0, "h": 3600.0}
 _SHARE = {"": 1.0, "%": 0.01}
 
 
@@ -50,13 +51,13 @@ class Agent:
         trace: _Path | TextIO | None = None,
     ) -> None:
         self.id, preferences = as_name("id", id), _preferences(utility, prefers)
-        attachment = Attachment(as_name("run", run), bind, os.fspath(keys) if keys else None, insecure, harness)
-        conduct = read_conduct(radio, handover, unserved, min_change)
+        connection = ConnectionConfig(as_name("run", run), bind, os.fspath(keys) if keys else None, insecure, harness)
+        config = read_config(radio, handover, unserved, min_change)
         with ExitStack() as opened:
             if trace is None or isinstance(trace, str | os.PathLike):
                 trace = opened.enter_context(open(trace or os.devnull, "a", encoding="utf-8"))
             place = as_name("controller", controller)
-            self._runner = AgentRunner(self.id, preferences, place, attachment, conduct, trace=OwnTrace(trace))
+            self._runner = CellRunner(self.id, preferences, place, connection, config, trace=TraceWriter(trace))
             self._opened = opened.pop_all()
         self._thread = threading.Thread(target=self._serve, name=f"stableband agent {self.id}", daemon=True)
         self._thread.start()
@@ -95,18 +96,35 @@ class Agent:
         with self._opened:
             self._runner.loop()
         if self._runner.left_on:
-            self._runner.complaints.make("left on", LEFT_ON)
+            self._runner.warnings.warn("left on", LEFT_ON)
 
 
-def read_conduct(radio: object, handover: object, unserved: object, min_change: object) -> Conduct:
+def read_config(radio: object, handover: object, unserved: object, min_change: object) -> AgentConfig:
+    """Check an agent's own settings, as flags or keywords give them."""
     if unserved not in (None, "off", "share"):
         raise SetupError(f"unserved: choose 'off' or 'share', not {unserved!r}")
-    return Conduct(
+    return AgentConfig(
         handover=None if handover is None else _quantity("--handover", handover, _DURATION, "2s or 500ms", 1e6),
         share=None if unserved is None else unserved == "share",
         min_change=_quantity("--min-change", min_change, _SHARE, "10% or 0.1, up to 100%", 1.0),
         radio=None if radio is None else as_radio(radio),
     )
+
+
+def as_radio(given: object) -> Radio:
+    """The radio that `--radio` names, or a checked object of the user's."""
+    if not isinstance(given, str):
+        if not all(callable(getattr(given, call, None)) for call in ("on", "off")):
+            raise SetupError(f"a radio has the methods on(channel) and off(), and {given!r} does not")
+        if isinstance(given, type):
+            raise SetupError(f"give an instance of the radio, {given.__name__}(), and not its class")
+        return cast(Radio, given)
+    driver, _, target = given.partition(":")
+    if driver == "exec" and target:
+        return ProgramRadio(target)
+    if driver == "hostapd" and target:
+        return HostapdRadio(target)
+    raise SetupError(f"--radio: write exec:PROGRAM or hostapd:SOCKET, not {given!r}")
 
 
 def _preferences(utility: object, prefers: object) -> Preferences:

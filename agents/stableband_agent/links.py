@@ -14,6 +14,8 @@ _LONGEST_TAIL = 10.0
 
 
 class LinkFaults(NamedTuple):
+    """How bad one direction of a link is."""
+
     latency: float = 0.0
     """The mean one-way delay, in seconds."""
     jitter: float = 0.0
@@ -31,6 +33,7 @@ class LinkFaults(NamedTuple):
         return self.latency * spread + self.jitter
 
     def delay(self, rng: Random) -> float:
+        """Draw one message's delay."""
         delay = self.latency
         if self.distribution == "uniform":
             delay *= 2 * rng.random()
@@ -103,7 +106,7 @@ class Links:
         return (_LONGEST_TAIL + 4) * self._slowest["latency"] + self._slowest["jitter"] + 0.05
 
     def all_deliver_within(self, delay: float) -> bool:
-        """True only if every link delivers, and few messages take longer than this."""
+        """Whether every link is known to deliver, with few messages slower than this."""
         return not self.cuts and self._worst.loss < 1 and self._worst.slow_delay < delay
 
     def change(self, rule: LinkRule) -> None:
@@ -132,7 +135,7 @@ class Links:
         self._known.clear()
 
     def plan(self, senders: Iterable[str]) -> LinkPlan:
-        """What it takes to know the links from these senders."""
+        """The rules that a process needs for the links from these senders."""
         senders = set(senders)
         unplugged = tuple((cell, self.unplugged[cell]) for cell in senders & self.unplugged.keys())
         tables = (rules for sender in {None, *senders} for rules in self._rules.get(sender, {}).values())
@@ -155,7 +158,7 @@ class Links:
         return faults is not None and faults.loss < 1
 
     def slow_delay(self, sender: str, receiver: str) -> float:
-        """Of the slowest kind of message."""
+        """A delay that few messages exceed on this link, whatever their kind."""
         if not self._rules:
             return self.base.slow_delay
         return max((self.between(sender, receiver, kind) or self.base).slow_delay for kind in (None, *self.kinds))

@@ -54,7 +54,7 @@ class Rules(NamedTuple):
 
     @property
     def workable(self) -> bool:
-        """Rules that come off the wire must not stop a cell, or make it spin."""
+        """Whether a cell can run under these rules. Those off the wire must not stop it, or make it spin."""
         intervals = (self.silence, self.heartbeat, self.resend, self.hurry)
         rising = all(0 <= low < high for low, high in pairwise((*self.scale, math.inf)))
         bounded = 0 <= self.backoff < 1e9 and 0 <= self.handover < 1e9 and rising
@@ -66,7 +66,7 @@ class Rules(NamedTuple):
         return self.protocol in ("acked", "planned")
 
     def repeats_between(self, sender: str, receiver: str) -> bool:
-        """What a cell and the controller say to each other is repeated under any protocol."""
+        """Whether these two repeat their state to each other. A cell and the controller always do."""
         return self.repeats or CONTROLLER in (sender, receiver)
 
     @property
@@ -131,6 +131,8 @@ class Register(NamedTuple):
 
 
 class Neighbour(NamedTuple):
+    """A neighbour, as the controller describes it."""
+
     name: str
     address: Address | None
     left: int | None

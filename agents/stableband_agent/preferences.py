@@ -13,6 +13,8 @@ _ROUNDING = 1e-9
 
 
 class Preferences(NamedTuple):
+    """A cell's value for each channel."""
+
     values: dict[str, float]
     """Ties go to the earlier channel. A lock is infinite."""
     ranked: bool = False
@@ -39,8 +41,11 @@ class Preferences(NamedTuple):
         return tuple(sorted((pair for pair in self.values.items() if pair[1]), key=lambda pair: -pair[1]))
 
     def revised(self, new: "Preferences", min_change: float) -> "Preferences":
-        """Each value stays unless the new one differs from it by `min_change` of it. So noise moves nobody, and a
-        slow drift counts once it has added up."""
+        """The new preferences, less small changes.
+
+        Each value stays unless the new one differs from it by `min_change` of it. So noise moves nobody, and a slow
+        drift counts once it has added up.
+        """
         if self.ranked or new.ranked:
             return new
         return Preferences(
@@ -61,7 +66,10 @@ def as_name(what: str, value: object) -> str:
 
 
 def _channels(what: str, given: Iterable[object]) -> list[str]:
-    """6.0, from a table of numbers, is channel 6. Under two names, neighbours would both use it."""
+    """The names of these channels.
+
+    6.0, from a table of numbers, is 6: under two names, neighbours would both use it.
+    """
     names = [as_name(what, each).removesuffix("" if isinstance(each, str) else ".0") for each in given]
     if len(set(names)) < len(names):
         raise SetupError(f"{what}: a channel is repeated")

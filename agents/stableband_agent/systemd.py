@@ -6,11 +6,11 @@ import threading
 import time
 from contextlib import suppress
 
-from stableband_agent.net.agent_runner import AgentRunner
+from stableband_agent.net.cell_runner import CellRunner
 
 
-def notify_systemd(runner: AgentRunner) -> None:
-    """Does nothing unless systemd has started this process with Type=notify."""
+def notify_systemd(runner: CellRunner) -> None:
+    """Start to notify systemd, if it has started this process with Type=notify."""
     if place := os.environ.pop("NOTIFY_SOCKET", ""):
         watchdog = os.environ.get("WATCHDOG_USEC", "")
         gap = int(watchdog) / 4e6 if watchdog.isdecimal() else 0.0
@@ -18,7 +18,7 @@ def notify_systemd(runner: AgentRunner) -> None:
         threading.Thread(target=_notify, args=(runner, address, gap), daemon=True).start()
 
 
-def _notify(runner: AgentRunner, address: str, gap: float) -> None:
+def _notify(runner: CellRunner, address: str, gap: float) -> None:
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
 
         def say(word: bytes) -> None:
@@ -27,8 +27,8 @@ def _notify(runner: AgentRunner, address: str, gap: float) -> None:
 
         say(b"READY=1")
         while gap:
-            turned_at = runner.turned_at
+            turns = runner.turns
             runner.wake()
             time.sleep(gap)
-            if runner.turned_at != turned_at:
+            if runner.turns != turns:
                 say(b"WATCHDOG=1")

@@ -10,12 +10,13 @@ from typing import Literal
 
 from stableband_agent.messages import NEVER, Brief, Message, Neighbour, Options, Register, Rules, Version
 from stableband_agent.protocol.contacts import Contact, Contacts
-from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
-from stableband_controller.planning import Job, Plan
-from stableband_controller.topology import Topology
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Hint, Status
+from stableband_controller.planning import Job, Plan, Topology
 
 
 class Controller:
+    """Introduces cells to their neighbours and, for rankings, plans their channels."""
+
     def __init__(self, incarnation: int, topology: Topology, rules: Rules, now: float) -> None:
         self._incarnation, self._rules = incarnation, rules
         self._plans = rules.protocol == "planned"
@@ -47,7 +48,7 @@ class Controller:
         return True
 
     def boot(self, now: float, out: Effects) -> None:
-        """The controller knows no address, so cells speak first."""
+        """Nothing: the controller knows no address, so cells speak first."""
 
     def start(self, now: float, out: Effects, late: bool) -> None:
         if self._plans and self._rules.on_silence == "reclaim":
@@ -123,6 +124,7 @@ class Controller:
         return job
 
     def solved(self, now: float, out: Effects, plan: Plan) -> None:
+        """Take a plan, and tell the cells whose channel it changes."""
         self._solving = False
         if self._needs_plan:  # the network changed meanwhile, so this plan would move cells for nothing
             self._replan(now)
@@ -155,11 +157,11 @@ class Controller:
             cell: (contact.version, self._briefs[cell].version if cell in self._briefs else NEVER)
             for cell, contact in peers.items()
         }
-        busy, waiting_for = "solving" if self._solving else "introducing" if self._outdated else "", []
+        busy, waiting_for = Activity.SOLVING if self._solving else Activity.INTRODUCING if self._outdated else None, []
         if self._needs_plan and not self._solving:
-            busy, waiting_for = "collecting rankings", self._unheard()
+            busy, waiting_for = Activity.COLLECTING, self._unheard()
         elif not busy and (waiting_for := [cell for cell, contact in peers.items() if contact.doubtful]):
-            busy = "probing a silent cell"
+            busy = Activity.PROBING_CELL
         given_up: dict[str, Version | None] = {cell: None for cell, contact in peers.items() if contact.given_up}
         return Status(busy, tuple(waiting_for), given_up, briefed)
 
@@ -171,7 +173,7 @@ class Controller:
         return Brief(kind, (self._incarnation, 0), seen, self._rules, 0, (), 0, None)
 
     def _take_farewell(self, now: float, out: Effects, cell: str, message: Register) -> None:
-        """As between cells, only one written to this incarnation counts: a later life may have met an earlier one."""
+        """Take a farewell that was written to this incarnation. Any other may be from before the cell came back."""
         if contact := self._contacts.peers.get(cell):
             if self._is_stale(contact, message):
                 return
@@ -219,6 +221,7 @@ class Controller:
                 self._brief_at = min(self._brief_at, now + self._rules.resend)
 
     def _rewrite(self, now: float, out: Effects, cell: str) -> None:
+        """Give a cell's brief a new version, and send it."""
         self._outdated.pop(cell, None)
         topology, contact = self._topology, self._contacts.peers[cell]
         epoch, channel = self._planned.get(cell, (0, None))

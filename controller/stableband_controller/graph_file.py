@@ -12,7 +12,7 @@ from stableband.problem import Problem
 
 
 def load_graph(path: Path, plans: bool) -> Problem:
-    """A controller that `plans` needs the channels, as does one for rankings. Others need only cells and edges."""
+    """Read the graph. A controller that `plans` needs the channels too, as does one for rankings."""
     try:
         return load(path)
     except InputError:

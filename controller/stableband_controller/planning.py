@@ -1,18 +1,36 @@
-"""Turn the rankings that cells sent into a plan. This is the slow part, so the controller's host runs it aside."""
+"""What the controller knows of the network, and how it turns the cells' rankings into a plan."""
 
 from typing import Any, NamedTuple
 
 from stableband_agent.messages import Options
-from stableband_controller.topology import Topology
+
+
+class Topology(NamedTuple):
+    """What the operator tells the controller: the graph and the channels' rankings.
+
+    Cells keep their own preferences.
+    """
+
+    channels: tuple[str, ...]
+    neighbours: dict[str, tuple[str, ...]]
+    """For every cell, in the problem's order."""
+    priority: dict[str, tuple[str, ...]] | None
+    """Each channel's cells, best first. None in a utility problem."""
+    left: dict[str, int]
+    """The cells that have left the network, each with its last incarnation."""
 
 
 class Planner(NamedTuple):
+    """How plans are found."""
+
     algorithm: str
     seed: int
     timeout: float
 
 
 class Job(NamedTuple):
+    """A problem to plan for."""
+
     topology: Topology
     options: dict[str, Options]
     """Of the cells to plan for."""
@@ -26,6 +44,7 @@ class Plan(NamedTuple):
 
 
 def make_plan(job: Job, planner: Planner) -> Plan:
+    """Solve a job. This is the slow part, so the controller's host runs it aside."""
     from stableband.formats.problem_json import problem_from_document
     from stableband.solvers import Options as SolverOptions
     from stableband.solving import run_solver

@@ -6,42 +6,44 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from stableband_agent.messages import CONTROLLER, NEVER, Message, Register, Rules, Version
-from stableband_agent.net.attachment import Attachment
-from stableband_agent.net.orders import Orders
+from stableband_agent.net.endpoints import ConnectionConfig
+from stableband_agent.net.harness_link import Orders
 from stableband_agent.net.runner import Runner
-from stableband_agent.net.schema import build
 from stableband_agent.net.sockets import Socket, try_send
-from stableband_agent.net.wire import Envelope, decode, pack
+from stableband_agent.net.wire import Envelope, build, decode, pack
 from stableband_agent.protocol.machine import Effects
 from stableband_controller.controller import Controller
-from stableband_controller.planning import Job, Plan, Planner, make_plan
-from stableband_controller.topology import Topology
+from stableband_controller.planning import Job, Plan, Planner, Topology, make_plan
 
 
-class Duties(NamedTuple):
+class ControllerConfig(NamedTuple):
+    """All that an operator, or the harness, tells the controller."""
+
     topology: Topology
     rules: Rules
     planner: Planner
 
 
 class ControllerRunner(Runner[Controller]):
-    def __init__(self, duties: Duties | None, attachment: Attachment) -> None:
-        """With no `duties`, the harness gives them."""
-        super().__init__(CONTROLLER, "controller", attachment)
-        self._duties = duties
+    """Runs one `Controller`."""
+
+    def __init__(self, config: ControllerConfig | None, connection: ConnectionConfig) -> None:
+        """With no `config`, the harness gives it."""
+        super().__init__(CONTROLLER, "controller", connection)
+        self._config = config
         self._routes: dict[str, tuple[Version, bytes]] = {}
         self._solving: Future[Plan] | None = None
 
     def create(self, now: float, incarnation: int, orders: Orders | None) -> Controller:
-        self._duties = build(Duties, orders.content) if orders else self._duties
-        assert self._duties
-        if self._duties.rules.protocol == "planned":
+        self._config = build(ControllerConfig, orders.content) if orders else self._config
+        assert self._config
+        if self._config.rules.protocol == "planned":
             import stableband.solvers.exact  # noqa: F401 - slow to load, so before the cells start
-        return Controller(incarnation, self._duties.topology, self._duties.rules, now)
+        return Controller(incarnation, self._config.topology, self._config.rules, now)
 
     def obey(self, now: float, out: Effects, machine: Controller, orders: Orders) -> None:
-        self._duties = build(Duties, orders.content)
-        machine.set_topology(now, out, self._duties.topology)
+        self._config = build(ControllerConfig, orders.content)
+        machine.set_topology(now, out, self._config.topology)
 
     def chores(self, now: float, out: Effects, machine: Controller) -> None:
         if self._solving and self._solving.done():
@@ -57,12 +59,12 @@ class ControllerRunner(Runner[Controller]):
             os._exit(0)
 
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
-        envelope, register = decode(frames[1:], Register, self.attachment.run, CONTROLLER)
+        envelope, register = decode(frames[1:], Register, self.connection.run, CONTROLLER)
         cell, stamp = envelope.sender, register.address.stamp
         if self.machine and self.machine.accepts(cell, register) and stamp >= self._routes.get(cell, (NEVER,))[0]:
             self._routes[cell] = (stamp, frames[0])
-        elif self.machine and self._duties and cell not in self._duties.topology.neighbours:
-            refusal = Envelope(self.attachment.run, CONTROLLER, cell, None, None, 0.0, 0.0)
+        elif self.machine and self._config and cell not in self._config.topology.neighbours:
+            refusal = Envelope(self.connection.run, CONTROLLER, cell, None, None, 0.0, 0.0)
             try_send(self.inbox, pack(refusal, self.machine.answer("refuse", register.version)), frames[0])
         return envelope, register
 
@@ -70,9 +72,12 @@ class ControllerRunner(Runner[Controller]):
         return peer in self._routes and try_send(self.inbox, frame, self._routes[peer][1])
 
     def _solve(self, job: Job, answer: Future[Plan]) -> None:
-        assert self._duties
+        assert self._config
         try:
-            answer.set_result(make_plan(job, self._duties.planner))
+            answer.set_result(make_plan(job, self._config.planner))
         except Exception as error:  # raised again in the loop, so that the process does not wait for ever
             answer.set_exception(error)
         self.wake()
+
+
+Duties = ControllerConfig  # FORWARD

@@ -143,7 +143,7 @@ def test_a_channel_from_a_table_of_numbers_is_the_same_channel(start):
 
 
 def test_a_handover_is_one_move(start):
-    a, _ = settled(start, radio := MovingRadio(), handover="30s")
+    a, _ = settled(start, radio := MovingRadio(), handover="1h")
     radio.calls.clear()
     a.update(utility={"11": 99})
     until(lambda: a.channel == "11")

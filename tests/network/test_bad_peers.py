@@ -14,8 +14,8 @@ from support import stableband
 
 from stableband_agent.links import LinkPlan
 from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Neighbour, Register, Rules, State
+from stableband_agent.net.harness_link import Orders, Report
 from stableband_agent.net.keys import Keys, make_keys, read_keys
-from stableband_agent.net.orders import Orders, Report
 from stableband_agent.net.sockets import Sockets, waiting_frames
 from stableband_agent.net.wire import MAX_FRAME, WIRE_VERSION, Envelope, pack, unpack
 

@@ -21,7 +21,7 @@ from reference import neighbours
 
 from stableband_agent.messages import Neighbour, Rules
 from stableband_agent.protocol.acked import AckedCell
-from stableband_agent.protocol.farewell import Farewell
+from stableband_agent.protocol.cell import Farewell
 from stableband_agent.protocol.machine import NO_TIME, Effects, Hint
 from stableband_agent.protocol.transmitter import RadioTransmitter, Transmitter
 
@@ -60,7 +60,7 @@ class Life:
             self.cell.tick(max(self.cell.contacts.wake_at, *due), out)
 
     def expire(self, out):
-        self.cell.interim.handover_ends = 0.0
+        self.cell.standby.handover_ends = 0.0
         self.cell.tick(0.0, out)
 
     def answer(self, out, error=None):
@@ -106,7 +106,7 @@ class Life:
             return ["resend"] * bool(self.farewell.unanswered), ["back"]
         bound = {
             "resend": not all(contact.confirmed for contact in peers.values()),
-            "expire": cell.interim.handover_ends != NO_TIME,
+            "expire": cell.standby.handover_ends != NO_TIME,
             "answer": self.call,
         }
         may = {"start": True, "leave": not cell.radio.closed, "reverse": self.reverses, "fail": self.call}
@@ -122,7 +122,7 @@ class Life:
             for peer, c in cell.contacts.peers.items()
         ]
         radio = [value for name, value in vars(cell.radio).items() if not name.endswith(("_at", "_gap"))]
-        state = (cell.version, cell.options, cell.channel, cell.status().busy, cell.interim.handover_ends != NO_TIME)
+        state = (cell.version, cell.options, cell.channel, cell.status().busy, cell.standby.handover_ends != NO_TIME)
         return *state, *sorted(contacts), *sorted(cell._left.items()), *radio, self.antenna
 
 

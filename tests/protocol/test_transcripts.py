@@ -50,8 +50,8 @@ class Conversation:
             self._call(due[1], "tick")
         self.now = end
 
-    def reset(self, name, peer):
-        self._call(name, "hint", Hint(peer, self.cells[peer].version[0], 0.0, 0.0))
+    def reset(self, name, peer, incarnation=None):
+        self._call(name, "hint", Hint(peer, int(incarnation or self.cells[peer].version[0]), 0.0, 0.0))
 
     def leave(self, name):
         self.cells[name].radio.closed = True

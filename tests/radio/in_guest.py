@@ -18,12 +18,12 @@ from radio.site_plan import CHANNELS, EDGES, RADIOS, UTILITY
 
 from stableband_agent import Agent
 from stableband_agent.messages import Rules
-from stableband_agent.net.attachment import Attachment
+from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.radios import hostapd as driver
 from stableband_agent.radios.control import Control
 from stableband_controller.planning import Planner
-from stableband_controller.runner import ControllerRunner, Duties
-from stableband_controller.topology import Topology
+from stableband_controller.runner import ControllerRunner, ControllerConfig
+from stableband_controller.planning import Topology
 
 OUT, SOCKETS = Path("/run/out"), Path("/run/hostapd")
 CLIENT, FOREIGN, RECORDED = "wlan3", "wlan4", "wlan5"
@@ -128,8 +128,8 @@ class Recorder(Hostapd):
 def controller():
     neighbours = {cell: tuple(b for edge in EDGES for a, b in (edge, edge[::-1]) if a == cell) for cell in RADIOS}
     rules = Rules(on_silence="hold", resend=1.0)
-    duties = Duties(Topology(CHANNELS, neighbours, None, {}), rules, Planner("dssar", 0, 60.0))
-    runner = ControllerRunner(duties, Attachment())
+    duties = ControllerConfig(Topology(CHANNELS, neighbours, None, {}), rules, Planner("dssar", 0, 60.0))
+    runner = ControllerRunner(duties, ConnectionConfig())
     threading.Thread(target=runner.loop, daemon=True).start()
     return runner.endpoint
 

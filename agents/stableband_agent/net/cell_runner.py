@@ -1,60 +1,108 @@
 """A cell as a process: one ROUTER for its neighbours' messages, and one DEALER to each of them and the controller."""
 
+import math
 import time
 from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import zmq
 
-from stableband_agent.errors import SetupError
+from stableband_agent.errors import SetupError, say
 from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note, Options, State
 from stableband_agent.net import endpoints
-from stableband_agent.net.attachment import Attachment
-from stableband_agent.net.complaints import say
-from stableband_agent.net.orders import Orders
-from stableband_agent.net.own_trace import OwnTrace
+from stableband_agent.net.endpoints import ConnectionConfig
+from stableband_agent.net.harness_link import Orders
 from stableband_agent.net.runner import UNANSWERED, Runner
-from stableband_agent.net.schema import builder
 from stableband_agent.net.sockets import Socket, try_send
-from stableband_agent.net.wire import BadFrame, Envelope, decode
+from stableband_agent.net.tuner import Tuner
+from stableband_agent.net.wire import BadFrame, Envelope, builder, decode
 from stableband_agent.plugin.host import hosting
 from stableband_agent.plugin.interface import CellProtocol
+from stableband_agent.preferences import MIN_CHANGE, Preferences
 from stableband_agent.protocol.cell import PROTOCOLS, Cell
 from stableband_agent.protocol.machine import NO_TIME, Effects
+from stableband_agent.radios.radio import Driver, Radio
+from stableband_agent.tracing import TraceWriter
 
 _ON_CONTROLLERS_HOST = f"//{endpoints.ANYWHERE}:"
-_REFUSAL_PATIENCE = 1.0
+_REFUSAL_TIMEOUT = 1.0
 """A cell that joins may reach the controller just before the news of it does."""
 _CONNECTING = 0.5
 
 
+LEFT_ON = "the radio has not confirmed that it is off, so it may still be on air, and no farewell was said"
+_OFF_TIMEOUT = 15.0
+"""How long a cell that is told to stop waits for its radio to go off."""
+
+
+class AgentConfig(NamedTuple):
+    """The settings that are one cell's own. None leaves a setting to the controller."""
+
+    radio: Radio | None = None
+    handover: float | None = None
+    share: bool | None = None
+    min_change: float = MIN_CHANGE
+
+
 class CellRunner(Runner[Cell]):
+    """Runs one `Cell`: it dials the controller and the neighbours, takes new preferences, and may drive a radio."""
+
     def __init__(
         self,
         name: str,
-        options: Options,
+        preferences: Preferences,
         controller: str | None,
-        attachment: Attachment,
+        connection: ConnectionConfig,
+        config: AgentConfig | None = None,
         protocol: type[CellProtocol] | None = None,
-        trace: OwnTrace | None = None,
+        trace: TraceWriter | None = None,
     ) -> None:
         """With no `controller`, the harness says where it is."""
-        super().__init__(name, "cell", attachment, trace)
-        self.options, self._hosts = options, protocol is not None
-        self.protocols = {**PROTOCOLS, **hosting(protocol, name, lambda: self.clock.origin)}
+        self._preferences, self._config = preferences, config or AgentConfig()
+        self._check(preferences)
+        if isinstance(radio := self._config.radio, Driver):
+            radio.inspect()
+        super().__init__(name, "cell", connection, trace)
+        self._tuner = None if radio is None else Tuner(radio, self.wake, self.warnings)
+        self._give_up_at = NO_TIME
+        self._hosts = protocol is not None
+        self._protocols = {**PROTOCOLS, **hosting(protocol, name, lambda: self.clock.origin)}
         self._connected_by: dict[str, float] = {}
         self._dealers: dict[str, Socket] = {}
         self._routes: dict[str, Address] = {}
         self._dialled: tuple[str, str] | None = None
         self._locator: endpoints.Locator | None = None
         self._controller = controller
-        self._unanswered_at = time.monotonic() + UNANSWERED if self.attended and not attachment.harness else NO_TIME
+        self._unanswered_at = time.monotonic() + UNANSWERED if self.attended and not connection.harness else NO_TIME
         self._refused_at, self._resets = NO_TIME, 0
         try:
             if controller:
                 self._look_for(controller)
         except SetupError:
-            CellRunner.close(self)
+            self.close()
             raise
+
+    @property
+    def left_on(self) -> bool:
+        """Whether there is a radio that has not confirmed that it is off."""
+        return self._tuner is not None and self._tuner.may_be_on
+
+    def revise(self, new: Preferences, whole: bool = True) -> None:
+        """Take new preferences, from any thread. Unless they are `whole`, they name only the channels that change."""
+        self._check(new)
+
+        def take(now: float, out: Effects) -> None:
+            old = self._preferences
+            merged = new if whole or new.ranked or old.ranked else Preferences(old.values | new.values)
+            self._preferences = old.revised(merged, self._config.min_change)
+            if (options := self._preferences.options) != old.options and self.machine:
+                locked = bool(options) and options[0][1] == math.inf  # which JSON cannot hold
+                shown = {"prefers": list(dict(options))} if new.ranked or locked else {"utility": dict(options)}
+                out.note("preferences", **shown)
+                self.machine.set_options(now, out, self._usable())
+
+        self.post(take)
 
     def create(self, now: float, incarnation: int, orders: Orders | None) -> Cell | None:
         if orders:
@@ -62,17 +110,13 @@ class CellRunner(Runner[Cell]):
         if not self._follow_controller():
             return None
         self._unanswered_at = now + UNANSWERED if self.attended else NO_TIME
-        return self.make_cell(now, incarnation, self._own_endpoint())
-
-    def make_cell(self, now: float, incarnation: int, endpoint: str) -> Cell:
-        return Cell(incarnation, self.usable(), endpoint, now, self.protocols)
-
-    def usable(self) -> Options:
-        return self.options
+        own = {name: value for name in ("handover", "share") if (value := getattr(self._config, name)) is not None}
+        radio = self._tuner.transmitter if self._tuner else None
+        return Cell(incarnation, self._usable(), self._own_endpoint(), now, self._protocols, radio, own)
 
     def obey(self, now: float, out: Effects, machine: Cell, orders: Orders) -> None:
         self._heed(orders)
-        machine.set_options(now, out, self.usable())
+        machine.set_options(now, out, self._usable())
         if orders.resets > self._resets and self._dialled:
             self._resets = orders.resets
             self._dial(CONTROLLER, self._dialled[0])
@@ -91,20 +135,28 @@ class CellRunner(Runner[Cell]):
             machine.leave(now, out)
         if self.attended:
             self._watch_controller(now, machine)
+        if self._tuner:
+            self._tuner.tend(now, out, lambda: self._steer(now, out, machine))
 
     def idle(self, now: float) -> None:
         if now >= self._unanswered_at:
             self._unanswered_at = NO_TIME
-            self.complaints.make(
-                "brief", f"cannot find {self._controller}: its name is unknown, or no route leads there"
-            )
+            self.warnings.warn("brief", f"cannot find {self._controller}: its name is unknown, or no route leads there")
+        if tuner := self._tuner:  # the radio is turned off even while the controller or the harness cannot be found
+            turn_off = partial(tuner.transmitter.steer, now, out := Effects(), None)
+            turn_off()
+            tuner.tend(now, out, turn_off)
 
     def due_at(self) -> float:
-        return self._unanswered_at
+        radio_due = self._tuner.transmitter.wake_at if self._tuner and not self.machine else NO_TIME
+        return min(self._unanswered_at, self._give_up_at, radio_due)
 
     def finished(self) -> bool:
-        """Told to stop, it first goes off air and says farewell. Told twice, it does not wait for answers."""
+        """Whether to end. Told to stop, it first goes off air and says farewell; told twice, it waits for nothing."""
         machine = self.machine
+        if self.stops and self.left_on:
+            self._give_up_at = min(self._give_up_at, time.monotonic() + _OFF_TIMEOUT)
+            return self.stops > 1 or time.monotonic() >= self._give_up_at
         if not self.stops or machine is None:
             return self.stops > 0
         if machine.farewell is None:
@@ -113,13 +165,22 @@ class CellRunner(Runner[Cell]):
             return True
         return machine.gone or self.stops > 1
 
+    def loop(self) -> None:
+        if self._tuner:
+            self._tuner.thread.start()
+        try:
+            super().loop()
+        finally:
+            if self._tuner:
+                self._tuner.close()
+
     def close(self) -> None:
         if self._locator:
             self._locator.close()
         super().close()
 
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
-        run = self.attachment.run
+        run = self.connection.run
         if socket is self.inbox:
             return decode(frames[1:], Note if self._hosts else State, run, self.name)
         envelope, brief = decode(frames, Brief, run, self.name)
@@ -129,8 +190,8 @@ class CellRunner(Runner[Cell]):
 
     def transmit(self, peer: str, frame: bytes) -> bool:
         # A plug-in may never resend, so a connection that has just been dialled is given a moment.
-        if self._hosts and (patience := self._connected_by.pop(peer, 0.0) - time.monotonic()) > 0:
-            self._dealers[peer].poll(round(1000 * patience), zmq.POLLOUT)
+        if self._hosts and (wait := self._connected_by.pop(peer, 0.0) - time.monotonic()) > 0:
+            self._dealers[peer].poll(round(1000 * wait), zmq.POLLOUT)
         return peer in self._dealers and try_send(self._dealers[peer], frame)
 
     def inbound(self) -> list[Socket]:
@@ -153,25 +214,39 @@ class CellRunner(Runner[Cell]):
                 self._connected_by[peer] = time.monotonic() + _CONNECTING
                 self._routes[peer] = Address(address.stamp, f"tcp://{host}:{port}")
 
+    def _usable(self) -> Options:
+        withdrawn = self._tuner.withdrawn if self._tuner else ()
+        return tuple(option for option in self._preferences.options if option[0] not in withdrawn)
+
+    def _steer(self, now: float, out: Effects, machine: Cell) -> None:
+        machine.set_options(now, out, self._usable())
+        machine.steer(now, out)
+
+    def _check(self, preferences: Preferences) -> None:
+        if isinstance(radio := self._config.radio, Driver):
+            for channel, _ in preferences.options:
+                radio.check(channel)
+
     def _watch_controller(self, now: float, machine: Cell) -> None:
-        complaints, place = self.complaints, f"the controller at {self._controller}"
+        """Warn if the controller refuses this cell, or does not answer."""
+        warnings, place = self.warnings, f"the controller at {self._controller}"
         self._refused_at = min(self._refused_at, now) if machine.refused else NO_TIME
-        if now >= self._refused_at + _REFUSAL_PATIENCE:
+        if now >= self._refused_at + _REFUSAL_TIMEOUT:
             self._unanswered_at = NO_TIME
             spelt = "" if self.name.isascii() else f" (spelt {self.name!a})"  # two spellings can look the same
-            complaints.make("brief", f"{place} has no cell {self.name!r}{spelt}; check --id, or add it to the problem")
+            warnings.warn("brief", f"{place} has no cell {self.name!r}{spelt}; check --id, or add it to the problem")
         elif machine.briefed and not machine.refused:
             self._unanswered_at = NO_TIME
-            complaints.mended("brief", "The controller has introduced this cell")
-        elif complaints.stands("controller"):  # the keys explain it, so count from when they are mended
+            warnings.clear("brief", "The controller has introduced this cell")
+        elif warnings.is_active("controller"):  # the keys explain it, so count from when they are mended
             self._unanswered_at = now + UNANSWERED
         elif now >= self._unanswered_at:
-            self._unanswered_at, run = NO_TIME, self.attachment.run
-            complaints.make("brief", f"no answer from {place}; check that it runs this release, with --run {run!r}")
+            self._unanswered_at, run = NO_TIME, self.connection.run
+            warnings.warn("brief", f"no answer from {place}; check that it runs this release, with --run {run!r}")
 
     def _heed(self, orders: Orders) -> None:
         if orders.content is not None:
-            self.options = builder(Options)(orders.content)
+            self._preferences = Preferences(dict(builder(Options)(orders.content)))
         if orders.controller:
             self._look_for(orders.controller)
 
@@ -196,7 +271,7 @@ class CellRunner(Runner[Cell]):
         return True
 
     def _own_endpoint(self) -> str:
-        """0.0.0.0 in an address means the controller's host, which other hosts do not know as 127.0.0.1."""
+        """The address to give to neighbours. 0.0.0.0 in it means the controller's host, wherever they know that."""
         assert self._dialled
         if endpoints.is_local(self._dialled[1]):
             return self.endpoint
@@ -208,7 +283,7 @@ class CellRunner(Runner[Cell]):
         there = "127.0.0.1" if controller.startswith("ipc://") else endpoints.split(controller)[0]
         if peer != CONTROLLER and endpoints.is_local(endpoint) and there != here and not endpoints.is_local(there):
             text = f"neighbour {peer!r} listens only on its own host's loopback; start it with --bind 0.0.0.0"
-            self.complaints.make("loopback", text, about=peer)
+            self.warnings.warn("loopback", text, about=peer)
         endpoint = endpoint.replace(_ON_CONTROLLERS_HOST, f"//{there}:")
         dealer = self.sockets.dial(endpoint, "controller" if peer == CONTROLLER else "cell")
         if peer in self._dealers:

@@ -1,4 +1,7 @@
-"""Addresses. ZeroMQ is only ever given numeric ones, since one slow name would stall all its sockets."""
+"""Addresses, and the settings that join a process to its network.
+
+ZeroMQ is only ever given numeric addresses, since one slow name would stall all its sockets.
+"""
 
 import re
 import socket
@@ -6,6 +9,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
+from typing import NamedTuple
 
 from stableband_agent.errors import SetupError
 
@@ -77,3 +81,20 @@ class Locator:
                         self.found = found
                         wake()
             self._closed.wait(_LOOK_AGAIN if self.found else _LOOK_AGAIN / 10)
+
+
+class ConnectionConfig(NamedTuple):
+    """How a process is joined to its network."""
+
+    run: str = "default"
+    bind: str = "127.0.0.1"
+    keys: str | None = None
+    insecure: bool = False
+    harness: str | None = None
+    journal: str | None = None
+    """The harness's journal file, for a process on its machine."""
+
+    def check(self) -> None:
+        for name, text in zip(self._fields, self, strict=True):
+            if name in ("run", "bind") and isinstance(text, str) and text != text.encode(errors="replace").decode():
+                raise SetupError(f"--{name}: {text!a} is not valid UTF-8")

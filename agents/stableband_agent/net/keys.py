@@ -10,9 +10,8 @@ from typing import NamedTuple
 import zmq
 from zmq.utils import z85
 
-from stableband_agent.errors import SetupError
-from stableband_agent.net.complaints import Complaints
-from stableband_agent.net.schema import build
+from stableband_agent.errors import SetupError, Warnings
+from stableband_agent.net.wire import build
 
 ROLES = ("cell", "controller", "harness")
 _FORMAT = "stableband-keys/1"
@@ -26,7 +25,7 @@ class Keys(NamedTuple):
 
 
 class DamagedKeys(SetupError):
-    """It is a key file, but a key in it has been changed."""
+    """A key file in which a key has been changed."""
 
 
 def make_keys() -> dict[str, Keys]:
@@ -36,7 +35,7 @@ def make_keys() -> dict[str, Keys]:
 
 
 def write_keys(keys: Keys, path: Path, mode: int = 0o600, owner: int = -1) -> None:
-    """It appears whole, and is never readable by more than `mode` allows."""
+    """Write a key file. It appears whole, and is never readable by more than `mode` allows."""
     scratch = path.with_name(f".{path.name}.{os.getpid()}")
     with open(scratch, "w", encoding="ascii", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         json.dump({"format": _FORMAT, **keys._asdict()}, file)
@@ -64,24 +63,24 @@ def read_keys(path: Path, role: str) -> Keys:
 
 
 def await_sound_keys(path: Path, role: str) -> None:
-    """A service says that its keys are damaged, and waits until they are mended. Any other fault is raised."""
-    complaints = Complaints()
+    """Return once the key file is sound. Damage is reported and waited out; any other fault is raised."""
+    warnings = Warnings()
     while True:
         try:
             read_keys(path, role)
         except DamagedKeys as error:
-            complaints.make("keys", f"{error}. Waiting for that")
+            warnings.warn("keys", f"{error}. Waiting for that")
         except SetupError:
-            if not complaints.stands("keys"):  # otherwise the file is being replaced
+            if not warnings.is_active("keys"):  # otherwise the file is being replaced
                 raise
         else:
-            complaints.mended("keys", f"{path} is mended")
+            warnings.clear("keys", f"{path} is mended")
             return
         time.sleep(_LOOK_AGAIN)
 
 
 def _is_whole(keys: Keys) -> bool:
-    """Each key is 32 bytes in Z85, and the secret is that of the role's public key."""
+    """Whether each key is 32 bytes in Z85, and the secret is that of the role's public key."""
     try:
         texts = [key.encode("ascii") for key in (keys.secret, *(keys.public[role] for role in ROLES))]
         return all(len(text) == 40 and z85.decode(text) for text in texts) and (

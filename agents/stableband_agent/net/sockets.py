@@ -21,7 +21,7 @@ _MOST_FILES = 65_536
 _CUT_OFF_FRAME = 8 * MAX_FRAME
 """A frame past this is not even read: ZeroMQ drops its connection."""
 _FAREWELL_MS = 200
-_REBIND_PATIENCE = 2.0
+_REBIND_TIMEOUT = 2.0
 _NO_WAIT = int(zmq.DONTWAIT)
 _QUICK_RETURN: _Options = {zmq.RECONNECT_IVL: 10, zmq.RECONNECT_IVL_MAX: 1000}
 """A live peer whose connection was reset must be back in time to answer the probes that this sets off."""
@@ -30,6 +30,8 @@ _OFF_HOST: _Options = {zmq.CONNECT_TIMEOUT: 2000, zmq.TCP_MAXRT: 5000}
 
 
 class Sockets:
+    """A process's ZeroMQ context, with its keys."""
+
     def __init__(self, keys: Keys | None, insecure: bool = False) -> None:
         _allow_more_files()
         self._keys, self._insecure = keys, insecure
@@ -39,6 +41,7 @@ class Sockets:
         self._router: Socket | None = None
 
     def check(self, endpoint: str) -> None:
+        """Refuse an address off loopback, unless there are keys or the user has done without them."""
         if not (self._keys or self._insecure or endpoints.is_local(endpoint)):
             raise SetupError(f"{endpoint} is off loopback; give --keys, or --insecure to do without them")
 
@@ -62,9 +65,9 @@ class Sockets:
         self._bind(router, endpoint)
         return router
 
-    def _bind(self, router: Socket, endpoint: str, patience: float = 0.0) -> None:
+    def _bind(self, router: Socket, endpoint: str, timeout: float = 0.0) -> None:
         try:
-            deadline = time.monotonic() + patience
+            deadline = time.monotonic() + timeout
             while time.monotonic() < deadline:  # ZeroMQ lets go of a port a moment after it is told to
                 with suppress(zmq.ZMQError):
                     router.bind(endpoint)
@@ -106,10 +109,10 @@ class Sockets:
             endpoint = self._router.getsockopt_string(zmq.LAST_ENDPOINT)
             self._router.unbind(endpoint)
             self._router.curve_secretkey = keys.secret.encode()
-            self._bind(self._router, endpoint, _REBIND_PATIENCE)
+            self._bind(self._router, endpoint, _REBIND_TIMEOUT)
 
     def _made(self, socket: Socket, endpoint: str, role: str | None) -> None:
-        """A socket is about to dial a peer of this role or, with none, to listen."""
+        """Called as a socket is about to dial a peer of this role or, with none, to listen."""
 
     def _connect(self, dealer: Socket, endpoint: str, role: str) -> None:
         if self._keys:
@@ -155,7 +158,7 @@ def _allow_more_files() -> None:
 
 
 def try_send(socket: Socket, frame: bytes, route: bytes | None = None) -> bool:
-    """Never waits. False if the peer is not connected, or its queue is full."""
+    """Send without waiting. Returns False if the peer is not connected, or its queue is full."""
     try:
         if route is not None:
             socket.send(route, _NO_WAIT | zmq.SNDMORE)
@@ -168,7 +171,7 @@ def try_send(socket: Socket, frame: bytes, route: bytes | None = None) -> bool:
 
 
 def waiting_frames(socket: Socket, most: int) -> list[list[bytes]]:
-    """At most so many messages, so that a flood on one socket cannot keep a process from its other work."""
+    """Read at most so many messages, so that a flood on one socket cannot keep a process from its other work."""
     messages: list[list[bytes]] = []
     with suppress(zmq.Again):
         while len(messages) < most:

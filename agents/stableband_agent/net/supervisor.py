@@ -11,21 +11,28 @@ Children inherit that socket, so the harness sees it close only once the whole c
 harness, and are killed when the next one listens, since its run begins with a cold start.
 """
 
+import argparse
 import json
 import math
 import os
 import select
 import signal
 import socket
+import sys
 import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
+
+from stableband_agent.errors import CannotListen, SetupError
+from stableband_agent.net.endpoints import ConnectionConfig
+from stableband_agent.net.runner import Runner
 
 SOCKET = "supervisors"
 """Its name, beside the journal."""
-STOP_PATIENCE = 5.0
+STOP_TIMEOUT = 5.0
 """Told to stop, it first lets the harness put that in the trace, for at most this long. Docker allows 10 s."""
 
 _DIAL_AGAIN = 0.1
@@ -57,6 +64,8 @@ class Line:
 
 
 class Supervisor:
+    """Forks a container's processes, signals them, and reports their ends."""
+
     def __init__(self, names: list[str], be: Callable[[str], int], harness: str | None) -> None:
         """`be` runs the process of this name, and returns its exit status. With no `harness`, all start at once."""
         self._names, self._be, self._harness = names, be, harness
@@ -121,7 +130,7 @@ class Supervisor:
                     self._stopping, self._end_at = True, 0.0
 
     def _stop(self) -> None:
-        self._stopping, self._end_at = True, min(self._end_at, time.monotonic() + STOP_PATIENCE)
+        self._stopping, self._end_at = True, min(self._end_at, time.monotonic() + STOP_TIMEOUT)
         if self._line:
             self._line.send("stopping")
 
@@ -155,3 +164,39 @@ class Supervisor:
             traceback.print_exc()
         finally:
             os._exit(status)
+
+
+_KEYS_TIMEOUT, _LOOK_AGAIN = 120.0, 0.1
+
+
+def attach(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, ConnectionConfig]:
+    """Read a container's command line, and wait for the keys that the harness's container makes on its first start.
+
+    `stableband compose` writes these flags, and they are not public.
+    """
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # a container's first process has no default handler
+    names = [name for name in ConnectionConfig._fields if name != "insecure"]
+    for name in names:
+        parser.add_argument(f"--{name}", default=ConnectionConfig._field_defaults[name])
+    parser.add_argument("--insecure", action="store_true")
+    parser.add_argument("--alone", action="store_true", help="the harness signals the container through the engine")
+    given = parser.parse_args()
+    deadline = time.monotonic() + _KEYS_TIMEOUT
+    while given.keys and not Path(given.keys).exists() and time.monotonic() < deadline:
+        time.sleep(_LOOK_AGAIN)
+    return given, ConnectionConfig(**{name: getattr(given, name) for name in ConnectionConfig._fields})
+
+
+def serve(given: argparse.Namespace, names: list[str], make_runner: Callable[[str], Runner[Any]]) -> int:
+    """Run a process for each name, until told to stop. Returns the exit status."""
+
+    def be(name: str) -> int:
+        try:
+            make_runner(name).run()
+        except (SetupError, CannotListen) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, SetupError) else 3
+        return 0
+
+    harness = str(Path(given.journal).with_name(SOCKET)) if given.journal and not given.alone else None
+    return Supervisor(names, be, harness).run() if harness or len(names) > 1 else be(names[0])

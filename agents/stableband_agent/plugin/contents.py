@@ -23,7 +23,7 @@ def pack_fields(fields: dict[str, Any]) -> bytes:
 
 
 def unpack_fields(body: bytes) -> dict[str, Any]:
-    """Raises `ValueError` if they are not a message's."""
+    """Unpack a message's fields, or raise `ValueError`."""
     try:
         fields = msgpack.unpackb(body, strict_map_key=False)
     except TypeError:
@@ -36,7 +36,7 @@ def unpack_fields(body: bytes) -> dict[str, Any]:
 
 
 def traced(body: bytes) -> dict[str, Any]:
-    """What a `send` event shows of them."""
+    """What a `send` event shows of a message's fields."""
     fields = unpack_fields(body)
     channel = {"channel": fields["channel"]} if type(fields.get("channel")) is str else {}
     return channel | ({"fields": _as_json(fields)} if len(body) <= _LARGEST_TRACED else {"bytes": len(body)})

@@ -21,7 +21,7 @@ from stableband_agent.plugin.contents import pack_fields, unpack_fields
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.plugin.loading import own_traceback
 from stableband_agent.plugin.watchdog import OVERDUE, Call, Stuck
-from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Status
 from stableband_agent.protocol.transmitter import Transmitter
 
 _AT_ONCE = 1e-5
@@ -36,6 +36,8 @@ def hosting(protocol: type[CellProtocol] | None, name: str, origin: Callable[[],
 
 
 class PluginCell:
+    """The state machine that calls a user's protocol."""
+
     def __init__(
         self,
         protocol: type[CellProtocol] | None,
@@ -64,12 +66,13 @@ class PluginCell:
         self._cell: _Cell | None = None
         self._early: deque[tuple[str, Note]] = deque(maxlen=_MOST_EARLY)
         self._timers_at_once = 0
+        self._last_kind: str | None = None
 
     def knows(self, peer: str) -> bool:
         return peer in self.neighbours
 
     def meet(self, now: float, out: Effects, neighbours: tuple[Neighbour, ...]) -> None:
-        """`set_options` always follows, and tells the protocol."""
+        """Take the neighbours. `set_options` always follows, and tells the protocol."""
         present = dict.fromkeys(name for name, _, left in neighbours if left is None)
         self._met_others, self.neighbours = present.keys() != self.neighbours.keys(), present
 
@@ -94,7 +97,7 @@ class PluginCell:
         self._call(now, out, self._protocol.on_message, peer, unpack_fields(note.body) | {"kind": note.kind})
 
     def tick(self, now: float, out: Effects) -> None:
-        """One timer at a time, so that messages and the harness get their turns."""
+        """Fire one timer. The others wait a turn, so that messages and the harness get theirs."""
         if now < self.wake_at:
             return
         name = min(self.timers, key=self.timers.__getitem__)
@@ -113,7 +116,7 @@ class PluginCell:
             self.tune(out, self.channel)
 
     def farewells(self) -> dict[str, State]:
-        """The host adds no message."""
+        """Nothing: the host adds no message."""
         return {}
 
     def stop(self, out: Effects) -> None:
@@ -122,8 +125,9 @@ class PluginCell:
         self.tune(out, None)
 
     def status(self) -> Status:
-        busy = f"waiting on its timer {min(self.timers, key=self.timers.__getitem__)!r}" if self.timers else ""
-        return Status("stopped" if self._failed else busy, (), {}, {}, self.version, self.channel)
+        busy = Activity.STOPPED if self._failed else Activity.ON_TIMER if self.timers else None
+        word = min(self.timers, key=self.timers.__getitem__, default=self._last_kind)
+        return Status(busy, (), {}, {}, self.version, self.channel, "" if self._failed or word is None else repr(word))
 
     def tune(self, out: Effects, channel: str | None) -> None:
         self.channel = channel
@@ -151,6 +155,7 @@ class PluginCell:
         finally:
             sys.stdout, self.calling = stdout, False
         self.wake_at = min(self.timers.values(), default=NO_TIME)
+        self._last_kind = out.sends[-1][1].kind if out.sends and out.sends[-1][0] else self._last_kind
 
     def _fail(self, out: Effects, reason: str) -> None:
         out.note("failure", reason=reason)

@@ -14,7 +14,7 @@ from types import ModuleType
 from stableband_agent.errors import SetupError
 from stableband_agent.plugin.interface import CellProtocol
 
-RIVALS = {name: f"stableband_agent.rivals.{name}:{name.upper()}" for name in ("mgm", "dsa", "cfl")}
+RIVALS = {name: f"stableband_agent.rivals:{name.upper()}" for name in ("mgm", "dsa", "cfl")}
 
 _METHODS = {"on_start": (), "on_message": ("peer", "message"), "on_timer": ("name",), "on_change": ()}
 _NOT_THE_USERS = (
@@ -27,7 +27,7 @@ _loading: list[str] = []
 
 
 def load_protocol(name: str) -> type[CellProtocol]:
-    """`name` is `file.py:Class`, `module:Class` or a rival's."""
+    """Load a protocol's class from `file.py:Class`, `module:Class` or a rival's name."""
     place, _, attribute = RIVALS.get(name, name).rpartition(":")
     if not place or not attribute or is_file(name):
         raise SetupError(f"{name!r} names no class; write FILE.py:CLASS or MODULE:CLASS")
@@ -45,6 +45,7 @@ def is_file(place: str) -> bool:
 
 
 def checked_protocol(found: object, name: str) -> type[CellProtocol]:
+    """Refuse a class whose methods could not be called as the host calls them."""
     if not _is_protocol(found):
         raise SetupError(f"{name} is not a subclass of stableband_agent.CellProtocol")
     assert isinstance(found, type) and issubclass(found, CellProtocol)
@@ -66,7 +67,7 @@ def checked_protocol(found: object, name: str) -> type[CellProtocol]:
 
 
 def own_traceback(error: BaseException) -> str:
-    """With only the user's frames."""
+    """A traceback with only the user's frames."""
     shown = traceback.TracebackException.from_exception(error)
     shown.stack[:] = [frame for frame in shown.stack if not frame.filename.startswith(_NOT_THE_USERS)]
     return "".join(shown.format()).rstrip().encode(errors="backslashreplace").decode()
@@ -77,7 +78,7 @@ def _is_protocol(value: object) -> bool:
 
 
 def _run_file(path: Path) -> ModuleType:
-    """Afresh each time, so that an edit counts. Files beside it can be imported, but hide no installed module."""
+    """Run a file afresh, so that an edit counts. Files beside it can be imported, but hide no installed module."""
     try:
         source = path.read_bytes()
     except (OSError, ValueError) as error:

@@ -9,7 +9,7 @@ import time
 import traceback
 from collections import Counter
 
-from stableband_agent.net.complaints import say
+from stableband_agent.errors import say
 
 _LOOK, _MOST_LOOKS = 1.0, 30
 OVERDUE = f"a method has not returned in {_LOOK * _MOST_LOOKS:g} s; to wait, set a timer and return"
@@ -17,10 +17,12 @@ _DEBUGGERS = ("bdb", "pydevd")
 
 
 class Stuck(BaseException):
-    """Not an `Exception`, which the protocol might catch."""
+    """Raised in a method that does not return. It is not an `Exception`, which the protocol might catch."""
 
 
 class Call:
+    """A call of a protocol's method, watched while it lasts."""
+
     __slots__ = ("cell", "thread")
 
     def __init__(self, cell: str) -> None:
@@ -41,7 +43,7 @@ _watching = threading.Event()
 
 
 def _watch() -> None:
-    """It ends at a look that finds no call. Should the next call start a second one just then, no harm is done."""
+    """Look at the calls each second, until there is none. Should a second watcher start just then, no harm is done."""
     looks: Counter[Call] = Counter()
     while True:
         time.sleep(_LOOK)

@@ -23,10 +23,10 @@ Only claims bear on rule 1, so a radio or a handover delays the end and does not
 
 from typing import Literal
 
-from stableband_agent.messages import ANY_CHANNEL, Neighbour, Options, Rules, State, Version, show_version
+from stableband_agent.messages import ANY_CHANNEL, NEVER, Neighbour, Options, Rules, State, Version, show_version
 from stableband_agent.protocol.contacts import Contact, Contacts
-from stableband_agent.protocol.interim import Interim
-from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
+from stableband_agent.protocol.handover import HandoverAndGuests
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Hint, Status
 from stableband_agent.protocol.transmitter import Transmitter
 
 _Kind = Literal["hello", "claim", "release", "ack", "heartbeat", "probe"]
@@ -35,6 +35,8 @@ _NOTHING: _Choice = (None, 0.0)
 
 
 class AckedCell:
+    """One cell's side of the protocol above."""
+
     def __init__(
         self, rules: Rules, order: int, incarnation: int, options: Options, now: float, late: bool, radio: Transmitter
     ) -> None:
@@ -43,7 +45,7 @@ class AckedCell:
         self.channel, self.priority = _NOTHING
         self.on_air, self.leaving = False, radio.may_hold
         self.contacts = Contacts(rules, now, beats=True, gives_up=rules.on_silence == "reclaim")
-        self.interim = Interim(rules, radio, self.contacts, options)
+        self.standby = HandoverAndGuests(rules, radio, self.contacts, options)
         self._left: dict[str, int] = {}
         self._started_at = now
         self._claim_at = NO_TIME
@@ -54,12 +56,13 @@ class AckedCell:
 
     @property
     def wake_at(self) -> float:
-        return min(self._claim_at, self.contacts.wake_at, self.interim.handover_ends)
+        return min(self._claim_at, self.contacts.wake_at, self.standby.handover_ends)
 
     def knows(self, peer: str) -> bool:
         return peer in self.contacts.peers or peer in self._left
 
     def meet(self, now: float, out: Effects, neighbours: tuple[Neighbour, ...]) -> None:
+        """Take the controller's list of neighbours."""
         peers = self.contacts.peers
         for name, address, left in neighbours:
             if left is None:  # though the controller may have missed a farewell
@@ -70,8 +73,11 @@ class AckedCell:
         self._decide(now, out)
 
     def set_options(self, now: float, out: Effects, options: Options, usable: Options | None = None) -> None:
-        """It may claim its `options`. A guest or a handover may use any that are `usable`, by default the same."""
-        self.options, self.interim.usable = options, options if usable is None else usable
+        """Take the channels that it may claim.
+
+        A guest or a handover may use any that are `usable`, by default the same.
+        """
+        self.options, self.standby.usable = options, options if usable is None else usable
         self._decide(now, out)
 
     def receive(self, now: float, out: Effects, peer: str, state: State) -> None:
@@ -112,13 +118,17 @@ class AckedCell:
             self._send(out, peer, contact.version, "heartbeat")
 
     def hint(self, now: float, out: Effects, hint: Hint) -> None:
-        """A radio outlives its process, so its cell has the whole silence timeout in which to be turned off."""
+        """Probe a neighbour whose connection has been reset.
+
+        One with a radio is not hurried: the radio outlives its process, and has the whole silence timeout in which to
+        be turned off.
+        """
         contact = self.contacts.peers.get(hint.peer)
         if not (contact and contact.state and contact.state.radio) and self.contacts.alarm(now, hint):
             out.note("hint", peer=hint.peer)
 
     def tick(self, now: float, out: Effects) -> None:
-        reconsider = now >= self._claim_at or now >= self.interim.handover_ends
+        reconsider = now >= self._claim_at or now >= self.standby.handover_ends
         for peer, duty in self.contacts.due(now):
             if duty == "give up":
                 out.note("suspect", peer=peer)
@@ -129,11 +139,11 @@ class AckedCell:
             self._decide(now, out)
 
     def steer(self, now: float, out: Effects) -> None:
-        """Rule 5, and the end of rule 3. Also called whenever the radio has news."""
+        """Go on air if rule 5 allows, and tell the neighbours once the radio has left a channel (rule 3)."""
         if self.channel is not None and (self.radio.aim == self.channel or self._all_clear()):
             if self.radio.aim != self.channel:
                 self.contacts.worry(now)
-            self.interim.handover_ends = NO_TIME
+            self.standby.handover_ends = NO_TIME
             self.radio.steer(now, out, self.channel)
         else:
             self._stand_by(now, out)
@@ -148,15 +158,15 @@ class AckedCell:
 
     def status(self) -> Status:
         live = [(peer, contact) for peer, contact in self.contacts.peers.items() if not contact.given_up]
-        busy, waiting_for = "", []
+        busy, waiting_for = None, []
         if self._listening:
-            busy, waiting_for = "listening before its first claim", [p for p, contact in live if not contact.confirmed]
+            busy, waiting_for = Activity.LISTENING, [p for p, contact in live if not contact.confirmed]
         elif self._claim_at != NO_TIME:
-            busy = "backing off"
+            busy = Activity.BACKING_OFF
         elif self.channel is not None and not self.on_air:
-            busy, waiting_for = "claiming a channel", [peer for peer, contact in live if not contact.cleared]
+            busy, waiting_for = Activity.CLAIMING, [peer for peer, contact in live if not contact.cleared]
         elif waiting_for := [peer for peer, contact in live if contact.doubtful]:
-            busy = "probing a silent neighbour"
+            busy = Activity.PROBING
         view: dict[str, Version | None] = dict.fromkeys([*self._left, *self.contacts.peers])
         view.update((peer, contact.version) for peer, contact in live)
         return Status(busy, tuple(waiting_for), view, {}, self.version, self.radio.held)
@@ -193,7 +203,7 @@ class AckedCell:
         ]
 
     def _choose(self) -> tuple[_Choice, str | None]:
-        """Rule 1. Also names the neighbour, if any, that outranks this cell on the channel that it claims now."""
+        """Choose a channel by rule 1. Also name the neighbour, if any, that outranks this cell's present claim."""
         strongest: dict[str | None, tuple[float, int, str]] = {}
         for peer, state in self._rivals():
             rival = (state.priority, -state.order, peer)
@@ -209,6 +219,7 @@ class AckedCell:
         return _NOTHING, winner
 
     def _decide(self, now: float, out: Effects) -> None:
+        """Choose again, and claim the choice once its backoff is over."""
         if self._listening:
             if not all(contact.confirmed or contact.given_up for contact in self.contacts.peers.values()):
                 return
@@ -227,7 +238,7 @@ class AckedCell:
         self.steer(now, out)
 
     def _claim(self, now: float, out: Effects, channel: str | None, priority: float, winner: str | None) -> None:
-        """Rule 3. A new priority on the same channel is told to everyone too, but is no reason to go off air."""
+        """Change the claim, by rule 3. A new priority on the same channel is no reason to go off air."""
         before, self.channel, self.priority = self.channel, channel, priority
         if before not in (None, channel):
             self._stand_by(now, out)
@@ -244,10 +255,10 @@ class AckedCell:
 
     def _stand_by(self, now: float, out: Effects) -> None:
         if self.radio.may_hold or self.radio.real or self.rules.share:  # else it is off, and stays so
-            self.interim.steer(now, out, self.channel, unserved=self.channel is None and self._claim_at == NO_TIME)
+            self.standby.steer(now, out, self.channel, unserved=self.channel is None and self._claim_at == NO_TIME)
 
     def _follow_radio(self) -> bool:
-        """Says whether the channels that it is leaving have changed."""
+        """Note where the radio is. Returns whether the channels that it is leaving have changed."""
         radio, before = self.radio, self.leaving
         self.on_air = self.channel is not None and radio.held == radio.aim == self.channel
         self.leaving = (
@@ -261,7 +272,7 @@ class AckedCell:
             self._announce(now, out, peer, contact)
 
     def _take_farewell(self, now: float, out: Effects, peer: str, contact: Contact | None, state: State) -> None:
-        """Rule 6."""
+        """Forget a neighbour that says farewell, by rule 6."""
         if contact and (self._is_stale(contact, state) or not self._is_for_this_life(state)):
             self._send(out, peer, contact.version, "heartbeat")
             return
@@ -300,3 +311,23 @@ class AckedCell:
             self.radio.real,
         )
         out.sends.append((peer, state))
+
+
+class PlannedCell(AckedCell):
+    """A cell under RP&R. Its one option is the channel that the controller gave it, with the epoch as its priority.
+
+    Rule 5 makes it wait until its neighbours have released that channel, so safety does not rest on the controller. A
+    mere claim never makes it yield: it keeps its channel until its own plan arrives. It yields only to a neighbour that
+    is already on air there under a newer plan, which ends a conflict even while the controller is down.
+    """
+
+    def _rivals(self) -> list[tuple[str, State]]:
+        return [(peer, state) for peer, state in super()._rivals() if state.on_air]
+
+    def status(self) -> Status:
+        """Report a rival as unheard until it is heard on air, since going on air raises no version."""
+        status = super().status()
+        for peer, state in super()._rivals():
+            if state.channel == self.channel and not state.on_air:
+                status.view[peer] = NEVER
+        return status

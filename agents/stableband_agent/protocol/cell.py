@@ -4,11 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Message, Note, Options, Register, Rules, State
-from stableband_agent.protocol.acked import AckedCell
+from stableband_agent.protocol.acked import AckedCell, PlannedCell
 from stableband_agent.protocol.contacts import Contacts
-from stableband_agent.protocol.farewell import Farewell
-from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
-from stableband_agent.protocol.planned import PlannedCell
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Hint, Status
 from stableband_agent.protocol.timer import TimerCell
 from stableband_agent.protocol.transmitter import Transmitter
 
@@ -23,6 +21,8 @@ _BEFORE_INTRODUCTION = Rules(resend=0.5)
 
 
 class Cell:
+    """The state machine of one cell: its link with the controller, and the protocol that it runs with its neighbours."""
+
     def __init__(
         self,
         incarnation: int,
@@ -61,7 +61,7 @@ class Cell:
 
     @property
     def gone(self) -> bool:
-        """It has left, and its process may end."""
+        """Whether it has left, so that its process may end."""
         return self.farewell is not None and not self.farewell.unanswered
 
     @property
@@ -118,7 +118,7 @@ class Cell:
             self.steer(now, out)
 
     def steer(self, now: float, out: Effects) -> None:
-        """The radio has answered or strayed, or is due."""
+        """Act on the radio: it has answered or strayed, or is due."""
         if self._claims is None:
             self.radio.steer(now, out, None)
         elif not self.farewell:
@@ -128,7 +128,10 @@ class Cell:
             self._say_farewell(now, out)
 
     def set_options(self, now: float, out: Effects, options: Options) -> None:
-        """New measurements, or radar. A channel that is no longer usable is left at once, whatever the plan says."""
+        """Take new measurements, or radar.
+
+        A channel that is no longer usable is left at once, whatever the plan says.
+        """
         if options == self.options or self.farewell:
             return
         self.options = options
@@ -137,7 +140,7 @@ class Cell:
             self._register(now, out)
 
     def move(self, now: float, out: Effects, endpoint: str) -> None:
-        """The cell's host has a new address."""
+        """Register the new address of the cell's host."""
         self.address = Address((self.version[0], self.version[1] + 1), endpoint)
         self._register(now, out)
 
@@ -149,13 +152,13 @@ class Cell:
     def status(self) -> Status:
         briefed = {CONTROLLER: (self.version, self._brief.version if self._brief else NEVER)}
         if self._claims is None:
-            return Status("waiting to start" if self._brief else "not introduced", (CONTROLLER,), {}, briefed)
+            return Status(Activity.READY if self._brief else Activity.UNINTRODUCED, (CONTROLLER,), {}, briefed)
         status = self._claims.status()
         status.briefed.update(briefed)
         if self.radio.busy:
-            return status._replace(busy="waiting for its radio", waiting_for=(), channel=self.radio.held)
+            return status._replace(busy=Activity.TUNING, waiting_for=(), channel=self.radio.held)
         if self._planned and not self._plan[0]:
-            return status._replace(busy="without a plan", waiting_for=(CONTROLLER,))
+            return status._replace(busy=Activity.UNPLANNED, waiting_for=(CONTROLLER,))
         return status
 
     def _take_brief(self, now: float, out: Effects, brief: Brief) -> None:
@@ -206,7 +209,7 @@ class Cell:
         self._claims.set_options(now, out, claimable, usable)
 
     def _say_farewell(self, now: float, out: Effects) -> None:
-        """To the controller too, so that it plans without this cell, and tells neighbours that start later."""
+        """Say farewell to the neighbours, and to the controller, which plans without this cell and tells later ones."""
         words: dict[str, State | Register] = {**self._claims.farewells()} if self._claims else {}
         if self._brief:
             version = (self.version[0], self.version[1] + 1)
@@ -225,3 +228,41 @@ class Cell:
         asking: Literal["ranking", "register"] = "ranking" if self._planned else "register"
         message = Register(kind or asking, self.version, self._controller.version, self.address, options, self._plan[0])
         out.sends.append((CONTROLLER, message))
+
+
+_TIMES = 8
+_LONGEST_GAP = 0.25
+
+
+class Farewell:
+    """A cell's last words, said once it is off air.
+
+    They are repeated until answered, but only for a moment: a peer that misses them all takes the cell for crashed,
+    which is no worse than if it had been. A peer believes only a farewell that was written to its present incarnation
+    (see `acked`). It answers any other with its version, so that the next one is.
+    """
+
+    def __init__(self, rules: Rules, words: dict[str, State | Register], now: float) -> None:
+        self.unanswered = words
+        self.wake_at = now if words else NO_TIME
+        self._gap, self._times = min(rules.resend / 2, _LONGEST_GAP), _TIMES
+
+    def receive(self, now: float, out: Effects, peer: str, message: Message) -> None:
+        words = self.unanswered.get(peer)
+        if words is None or isinstance(message, Note):
+            return
+        if message.seen == words.version or message.kind == "farewell":
+            del self.unanswered[peer]
+            self.wake_at = self.wake_at if self.unanswered else NO_TIME
+        elif message.version[0] > words.seen[0]:
+            self.unanswered[peer] = words._replace(seen=message.version)
+            out.sends.append((peer, self.unanswered[peer]))
+
+    def tick(self, now: float, out: Effects) -> None:
+        if now < self.wake_at:
+            return
+        if not self._times:
+            self.unanswered = {}
+        self._times -= 1
+        self.wake_at = now + self._gap if self.unanswered else NO_TIME
+        out.sends += self.unanswered.items()

@@ -7,8 +7,8 @@ that wakes late spaces them wider. Under load it slows down, and does not declar
 
 A reset connection brings the same probes forward, in a few quick bursts. A peer that answers any of them is kept.
 
-A peer that has been given up on is probed with each heartbeat. A cell that then goes on air may be overlapping with it,
-so it probes far more often at first, and ends the overlap soon after the link is back.
+A peer that has been given up on is probed with each heartbeat. A cell that then goes on air may be in conflict with it,
+so it probes far more often at first, and ends the conflict soon after the link is back.
 """
 
 from typing import Literal
@@ -26,6 +26,8 @@ Duty = Literal["resend", "heartbeat", "probe", "give up"]
 
 
 class Contact:
+    """What is known of one peer, and when it is next owed a message."""
+
     __slots__ = (
         "cleared",
         "given_up",
@@ -58,69 +60,72 @@ class Contact:
 
     @property
     def confirmed(self) -> bool:
-        """It has seen our newest version."""
+        """Whether it has seen our newest version."""
         return self.resend_at == NO_TIME
 
     @property
     def doubtful(self) -> bool:
-        """It is more than half way to being given up on, or its connection has been reset."""
+        """Whether it is more than half way to being given up on, or its connection has been reset."""
         return (self.probes > ROUNDS // 2 or self.hurry > 0) and not self.given_up
 
 
 class Contacts:
+    """A process's peers, and the schedule of resends, heartbeats and probes."""
+
     def __init__(self, rules: Rules, now: float, *, beats: bool, gives_up: bool) -> None:
         self.rules = rules
         self.peers: dict[str, Contact] = {}
         self.wake_at = self._beat_at = now + rules.heartbeat if beats else NO_TIME
-        self._patience = rules.heartbeat * OVERDUE if gives_up else NO_TIME
+        self._overdue_after = rules.heartbeat * OVERDUE if gives_up else NO_TIME
         self._probe_gap = rules.probing / ROUNDS
 
     def add(self, now: float, peer: str) -> Contact:
-        contact = self.peers[peer] = Contact(now + self._patience)
+        contact = self.peers[peer] = Contact(now + self._overdue_after)
         self.wake_at = min(self.wake_at, contact.probe_at)
         return contact
 
     def watch(self, now: float) -> None:
         """Begin to give up on silent peers, counting from now."""
-        self._patience = self.rules.heartbeat * OVERDUE
+        self._overdue_after = self.rules.heartbeat * OVERDUE
         for contact in self.peers.values():
-            contact.probe_at = now + self._patience
-        self.wake_at = min(self.wake_at, now + self._patience)
+            contact.probe_at = now + self._overdue_after
+        self.wake_at = min(self.wake_at, now + self._overdue_after)
 
     def hear(self, now: float, contact: Contact, version: Version, acknowledged: bool) -> None:
         """Take note of a message that is not stale."""
         contact.version, contact.given_up = version, False
-        contact.probes, contact.hurry, contact.probe_at = 0, 0.0, now + self._patience
+        contact.probes, contact.hurry, contact.probe_at = 0, 0.0, now + self._overdue_after
         if acknowledged:
             contact.resend_at = NO_TIME
         if contact.probe_at < self.wake_at or contact.resend_at < self.wake_at:
             self.wake_at = min(contact.probe_at, contact.resend_at)
 
     def alarm(self, now: float, hint: Hint) -> bool:
-        """Says whether it has begun to probe. It does not where it never gives up, or where that is no quicker."""
+        """Begin to probe a peer whose connection was reset. Returns False where that would gain nothing."""
         contact, allowed = self.peers.get(hint.peer), self.rules.hurry + 2 * hint.round_trip
         if contact is None or contact.given_up or contact.hurry or contact.version[0] > hint.incarnation:
             return False
-        if self._patience == NO_TIME or allowed >= self.rules.probing:
+        if self._overdue_after == NO_TIME or allowed >= self.rules.probing:
             return False
         contact.probes, contact.hurry = 0, allowed / (2 * _BURSTS)
         contact.probe_at = self.wake_at = now
         return True
 
     def worry(self, now: float) -> None:
-        """We go on air without the word of those given up on. One that was reset and never answered is just dead."""
+        """Probe more often those given up on, as we go on air without their word. One that was reset is just dead."""
         for contact in self.peers.values():
             if contact.given_up and not contact.hurry:
                 contact.worried_at, contact.probe_at = now, now + self._worry_gap(0.0)
                 self.wake_at = min(self.wake_at, contact.probe_at)
 
     def expect(self, now: float, contact: Contact) -> None:
-        """We have just sent something that must be acknowledged."""
+        """Resend what has just been sent, until it is acknowledged."""
         contact.resend_gap = self.rules.resend
         contact.resend_at = now + contact.resend_gap
         self.wake_at = min(self.wake_at, contact.resend_at)
 
     def due(self, now: float) -> list[tuple[str, Duty]]:
+        """What each peer is owed by now."""
         if now < self.wake_at:
             return []
         rules, duties = self.rules, list[tuple[str, Duty]]()

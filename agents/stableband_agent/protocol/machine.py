@@ -1,5 +1,6 @@
 """What every state machine has in common. The ZeroMQ runner and the simulator know them only by this."""
 
+from enum import StrEnum
 from typing import Any, NamedTuple, Protocol
 
 from stableband_agent.messages import NEVER, Address, Message, Version
@@ -21,11 +22,49 @@ class Effects:
         self.events.append({"event": event, **fields})
 
 
+class Activity(StrEnum):
+    """Why a process has not settled. The value is the `state` that a result's `waiting` holds."""
+
+    # What a cell reports.
+    LOST = "unable to find the controller"
+    UNINTRODUCED = "not introduced"
+    READY = "waiting to start"
+    UNPLANNED = "without a plan"
+    LISTENING = "listening before its first claim"
+    BACKING_OFF = "backing off"
+    CLAIMING = "claiming a channel"
+    TUNING = "waiting for its radio"
+    PROBING = "probing a silent neighbour"
+    HINTED = "about to notice a reset connection"
+    ON_TIMER = "waiting on its timer"
+    STOPPED = "stopped"
+    # What the controller reports.
+    INTRODUCING = "introducing"
+    COLLECTING = "collecting rankings"
+    SOLVING = "solving"
+    PROBING_CELL = "probing a silent cell"
+    # What the harness sees.
+    SENDING = "still sending"
+    SILENT = "not reporting"
+    PAUSED = "paused"
+    LEAVING = "leaving"
+    BEHIND = "lacking news"
+    UNACQUAINTED = "not introduced to a new neighbour"
+    MOURNING = "waiting out a silence"
+    UNPROVEN = "on a link too slow or too broken to judge yet"
+    EXPECTING = "about to get a message sent earlier"
+
+    @classmethod
+    def of(cls, state: str) -> "Activity | None":
+        """Read a result's `state`, which may end with the name of a plug-in's timer or message."""
+        return max((each for each in cls if state.startswith(each)), key=len, default=None)
+
+
 class Status(NamedTuple):
     """What a machine reports to the harness, which tells from these whether the network has settled."""
 
-    busy: str
-    """What it is in the middle of; empty if it will do nothing more unless it hears news."""
+    busy: Activity | None
+    """What it is in the middle of; None if it will do nothing more unless it hears news."""
     waiting_for: tuple[str, ...]
     view: dict[str, Version | None]
     """The newest version heard of each neighbour; None for one given up on. The controller lists only those."""
@@ -34,6 +73,8 @@ class Status(NamedTuple):
     version: Version = NEVER
     channel: str | None = None
     """The channel that it is on air on."""
+    detail: str = ""
+    """For a plug-in, its next timer or else the kind of its last message, quoted."""
 
 
 class Hint(NamedTuple):

@@ -6,11 +6,13 @@ acknowledged and nobody yields, so a conflict lasts.
 """
 
 from stableband_agent.messages import NEVER, Neighbour, Options, Rules, State, Version, show_version
-from stableband_agent.protocol.machine import NO_TIME, Effects, Status
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Status
 from stableband_agent.protocol.transmitter import Transmitter
 
 
 class TimerCell:
+    """One cell under `timer` or `csma`."""
+
     def __init__(
         self, rules: Rules, order: int, incarnation: int, options: Options, now: float, late: bool, radio: Transmitter
     ) -> None:
@@ -55,11 +57,11 @@ class TimerCell:
         self.radio.steer(now, out, self.channel)
 
     def farewells(self) -> dict[str, State]:
-        """The paper has none."""
+        """Nothing: the paper has no farewell."""
         return {}
 
     def status(self) -> Status:
-        return Status("" if self.wake_at == NO_TIME else "backing off", (), {}, {}, self.version, self.channel)
+        return Status(None if self.wake_at == NO_TIME else Activity.BACKING_OFF, (), {}, {}, self.version, self.channel)
 
     def _choose(self) -> tuple[str, float] | None:
         taken = set(self._heard.values())

@@ -25,7 +25,7 @@ _OFF = Tuning("off", None)
 
 
 class Transmitter:
-    """That of a cell with no radio, which is wherever it is told to be, at once."""
+    """The transmitter of a cell with no radio. It is wherever it is told to be, at once."""
 
     real = False
 
@@ -60,6 +60,8 @@ class Transmitter:
 
 
 class RadioTransmitter(Transmitter):
+    """The transmitter of a cell with a radio, which takes time and may fail."""
+
     real = True
 
     def __init__(self, moves: bool) -> None:
@@ -107,6 +109,7 @@ class RadioTransmitter(Transmitter):
         return tuning
 
     def answered(self, now: float, out: Effects, error: str | None) -> None:
+        """Take the outcome of the call under way."""
         assert self._asked
         asked, superseded, strayed = self._asked, self.superseded, self._strayed
         self._asked, self.superseded, self._strayed = None, False, False
@@ -124,7 +127,7 @@ class RadioTransmitter(Transmitter):
                 self._retry_gap = _FIRST_RETRY
 
     def strayed(self, out: Effects, reason: str) -> None:
-        """Something other than this cell has moved it, or turned it on or off."""
+        """Take the news that something other than this cell has moved the radio, or turned it on or off."""
         out.note("radio_strayed", reason=reason)
         self._doubted, self._strayed = True, self._asked is not None
         self.may_hold, self.aim = (ANY_CHANNEL,), None

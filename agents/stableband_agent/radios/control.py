@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stableband_agent.radios.radio import RadioError
 
-_PATIENCE = 10.0
+_TIMEOUT = 10.0
 _LONGEST = 8192
 
 
@@ -68,7 +68,7 @@ class Control:
 
     def _ask(self, over: socket.socket, command: str) -> str:
         try:
-            over.settimeout(_PATIENCE)
+            over.settimeout(_TIMEOUT)
             over.send(command.encode())
             return over.recv(_LONGEST).decode(errors="replace").strip()
         except OSError as error:
@@ -78,5 +78,5 @@ class Control:
         if isinstance(error, FileNotFoundError | ConnectionError):
             return NoHostapd(f"no hostapd listens at {self._path}")
         if isinstance(error, TimeoutError):
-            return Unanswered(f"hostapd at {self._path} did not answer within {_PATIENCE:g} s")
+            return Unanswered(f"hostapd at {self._path} did not answer within {_TIMEOUT:g} s")
         return Unanswered(f"cannot use {self._path}: {error.strerror or error}")

@@ -18,7 +18,7 @@ _MODES = {"ieee80211n": "ht", "ieee80211ac": "vht", "ieee80211ax": "he", "ieee80
 _WIDTHS = {"1": "80", "2": "160", "3": "80+80", "9": "320"}
 _BEACONS = 5
 """How many announce a move."""
-_POLL, _STEP, _PATIENCE = 0.5, 0.1, 10.0
+_POLL, _STEP, _TIMEOUT = 0.5, 0.1, 10.0
 _NON_OCCUPANCY = 30 * 60 + 10.0
 """How long a channel stays barred after radar, should hostapd not say when that ends."""
 _RADAR = re.compile(r"(DFS-RADAR-DETECTED|DFS-NOP-FINISHED) .*?\bfreq=([0-9]+)")
@@ -160,7 +160,7 @@ class HostapdRadio(Driver):
                 raise RadioError(f"hostapd is still in the state {state} after DISABLE")
 
     def _await(self, control: Control, channel: str, done: Callable[[dict[str, str], list[str]], bool]) -> None:
-        deadline, wait = time.monotonic() + _PATIENCE, 0.0
+        deadline, wait = time.monotonic() + _TIMEOUT, 0.0
         while True:
             events, status, wait = self._events(control, wait), control.status(), _STEP
             if channel in self._barred:
@@ -171,7 +171,7 @@ class HostapdRadio(Driver):
             if self.unwanted.is_set():
                 raise RadioError("cut short")
             if status["state"] == "DFS" and status.get("cac_time_left_seconds", "").lstrip("0").isdecimal():
-                deadline = time.monotonic() + _PATIENCE
+                deadline = time.monotonic() + _TIMEOUT
             elif status["state"] == "DISABLED" or time.monotonic() > deadline:
                 raise RadioError(f"hostapd did not reach channel {channel}; its state is {status['state']}")
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from stableband_agent.errors import SetupError
 from stableband_agent.radios.radio import Driver, RadioError
 
-_FIRST_PATIENCE, _LONGEST_PATIENCE = 10.0, 160.0
+_FIRST_TIMEOUT, _LONGEST_TIMEOUT = 10.0, 160.0
 _LAST_WORDS = 300
 _BAD_SCRIPT = "its first line must name an interpreter that exists, such as #!/bin/sh, with no Windows line end"
 
@@ -25,7 +25,7 @@ class ProgramRadio(Driver):
             hint = "; try chmod +x" if os.path.isfile(program) else hint
             raise SetupError(f"--radio: {program!r} is not a program that this user may run{hint}")
         self._program = os.path.abspath(found)
-        self._patience = dict.fromkeys(("on", "off"), _FIRST_PATIENCE)
+        self._timeout = dict.fromkeys(("on", "off"), _FIRST_TIMEOUT)
         """It doubles whenever it runs out, so a radio that is merely slow gets there in the end."""
         self._running: subprocess.Popen[bytes] | None = None
 
@@ -45,7 +45,7 @@ class ProgramRadio(Driver):
         # To a file and not a pipe, which a transmitter that the program leaves running would hold open. In a session
         # of its own, so that Ctrl-C does not cut it short.
         with tempfile.TemporaryFile() as said:
-            command, patience = [self._program, call, *arguments], self._patience[call]
+            command, timeout = [self._program, call, *arguments], self._timeout[call]
             try:
                 process = subprocess.Popen(
                     command, stdin=subprocess.DEVNULL, stdout=said, stderr=said, start_new_session=True
@@ -57,12 +57,12 @@ class ProgramRadio(Driver):
                 ) from None
             self._running = process
             try:
-                status = process.wait(patience)
+                status = process.wait(timeout)
             except subprocess.TimeoutExpired:
                 self.abandon()
                 process.wait()
-                self._patience[call] = min(2 * patience, _LONGEST_PATIENCE)
-                raise RadioError(f"{self._program} did not end within {patience:g} s, and was killed") from None
+                self._timeout[call] = min(2 * timeout, _LONGEST_TIMEOUT)
+                raise RadioError(f"{self._program} did not end within {timeout:g} s, and was killed") from None
             finally:
                 self._running = None
             if status:

@@ -58,8 +58,8 @@ def agent(
     require_posix("`stableband agent`")
 
     from stableband.names import as_name
-    from stableband_agent.agent import read_conduct
-    from stableband_agent.net.agent_runner import LEFT_ON, AgentRunner
+    from stableband_agent.agent import read_config
+    from stableband_agent.net.cell_runner import LEFT_ON, CellRunner
     from stableband_agent.plugin.loading import load_protocol
     from stableband_agent.preferences import Preferences
     from stableband_agent.systemd import notify_systemd
@@ -77,12 +77,12 @@ def agent(
         preferences = Preferences.of_utility(utilities(utility))
     else:
         preferences = Preferences.of_ranking(items(prefers or ""))
-    conduct = read_conduct(radio, handover, unserved, min_change)
+    config = read_config(radio, handover, unserved, min_change)
     cell, own = watch.cell if watch else cell, load_protocol(protocol) if protocol else None
-    runner = AgentRunner(cell, preferences, controller, sockets.attachment("cell", harness), conduct, protocol=own)
+    runner = CellRunner(cell, preferences, controller, sockets.attachment("cell", harness), config, protocol=own)
     note(f"Cell {quoted(cell)} listens on {runner.endpoint}, and asks {controller} for its neighbours")
     if watch:
-        watch.follow(runner.revise, runner.complaints)
+        watch.follow(runner.revise, runner.warnings)
     notify_systemd(runner)
     runner.run()
     if runner.left_on:

@@ -34,7 +34,7 @@ def controller(
     require_posix("`stableband controller`")
 
     from stableband_controller.graph_file import load_graph
-    from stableband_controller.runner import ControllerRunner, Duties
+    from stableband_controller.runner import ControllerConfig, ControllerRunner
     from stableband_harness.model.preparation import prepare
     from stableband_harness.model.world import World
 
@@ -42,12 +42,12 @@ def controller(
         raise InputError("give either a PROBLEM, or --harness to take it from there")
     if harness and protocol_options != ProtocolOptions():
         raise InputError("with --harness, the protocol's flags belong to `stableband harness`")
-    duties = None
+    config = None
     if path:
         settings = run_settings(protocol_options, seed=seed)
         with noting_warnings():
             setup = prepare(load_graph(path, plans=settings.algorithm not in (None, "dssar")), settings, "attached")
-        duties = Duties(World(setup.problem).topology(), setup.rules, setup.planner)
-    runner = ControllerRunner(duties, sockets.attachment("controller", harness))
+        config = ControllerConfig(World(setup.problem).topology(), setup.rules, setup.planner)
+    runner = ControllerRunner(config, sockets.attachment("controller", harness))
     note(f"The controller listens on {runner.endpoint}")
     runner.run()

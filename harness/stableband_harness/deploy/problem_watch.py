@@ -8,8 +8,7 @@ from pathlib import Path
 from stableband.errors import InputError, quoted
 from stableband.formats.load import load
 from stableband.names import spelling_in
-from stableband_agent.errors import SetupError
-from stableband_agent.net.complaints import Complaints
+from stableband_agent.errors import SetupError, Warnings
 from stableband_agent.preferences import Preferences
 from stableband_harness.model.world import World
 
@@ -40,10 +39,10 @@ class ProblemWatch:
         """Soon, whether or not it seems to have changed."""
         self._read = None
 
-    def follow(self, take: Callable[[Preferences], None], complaints: Complaints) -> None:
-        threading.Thread(target=self._follow, args=(take, complaints), daemon=True).start()
+    def follow(self, take: Callable[[Preferences], None], warnings: Warnings) -> None:
+        threading.Thread(target=self._follow, args=(take, warnings), daemon=True).start()
 
-    def _follow(self, take: Callable[[Preferences], None], complaints: Complaints) -> None:
+    def _follow(self, take: Callable[[Preferences], None], warnings: Warnings) -> None:
         before = self._read
         while True:
             time.sleep(_LOOK_AGAIN)
@@ -52,9 +51,9 @@ class ProblemWatch:
                 try:
                     take(self.read())
                 except (InputError, SetupError) as error:
-                    complaints.make("problem", f"{error}; the last good values stay", again=True)
+                    warnings.warn("problem", f"{error}; the last good values stay", again=True)
                 else:
-                    complaints.mended("problem", f"{self._path} can be read again")
+                    warnings.clear("problem", f"{self._path} can be read again")
 
     def _standing(self) -> object:
         try:

@@ -30,12 +30,10 @@ from typing import Literal, NamedTuple
 
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER, HEARTBEATS, NEVER, show_version
-from stableband_agent.protocol.machine import Status
-from stableband_agent.station import Event
-from stableband_harness.stages.stage import Stage, Surroundings
+from stableband_agent.protocol.machine import Activity, Status
+from stableband_agent.tracing import Event
+from stableband_harness.stages.stage import Stage, StageContext
 
-_BEHIND, _MOURNING, _PAUSED = "lacking news", "waiting out a silence", "paused"
-_UNPROVEN, _EXPECTING = "on a link too slow or too broken to judge yet", "about to get a message sent earlier"
 _UNHEARD = (1, 0)
 """The version of a cell that has never claimed or restarted, and so has nothing to tell."""
 
@@ -43,9 +41,17 @@ _Passage = Literal["open", "patchy", "closed"]
 
 
 class Wait(NamedTuple):
+    """A process that has not settled, why, and for whom it waits."""
+
     name: str
-    why: str
+    activity: Activity
     peers: tuple[str, ...] = ()
+    detail: str = ""
+
+    @property
+    def why(self) -> str:
+        """The activity in words, as a result holds it."""
+        return f"{self.activity} {self.detail}".rstrip()
 
 
 class _Foregone(NamedTuple):
@@ -57,8 +63,15 @@ class _Foregone(NamedTuple):
 
 
 class Settling:
-    def __init__(self, around: Surroundings, stage: Stage) -> None:
-        self._world, self._rules, self._recorder, self._stage = around.world, around.setup.rules, around.recorder, stage
+    """Applies the argument above to a running network."""
+
+    def __init__(self, context: StageContext, stage: Stage) -> None:
+        self._world, self._rules, self._recorder, self._stage = (
+            context.world,
+            context.setup.rules,
+            context.recorder,
+            stage,
+        )
         self._reclaims = self._rules.on_silence == "reclaim"
         self._statuses: dict[str, Status | None] = {}
         self._names: list[str] = []
@@ -67,11 +80,11 @@ class Settling:
 
     @property
     def links_are_sound(self) -> bool:
-        """Every link is open and quick. A change from one such state to another cannot unsettle anything."""
+        """Whether every link is open and quick. A change from one such state to another unsettles nothing."""
         return self._world.links.all_deliver_within(self._rules.probing / 8)
 
     def vouch(self) -> None:
-        """It had settled, and the last event cannot have changed that."""
+        """Take it as settled: it was, and the last event cannot have changed that."""
         self._foregone = _Foregone(True, self._recorder.decisions)
 
     def foregone(self, now: float) -> bool | None:
@@ -79,7 +92,7 @@ class Settling:
         return settled if decisions == self._recorder.decisions and now < until else None
 
     def settled(self, now: float) -> bool:
-        """Starts where the last call found a wait, so that most calls look at one process, or none."""
+        """Whether it has settled. It starts where it last found a wait, so most calls look at one process."""
         if (known := self.foregone(now)) is not None:
             return known
         self._statuses, self._now, self._sound = {}, now, self.links_are_sound
@@ -89,17 +102,20 @@ class Settling:
             place = (self._resume_from + step) % len(self._names)
             if wait := self._wait(self._names[place]):
                 self._resume_from = place or 1  # the controller's wait takes a look at every cell
-                if self._stage.virtual and wait.why in (_MOURNING, _PAUSED):  # a real report lags behind the trace
+                if self._stage.virtual and wait.activity in (
+                    Activity.MOURNING,
+                    Activity.PAUSED,
+                ):  # a real report lags behind the trace
                     self._foregone = _Foregone(False, self._recorder.decisions)
                 return False
         return not any(self._expected())
 
     def waits(self, now: float) -> list[Wait]:
-        """Those that are stuck come before those that merely lack their news."""
+        """Every wait. Those that are stuck come before those that merely lack their news."""
         self._statuses, self._now, self._sound = {}, now, self.links_are_sound
         waits = {wait.name: wait for wait in self._expected()}
         waits |= {name: wait for name in (CONTROLLER, *self._world.neighbours) if (wait := self._wait(name))}
-        return sorted(waits.values(), key=lambda wait: wait.why in (_BEHIND, _EXPECTING))
+        return sorted(waits.values(), key=lambda wait: wait.activity in (Activity.BEHIND, Activity.EXPECTING))
 
     def _status(self, name: str) -> Status | None:
         if name not in self._statuses:
@@ -108,35 +124,35 @@ class Settling:
 
     def _wait(self, name: str) -> Wait | None:
         if name in self._world.down:
-            return Wait(name, "leaving") if name in self._stage.leaving else None
+            return Wait(name, Activity.LEAVING) if name in self._stage.leaving else None
         if name in self._world.paused:
-            return Wait(name, _PAUSED)
+            return Wait(name, Activity.PAUSED)
         status = self._status(name)
         if status is None:
-            return Wait(name, "not reporting")
+            return Wait(name, Activity.SILENT)
         if status.busy:
-            return Wait(name, status.busy, status.waiting_for)
-        lacks: dict[str, list[str]] = {}
+            return Wait(name, status.busy, status.waiting_for, status.detail)
+        lacks: dict[Activity, list[str]] = {}
         for peer, why in self._from_cells(status) if name == CONTROLLER else self._from_peers(name, status):
             if why:
                 lacks.setdefault(why, []).append(peer)
         return next((Wait(name, why, tuple(peers)) for why, peers in lacks.items()), None)
 
-    # What each process lacks from each of its peers; "" if nothing.
+    # What each process lacks from each of its peers; None if nothing.
 
-    def _from_peers(self, cell: str, status: Status) -> Iterator[tuple[str, str]]:
+    def _from_peers(self, cell: str, status: Status) -> Iterator[tuple[str, Activity | None]]:
         for neighbour in self._world.neighbours[cell] if self._rules.repeats else ():
             heard = status.view.get(neighbour)
             if (passage := self._passage(neighbour, cell)) != "open":
                 trusts = self._reclaims and heard is not None
                 lucky = trusts and passage == "patchy" and self._heard_by_luck(neighbour, cell)
-                yield neighbour, _UNPROVEN if lucky else self._across_a_gap(passage, trusts)
+                yield neighbour, Activity.UNPROVEN if lucky else self._across_a_gap(passage, trusts)
             elif neighbour not in status.view:
-                yield CONTROLLER, "not introduced to a new neighbour"
+                yield CONTROLLER, Activity.UNACQUAINTED
             elif (other := self._status(neighbour)) is None or heard not in (
                 (other.version, NEVER) if other.version == _UNHEARD else (other.version,)
             ):
-                yield neighbour, _BEHIND
+                yield neighbour, Activity.BEHIND
             elif self._reclaims and not self._sound:
                 yield neighbour, self._may_fall_silent(neighbour, cell)
         if (passage := self._passage(CONTROLLER, cell)) != "open":
@@ -148,45 +164,48 @@ class Settling:
             )
             # A brief is for one incarnation, and a controller that has not heard of this one has none to give.
             if registered[0] == own[0] and briefed not in (NEVER, told):
-                yield CONTROLLER, _BEHIND
+                yield CONTROLLER, Activity.BEHIND
 
-    def _from_cells(self, status: Status) -> Iterator[tuple[str, str]]:
+    def _from_cells(self, status: Status) -> Iterator[tuple[str, Activity | None]]:
         watches = self._reclaims and self._rules.protocol == "planned"
         for cell, (registered, _) in status.briefed.items():
             trusts = cell not in status.view
             if (passage := self._passage(cell, CONTROLLER)) != "open":
                 yield cell, self._across_a_gap(passage, trusts=watches and trusts)
             elif not trusts or (other := self._status(cell)) is None or other.briefed[CONTROLLER][0] != registered:
-                yield cell, _BEHIND
+                yield cell, Activity.BEHIND
             elif watches and not self._sound:
                 yield cell, self._may_fall_silent(cell, CONTROLLER)
 
-    def _across_a_gap(self, passage: _Passage, trusts: bool) -> str:
+    def _across_a_gap(self, passage: _Passage, trusts: bool) -> Activity | None:
         if passage == "closed":
-            return _MOURNING if trusts else ""
+            return Activity.MOURNING if trusts else None
         still_for = 2 * self._rules.silence + self._world.links.longest_delay
         return self._unproven_until(self._recorder.stirred_at + still_for)
 
-    def _unproven_until(self, time: float) -> str:
+    def _unproven_until(self, time: float) -> Activity | None:
         if self._now >= time:
-            return ""
+            return None
         self._foregone = _Foregone(False, self._recorder.decisions, time)
-        return _UNPROVEN
+        return Activity.UNPROVEN
 
     def _heard_by_luck(self, sender: str, receiver: str) -> bool:
-        """With heartbeats lost, two cells that trust each other hear only probes, and only while both probe at once.
-        Any chance in the delay ends that in time. One that has given up on the other probes it steadily."""
+        """Whether these two hear each other only while both happen to probe at once.
+
+        That is so where heartbeats are lost and they trust each other; any chance in the delay ends it in time. One
+        that has given up on the other probes it steadily.
+        """
         links, status = self._world.links, self._status(sender)
         if links.delivers(sender, receiver, "heartbeat") or (status and status.view.get(receiver) is None):
             return False
         probes = (links.between(*ends, "probe") for ends in ((sender, receiver), (receiver, sender)))
         return any(each and each != LinkFaults(each.latency) for each in probes)
 
-    def _may_fall_silent(self, sender: str, receiver: str) -> str:
+    def _may_fall_silent(self, sender: str, receiver: str) -> Activity | None:
         links, rules = self._world.links, self._rules
         there, back = links.slow_delay(sender, receiver), links.slow_delay(receiver, sender)
         if there + back < rules.probing / 4 and self._passage(receiver, sender) == "open":
-            return ""
+            return None
         return self._unproven_until(self._recorder.rewired_at + rules.silence + there)
 
     def _passage(self, sender: str, receiver: str) -> _Passage:
@@ -209,9 +228,9 @@ class Settling:
             if receiver in self._world.down or not (unrepeated or self._passage(sender, receiver) == "closed"):
                 continue
             if unrepeated or not self._is_old_news(sent, sender, receiver):
-                yield Wait(receiver, _EXPECTING, (sender,))
+                yield Wait(receiver, Activity.EXPECTING, (sender,))
 
     def _is_old_news(self, sent: Event, sender: str, receiver: str) -> bool:
-        """Under `hold` nobody is given up on, so a mere sign of life changes nothing."""
+        """Whether this is a mere sign of life under `hold`, where nobody is given up on and it changes nothing."""
         heard = (status := self._status(receiver)) and status.view.get(sender)
         return not self._reclaims and sent["kind"] in HEARTBEATS and show_version(heard or NEVER) == sent["version"]

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
 from stableband_agent.protocol.machine import Status
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.verbs import Moment
 from stableband_harness.model.world import World
@@ -13,7 +13,9 @@ from stableband_harness.terminal import Progress
 from stableband_harness.tracing.recorder import Recorder
 
 
-class Surroundings(NamedTuple):
+class StageContext(NamedTuple):
+    """What the loop gives a stage."""
+
     setup: Setup
     world: World
     recorder: Recorder
@@ -25,6 +27,8 @@ class Surroundings(NamedTuple):
 
 
 class Stage(Protocol):
+    """A place where cells run."""
+
     virtual: bool
     """Whether time stands still unless it is advanced."""
     start_up: float | None
@@ -45,7 +49,7 @@ class Stage(Protocol):
     def reached(self, moment: Moment) -> bool: ...
 
     def advance(self, until: Moment, watchful: bool) -> None:
-        """Let time pass towards `until`. If `watchful`, return as soon as it is `worth_a_look`."""
+        """Let time pass towards `until`. If `watchful`, return as soon as the network `may_have_settled`."""
 
     def interrupt(self) -> None:
         """Have `advance` return once the step that it is in is done."""
@@ -55,14 +59,14 @@ class Stage(Protocol):
 
     # Watching.
 
-    def worth_a_look(self) -> bool:
-        """Whether to see now if the network has settled. It says so only once for the same news."""
+    def may_have_settled(self) -> bool:
+        """Whether it is worth looking now. It says so only once for the same news."""
 
     def still_since(self) -> float | None:
         """When something last happened; None in the middle of an instant."""
 
     def status(self, name: str) -> Status | None:
-        """None for a process that has yet to report on the latest news."""
+        """A process's status, or None if it has yet to report on the latest news."""
 
     def in_flight(self) -> Iterable[Event]:
         """The `send` of each message that may yet arrive."""
@@ -75,7 +79,7 @@ class Stage(Protocol):
     def launch(self, name: str) -> None: ...
 
     def kill(self, name: str) -> None:
-        """Return once it is dead."""
+        """Kill a process, and return once it is dead."""
 
     def reset(self, name: str) -> None:
         """Have a cell close its connections, and make them again."""
@@ -91,7 +95,7 @@ class Stage(Protocol):
         """Pass on what has changed in the world to those of these that are running: preferences, or the graph."""
 
     def rewire(self, names: Iterable[str]) -> None:
-        """The links of these processes have changed."""
+        """Pass on that the links of these processes have changed."""
 
     def flush(self) -> None:
         """Return once what has been passed on is in force."""
@@ -100,5 +104,6 @@ class Stage(Protocol):
         """Raise `InputError` if this stage cannot do this action; with `names`, if it cannot do it to them now."""
 
 
-OpenStage = Callable[[Surroundings], AbstractContextManager[Stage]]
+OpenStage = Callable[[StageContext], AbstractContextManager[Stage]]
 """Leaving the context ends all that the stage started."""
+Surroundings = StageContext  # FORWARD

@@ -11,17 +11,16 @@ from pathlib import Path
 
 import zmq
 
-from stableband_agent.net.attachment import Attachment
+from stableband_agent.net.endpoints import ConnectionConfig
+from stableband_agent.net.harness_link import Report
 from stableband_agent.net.keys import read_keys
-from stableband_agent.net.orders import Report
 from stableband_agent.net.sockets import Socket, Sockets
 from stableband_harness.deploy.layout import check_in_band
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.world import World
 from stableband_harness.stages.real.composed import ComposedStage
-from stableband_harness.stages.real.launcher import Exit
-from stableband_harness.stages.real.real_stage import RealStage, called
-from stableband_harness.stages.stage import OpenStage, Surroundings
+from stableband_harness.stages.real.real_stage import Exit, RealStage, called
+from stableband_harness.stages.stage import OpenStage, StageContext
 from stableband_harness.tracing.recorder import harness_event
 
 _PING = 0.2
@@ -30,22 +29,22 @@ _LONGEST_OUTAGE = 90.0
 
 
 @contextmanager
-def listening(attachment: Attachment, watched: bool, tells_options: bool) -> Iterator[tuple[OpenStage, str]]:
+def listening(connection: ConnectionConfig, watched: bool, tells_options: bool) -> Iterator[tuple[OpenStage, str]]:
     """Yields the stage, and where it listens. With a journal, it is the stage of a Compose project.
 
     The processes are told to stop only when this ends, and not with the stage: Compose stops every container once the
     first has ended, so the run's folder must be complete by then.
     """
-    keys = read_keys(Path(attachment.keys), "harness") if attachment.keys else None
+    keys = read_keys(Path(connection.keys), "harness") if connection.keys else None
     stages: list[AttachedStage | ComposedStage] = []
-    with closing(Sockets(keys, attachment.insecure)) as sockets:
-        socket, interrupted = sockets.listen(attachment.bind, ("cell", "controller")), False
+    with closing(Sockets(keys, connection.insecure)) as sockets:
+        socket, interrupted = sockets.listen(connection.bind, ("cell", "controller")), False
 
-        def open_stage(around: Surroundings) -> closing[RealStage]:
-            if attachment.journal:
-                stages.append(ComposedStage(around, socket, attachment.run, Path(attachment.journal)))
+        def open_stage(context: StageContext) -> closing[RealStage]:
+            if connection.journal:
+                stages.append(ComposedStage(context, socket, connection.run, Path(connection.journal)))
             else:
-                stages.append(AttachedStage(around, socket, attachment.run, tells_options))
+                stages.append(AttachedStage(context, socket, connection.run, tells_options))
             return closing(stages[-1])
 
         try:
@@ -55,13 +54,13 @@ def listening(attachment: Attachment, watched: bool, tells_options: bool) -> Ite
             raise
         finally:
             for stage in stages:
-                stage.dismiss(stopped=interrupted or (watched and stage.around.recorder.finished))
+                stage.dismiss(stopped=interrupted or (watched and stage.context.recorder.finished))
 
 
 class _Bystander:
     """A `Launcher` with no power. `check_in_band` keeps out the events that would need any."""
 
-    patience = 120.0
+    timeout = 120.0
 
     def launch(self, name: str, world: World) -> None:
         """Its greeting is awaited like any other."""
@@ -79,22 +78,22 @@ class _Bystander:
 
 
 class AttachedStage(RealStage):
-    def __init__(self, around: Surroundings, socket: Socket, run: str, tells_options: bool) -> None:
-        super().__init__(around, _Bystander(), socket, run, None)
-        self.roster.tells_options, self._pinged_at = tells_options, 0.0
+    def __init__(self, context: StageContext, socket: Socket, run: str, tells_options: bool) -> None:
+        super().__init__(context, _Bystander(), socket, run, None)
+        self.registry.tells_options, self._pinged_at = tells_options, 0.0
 
     def check(self, do: str, names: Iterable[str] = ()) -> None:
         check_in_band(do)
 
     def dismiss(self, stopped: bool) -> None:
-        """However the run has ended, nothing else would stop them."""
-        for member in self.roster.members.values():
+        """Tell every process to stop, since nothing else would."""
+        for member in self.registry.members.values():
             member.stop = True
-        self.update(self.roster.members)
+        self.update(self.registry.members)
 
     def turn(self, timeout: float) -> None:
         super().turn(timeout)
-        for name in self.roster.twins:
+        for name in self.registry.twins:
             raise CouldNotRun(
                 f"two processes have run as {called(name)} at once, so the harness cannot judge. A swarm does that "
                 "when a node is cut off for longer than `docker swarm update --dispatcher-heartbeat` allows"
@@ -103,18 +102,18 @@ class AttachedStage(RealStage):
         if now < self._pinged_at + _PING:
             return
         stalled, self._pinged_at = now > self._pinged_at + 3 * _PING, now
-        for name, member in self.roster.members.items():
-            self.roster.ping(name)
-            if self.roster.origin is None or stalled:  # if this process was held up, the silence may be its own
+        for name, member in self.registry.members.items():
+            self.registry.ping(name)
+            if self.registry.origin is None or stalled:  # if this process was held up, the silence may be its own
                 continue
-            member.silent = now > member.heard_at + max(self.around.setup.rules.heartbeat, 5 * _PING)
+            member.silent = now > member.heard_at + max(self.context.setup.rules.heartbeat, 5 * _PING)
             if member.silent:
-                self.around.recorder.on_stir()  # whatever the verdict was, it may no longer hold
+                self.context.recorder.on_stir()  # whatever the verdict was, it may no longer hold
                 if now < member.heard_at + _LONGEST_OUTAGE:
                     self.unheard_at = self.now.time
 
     def welcome(self, report: Report) -> None:
-        if self.roster.origin is not None:
-            self.around.witness("restart", [report.name], self.now.time)
+        if self.registry.origin is not None:
+            self.context.witness("restart", [report.name], self.now.time)
             self.record(harness_event(self.now.time, "down", report.name))
         super().welcome(report)

@@ -12,7 +12,7 @@ from docker.models.containers import Container
 from docker.types import Mount
 
 from stableband_agent.messages import CONTROLLER
-from stableband_agent.net.attachment import Attachment
+from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.keys import read_keys
 from stableband_agent.net.sockets import Sockets
 from stableband_harness.deploy import images
@@ -20,19 +20,18 @@ from stableband_harness.deploy.engine import Engine, engine_session
 from stableband_harness.deploy.keyring import write_keyring
 from stableband_harness.deploy.layout import CONFINEMENT, JOURNAL, SOCKET, WATCH, Layout, cell_argument, service_names
 from stableband_harness.model.world import World
-from stableband_harness.stages.real.launcher import Exit
-from stableband_harness.stages.real.real_stage import RealStage
-from stableband_harness.stages.stage import Surroundings
+from stableband_harness.stages.real.real_stage import Exit, RealStage
+from stableband_harness.stages.stage import StageContext
 
 _ENDED_FROM_OUTSIDE = ("0", "137", "143")
 
 
 @contextmanager
-def open_containers(around: Surroundings, *, keep_images: bool) -> Iterator[RealStage]:
-    progress = around.progress
+def open_containers(context: StageContext, *, keep_images: bool) -> Iterator[RealStage]:
+    progress = context.progress
     with tempfile.TemporaryDirectory(prefix="stableband-") as private, engine_session(keep_images) as engine:
         scratch = Path(private)
-        plugin = around.setup.settings.plugin
+        plugin = context.setup.settings.plugin
         images.write_context(scratch / "context", plugin)
         built = {each: engine.build(scratch / "context", each, progress) for each in (images.AGENT, images.CONTROLLER)}
         # The containers' user must read and write these. The folder around them keeps the host's other users out.
@@ -44,13 +43,15 @@ def open_containers(around: Surroundings, *, keep_images: bool) -> Iterator[Real
             closing(ContainerLauncher(engine, built, scratch, images.protocol_flags(plugin))) as launcher,
         ):
             socket = sockets.listen(f"ipc://{watch / SOCKET}", ("cell", "controller"))
-            with closing(RealStage(around, launcher, socket, Attachment().run, watch / JOURNAL)) as stage:
-                stage.roster.tells_options = True
+            with closing(RealStage(context, launcher, socket, ConnectionConfig().run, watch / JOURNAL)) as stage:
+                stage.registry.tells_options = True
                 yield stage
 
 
 class ContainerLauncher:
-    patience = 60.0
+    """The `Launcher` that asks the Docker engine."""
+
+    timeout = 60.0
 
     def __init__(self, engine: Engine, built: dict[images.Image, str], scratch: Path, protocol: list[str]) -> None:
         self._engine, self._built, self._scratch, self._protocol = engine, built, scratch, protocol
@@ -79,7 +80,7 @@ class ContainerLauncher:
         self._containers[name].unpause()
 
     def rewire(self, world: World) -> None:
-        """A cell that can reach nobody, and that nobody can reach, is taken off the network."""
+        """Take off the network each cell that can reach nobody, and that nobody can reach."""
         for cell, container in self._containers.items():
             if cell == CONTROLLER:
                 continue

@@ -19,13 +19,13 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 from stableband_agent.messages import CONTROLLER, Brief, Options, Register, State
-from stableband_agent.net.attachment import Attachment
 from stableband_agent.net.cell_runner import CellRunner
-from stableband_agent.net.orders import Orders
-from stableband_agent.net.schema import builder
-from stableband_agent.net.wire import Envelope
+from stableband_agent.net.endpoints import ConnectionConfig
+from stableband_agent.net.harness_link import Orders
+from stableband_agent.net.wire import Envelope, builder
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.plugin.loading import load_protocol
+from stableband_agent.preferences import Preferences
 
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None)
@@ -106,7 +106,7 @@ def _be_child(command: dict[str, Any], server: int) -> NoReturn:
         os.dup2(nothing, 0)
         os.dup2(nothing, 1)
         if os.getppid() == server:
-            _run(command["name"], command["options"], Attachment(*command["attachment"]), command["protocol"])
+            _run(command["name"], command["options"], ConnectionConfig(*command["connection"]), command["protocol"])
         status = 0
     except BaseException:
         with suppress(OSError), open(command["log"], "w", encoding="utf-8") as log:
@@ -115,14 +115,15 @@ def _be_child(command: dict[str, Any], server: int) -> NoReturn:
         os._exit(status)
 
 
-def _run(name: str, options: list[Any], attachment: Attachment, protocol: list[Any] | None) -> None:
+def _run(name: str, options: list[Any], connection: ConnectionConfig, protocol: list[Any] | None) -> None:
     if name == CONTROLLER:
         from stableband_controller.runner import ControllerRunner
 
-        ControllerRunner(None, attachment).run()
+        ControllerRunner(None, connection).run()
     else:
-        usable = tuple((channel, utility) for channel, utility in options)
-        CellRunner(name, usable, None, attachment, protocol=_loaded(*protocol) if protocol else None).run()
+        CellRunner(
+            name, Preferences(dict(options)), None, connection, protocol=_loaded(*protocol) if protocol else None
+        ).run()
 
 
 def _loaded(protocol: str, path: list[str]) -> type[CellProtocol]:

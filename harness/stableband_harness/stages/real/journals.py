@@ -7,7 +7,7 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 from pathlib import Path
 
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.tracing.quick_json import decode
 
 _MOST_HELD = 1_000_000
@@ -15,6 +15,8 @@ _MOST_HELD = 1_000_000
 
 
 class Journal:
+    """Passes on events in causal order."""
+
     def __init__(self, record: Callable[[Event], None]) -> None:
         self._record, self.t = record, 0.0
         self.complete_until = math.inf
@@ -23,11 +25,11 @@ class Journal:
         """How many events came after their turn had been given away."""
 
     def add(self, event: Event) -> None:
-        """One of the harness's own events."""
+        """Take one of the harness's own events."""
         raise NotImplementedError
 
     def take(self, lines: str) -> None:
-        """Events that came in a report."""
+        """Take the events that came in a report."""
 
     def drain(self, now: float, heard_until: Callable[[], float]) -> None:
         """Pass on what is ready. `heard_until` gives a time up to which every process has reported."""
@@ -47,7 +49,7 @@ class Journal:
 
 
 def _parse(lines: list[str] | list[bytes]) -> list[Event]:
-    """Each line is a list of events."""
+    """Parse lines that each hold a list of events."""
     events: list[Event] = []
     for line in lines:
         try:
@@ -68,7 +70,7 @@ class SharedJournal(Journal):
         self._unread: deque[Event] = deque()
 
     def add(self, event: Event) -> None:
-        """It goes before what was written after its time. It may be added while another is being passed on."""
+        """Pass on an event before what was written after its time. Another may be being passed on meanwhile."""
         self._read(event["t"])
         self._pass_on(event)
 
@@ -90,7 +92,7 @@ class SharedJournal(Journal):
             self._unread += _parse(lines)
 
     def _release(self, until: float) -> bool:
-        """Says whether that was all."""
+        """Pass on the events up to this time. Returns whether that was all of them."""
         while self._unread and self._unread[0]["t"] <= until:
             self._pass_on(self._unread.popleft())
         return not self._unread

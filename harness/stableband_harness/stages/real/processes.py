@@ -15,28 +15,27 @@ from typing import Any
 import zmq
 
 from stableband_agent.messages import CONTROLLER
-from stableband_agent.net.attachment import Attachment
+from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.sockets import Sockets
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.world import World
-from stableband_harness.stages.real.launcher import Exit
-from stableband_harness.stages.real.real_stage import RealStage
-from stableband_harness.stages.stage import Surroundings
+from stableband_harness.stages.real.real_stage import Exit, RealStage
+from stableband_harness.stages.stage import StageContext
 
 
 @contextmanager
-def open_processes(around: Surroundings) -> Iterator[RealStage]:
+def open_processes(context: StageContext) -> Iterator[RealStage]:
     with tempfile.TemporaryDirectory(prefix="stableband-") as scratch, closing(Sockets(None)) as sockets:
         socket, journal = sockets.listen("127.0.0.1", ()), Path(scratch, "journal")
         harness = socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        attachment = Attachment(run=secrets.token_hex(8), harness=harness, journal=str(journal))
-        plugin = around.setup.settings.plugin
+        connection = ConnectionConfig(run=secrets.token_hex(8), harness=harness, journal=str(journal))
+        plugin = context.setup.settings.plugin
         protocol = (
             (plugin.name_elsewhere(Path(scratch, "protocol")), [*map(os.path.abspath, sys.path)]) if plugin else None
         )
         with _fork_server(scratch) as server:
-            launcher = ProcessLauncher(server, attachment, Path(scratch), protocol)
-            with closing(RealStage(around, launcher, socket, attachment.run, journal)) as stage:
+            launcher = ProcessLauncher(server, connection, Path(scratch), protocol)
+            with closing(RealStage(context, launcher, socket, connection.run, journal)) as stage:
                 yield stage
 
 
@@ -55,26 +54,28 @@ def _fork_server(scratch: str) -> Iterator[subprocess.Popen[bytes]]:
 
 
 class ProcessLauncher:
-    patience = 30.0
+    """The `Launcher` that asks the fork server."""
+
+    timeout = 30.0
 
     def __init__(
         self,
         server: subprocess.Popen[bytes],
-        attachment: Attachment,
+        connection: ConnectionConfig,
         logs: Path,
         protocol: tuple[str, list[str]] | None,
     ) -> None:
         assert server.stdin and server.stdout
         self._commands, self._answers = server.stdin, server.stdout
         os.set_blocking(self._answers.fileno(), False)
-        self._attachment, self._folder, self._protocol = attachment, logs, protocol
+        self._connection, self._folder, self._protocol = connection, logs, protocol
         self._logs: dict[str, Path] = {}
         self._unread = b""
 
     def launch(self, name: str, world: World) -> None:
         log = self._logs.setdefault(name, self._folder / f"{len(self._logs)}.log")
         options = () if name == CONTROLLER else world.options(name)
-        self._command(name=name, options=options, attachment=self._attachment, log=str(log), protocol=self._protocol)
+        self._command(name=name, options=options, connection=self._connection, log=str(log), protocol=self._protocol)
 
     def kill(self, name: str) -> None:
         self._command(name=name, signal=signal.SIGKILL)

@@ -11,14 +11,14 @@ from pathlib import Path
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.net.supervisor import Line
 from stableband_harness.model.world import World
-from stableband_harness.stages.real.launcher import Exit
+from stableband_harness.stages.real.real_stage import Exit
 
-_PING, _THAW_PATIENCE = 0.1, 1.0
+_PING, _THAW_TIMEOUT = 0.1, 1.0
 
 
 @dataclass(eq=False)
 class Container:
-    """Times are on the monotonic clock."""
+    """One container, as its supervisor shows it. Times are on the monotonic clock."""
 
     line: Line
     names: list[str] = field(default_factory=list)
@@ -36,9 +36,9 @@ class Container:
 
 
 class Supervisors:
-    """A `Launcher`."""
+    """The `Launcher` that asks supervisors."""
 
-    patience = 120.0
+    timeout = 120.0
 
     def __init__(self, path: Path) -> None:
         path.unlink(missing_ok=True)
@@ -70,8 +70,8 @@ class Supervisors:
         return self.homes.get(name) in self.containers and self.homes[name].stopping_at is None
 
     def outlives_thaw(self, container: Container) -> bool:
-        """The engine thaws a paused container in order to kill it, so its cells run for a moment. That is no resume."""
-        deadline = time.monotonic() + _THAW_PATIENCE
+        """Whether a thawed container goes on running. The engine also thaws one, for a moment, in order to kill it."""
+        deadline = time.monotonic() + _THAW_TIMEOUT
         while container in self.containers and container.heard_at < container.frozen_at and time.monotonic() < deadline:
             self._read(_PING)
         return container in self.containers

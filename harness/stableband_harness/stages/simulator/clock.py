@@ -22,7 +22,7 @@ class Clock:
         self._at_once: deque[tuple[Any, ...]] = deque()
         """Messages with no delay. They are in order already, so they are spared the heap."""
         self._pushed = 0
-        self._stirred, self._look_at = True, 0.0
+        self._active, self._look_at = True, 0.0
 
     def call_at(self, time: float, rank: int, order: int, call: Callable[..., None], *arguments: Any) -> None:
         self._pushed += 1
@@ -41,7 +41,7 @@ class Clock:
         while not self.interrupted:
             upcoming = self.time if at_once else queue[0][0] if queue else NO_TIME
             if upcoming > self.time:
-                if watchful and self._stirred and upcoming >= self._look_at:
+                if watchful and self._active and upcoming >= self._look_at:
                     return
                 if self.time == end:
                     return
@@ -49,21 +49,24 @@ class Clock:
             if self.time == end and (self.step >= last_step or upcoming > end):
                 return
             self.step += 1
-            self.active_at, self._stirred = upcoming, True
+            self.active_at, self._active = upcoming, True
             entry = heappop(queue) if not at_once or (queue and queue[0] < at_once[0]) else at_once.popleft()
             entry[4](*entry[5])
 
-    def stir(self) -> None:
-        """Something has been done from outside the queue."""
-        self.active_at, self._stirred, self._look_at = self.time, True, 0.0
+    def note_activity(self) -> None:
+        """Note that something has been done from outside the queue."""
+        self.active_at, self._active, self._look_at = self.time, True, 0.0
 
-    def worth_a_look(self) -> bool:
-        """At the end of an instant, and not too often. When that is depends on the calls alone, and not on how the
-        time was divided among calls of `advance`; so a replay settles at the same instants."""
+    def may_have_settled(self) -> bool:
+        """True at the end of an instant, and not too often.
+
+        That depends on the calls alone, and not on how the time was divided among calls of `advance`, so a replay
+        settles at the same instants.
+        """
         upcoming = self._next()
-        if not self._stirred or upcoming <= self.time or upcoming < self._look_at:
+        if not self._active or upcoming <= self.time or upcoming < self._look_at:
             return False
-        self._stirred, self._look_at = False, upcoming + _BETWEEN_LOOKS
+        self._active, self._look_at = False, upcoming + _BETWEEN_LOOKS
         return True
 
     def _next(self) -> float:

@@ -9,29 +9,29 @@ from itertools import chain
 from random import Random
 from typing import Any
 
+from stableband_agent.errors import ProtocolError
 from stableband_agent.messages import CONTROLLER, Message
 from stableband_agent.plugin.host import hosting
 from stableband_agent.protocol.cell import PROTOCOLS, Cell, Protocols
 from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
 from stableband_agent.protocol.transmitter import Tuning
-from stableband_agent.station import Event, Station
+from stableband_agent.tracing import Event, Tracer, Transmission
 from stableband_controller.controller import Controller
-from stableband_controller.planning import Job, make_plan
-from stableband_controller.topology import Topology
+from stableband_controller.planning import Job, Topology, make_plan
 from stableband_harness.model.verbs import Moment
 from stableband_harness.stages.simulator.clock import MESSAGE, TIMER, Clock
-from stableband_harness.stages.simulator.loops import LoopWatch
-from stableband_harness.stages.simulator.medium import Medium
-from stableband_harness.stages.simulator.radios import SimulatedRadio
-from stableband_harness.stages.stage import Surroundings
+from stableband_harness.stages.simulator.radios import Medium, SimulatedRadio
+from stableband_harness.stages.stage import StageContext
 from stableband_harness.tracing.recorder import harness_event
 
 
 class _Node:
-    __slots__ = ("backlog", "heard_until", "machine", "name", "order", "radio", "rate", "station", "status", "timer_at")
+    """One simulated process."""
 
-    def __init__(self, name: str, order: int, rate: float, machine: Cell | Controller, station: Station) -> None:
-        self.name, self.order, self.rate, self.machine, self.station = name, order, rate, machine, station
+    __slots__ = ("backlog", "heard_until", "machine", "name", "order", "radio", "rate", "status", "timer_at", "tracer")
+
+    def __init__(self, name: str, order: int, rate: float, machine: Cell | Controller, tracer: Tracer) -> None:
+        self.name, self.order, self.rate, self.machine, self.tracer = name, order, rate, machine, tracer
         self.timer_at = NO_TIME
         self.status: Status | None = None
         """Kept until the machine next acts."""
@@ -43,21 +43,24 @@ class _Node:
 
 
 class Simulator:
+    """The `Stage` of `--on sim`."""
+
     virtual = True
     start_up: float | None = None
     unheard_at = 0.0
 
     def __init__(
-        self, around: Surroundings, protocols: Protocols = PROTOCOLS, controller: type[Controller] = Controller
+        self, context: StageContext, protocols: Protocols = PROTOCOLS, controller: type[Controller] = Controller
     ) -> None:
         """Tests give other `protocols`, or another `controller`, to show that a broken one is caught."""
-        self._setup, self._world, self._recorder = around.setup, around.world, around.recorder
+        self._setup, self._world, self._recorder = context.setup, context.world, context.recorder
         self._protocols, self._controller = protocols, controller
         clock = self._clock = Clock()
-        self.reached, self.advance, self.worth_a_look = clock.reached, clock.advance, clock.worth_a_look
-        self._medium = Medium(around, clock, self._deliver) if around.setup.rules.protocol == "csma" else None
-        self._record = (self._medium or around.recorder).record
-        self._loops = LoopWatch(around) if around.setup.settings.plugin else None
+        self.reached, self.advance, self.may_have_settled = clock.reached, clock.advance, clock.may_have_settled
+        self.worth_a_look = self.may_have_settled  # FORWARD
+        self._medium = Medium(context, clock, self._deliver) if context.setup.rules.protocol == "csma" else None
+        self._record = (self._medium or context.recorder).record
+        self._loops = LoopWatch(context) if context.setup.settings.plugin else None
         self._nodes: dict[str, _Node] = {}
         self.leaving: set[str] = set()
         self._orders: dict[str, int] = {}
@@ -70,7 +73,7 @@ class Simulator:
         return Moment(self._clock.time, self._clock.step)
 
     def start(self) -> None:
-        """Introductions are made over perfect links, and then all start at once."""
+        """Make the introductions over perfect links, and then start all at once."""
         mail: deque[tuple[str, str, Message]] = deque()
         for name in (CONTROLLER, *self._world.live_cells()):
             self._create(name).machine.boot(0.0, out := Effects())
@@ -104,7 +107,7 @@ class Simulator:
 
     def record(self, event: Event) -> None:
         if event["event"] == "fault":
-            self._clock.stir()
+            self._clock.note_activity()
         self._record(event)
 
     def launch(self, name: str) -> None:
@@ -158,7 +161,7 @@ class Simulator:
             self._carry_out(node, out)
 
     def rewire(self, names: Iterable[str]) -> None:
-        """Every station shares the world's links."""
+        """Every tracer shares the world's links."""
 
     def flush(self) -> None:
         """Everything is in force at once."""
@@ -182,14 +185,14 @@ class Simulator:
                 incarnation, world.options(name), "", time * rate, protocols, radio.transmitter if radio else None
             )
         )
-        station = Station(name, incarnation, self._launched, world.links, self._record)
-        station.note(time, "up", pid=self._launched, incarnation=incarnation)
-        node = self._nodes[name] = _Node(name, self._orders.setdefault(name, len(self._orders)), rate, machine, station)
+        tracer = Tracer(name, incarnation, self._launched, world.links, self._record)
+        tracer.note(time, "up", pid=self._launched, incarnation=incarnation)
+        node = self._nodes[name] = _Node(name, self._orders.setdefault(name, len(self._orders)), rate, machine, tracer)
         node.radio = radio
         return node
 
     def _topology(self) -> Topology:
-        """The controller must never report a cell gone that may still be on air."""
+        """The graph for the controller, which must never report a cell gone that may still be on air."""
         topology = self._world.topology()
         return topology._replace(left={cell: last for cell, last in topology.left.items() if cell not in self.leaving})
 
@@ -197,9 +200,10 @@ class Simulator:
         return self._clock.time * node.rate
 
     def _carry_out(self, node: _Node, out: Effects) -> None:
+        """Trace a machine's effects, and queue its messages, its timer and its radio's call."""
         clock, machine = self._clock, node.machine
         now, node.status = clock.time, None
-        sent = node.station.dispatch(now, out) if out.sends or out.events else ()
+        sent = node.tracer.dispatch(now, out) if out.sends or out.events else ()
         if self._loops and sent:
             self._loops.see(now, node.name, sent)
         for peer, msg, delay, message in sent:
@@ -221,12 +225,12 @@ class Simulator:
             self.update([CONTROLLER])
 
     def _reset_connections(self, node: _Node) -> None:
-        """Each peer learns of it after the messages that were sent before, as on a TCP connection."""
+        """Send each peer the hint of a reset, behind the messages sent before it, as on a TCP connection."""
         rules, clock, name = self._setup.rules, self._clock, node.name
         if name == CONTROLLER or not rules.repeats or rules.on_silence == "hold":
             return
         for peer in filter(None, map(self._nodes.get, (*self._world.neighbours[name], CONTROLLER))):
-            if hint := peer.station.hint_of(name, self._world.incarnations[name]):
+            if hint := peer.tracer.hint_of(name, self._world.incarnations[name]):
                 self._hints[key := object()] = {"node": name, "peer": peer.name, "kind": "hint"}
                 clock.call_at(max(clock.time + hint.delay, node.heard_until), MESSAGE, 0, self._hint, peer, hint, key)
 
@@ -257,11 +261,11 @@ class Simulator:
             node.backlog.append((self._deliver, name, sender, msg, message))
         elif node and node.machine.accepts(sender, message):
             if msg:
-                node.station.note_message(now, "recv", sender, msg, message.kind)
+                node.tracer.note_message(now, "recv", sender, msg, message.kind)
             node.machine.receive(now * node.rate, out := Effects(), sender, message)
             self._carry_out(node, out)
         elif node and msg:
-            node.station.note(now, "discard", reason="not a neighbour", count=1, msg=msg)
+            node.tracer.note(now, "discard", reason="not a neighbour", count=1, msg=msg)
         elif msg:
             self._recorder.lose(now, msg, "unreachable")
 
@@ -282,3 +286,35 @@ class Simulator:
         if self._nodes.get(CONTROLLER) is node and isinstance(node.machine, Controller):
             node.machine.solved(self._time_of(node), out := Effects(), make_plan(job, self._setup.planner))
             self._carry_out(node, out)
+
+
+_LEAST, _PER_EDGE = 50_000, 200
+_INSTANT = 1e-6
+_INSTANTS_IN_FLIGHT = 4
+
+
+class LoopWatch:
+    """Stops a protocol whose messages answer each other for ever.
+
+    With no delay, virtual time would never pass; in growing numbers, memory would run out.
+    """
+
+    def __init__(self, context: StageContext) -> None:
+        self._most, self._recorder = _LEAST + _PER_EDGE * len(context.setup.problem.edges), context.recorder
+        self._since, self._sent = 0.0, 0
+
+    def see(self, now: float, cell: str, sent: list[Transmission]) -> None:
+        if now >= self._since + _INSTANT:
+            self._since, self._sent = now, 0
+        self._sent += len(sent)
+        if self._sent > self._most:
+            what = f"{self._most:,} messages were sent at one instant"
+        elif len(self._recorder.in_flight) > _INSTANTS_IN_FLIGHT * self._most:
+            what = f"{_INSTANTS_IN_FLIGHT * self._most:,} messages are on their way at once"
+        else:
+            return
+        peer, _, _, message = sent[-1]
+        advice = "Answer fewer of them, or wait on a timer between rounds"
+        raise ProtocolError(
+            cell, now, f"an endless loop: {what}, the last of them {message.kind!r} to {peer!r}. {advice}"
+        )

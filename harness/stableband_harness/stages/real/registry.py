@@ -1,4 +1,4 @@
-"""The harness's side of its link with every process: who is there, what each last reported, and its orders."""
+"""The process registry: which processes are there, what each last reported, and their orders."""
 
 import time
 from collections.abc import Iterator
@@ -7,17 +7,19 @@ from dataclasses import dataclass
 
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.net import endpoints
-from stableband_agent.net.orders import Orders, Pacing, Receipt, Report, Start
+from stableband_agent.net.harness_link import Orders, Pacing, Receipt, Report, Start
 from stableband_agent.net.sockets import Socket, try_send, waiting_frames
-from stableband_agent.net.wire import BadFrame, checked, pack, unpack
+from stableband_agent.net.wire import BadFrame, build, pack, unpack
 from stableband_agent.protocol.machine import Status
-from stableband_controller.runner import Duties
+from stableband_controller.runner import ControllerConfig
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.world import World
 
 
 @dataclass
 class Member:
+    """One process, as the harness knows it."""
+
     route: bytes
     report: Report
     incarnation: int
@@ -33,8 +35,14 @@ class Member:
     missing: bool = False
     """Some of its events were lost with a connection, and must be asked for again."""
 
+    @property
+    def heard_lately(self) -> bool:
+        return time.monotonic() < self.heard_at + 2.0
 
-class Roster:
+
+class ProcessRegistry:
+    """The harness's end of its link with every process."""
+
     def __init__(self, socket: Socket, run: str, setup: Setup, world: World) -> None:
         self.members: dict[str, Member] = {}
         self.origin: float | None = None
@@ -56,7 +64,7 @@ class Roster:
             return
         for route, *frames in waiting_frames(self._socket, 500):
             with suppress(BadFrame):
-                report = checked(Report, unpack(frames[0], 1)[0])
+                report = build(Report, unpack(frames[0], 1)[0])
                 name, member = report.name, self.members.get(report.name)
                 if report.run != self._run or (name != CONTROLLER and name not in self._world.neighbours):
                     continue
@@ -70,7 +78,7 @@ class Roster:
                     self.twins.add(name)
 
     def status(self, name: str, traced_until: float) -> Status | None:
-        """None until the process has answered its last orders, and the trace has caught up with that answer."""
+        """The status of a process, once it has answered its last orders and the trace has caught up with that."""
         member = self.members.get(name)
         if not member or member.report.obeyed != member.ordered or member.silent or member.changed_at > traced_until:
             return None
@@ -84,7 +92,7 @@ class Roster:
         member, world = self.members[name], self._world
         member.ordered += news
         if name == CONTROLLER:
-            content: object = Duties(world.topology(), self._setup.rules, self._setup.planner)
+            content: object = ControllerConfig(world.topology(), self._setup.rules, self._setup.planner)
         else:
             content = world.options(name) if world.changed or self.tells_options else None
         start = None if self.origin is None else Start(self.origin, time.monotonic() - self.origin)
@@ -127,7 +135,7 @@ class Roster:
 
 
 def _take(member: Member, report: Report) -> bool:
-    """Only the report that comes next is taken: not a repeat, and not one from after a batch that was lost."""
+    """Take a report if it is the next one: not a repeat, and not from after a batch that was lost."""
     last = member.report
     member.heard_at = time.monotonic()
     if (expected := last.batch + bool(report.events)) != report.batch:

@@ -1,7 +1,7 @@
-"""Where a cell transmits while it has no claim that rule 5 has cleared. By default, nowhere.
+"""Handover and guests: where a cell transmits while it has no claim that rule 5 has cleared. By default, nowhere.
 
-Under handover it stays on its old channel for a while. Its messages still name that channel, so this is safe. The
-limit is what ends a swap, in which each cell waits for the other to leave.
+Under handover it stays on its old channel for a while. Its messages still name that channel, so this is safe. The limit
+is what ends a swap, in which each cell waits for the other to leave.
 
 Under `share`, a cell with no channel to claim is a guest. Its messages name no channel, so it holds up nobody.
 """
@@ -14,14 +14,14 @@ from stableband_agent.protocol.machine import NO_TIME, Effects
 from stableband_agent.protocol.transmitter import Transmitter
 
 
-class Interim:
+class HandoverAndGuests:
     def __init__(self, rules: Rules, radio: Transmitter, contacts: Contacts, usable: Options) -> None:
         self.usable = usable
         self.handover_ends = NO_TIME
         self._rules, self._radio, self._contacts = rules, radio, contacts
 
     def steer(self, now: float, out: Effects, claim: str | None, unserved: bool) -> None:
-        """An `unserved` cell has no claim, and none to come."""
+        """Send the radio to the old channel, a guest's channel, or none. An `unserved` cell has no claim to come."""
         radio = self._radio
         if self._rules.handover and claim is not None and self._may_stay(now):
             radio.steer(now, out, radio.aim)

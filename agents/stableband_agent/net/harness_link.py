@@ -1,4 +1,7 @@
-"""A process's side of the harness link: orders in; reports and trace events out."""
+"""A process's link with the harness: orders in, reports and trace events out.
+
+Faults never touch it, and it carries no claim and no plan.
+"""
 
 import json
 import os
@@ -6,13 +9,94 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any, NamedTuple
 
+from stableband_agent.links import LinkPlan
 from stableband_agent.net.endpoints import Locator
-from stableband_agent.net.orders import Orders, Receipt, Report
 from stableband_agent.net.sockets import Socket, Sockets, try_send, waiting_frames
-from stableband_agent.net.wire import BadFrame, checked, pack, unpack
+from stableband_agent.net.wire import BadFrame, build, pack, unpack
 from stableband_agent.protocol.machine import NO_TIME, Status
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
+
+_BUSY_GAP = 0.5
+_BUSY_GAPS, _RUSH_GAPS, _FEWEST_GAPS = 3, 2, 0.25
+
+
+class Start(NamedTuple):
+    """The moment the cells start, which is 0 in the trace."""
+
+    monotonic: float
+    """On the harness's clock, for processes on its machine."""
+    elapsed: float
+    """How long ago it was when these orders were sent, for all others."""
+
+
+class Pacing(NamedTuple):
+    """When to send a report that was not asked for. Reports must not crowd out claims, nor hold up the verdict."""
+
+    gap: float = 0.0
+    """About how long it takes the machine to hear from every process."""
+    rush_ends: float = 0.0
+    """The trace's time when the backoff window ends. Claims are then few and the verdict is near."""
+
+    def due(self, last_sent: float, now: float, t: float, busy: bool) -> float:
+        """When the next report may be sent. `t` is the trace's time at `now`."""
+        if busy:  # its status matters only if the run times out
+            return last_sent + max(_BUSY_GAP, _BUSY_GAPS * self.gap)
+        return min(max(now + self.rush_ends - t, last_sent + self.soonest), last_sent + _RUSH_GAPS * self.gap)
+
+    @property
+    def soonest(self) -> float:
+        return _FEWEST_GAPS * self.gap
+
+
+class Orders(NamedTuple):
+    """All that the harness wants of a process. Each replaces the one before."""
+
+    number: int
+    incarnation: int
+    tag: int
+    """Makes this process's message ids unique."""
+    start: Start | None
+    links: LinkPlan
+    controller: str | None
+    """The controller's endpoint, where the harness started it on a port that the system picked."""
+    content: Any
+    """For a cell, its options if a scenario has changed them. For the controller, its `ControllerConfig`."""
+    stop: bool
+    pacing: Pacing = Pacing()
+    resets: int = 0
+    """How often a cell has been told to reset its connections."""
+
+
+class Receipt(NamedTuple):
+    """The harness's ping, which asks for a report."""
+
+    batch: int
+    """It has all of the process's events up to this batch."""
+    again: bool
+    """The batch after that one was lost."""
+
+
+class Report(NamedTuple):
+    """What a process tells the harness: who it is, its status, and perhaps its events."""
+
+    run: str
+    name: str
+    born: int
+    """When the process began, in nanoseconds of Unix time. It tells a restarted process from the one before."""
+    pid: int
+    endpoint: str
+    obeyed: int
+    """The number of the last orders that have taken effect."""
+    ready: bool
+    status: Status | None
+    t: float
+    events: str
+    """As in the journal, from a process that does not share the harness's journal file."""
+    batch: int
+    """How many reports have carried events, so that a lost one is noticed and sent again."""
+
 
 _HELLO_AGAIN = 2.0
 """Also the longest silence over TCP: only by sending does a process learn that the harness has lost the connection."""
@@ -20,7 +104,9 @@ _HELLO_AGAIN = 2.0
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
-class Observer:
+class HarnessLink:
+    """A process's end of the link."""
+
     def __init__(
         self, sockets: Sockets, harness: str, journal: str | None, hello: Report, wake: Callable[[], None]
     ) -> None:
@@ -43,6 +129,7 @@ class Observer:
             self.socket = self._sockets.dial(self._dialled, "harness", f"{self._last.born}.{self._last.pid}".encode())
 
     def hello(self, now: float) -> None:
+        """Greet the harness, again and again until it answers."""
         if self.socket and now >= self._sent_at + _HELLO_AGAIN:
             self._send(now, self._last)
             self.wake_at = now + _HELLO_AGAIN
@@ -54,14 +141,17 @@ class Observer:
             with suppress(BadFrame):
                 (body,) = unpack(frames[0], 1)
                 if type(body) is tuple and len(body) == len(Receipt._fields):
-                    self._take_receipt(checked(Receipt, body))
+                    self._take_receipt(build(Receipt, body))
                 else:
-                    orders.append(checked(Orders, body))
+                    orders.append(build(Orders, body))
         return orders
 
     def write(self, events: list[Event], t: float) -> None:
-        """Called before the messages that the events describe are sent. So the shared journal is in causal order,
-        and a process that is killed has lost nothing. The first newline seals off a line torn by a kill."""
+        """Hand events to the harness.
+
+        Call it before sending the messages that they describe: the shared journal is then in causal order, and a
+        process that is killed has lost nothing. The first newline seals off a line torn by a kill.
+        """
         text = f"\n{_encode(events)}\n"
         if self._journal_path is None:
             self._send(time.monotonic(), self._last._replace(t=t, events=text, batch=self._last.batch + 1))

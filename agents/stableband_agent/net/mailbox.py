@@ -12,7 +12,7 @@ from stableband_agent.links import Links
 from stableband_agent.messages import Address, Message
 from stableband_agent.net.wire import Envelope
 from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Machine
-from stableband_agent.station import Event, Station, Transmission
+from stableband_agent.tracing import Event, Tracer, Transmission
 
 
 class TraceClock:
@@ -29,6 +29,8 @@ class TraceClock:
 
 
 class Host(Protocol):
+    """What a mailbox needs of its runner."""
+
     def learn_route(self, peer: str, address: Address) -> None: ...
 
     def send(self, t: float, transmission: Transmission) -> bool:
@@ -37,13 +39,15 @@ class Host(Protocol):
     def write_events(self, events: list[Event]) -> None: ...
 
 
-class Courier:
+class Mailbox:
+    """Holds a process's messages on their way in and out."""
+
     def __init__(
         self, host: Host, machine: Machine, clock: TraceClock, name: str, incarnation: int, tag: int, links: Links
     ) -> None:
         self._host, self._machine, self._clock = host, machine, clock
         self._events: list[Event] = []
-        self.station = Station(name, incarnation, tag, links, self._events.append)
+        self.tracer = Tracer(name, incarnation, tag, links, self._events.append)
         self.started = False
         """Until then only introductions pass, and they are neither faulted nor traced."""
         self.hints = 0
@@ -63,13 +67,14 @@ class Courier:
         self.carry_out(out)
 
     def take(self, envelope: Envelope, message: Message, delay: float) -> None:
+        """Deliver a message from the wire, once its injected delay is over."""
         if envelope.msg and (delay or not self.started):
             self._hold(time.monotonic() + delay, envelope.sender, partial(self._deliver, envelope, message))
         else:
             self._deliver(envelope, message)
 
     def take_reset(self, now: float, peer: str, incarnation: int) -> None:
-        if self.started and (hint := self.station.hint_of(peer, incarnation)):
+        if self.started and (hint := self.tracer.hint_of(peer, incarnation)):
             behind_its_messages = max([now + hint.delay, *(held[0] for held in self._held if held[2] == peer)])
             self.hints += 1
             self._hold(behind_its_messages, peer, partial(self._hint, hint))
@@ -82,26 +87,27 @@ class Courier:
             heappop(self._held)[3]()
 
     def carry_out(self, out: Effects) -> None:
+        """Trace the machine's effects, and queue its messages for `flush`."""
         for peer, address in out.routes:
             self._host.learn_route(peer, address)
         if not self.started:
             self._outbox += [(0.0, (peer, None, 0.0, message)) for peer, message in out.sends]
         elif out.sends or out.events:
             t = self._clock.read()
-            self._outbox += [(t, transmission) for transmission in self.station.dispatch(t, out)]
+            self._outbox += [(t, transmission) for transmission in self.tracer.dispatch(t, out)]
 
     def flush(self) -> None:
-        """Events are written before the messages that they describe are sent."""
+        """Write the events, and then send the messages that they describe."""
         if self.started:
             for reason, times in self._discarded.items():
-                self.station.note(self._clock.read(), "discard", reason=reason, count=times)
+                self.tracer.note(self._clock.read(), "discard", reason=reason, count=times)
             self._discarded.clear()
         self._write_events()
         outbox, self._outbox = self._outbox, []
         for t, transmission in outbox:
             peer, msg, _, message = transmission
             if not self._host.send(t, transmission) and msg:
-                self.station.note_message(self._clock.read(), "drop", peer, msg, message.kind, "unreachable")
+                self.tracer.note_message(self._clock.read(), "drop", peer, msg, message.kind, "unreachable")
         self._write_events()
 
     def _hold(self, until: float, peer: str, arrive: Callable[[], None]) -> None:
@@ -115,10 +121,10 @@ class Courier:
     def _deliver(self, envelope: Envelope, message: Message) -> None:
         sender, msg = envelope.sender, envelope.msg
         if not self._machine.accepts(sender, message):
-            self.station.note(self._clock.read(), "discard", reason="not a neighbour", count=1, msg=msg)
+            self.tracer.note(self._clock.read(), "discard", reason="not a neighbour", count=1, msg=msg)
             return
         if msg:
-            self.station.note_message(self._clock.read(envelope.sent + 1e-6), "recv", sender, msg, message.kind)
+            self.tracer.note_message(self._clock.read(envelope.sent + 1e-6), "recv", sender, msg, message.kind)
         if envelope.origin:
             self._host.learn_route(sender, envelope.origin)
         self._machine.receive(time.monotonic(), out := Effects(), sender, message)
