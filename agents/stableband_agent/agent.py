@@ -20,7 +20,7 @@ from stableband_agent.radios.radio import Radio
 from stableband_agent.tracing import TraceWriter
 
 _Path = str | os.PathLike[str]
-_DURATION = {"": 1.0, "s": 1.0, "ms": 1e-3, "m": 60.0, "min": 60.0, "h": 3600.0}
+_DURATION = {"": 1.0, "s": 1.0, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "m": 60.0, "min": 60.0, "h": 3600.0}
 _SHARE = {"": 1.0, "%": 0.01}
 
 
@@ -104,7 +104,7 @@ def read_config(radio: object, handover: object, unserved: object, min_change: o
     if unserved not in (None, "off", "share"):
         raise SetupError(f"unserved: choose 'off' or 'share', not {unserved!r}")
     return AgentConfig(
-        handover=None if handover is None else _quantity("--handover", handover, _DURATION, "2s or 500ms", 1e6),
+        handover=None if handover is None else _quantity("--handover", handover, _DURATION, "2s or 500ms", 30 * 86_400),
         share=None if unserved is None else unserved == "share",
         min_change=_quantity("--min-change", min_change, _SHARE, "10% or 0.1, up to 100%", 1.0),
         radio=None if radio is None else as_radio(radio),
@@ -134,7 +134,7 @@ def _preferences(utility: object, prefers: object) -> Preferences:
 
 
 def _quantity(flag: str, given: object, units: dict[str, float], example: str, most: float) -> float:
-    match = re.fullmatch(r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)\s*([a-z%]*)", str(given).strip().lower())
+    match = re.fullmatch(r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)\s*([a-zµ%]*)", str(given).strip().lower())
     value = float(match[1]) * units[match[2]] if match and match[2] in units else math.inf
     if value > most:
         raise SetupError(f"{flag}: write a value such as {example}, not {given!r}")

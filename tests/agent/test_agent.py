@@ -11,7 +11,9 @@ from contextlib import ExitStack
 import pytest
 from networks import PAIR, saved, services, until
 
+from stableband import units
 from stableband_agent import Agent
+from stableband_agent.agent import read_config
 from stableband_agent.preferences import Preferences
 
 UTILITY = {record["id"]: record["utility"] for record in PAIR["cells"]}
@@ -143,7 +145,7 @@ def test_a_channel_from_a_table_of_numbers_is_the_same_channel(start):
 
 
 def test_a_handover_is_one_move(start):
-    a, _ = settled(start, radio := MovingRadio(), handover="1h")
+    a, _ = settled(start, radio := MovingRadio(), handover="30s")
     radio.calls.clear()
     a.update(utility={"11": 99})
     until(lambda: a.channel == "11")
@@ -215,3 +217,8 @@ assert {{"numpy", "stableband", "typer"}}.isdisjoint(sys.modules)
 """
     with Agent("b", utility={}, controller=controller):
         assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["off", "on", "off"]
+
+
+@pytest.mark.parametrize("unit", units._SECONDS)
+def test_the_agent_reads_every_duration_that_the_command_line_does(unit):
+    assert read_config(None, f"720{unit}", None, 0.1).handover == units.parse_duration(f"720{unit}")

@@ -66,7 +66,7 @@ def test_a_radio_that_will_not_go_off_is_owned_up_to(tmp_path):
 
 
 def test_a_program_that_hangs_is_killed_with_its_children_and_then_given_longer(tmp_path, monkeypatch):
-    monkeypatch.setattr(program, "_FIRST_PATIENCE", 0.5)
+    monkeypatch.setattr(program, "_FIRST_TIMEOUT", 0.5)
     radio = program.ProgramRadio(str(script(tmp_path / "radio", f"sleep 600 & echo $! > {tmp_path}/child; wait")))
     (named := tmp_path / "child").touch()
     patience = 0.5

@@ -21,7 +21,7 @@ _BEFORE_INTRODUCTION = Rules(resend=0.5)
 
 
 class Cell:
-    """The state machine of one cell: its link with the controller, and the protocol that it runs with its neighbours."""
+    """One cell's state machine: its link with the controller, and the protocol that it runs with its neighbours."""
 
     def __init__(
         self,
