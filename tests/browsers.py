@@ -40,6 +40,32 @@ def visit(page, link):
     until(arrived)
 
 
+def type_into(field, text):
+    """Key by key, over whatever the field holds."""
+    field.click()
+    field.press("ControlOrMeta+a")
+    field.press_sequentially(text)
+
+
+def pick(page, selector, value):
+    """Choose a list's option with the arrow keys."""
+    box = page.locator(selector)
+    box.press("Home")
+    for _ in range([each.get_attribute("value") for each in box.locator("option").all()].index(value)):
+        box.press("ArrowDown")
+    assert box.input_value() == value
+
+
+def drag_slider(page, selector, share):
+    """Press on the slider's middle, and let go this far along its track."""
+    slider = page.locator(selector)
+    slider.hover()
+    box, thumb = slider.bounding_box(), 16
+    page.mouse.down()
+    page.mouse.move(box["x"] + thumb / 2 + share * (box["width"] - thumb), box["y"] + box["height"] / 2, steps=2)
+    page.mouse.up()
+
+
 def spot(page, cell):
     return page.evaluate("name => map.spots[run.cells.indexOf(name)]", cell)
 

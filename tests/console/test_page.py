@@ -4,7 +4,7 @@ import re
 from contextlib import contextmanager
 
 import pytest
-from browsers import BLUE, ORANGE, PHONE, VERMILION, between, click, colour, colour_of, visit
+from browsers import BLUE, ORANGE, PHONE, VERMILION, between, click, colour, colour_of, drag_slider, pick, type_into, visit
 from console.watched import watching
 from networks import until
 from playwright.sync_api import expect
@@ -37,7 +37,8 @@ def choose(page, label):
 
 
 def slide(page, field, value):
-    page.locator(f"#{field}").fill(str(page.evaluate(f"SLIDERS.{field}.stops.indexOf({value})")))
+    stops = page.evaluate(f"SLIDERS.{field}.stops")
+    drag_slider(page, f"#{field}", stops.index(value) / (len(stops) - 1))
 
 
 def test_on_real_processes_a_click_kills_a_cell_and_a_slider_slows_the_messages(console):
@@ -112,7 +113,7 @@ def test_lost_requests_close_no_menu_and_an_order_is_carried_out_once(console):
 def test_a_cells_channels_can_be_changed_and_several_cells_cut_off(console):
     with console(TRIANGLE, *QUICK) as (page, watched):
         click(page, "c")
-        page.get_by_label("Utility on channel 1").fill("20")
+        type_into(page.get_by_label("Utility on channel 1"), "20")
         page.keyboard.press("Enter")
         expect(page.locator("#headline")).to_have_text("Cell c holds channel 1, its 1st choice (utility 20).")
         page.get_by_label("Withdraw channel 1 here").click()
@@ -128,6 +129,40 @@ def test_a_cells_channels_can_be_changed_and_several_cells_cut_off(console):
         until(lambda: page.evaluate("map.spots.length") == 5 and colour_of(page, "e") == BLUE)
 
 
+def test_tab_leaves_a_field_and_keys_move_the_sliders_and_the_plot(console):
+    with console(TRIANGLE, *QUICK) as (page, watched):
+        click(page, "d")
+        type_into(page.get_by_label("Utility on channel 1"), "2.55")
+        for key in ("Backspace", "Tab"):
+            page.keyboard.press(key)
+        expect(page.locator("#faults span")).to_have_text(["d has new utilities"])
+        expect(page.get_by_label("Utility on channel 1")).to_have_value("2.5")
+        expect(page.get_by_label("Withdraw channel 1 here")).to_be_focused()
+        page.press("#latency", "ArrowRight")
+        until(lambda: watched.state["links"]["latency"] == 0.02)
+        pick(page, "#stretch", "120")
+        expect(page.locator("#timeline")).to_contain_text("Messages per 1.00 s")
+        page.get_by_label("Withdraw channel 6 everywhere").click()
+        page.get_by_label("Restore channel 6 here").click()
+        expect(page.locator("#faults")).to_contain_text("channel 6 is withdrawn everywhere but at d")
+
+
+def test_every_choice_of_the_menu_does_what_it_says(console):
+    choices = [("Pause", "pause"), ("Resume", "resume"), ("Cut off", "partition"), ("Reconnect", "heal")]
+    choices += [("Kill silently", "kill"), ("Restart", "restart")]
+    with console(TRIANGLE, *QUICK) as (page, watched):
+        for label, _ in choices:
+            click(page, "a")
+            choose(page, label)
+        watched.do("leave", "d")
+        for cells, label in (("d", "Rejoin"), ("ab", "Slow to 500 ms"), ("ab", "Mend")):
+            click(page, *cells)
+            choose(page, label)
+        done = [*(do for _, do in choices), "leave", "join", "link", "link"]
+        until(lambda: [each["do"] for each in watched.state["events"]] == done)
+        expect(page.locator("#no-faults")).to_be_visible()
+
+
 def test_simulated_time_pauses_steps_and_speeds_up(console):
     with console(RANKED, *QUICK) as (page, watched):
         page.click("#hold")
@@ -140,7 +175,7 @@ def test_simulated_time_pauses_steps_and_speeds_up(console):
         page.click("#step")
         until(lambda: watched.state["now"] > paused)
         assert watched.state["now"] <= paused + 0.011
-        page.select_option("#pace", "100")
+        pick(page, "#pace", "100")
         page.click("#hold")
         expect(page.locator("#now")).to_contain_text(re.compile(r"^\d{3,}\."))
         expect(page.locator("#headline")).to_contain_text("holds channel 1")
@@ -149,7 +184,7 @@ def test_simulated_time_pauses_steps_and_speeds_up(console):
 def test_on_a_phone_names_stay_text_and_the_explanation_is_in_view(console):
     with console(AWKWARD, *QUICK, **PHONE) as (page, watched):
         for name in MARKUP[:2]:
-            page.fill("#find", name)
+            type_into(page.locator("#find"), name)
             page.press("#find", "Enter")
             expect(page.locator("#headline")).to_contain_text(f"Cell {name} ")
             for part in ("#headline", "#map", "#menu"):

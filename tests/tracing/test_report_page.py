@@ -2,15 +2,18 @@
 
 import json
 import shutil
+from itertools import count
 
 import pytest
-from browsers import BLUE, VERMILION, between, click, colour, spot
+from browsers import BLUE, VERMILION, between, click, colour, drag_slider, pick, spot, type_into
 from playwright.sync_api import expect
 from support import DATA, needs_data, stableband
 from tracing.runs import MARKUP, RANKED, TRIANGLE, events_of, named, network, result_of, run
 
 from stableband import load
 from stableband_harness.tracing.explanation import explanation_lines
+
+VISITS = count()
 
 
 @pytest.fixture
@@ -30,8 +33,8 @@ def show(browser):
     assert complaints == []
 
 
-def slide(page, t):
-    page.locator("#time").evaluate("(slider, t) => { slider.value = t; slider.dispatchEvent(new Event('input')); }", t)
+def go_to(page, t):
+    page.goto(f"{page.url.partition('#')[0]}#t={t}&visit={next(VISITS)}")
     expect(page.locator("#now")).to_contain_text(f"{t:.3f} s")
 
 
@@ -41,7 +44,7 @@ def test_the_verdict_comes_first_and_the_slider_changes_the_picture(show, lossy)
     expect(page.locator("#figures")).to_contain_text("3 of 4")
     x, y = spot(page, "a")
     assert colour(page, x + 10, y) == BLUE
-    slide(page, 0.7)
+    drag_slider(page, "#time", 0.8 / result_of(lossy)["timings"]["end"])
     expect(page.locator("#now")).to_contain_text("1 down")
     assert colour(page, x + 10, y) != BLUE
     expect(page.locator("#timeline")).to_contain_text("kill a")
@@ -50,18 +53,48 @@ def test_the_verdict_comes_first_and_the_slider_changes_the_picture(show, lossy)
 
 def test_it_plays_pauses_and_steps(show, calm):
     page = show(calm)
-    page.select_option("#speed", "0.001")
+    pick(page, "#speed", "0.001")
     page.click("#play")
     page.wait_for_function("() => document.getElementById('time').value > 0")
     page.get_by_role("button", name="Pause").click()
     expect(page.locator("#play")).to_have_text("Play")
-    slide(page, 0)
+    go_to(page, 0)
     page.click("#forward")
     expect(page.locator("#now")).to_have_text("0.010 s: 0 on air, 1 claiming, 3 off air")
-    page.select_option("#speed", "100")
+    pick(page, "#speed", "100")
     page.click("#play")
     expect(page.locator("#now")).to_contain_text("3 on air")
     expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_a_cell_is_found_by_typing_and_tab_leaves_the_box(show, calm):
+    page = show(calm)
+    type_into(page.locator("#find"), "cx")
+    expect(page.locator("#choices")).to_have_text("No cell has that in its name.")
+    for key in ("Backspace", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#headline")).to_have_text("Cell c has no channel.")
+    page.get_by_text("History", exact=True).click()
+    page.locator("#history a").first.click()
+    expect(page.locator("#now")).to_contain_text("0.000 s")
+    page.click("#close")
+    expect(page.locator("#cell")).to_be_hidden()
+
+
+def test_the_other_controls_of_time_and_place_answer_clicks_and_keys(show, lossy):
+    page = show(lossy)
+    now, fitted = page.locator("#now"), spot(page, "d")
+    page.press("#time", "Home")
+    expect(now).to_contain_text("0.000 s")
+    for act in (page.locator("#timeline").click, page.locator("#back").click, lambda: page.press("#time", "PageUp")):
+        before = now.inner_text()
+        act()
+        expect(now).not_to_have_text(before)
+    page.get_by_role("button", name="replay slowly").first.click()
+    expect(page.locator("#play")).to_have_text("Pause")
+    for name, moves in (("Zoom in", ">"), ("Fit", "=="), ("Zoom out", "<"), ("Fit", "=="), ("Spread out", "!=")):
+        page.get_by_role("button", name=name).click()
+        page.wait_for_function(f"x => map.spots[3][0] {moves} x", arg=fitted[0])
 
 
 def test_a_click_explains_the_cell_and_draws_its_messages(show, lossy):
@@ -79,6 +112,16 @@ def test_a_click_explains_the_cell_and_draws_its_messages(show, lossy):
         page.click("#later")
         drawn += page.locator("#sequence .message").count()
     assert drawn == len(sends)
+
+
+def test_a_long_exchange_is_read_page_by_page(show, tmp_path):
+    page = show(run(tmp_path, TRIANGLE, (2, "heal", {}), heartbeat=0.02), "cell=c")
+    page.check("#heartbeats")
+    page.click("#later")
+    page.click("#earlier")
+    expect(page.locator("#earlier")).to_be_disabled()
+    page.locator("#sequence").click(position={"x": 20, "y": 15})
+    expect(page.locator("#now")).to_contain_text("0.000 s")
 
 
 def test_it_zooms_about_the_pointer_and_a_drag_is_no_click(show, calm):
@@ -100,7 +143,7 @@ def test_names_show_as_typed(show, awkward):
     for name in MARKUP:
         click(page, name)
         expect(page.locator("#headline")).to_contain_text(name.replace("\n", "\\n").replace("\x1b", "\\x1b"))
-    page.fill("#find", "</script")
+    type_into(page.locator("#find"), "</script")
     expect(page.locator("#choices button")).to_have_text(["</script><b>"])
     expect(page.locator("#legend")).to_contain_text("<i>$1$")
     assert "restart '</script><b>'" in page.text_content("#summary")
@@ -113,18 +156,18 @@ def test_a_failed_run_shows_its_conflict_and_the_late_claim(show, tmp_path):
     expect(page.locator("#verdict")).to_have_text("Unstable, and unsafe")
     expect(page.locator("#reasons")).to_contain_text("reached b only at 0.210 s")
     assert colour(page, *between(page, "a", "b")) == VERMILION
-    slide(page, 0.012)  # only a is on air
+    go_to(page, 0.012)  # only a is on air
     assert colour(page, *between(page, "a", "b")) != VERMILION
 
 
 def test_messages_are_seen_in_flight_and_where_they_are_lost(show, tmp_path):
     cut = (0, "link", {"links": [["a", "c"]], "loss": 1})
     page = show(run(tmp_path, TRIANGLE, cut, (1, "heal", {}), latency=0.1, backoff=0.5))
-    page.select_option("#speed", "0.1")
-    slide(page, 0.06)  # a claims at 0.01 s
+    pick(page, "#speed", "0.1")
+    go_to(page, 0.06)  # a claims at 0.01 s
     x, y = between(page, "a", "b")
     assert colour(page, x + 5, y) == BLUE != colour(page, x - 5, y)  # it keeps to its right
-    slide(page, 0.025)
+    go_to(page, 0.025)
     assert colour(page, *between(page, "a", "c")) == VERMILION
 
 
@@ -135,7 +178,7 @@ def test_a_planned_run_shows_cuts_proposals_and_the_controller(show, tmp_path):
     expect(page.locator("#lanes")).to_contain_text("controller")
     expect(page.locator("#sequence")).to_contain_text("propose 1")
     expect(page.locator("#notes")).to_contain_text("the layout is computed")
-    slide(page, 2)
+    go_to(page, 2)
     expect(page.locator("#now")).to_have_text("2.000 s: 3 on air")
 
 
@@ -151,7 +194,7 @@ def test_it_stays_usable_for_new_york(show, tmp_path):
     result = result_of(tmp_path)
     expect(page.locator("#now")).to_contain_text(f"{result['served']:,} on air")
     cell = next(cell for cell, channel in result["assignment"].items() if channel is None)
-    page.fill("#find", cell)
+    type_into(page.locator("#find"), cell)
     page.press("#find", "Enter")
     expect(page.locator("#headline")).to_have_text(f"Cell {cell} has no channel.")
     page.wait_for_function("() => map.radius > 10")
@@ -165,7 +208,7 @@ def test_overlaps_are_links_to_their_place_and_time_apart_from_unserved_cells(sh
     expect(page.locator("#findings h3")).to_have_text(["1 past overlap", "1 unserved cell"])
     expect(page.locator("#alarm")).to_be_hidden()
     for follow in (lambda link: link.click(), lambda link: show(tmp_path, link.get_attribute("href")[1:])):
-        slide(page, 0)
+        go_to(page, 0)
         follow(page.locator("#findings .wrong a"))
         expect(page.locator("#now")).to_contain_text(f"{overlap['start']:.3f} s")
         expect(page.locator("#alarm")).to_have_text("Overlap: a and b are both on channel 1")

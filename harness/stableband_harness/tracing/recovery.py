@@ -71,11 +71,12 @@ class Recoveries:
             if name == "on_air":
                 self._on_air[cell] = event["channel"]
                 period.off_air += event["t"] - period.off_since.pop(cell, event["t"])
-                period.overlaps += overlaps[: _MOST_OVERLAPS - len(period.overlaps)]
             else:
                 period.off_since[cell] = event["t"]
             if name != "down":
                 self.last_change = period.last_change = event["t"]
+        if overlaps:
+            self._periods[-1].overlaps += overlaps[: _MOST_OVERLAPS - len(self._periods[-1].overlaps)]
 
     def judge(self, aftermath: Aftermath) -> None:
         self._periods[-1].aftermath = aftermath

@@ -41,7 +41,7 @@ class Preferences {
       if (input.value && input.reportValidity()) this.act({ do: "utility", cells, utility: { [label]: input.valueAsNumber } });
       else input.value = input.defaultValue;
     };
-    input.onkeydown = ({ key }) => key === "Enter" && input.blur();
+    onEnter(input, () => input.blur());
   }
 
   addRaise(box, cells, ranking, place) {

@@ -66,7 +66,7 @@ class LivePlayer extends Player {
     byId("clock").hidden = !clock;
     if (!clock) return;
     setText(byId("hold"), clock.paused ? "Resume" : "Pause");
-    if (clock.speed !== this.shownSpeed) byId("pace").value = this.shownSpeed = clock.speed;
+    if (document.activeElement !== byId("pace")) byId("pace").value = clock.speed; // never pulled from the user's hand
   }
 
   advance(elapsed) {

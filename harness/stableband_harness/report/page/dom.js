@@ -16,19 +16,27 @@ function addSvg(parent, tag, attributes = {}, text) {
   return fill(document.createElementNS(byId("timeline").namespaceURI, tag), parent, attributes, text);
 }
 
+/** Call `act` when Enter is pressed in a field. An `onkeydown` that returned false would cancel every other key. */
+function onEnter(field, act) {
+  field.addEventListener("keydown", ({ key, isComposing }) => key === "Enter" && !isComposing && act());
+}
+
 function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
 const builtFrom = new WeakMap();
 
-/** Build the element's content again only if `source` has changed, so that a click or a selection in it survives. */
+/** Build the element's content again only if `source` has changed, so that a click or a selection survives. The focus stays. */
 function rebuild(element, source, build) {
   const key = JSON.stringify(source);
   if (builtFrom.get(element) === key) return;
   builtFrom.set(element, key);
+  const controls = () => [...element.querySelectorAll("a, button, input")];
+  const focused = controls().indexOf(document.activeElement);
   element.replaceChildren();
   build(element);
+  if (focused >= 0) (controls()[focused] ?? controls().at(-1))?.focus({ preventScroll: true });
 }
 
 /** A link to a time, a cell or both, whose address can also be copied. */

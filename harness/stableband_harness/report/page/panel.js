@@ -7,7 +7,7 @@ class Panel {
   constructor(run, go, onFind) {
     Object.assign(this, { run, go, onFind, cell: null });
     byId("find").oninput = () => this.offer();
-    byId("find").onkeydown = ({ key }) => key === "Enter" && byId("choices").querySelector("button")?.click();
+    onEnter(byId("find"), () => byId("choices").querySelector("button")?.click());
     byId("history").parentElement.ontoggle = () => this.refresh();
   }
 
