@@ -24,14 +24,14 @@ def test_a_watched_run_on_real_processes_is_judged_logged_and_saved(tmp_path):
         watched.command("inject", "partition", "b")
         shown = watched.command("status", "--wait", status=1).stdout
         assert shown.startswith("Unstable") and "  b is cut off\n  all links: latency 20 ms\n" in shown
-        assert "OVERLAP: 'a' and 'b' are both on air on '1'" in watched.log
+        assert "CONFLICT: a and b are both on air on channel 1" in watched.log
         watched.command("inject", "heal")
         watched.command("inject", "kill", "a", "--to", watched.folder)
         state = json.loads(watched.command("status", "--wait", "--json").stdout)
         assert (state["settled"], state["assignment"]) == (True, {"b": "1", "c": None, "d": "6"})
         assert "it is dead" in watched.command("inject", "kill", "a", status=2).stderr
         assert watched.stop() == 0
-    assert "the overlap of 'a' and 'b' is over" in watched.log and "cell 'a' is down" in watched.log
+    assert "the conflict of 'a' and 'b' is over" in watched.log and "cell 'a' is down" in watched.log
     assert result_of(watched.folder)["assignment"] == state["assignment"]
     assert (watched.folder / "report.html").exists() and not (watched.folder / "console.json").exists()
     assert watched.command("status").stdout.startswith("This run has ended.\nStable")

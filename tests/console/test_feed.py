@@ -3,6 +3,7 @@
 import json
 import random
 import tracemalloc
+from collections import deque
 
 import pytest
 from tracing.runs import RANKED, TRIANGLE, data_of
@@ -17,13 +18,10 @@ from stableband_harness.network.prepared import PreparedNetwork
 
 
 def fed(problem, out=None, **settings):
-    early = []
+    queue = deque()
     setup = prepare(problem, read_settings({"latency": 0.01, **settings}), "sim")
-    network = PreparedNetwork(setup, out=out, live=True, listener=early.append)
-    feed = Feed(network, pacer := Pacer(network))
-    network.loop.recorder.listeners[:] = [feed.take]
-    for event in early:
-        feed.take(event)
+    network = PreparedNetwork(setup, out=out, live=True, listener=queue.append)
+    feed = Feed(network, pacer := Pacer(network), queue)
     return network, feed, pacer
 
 

@@ -4,7 +4,20 @@ import re
 from contextlib import contextmanager
 
 import pytest
-from browsers import BLUE, ORANGE, PHONE, VERMILION, between, click, colour, colour_of, drag_slider, pick, type_into, visit
+from browsers import (
+    BLUE,
+    ORANGE,
+    PHONE,
+    VERMILION,
+    between,
+    click,
+    colour,
+    colour_of,
+    drag_slider,
+    pick,
+    type_into,
+    visit,
+)
 from console.watched import watching
 from networks import until
 from playwright.sync_api import expect
@@ -67,12 +80,12 @@ def test_on_real_processes_a_click_kills_a_cell_and_a_slider_slows_the_messages(
     assert min(delay for t, delay in delays if t > slowed + 1) > 0.299
 
 
-def test_a_cut_link_shows_its_overlap_outlasts_a_slider_and_heals(console):
+def test_a_cut_link_shows_its_conflict_outlasts_a_slider_and_heals(console):
     with console(TRIANGLE, *QUICK) as (page, watched):
         click(page, "a", "b")
         choose(page, "Cut")
-        expect(page.locator("#alarm")).to_have_text("Overlap: a and b are both on channel 1")
-        expect(page.locator("#verdict")).to_have_text("Overlap")
+        expect(page.locator("#alarm")).to_have_text("Conflict: a and b are both on channel 1")
+        expect(page.locator("#verdict")).to_have_text("Conflict")
         x, y = between(page, "a", "b")
         until(lambda: colour(page, x, y + 40) == VERMILION)
         slide(page, "loss", 0.01)
@@ -91,7 +104,7 @@ def test_a_cut_link_shows_its_overlap_outlasts_a_slider_and_heals(console):
         with page.expect_download() as saving:
             page.click("#save")
         saved = saving.value.path().read_text()
-        assert re.findall('do = "(.*)"', saved) == ["link"] * 3 + ["kill-controller", "heal", "restart-controller"]
+        assert re.findall('do = "(.*)"', saved) == ["link"] * 2 + ["kill-controller", "heal", "restart-controller"]
         assert watched.settled()["equals_central"]
 
 

@@ -11,7 +11,7 @@ from console.watched import watching
 from networks import until
 from tracing.runs import TRIANGLE, events_of, result_of
 
-from stableband_harness.console.routes import LARGEST_BODY
+from stableband_harness.console.server import LARGEST_BODY
 
 KILL = json.dumps({"do": "kill", "cells": ["a"]})
 ROUTES = ["GET /", "GET /api/state", "GET /api/trace", "GET /page/view", "GET /page/scenario", "GET /nothing"]

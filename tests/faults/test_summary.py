@@ -20,7 +20,7 @@ def test_an_event_that_leaves_a_conflict_names_it_and_claims_no_recovery(network
     result = network(PAIR, scenario=ONE_WAY).settle()
     line, (record,) = line_of(result, "partition"), result["events"]
     assert "recovered" not in line
-    assert "1 conflict left; overlap: 'a' and 'b' both on channel '1' from 5." in line
+    assert "1 conflict left; conflict: 'a' and 'b' both on channel '1' from 5." in line
     assert (record["recovered"], record["conflicts"], record["overlaps"]) == (False, 1, result["overlaps"])
 
 
@@ -45,7 +45,7 @@ def test_an_event_during_the_cold_start_says_so(network, at, mixed):
 
 def test_strict_fails_on_any_overlap(tmp_path):
     healed = [*ONE_WAY, event("settled", "heal")]
-    assert "Overlaps: 1 overlap" in run(tmp_path, PAIR, "--on", "sim", scenario=healed).said
+    assert "Excused: 1 conflict" in run(tmp_path, PAIR, "--on", "sim", scenario=healed).said
     assert "UNSAFE under --strict" in run(tmp_path, PAIR, "--on", "sim", "--strict", scenario=healed, status=1).said
     run(tmp_path, PAIR, "--on", "sim", "--strict", "--on-silence", "hold", scenario=healed)
 

@@ -9,9 +9,8 @@ import networkx as nx
 import pytest
 from tracing.runs import MARKUP, TRIANGLE, events_of, named, run
 
-from stableband_harness.tracing.perfetto import perfetto_lines
+from stableband_harness.tracing.exports import perfetto_lines, shiviz_lines
 from stableband_harness.tracing.selection import Selection, with_channels
-from stableband_harness.tracing.shiviz import shiviz_lines
 
 SELECTIONS = [
     Selection(),

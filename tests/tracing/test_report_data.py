@@ -10,11 +10,11 @@ from tracing.runs import AWKWARD, TRIANGLE, data_of, events_of, named, network, 
 
 from stableband import Problem, load
 from stableband_harness.demo import TOWN
-from stableband_harness.report import decisions, digest, flights, writing
+from stableband_harness.report import tracks, writing
+from stableband_harness.report.layout import place
 from stableband_harness.report.palette import ALARM, look
-from stableband_harness.report.phrases import Phrases
-from stableband_harness.report.placing import place
-from stableband_harness.report.run_text import run_lines
+from stableband_harness.report.summary import run_lines
+from stableband_harness.report.tracks import Phrases
 from stableband_harness.studies.chaos.drawing import draw_trial
 
 
@@ -55,10 +55,10 @@ def test_messages_left_out_of_the_trace_are_still_plotted(tmp_path, detail, word
 
 
 def test_thinning_is_bounded_announced_and_ends_on_the_truth(tmp_path, monkeypatch):
-    monkeypatch.setattr(decisions, "MOST_DECISIONS", 10)
-    monkeypatch.setattr(flights, "MOST_MESSAGES", 100)
-    monkeypatch.setattr(digest, "MOST_SENTENCES", 18)
-    monkeypatch.setattr(digest, "MOST_EDGES", 20)
+    monkeypatch.setattr(tracks, "MOST_DECISIONS", 10)
+    monkeypatch.setattr(tracks, "MOST_MESSAGES", 100)
+    monkeypatch.setattr(writing, "MOST_SENTENCES", 18)
+    monkeypatch.setattr(writing, "MOST_EDGES", 20)
     assert_true_to_the_result(run(tmp_path, load(TOWN)))
     data = data_of(tmp_path)
     assert len(data["steps"]) <= 6 * (10 + 18) and len(data["scene"]["edges"]) == 2 * 20

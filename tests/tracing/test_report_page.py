@@ -201,17 +201,17 @@ def test_it_stays_usable_for_new_york(show, tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 3_000_000
 
 
-def test_overlaps_are_links_to_their_place_and_time_apart_from_unserved_cells(show, tmp_path):
+def test_conflicts_are_links_to_their_place_and_time_apart_from_unserved_cells(show, tmp_path):
     cut = (1, "link", {"links": [["a", "b"]], "loss": 1})
     page = show(run(tmp_path, TRIANGLE, cut, (9, "heal", {})))
     (overlap,) = result_of(tmp_path)["overlaps"]
-    expect(page.locator("#findings h3")).to_have_text(["1 past overlap", "1 unserved cell"])
+    expect(page.locator("#findings h3")).to_have_text(["1 past conflict", "1 unserved cell"])
     expect(page.locator("#alarm")).to_be_hidden()
     for follow in (lambda link: link.click(), lambda link: show(tmp_path, link.get_attribute("href")[1:])):
         go_to(page, 0)
         follow(page.locator("#findings .wrong a"))
         expect(page.locator("#now")).to_contain_text(f"{overlap['start']:.3f} s")
-        expect(page.locator("#alarm")).to_have_text("Overlap: a and b are both on channel 1")
+        expect(page.locator("#alarm")).to_have_text("Conflict: a and b are both on channel 1")
         expect(page.locator("#headline")).to_contain_text("Cell b")
 
 

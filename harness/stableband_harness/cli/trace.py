@@ -1,6 +1,7 @@
-"""`stableband trace`."""
+"""The commands that read a stored run: `trace`, `explain` and `report`."""
 
 import math
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +11,11 @@ from typing import Annotated, Any, Literal, TextIO
 
 import typer
 
-from stableband.errors import InputError
-from stableband.files import replacing
+from stableband.errors import InputError, printable
+from stableband.files import replacing, write_text
+from stableband_harness.cli.inputs import noting_warnings
 from stableband_harness.cli.options import duration_option
-from stableband_harness.model.run_files import RUN_FILES
+from stableband_harness.model.run_files import LEDGER, PROBLEM, REPORT, RESULT, RUN_FILES
 from stableband_harness.terminal import note
 
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder, such as runs/latest, or its trace.jsonl.")]
@@ -46,7 +48,7 @@ def trace(
       stableband trace runs/latest --follow --kind on_air,yield,fault
       stableband trace runs/latest --format perfetto -o run.perfetto.json
     """
-    from stableband_harness.tracing import perfetto, reader, shiviz, wording
+    from stableband_harness.tracing import exports, reader
     from stableband_harness.tracing.selection import Selection, read_kinds, refusing_unknown_names, with_channels
 
     selection = Selection(
@@ -57,8 +59,8 @@ def trace(
         heartbeats=not no_heartbeats,
     )
     path = reader.find_trace(run, follow=follow)
-    refuse_own_file(out, path)
-    lines = {"text": wording.text_lines, "perfetto": perfetto.perfetto_lines, "shiviz": shiviz.shiviz_lines}[form]
+    _refuse_own_file(out, path)
+    lines = {"text": exports.text_lines, "perfetto": exports.perfetto_lines, "shiviz": exports.shiviz_lines}[form]
     with reader.open_trace(path, follow=sys.stdout.flush if follow else None) as opened, _output(out) as file:
         selection = replace(selection, kinds=read_kinds(kind or (), plugin="param" in opened.settings))
         file.writelines(lines(refusing_unknown_names(with_channels(opened.events), selection, path), selection))
@@ -69,7 +71,71 @@ def trace(
         note("note: this trace holds no messages, so there are no arrows; run with --trace messages to keep them")
 
 
-def refuse_own_file(out: Path | None, trace: Path, but: str = "") -> None:
+def explain(
+    run: Run, cell: Annotated[str | None, typer.Argument(metavar="[CELL]", help="The cell's id.")] = None
+) -> None:
+    """Say what went wrong in a run, worst first. Or say why one cell has its channel, and how it got there.
+
+    \b
+    Examples:
+      stableband explain runs/latest
+      stableband explain runs/latest clinic
+    """
+    from stableband_harness.tracing import explanation, reader
+
+    with noting_warnings():
+        path = reader.find_trace(run)
+        if cell is None:
+            caveat = [] if path.with_name(RESULT).exists() else [explanation.UNFINISHED_CAVEAT, ""]
+            lines = [*caveat, *explanation.Diagnosis(*_read_run(path)).lines()]
+        else:
+            lines = explanation.explanation_lines(path, cell)
+        print("\n".join(lines), flush=True)
+
+
+def report(
+    run: Run,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="Default: report.html, beside the trace.")
+    ] = None,
+) -> None:
+    """Write a run's report again from its folder, even if the run was killed or is still going.
+
+    \b
+    Example:
+      stableband report runs/latest
+    """
+    from stableband.formats.load import load
+    from stableband_harness.network.ownership import Ledger
+    from stableband_harness.report.writing import report_text
+    from stableband_harness.tracing import explanation, reader
+
+    path = reader.find_trace(run)
+    own = path.with_name(REPORT)
+    if out is None and os.path.lexists(own) and not Ledger(path.parent).is_ours(REPORT):
+        raise InputError(f"{own}: no run wrote it, and it would be lost; move it, or give --out")
+    _refuse_own_file(out, path, but=REPORT)
+    if not path.with_name(RESULT).exists():
+        note(explanation.UNFINISHED_CAVEAT)
+    with noting_warnings(), reader.open_trace(path, again=True) as opened:
+        _, result = _read_run(path)
+        write_text(out or own, report_text(load(path.with_name(PROBLEM)), result, opened.events))
+    if out is None and path.with_name(LEDGER).exists():
+        Ledger(path.parent).add(REPORT)
+    print(printable(f"Report: {out or own}"), flush=True)
+
+
+def _read_run(trace: Path) -> tuple[Any, dict[str, Any]]:
+    """A run's `Account` and its result, which is worked out from the trace if the run never wrote one."""
+    from stableband_harness.network.salvage import stored_result
+    from stableband_harness.tracing import explanation, reader
+
+    result, account = stored_result(trace), explanation.read_account(trace)
+    reader.check_names(result, account.changes.problem, trace)
+    return account, result
+
+
+def _refuse_own_file(out: Path | None, trace: Path, but: str = "") -> None:
     files = (trace, *(trace.with_name(name) for name in RUN_FILES if name != but))
     if out and out.resolve() in [file.resolve() for file in files]:
         raise InputError(f"{out}: it is one of the run's own files; choose another --out")

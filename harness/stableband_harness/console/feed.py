@@ -13,13 +13,11 @@ from stableband_agent.station import Event
 from stableband_harness.console.in_force import InForce
 from stableband_harness.console.pacing import Pacer
 from stableband_harness.network.prepared import PreparedNetwork
-from stableband_harness.report.digest import reasons_for, scene, standing
-from stableband_harness.report.flights import Sample
-from stableband_harness.report.heading import Heading, heading
 from stableband_harness.report.replay import Replay
-from stableband_harness.tracing.events import microseconds
+from stableband_harness.report.tracks import NO_MESSAGES, Sample
+from stableband_harness.report.writing import Heading, heading, scene, standing
+from stableband_harness.tracing.events import MESSAGE_EVENTS, microseconds
 from stableband_harness.tracing.reasons import Reasons
-from stableband_harness.tracing.recorder import MESSAGE_EVENTS
 
 MEMORY = 600.0
 """The seconds that the page can look back."""
@@ -32,11 +30,11 @@ _REST_PER_WORK = 9
 class Feed:
     heading: Heading
 
-    def __init__(self, network: PreparedNetwork, pacer: Pacer) -> None:
+    def __init__(self, network: PreparedNetwork, pacer: Pacer, queue: deque[Event]) -> None:
+        """`queue` is where the network's listener puts each event."""
         setup = network.loop.setup
         self.ended = False
-        self._network, self._pacer, self._lock = network, pacer, threading.Lock()
-        self._queue: deque[Event] = deque()
+        self._network, self._pacer, self._queue, self._lock = network, pacer, queue, threading.Lock()
         self._replay = Replay(setup.problem, setup.record(), microseconds(_BAR), Sample())
         self._in_force = InForce(network.loop.world, network.loop.history)
         self._scene = scene(setup.problem)
@@ -45,10 +43,6 @@ class Feed:
         self._verdict: dict[str, Any] = {"edition": 0}
         self._reasons: Reasons | None = None
         self._outdated, self._judged_at, self._rest = True, 0.0, 0.0
-
-    def take(self, event: Event) -> None:
-        """The network's listener."""
-        self._queue.append(event)
 
     def state(self) -> dict[str, Any]:
         """The result so far, straight from the network."""
@@ -64,6 +58,7 @@ class Feed:
             }
 
     def refresh(self, *, fully: bool = False) -> None:
+        """Digest the new events, and judge the network again if that is due."""
         with self._network.lock():
             events = [self._queue.popleft() for _ in range(len(self._queue))]
             now, began = self._network.now, time.thread_time()
@@ -79,11 +74,8 @@ class Feed:
             if state:
                 self._judge(state)
 
-    def end(self) -> None:
-        self.ended = True
-
     def view(self, order: int = 0, cells: int = 0, edition: int = 0, chosen: int | None = None) -> dict[str, Any]:
-        """For a page that has the events up to `order`, this many `cells`, and this `edition` of the verdict."""
+        """What a page lacks that has the events up to `order`, this many `cells`, and this verdict's `edition`."""
         with self._lock:
             view = self._replay.since(order) | {
                 "end": max(microseconds(self._now), self._replay.latest),
@@ -120,22 +112,19 @@ class Feed:
             "standing": standing(self._replay.changes.cells, state),
             "inForce": state["in_force"],
             "links": state["links"],
-            "notes": _notes(state["settings"]["trace"]),
+            "notes": [NO_MESSAGES] * (state["settings"]["trace"] == "decisions"),
         }
 
     def _about(self, cell: int) -> dict[str, Any]:
         changes = self._replay.changes
         problem = changes.problem
         if self._reasons is None or self._reasons.problem is not problem:
-            self._reasons = reasons_for(self._replay, self._state)
+            self._reasons = Reasons(changes, self._replay.states, self._state)
         return {
             "cell": cell,
             "reasons": self._reasons.about(cell),
+            "inTheWay": self._reasons.in_the_way(cell),
             "withdrawn": list(changes.withdrawn(problem.cells[cell])),
             "utility": None if problem.utility is None else problem.utility[cell].tolist(),
             "ranks": problem.ranks and problem.ranks[0][cell].tolist(),
         }
-
-
-def _notes(detail: str) -> list[str]:
-    return ["The trace holds no messages, so none are drawn. --trace full keeps them."] * (detail == "decisions")

@@ -27,7 +27,7 @@ class Pacer:
         return {"paused": self._paused, "speed": self._speed} if self._virtual else None
 
     def tick(self) -> None:
-        """Raises what has gone wrong in the network. Time that a slow machine cannot keep up with is not owed."""
+        """Let the time since the last tick pass, as far as the machine keeps up. It raises the network's failures."""
         network, began = self._network, time.monotonic()
         owed = min(began - self._ticked, _LONGEST_TICK) * self._speed if self._virtual else 0.0
         self._ticked = began
@@ -40,7 +40,7 @@ class Pacer:
                 return
 
     def set(self, order: Mapping[str, Any]) -> None:
-        """Takes `paused`, `speed`, or `step`, which also pauses."""
+        """Obey the page, which gives `paused`, `speed`, or `step`, which also pauses."""
         if not self._virtual:
             raise InputError("real time cannot be paused or sped up; run with --on sim")
         with located("the clock"):
@@ -53,7 +53,7 @@ class Pacer:
                 self._step()
 
     def _step(self) -> None:
-        """To the end of the next instant at which something happens. Heartbeats count only if nothing else is left."""
+        """Run to the end of the next instant at which something happens. Heartbeats count only if nothing else does."""
         network = self._network
         quiet = network.loop.settled and not network.loop.pending
 

@@ -1,18 +1,60 @@
-"""The console's socket, and the thread that serves it."""
+"""The console's web server: its socket, who may use it, and its routes.
 
+Those under /api are for anyone's programs; those under /page may change with the page.
+"""
+
+import asyncio
 import errno
+import re
+import secrets
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import uvicorn
-from starlette.types import ASGIApp
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, Response, StreamingResponse
+from starlette.routing import Route
+from starlette.types import ASGIApp, Receive, Scope, Send
 
+from stableband.errors import InputError, quoted
+from stableband.formats.text import parse_json
+from stableband_harness.console.feed import Feed
+from stableband_harness.console.pacing import Pacer
 from stableband_harness.errors import CouldNotRun
+from stableband_harness.model.run_files import TRACE
+from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.report.writing import Additions, page_text
+from stableband_harness.terminal import note
+from stableband_harness.tracing.quick_json import encode
 
-_FAREWELL = 2
+_SHUTDOWN_TIME = 2
 """The seconds that open streams get to take the end of the trace."""
+
+# Any port, since a tunnel may move it. A name that an attacker has pointed at loopback is none of these.
+_OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
+
+LARGEST_BODY = 1 << 20
+_ORDERS_REMEMBERED = 1_000
+
+_PAGE = Path(__file__).with_name("page")
+_SCRIPTS = ("connection", "present", "links", "in_force", "menu", "preferences", "console")
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
+
+_CHUNK = 1 << 16
+_POLL = 0.05
+_POLLS_BETWEEN_SIGNS_OF_LIFE = 300
 
 
 def listening(host: str, port: int) -> socket.socket:
@@ -35,10 +77,10 @@ def serving(app: ASGIApp, listener: socket.socket) -> Iterator[None]:
         lifespan="off",
         log_config=None,
         access_log=False,
-        log_level="critical",  # a browser that goes away is no news, and `guard` reports our own failures
+        log_level="critical",  # a browser that goes away is no news, and `_guarded` reports our own failures
         server_header=False,
         proxy_headers=False,
-        timeout_graceful_shutdown=_FAREWELL,
+        timeout_graceful_shutdown=_SHUTDOWN_TIME,
     )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="console", daemon=True)
@@ -47,4 +89,165 @@ def serving(app: ASGIApp, listener: socket.socket) -> Iterator[None]:
         yield
     finally:
         server.should_exit = True
-        thread.join(_FAREWELL + 1)
+        thread.join(_SHUTDOWN_TIME + 1)
+
+
+def _refusal(status: int, cause: str) -> Response:
+    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
+    return JSONResponse({"error": cause.encode(errors="backslashreplace").decode()}, status, headers)
+
+
+def _guarded(app: ASGIApp, token: str) -> ASGIApp:
+    """Let in only requests with the token, since any page in the user's browser can send requests to loopback."""
+
+    async def guard(scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await (_objection(Request(scope), token) or app)(scope, receive, send)
+        except Exception as error:
+            note(f"warning: the console failed on {scope['path']}: {type(error).__name__}: {error}")
+            raise
+
+    return guard
+
+
+def _objection(request: Request, token: str) -> Response | None:
+    host = request.headers.get("host", "")
+    if not _OUR_HOST.fullmatch(host):
+        return _refusal(403, "the console answers only as 127.0.0.1 or localhost")
+    if request.headers.get("origin", f"http://{host}").lower() != f"http://{host}".lower():
+        return _refusal(403, "the console takes no requests from other sites")
+    scheme, _, given = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer":  # a link cannot carry a header, and can only read
+        given = request.query_params.get("token", "") if request.method == "GET" else ""
+    if not secrets.compare_digest(given.strip().encode(errors="replace"), token.encode()):
+        return _refusal(401, "the token is missing or wrong; use the link that the run printed, or its console.json")
+    return None
+
+
+class Routes:
+    """One method for each route. Plain ones run in threads, so one that waits for the network holds up no other."""
+
+    def __init__(self, network: PreparedNetwork, feed: Feed, pacer: Pacer) -> None:
+        self._network, self._feed, self._pacer = network, feed, pacer
+        self._answers: dict[str, dict[str, Any]] = {}
+
+    def app(self, token: str) -> ASGIApp:
+        routes = [
+            Route("/", self.page),
+            Route("/api/state", self.state),
+            Route("/api/events", self.events, methods=["POST"]),
+            Route("/api/trace", self.trace),
+            Route("/page/view", self.view),
+            Route("/page/clock", self.clock, methods=["POST"]),
+            Route("/page/scenario", self.scenario),
+        ]
+        handlers = dict.fromkeys((HTTPException, InputError, CouldNotRun, ClientDisconnect), self._refuse)
+        return _guarded(Starlette(routes=routes, exception_handlers=handlers), token)
+
+    def page(self, request: Request) -> Response:
+        script, style, markup = (
+            "\n".join((_PAGE / name).read_text(encoding="utf-8") for name in names)
+            for names in ([f"{name}.js" for name in _SCRIPTS], ["console.css"], ["console.html"])
+        )
+        text = page_text(self._feed.heading, self._feed.view(), Additions(script, style, markup, "'self'"))
+        return Response(text, headers=_HEADERS, media_type="text/html")
+
+    def state(self, request: Request) -> Response:
+        return _json(self._feed.state())
+
+    async def events(self, request: Request) -> Response:
+        return _json(await run_in_threadpool(self._once, request, self._do, await _body(request)))
+
+    def trace(self, request: Request) -> Response:
+        assert self._network.folder
+        after = _number(request.headers, "last-event-id")
+        stream = _trace_stream((self._network.folder / TRACE).open("rb"), after, lambda: self._feed.ended)
+        return StreamingResponse(stream, headers=_HEADERS, media_type="text/event-stream")
+
+    def view(self, request: Request) -> Response:
+        given = request.query_params
+        chosen = _number(given, "cell") if "cell" in given else None
+        return _json(
+            self._feed.view(_number(given, "order"), _number(given, "cells"), _number(given, "edition"), chosen)
+        )
+
+    async def clock(self, request: Request) -> Response:
+        return _json(await run_in_threadpool(self._once, request, self._pacer.set, await _body(request)))
+
+    def scenario(self, request: Request) -> Response:
+        return Response(self._network.scenario_text(), headers=_HEADERS, media_type="application/toml")
+
+    def _once(self, request: Request, obey: Callable[[Any], None], order: dict[str, Any]) -> dict[str, Any]:
+        """Carry out an order once. The page sends it again, under the same key, if it gets no answer."""
+        key = request.headers.get("order-key")
+        with self._network.lock():
+            if key in self._answers:
+                return self._answers[key]
+            answer = {"now": self._network.now}
+            obey(order)
+            if key:
+                self._answers[key] = answer
+                if len(self._answers) > _ORDERS_REMEMBERED:
+                    del self._answers[next(iter(self._answers))]
+            return answer
+
+    def _do(self, event: Any) -> None:
+        self._network.do(event)
+        self._network.loop.recorder.flush()
+
+    def _refuse(self, request: Request, error: Exception) -> Response:
+        if isinstance(error, HTTPException):
+            return _refusal(error.status_code, error.detail)
+        if self._network.loop.recorder.finished:
+            return _refusal(503, "the network has stopped")
+        return _refusal(500 if isinstance(error, CouldNotRun) else 400, str(error).removeprefix("the event: "))
+
+
+def _json(data: Mapping[str, Any]) -> Response:
+    return Response(encode(data), headers=_HEADERS, media_type="application/json")
+
+
+def _number(given: Mapping[str, str], name: str) -> int:
+    text = given.get(name) or "0"
+    if not (text.isascii() and text.isdigit() and len(text) < 19):
+        raise InputError(f"{name}: {quoted(text)} is not a whole number")
+    return int(text)
+
+
+async def _body(request: Request) -> dict[str, Any]:
+    too_large, body = HTTPException(413, f"the body is past the limit of {LARGEST_BODY:,} bytes"), bytearray()
+    if _number(request.headers, "content-length") > LARGEST_BODY:
+        raise too_large
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > LARGEST_BODY:
+            raise too_large
+    try:
+        document = parse_json(body.decode("utf-8-sig"))
+    except UnicodeError:
+        raise InputError("the body is not UTF-8") from None
+    if not isinstance(document, dict):
+        raise InputError('the body must be one JSON object, such as {"do": "kill", "cells": ["a"]}')
+    return document
+
+
+async def _trace_stream(file: BinaryIO, after: int, ended: Callable[[], bool]) -> AsyncIterator[bytes]:
+    """The trace as server-sent events, whose ids are their places in it, from 1.
+
+    Each reader follows the file by itself, so a slow one costs the others nothing.
+    """
+    with file:
+        number, rest, idle = -1, b"", 0
+        while True:
+            last_look = ended()
+            chunk = file.read(_CHUNK)
+            *lines, rest = (rest + chunk).split(b"\n")
+            wanted = [b"id: %d\ndata: %s\n\n" % each for each in enumerate(lines, number + 1) if each[0] > after]
+            number, idle = number + len(lines), 0 if chunk else idle + 1
+            if wanted:
+                yield b"".join(wanted)
+            elif last_look and not chunk:
+                return
+            elif idle and idle % _POLLS_BETWEEN_SIGNS_OF_LIFE == 0:
+                yield b":\n\n"
+            await asyncio.sleep(0 if chunk else _POLL)

@@ -1,49 +1,54 @@
-"""`--watch`: keep a network up, with its console, until the user stops it."""
+"""`--watch`: keep a network up, with its console and its log, until the user stops it."""
 
+import secrets
 import signal
 import time
-from collections.abc import Collection, Iterator
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from stableband.errors import quoted
+from stableband.formats.notes import counted
+from stableband.units import format_duration
 from stableband_agent.station import Event
-from stableband_harness.console.address import Address, published
+from stableband_harness.console.client import Address, published
 from stableband_harness.console.feed import Feed
-from stableband_harness.console.narration import Narrator
 from stableband_harness.console.pacing import Pacer
-from stableband_harness.console.routes import Routes
-from stableband_harness.console.server import listening, serving
+from stableband_harness.console.server import Routes, listening, serving
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult
 from stableband_harness.network.folder import new_run_folder
 from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.stages.stage import OpenStage
-from stableband_harness.terminal import note, progress
+from stableband_harness.terminal import no_progress, note, progress
+from stableband_harness.tracing.events import EVENTS, action_words, ends_conflict, sentence
 
 _TICK = 0.04
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+_MOST_NEWS = 60
+"""Lines about single cells, for one fault. The cold start gets none, so that the console's link stays in view."""
 
 
 def watch(
     setup: Setup, stage: OpenStage, out: Path | None, inputs: Collection[Path], bind: tuple[str, int]
 ) -> RunResult:
-    """The port is taken first, so that nothing has started if it is not free."""
+    """Run the network and its console until a signal comes. The port is taken first, so that nothing starts in vain."""
     with ExitStack() as stack:
         listener = stack.enter_context(listening(*bind))
-        address, folder = Address.new(listener.getsockname()[1]), out or new_run_folder()
-        network, early = _start(setup, stage, folder, inputs)
-        stack.enter_context(network)
-        pacer = Pacer(network)
-        feed, narrator = Feed(network, pacer), Narrator(network)
+        address, folder = Address(listener.getsockname()[1], secrets.token_hex(16)), out or new_run_folder()
+        queue: deque[Event] = deque()
+        network = stack.enter_context(_start(setup, stage, folder, inputs, queue.append))
+        pacer, log = Pacer(network), _Log(network)
+        feed = Feed(network, pacer, queue)
         with network.lock():
-            for listen in (feed.take, narrator.see):
-                for event in early:
-                    listen(event)
-                network.listen(listen)
-            network.loop.recorder.listeners.remove(early.append)
+            for event in queue:
+                log.see(event)
+            network.listen(log.see)
         feed.refresh()
         stack.enter_context(serving(Routes(network, feed, pacer).app(address.token), listener))
-        stack.callback(feed.end)
+        stack.callback(setattr, feed, "ended", True)
         with _until_stopped() as stopped, published(address, folder):
             note(f"The console is at {address.link}")
             note(f"Ctrl-C stops the network, and completes {folder}.")
@@ -59,28 +64,25 @@ def watch(
             return network.close()
 
 
-def _start(setup: Setup, stage: OpenStage, out: Path, inputs: Collection[Path]) -> tuple[PreparedNetwork, list[Event]]:
-    """Also the list that its events go to. Progress is shown only until it is up."""
-    early: list[Event] = []
+def _start(
+    setup: Setup, stage: OpenStage, out: Path, inputs: Collection[Path], listener: Callable[[Event], None]
+) -> PreparedNetwork:
+    """Start the network, and show its progress only until it is up."""
     with progress() as show:
-        showing = [show]
-
-        def while_starting(what: str, done: int, total: int) -> None:
-            for each in showing:
-                each(what, done, total)
-
         network = PreparedNetwork(
-            setup, stage=stage, out=out, inputs=inputs, progress=while_starting, live=True, listener=early.append
+            setup, stage=stage, out=out, inputs=inputs, progress=lambda *step: show(*step), live=True, listener=listener
         )
         with network.lock():
-            showing.clear()
-    return network, early
+            show = no_progress
+    return network
 
 
 @contextmanager
 def _until_stopped() -> Iterator[list[int]]:
-    """Yields the signals that have come. Afterwards a second Ctrl-C abandons the folder, but a second SIGTERM, which
-    Compose and a closing terminal both send unasked, does not."""
+    """Catch the signals that stop a network, and yield the list of those that have come.
+
+    Afterwards a second Ctrl-C abandons the folder. A second SIGTERM, which Compose sends unasked, does not.
+    """
     received: list[int] = []
     for number in _STOPPING:
         if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores SIGHUP
@@ -89,3 +91,39 @@ def _until_stopped() -> Iterator[list[int]]:
         yield received
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class _Log:
+    """Prints what is done to the network, each conflict, and each verdict."""
+
+    def __init__(self, network: PreparedNetwork) -> None:
+        self._network, self._news_left = network, -1
+        self._conflicts: dict[tuple[str, ...], float] = {}
+
+    def see(self, event: Event) -> None:
+        name, t = event["event"], event["t"]
+        if name in ("fault", "settled"):
+            self._news_left = _MOST_NEWS
+            _say(t, action_words(event) if name == "fault" else self._verdict())
+        elif name == "overlap":
+            self._conflicts[tuple(event["cells"])] = t
+            _say(t, f"CONFLICT: {sentence(event)}")
+        elif name in EVENTS and EVENTS[name].logged:
+            if self._news_left >= 0:
+                who = "the controller" if event["node"] is None else f"cell {quoted(event['node'])}"
+                _say(t, f"{who} {sentence(event)}" if self._news_left else "and more, which `stableband trace` shows")
+            self._news_left -= 1
+        for a, b in [pair for pair in self._conflicts if ends_conflict(event, pair)]:
+            lasted = format_duration(max(t - self._conflicts.pop((a, b)), 0))
+            _say(t, f"the conflict of {quoted(a)} and {quoted(b)} is over, after {lasted}")
+
+    def _verdict(self) -> str:
+        result = self._network.result()
+        flaws = (len(result["conflicts"]), "conflict"), (len(result["blocking_pairs"]), "blocking pair")
+        served = f"with {result['served']} of {result['cells']} live cells on air"
+        return "; ".join([f"settled: {result['status']}, {served}", *(counted(*flaw) for flaw in flaws if flaw[0])])
+
+
+def _say(t: float, text: str) -> None:
+    with suppress(OSError):  # the terminal has closed, and the folder is still to be completed
+        note(f"{t:9.3f} s  {text}")

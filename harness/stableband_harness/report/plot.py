@@ -20,9 +20,9 @@ from stableband.files import replacing
 from stableband.formats.notes import counted, warn
 from stableband.lookup import cell_names, channel_names
 from stableband.problem import Problem
-from stableband_harness.report.assignment_text import Result, result_lines
+from stableband_harness.report.layout import Placing, place
 from stableband_harness.report.palette import ALARM, look
-from stableband_harness.report.placing import Placing, place
+from stableband_harness.report.summary import Result, verdict
 
 _SUFFIXES = (".png", ".svg")
 _STYLE = {
@@ -187,12 +187,17 @@ def _scale_bar(axes: Axes, metres_per_unit: float) -> None:
 def _captions(
     axes: Axes, problem: Problem, result: Result, placing: Placing, key: list[tuple[Line2D, str]], size: float
 ) -> None:
-    verdict = result_lines(result)[0].partition(". ")[0].rstrip(".")
     served = f"{result['served']:,} of {counted(result['cells'], 'cell')} served by {result['algorithm']}"
     modelled = ["Preferences are modelled, not measured."] if problem.modelled else []
     if problem.modelled and problem.modelled.get("model") == "shannon-scans":
         modelled = ["Neighbours and interference are measured; rates are modelled."]
-    axes.set_title(verdict, loc="left", weight="bold", size=11, pad=8 + 11 * (1 + len(modelled + placing.notes)))
+    axes.set_title(
+        "{}: {}".format(*verdict(result)),
+        loc="left",
+        weight="bold",
+        size=11,
+        pad=8 + 11 * (1 + len(modelled + placing.notes)),
+    )
     lines = [f"{served}; {counted(len(problem.edges), 'edge')}.", *modelled, *placing.notes]
     corner: dict[str, Any] = {"xycoords": "axes fraction", "xytext": (0, 4), "textcoords": "offset points"}
     axes.annotate("\n".join(lines), (0, 1), color="#59616b", size=8, va="bottom", linespacing=1.3, **corner)

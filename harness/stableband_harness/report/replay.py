@@ -4,7 +4,9 @@ An event's `order` is its place in the trace, from 1. Times are in microseconds.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import count
 from typing import Any
 
 from stableband.lookup import channel_names
@@ -12,15 +14,20 @@ from stableband.problem import Problem
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.station import Event
-from stableband_harness.report.decisions import Decisions
-from stableband_harness.report.flights import Flights, Sample
-from stableband_harness.report.phrases import Phrases, numbering
-from stableband_harness.report.rows import Row, Rows
-from stableband_harness.report.series import Level, Traffic
-from stableband_harness.report.troubles import Troubles
-from stableband_harness.tracing.events import cells_named, microseconds
+from stableband_harness.report.tracks import (
+    Decisions,
+    Flights,
+    Level,
+    Phrase,
+    Phrases,
+    Row,
+    Rows,
+    Sample,
+    Traffic,
+    Troubles,
+)
+from stableband_harness.tracing.events import MESSAGE_EVENTS, cells_named, microseconds
 from stableband_harness.tracing.faults import Changes
-from stableband_harness.tracing.recorder import MESSAGE_EVENTS
 from stableband_harness.tracing.states import States
 
 MOST_FAULTS = 2_000
@@ -74,7 +81,7 @@ class Replay:
 
     def since(self, order: int) -> dict[str, Any]:
         """What a page lacks that has seen the events up to this one."""
-        numbers = numbering()
+        numbers: defaultdict[Phrase, int] = defaultdict(count().__next__)
         return {
             "order": self.order,
             "start": self._decisions.whole_from,
@@ -93,7 +100,7 @@ class Replay:
         }
 
     def forget_before(self, t: int) -> None:
-        """Faults are kept whatever their age, since they are few, and bounded in number."""
+        """Drop what is older than `t`, but for faults, which are few and bounded in number."""
         for part in (self._decisions, self._flights, self._troubles, self._traffic, self._on_air, self._conflicts):
             part.forget_before(t)
 

@@ -1,23 +1,61 @@
-"""Put the page together: its template, style and scripts, and the run's data, in one file."""
+"""Put the page together, in one file: its heading, the run's data, and the template, style and scripts."""
 
+import math
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
 from string import Template
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stableband.files import write_text
 from stableband.formats.load import collector_paused
+from stableband.formats.notes import counted
+from stableband.lookup import neighbour_numbers
 from stableband.problem import Problem
+from stableband.units import format_duration
+from stableband_agent.messages import HEARTBEATS
 from stableband_agent.station import Event
-from stableband_harness.report.digest import digest
-from stableband_harness.report.heading import Heading, heading
+from stableband_harness.model.results import exit_status, is_unsafe
+from stableband_harness.report.layout import place
+from stableband_harness.report.palette import ALARM, look
+from stableband_harness.report.replay import Replay
+from stableband_harness.report.summary import Result, run_lines, verdict
+from stableband_harness.report.tracks import PHASES, sample_for
 from stableband_harness.terminal import note
+from stableband_harness.tracing.events import UNDELIVERED, microseconds
 from stableband_harness.tracing.quick_json import encode
 from stableband_harness.tracing.reader import own_events
+from stableband_harness.tracing.reasons import Reasons
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = "dom run marks legend spread camera map timeline player sequence findings journal panel page"
+
+_WHERE = {"sim": "in the simulator", "processes": "as processes", "docker": "in containers"}
+
+MOST_EDGES = 250_000
+MOST_SENTENCES = 120_000
+_MOST_NOTABLE = 40
+_MOST_LINK_CHECKS = 2_000_000
+_BARS = 120
+_MOST_LANES = 6
+"""The neighbours that a sequence diagram has room for."""
+_GRID = 10_000_000
+"""Positions are whole numbers up to about this."""
+
+
+class Heading(NamedTuple):
+    """The top of the page: the verdict and the headline figures."""
+
+    verdict: str
+    outcome: str
+    """One of good, bad and busy."""
+    finding: str
+    setting: str
+    settings: str
+    figures: list[tuple[str, str]]
+    summary: list[str]
 
 
 class Additions(NamedTuple):
@@ -30,7 +68,7 @@ class Additions(NamedTuple):
 
 
 def write_report(problem: Problem, result: Mapping[str, Any], trace: Path, out: Path) -> None:
-    """A run that has its verdict is not failed by its report: whatever goes wrong here is only a warning."""
+    """Write a finished run's report. Whatever goes wrong is only a warning, since the run has its verdict."""
     try:
         write_text(out, report_text(problem, result, own_events(trace)))
     except Exception as error:
@@ -38,14 +76,14 @@ def write_report(problem: Problem, result: Mapping[str, Any], trace: Path, out: 
 
 
 def report_text(problem: Problem, result: Mapping[str, Any], events: Iterable[Event]) -> str:
-    """`problem` is as the run began."""
+    """The report's HTML. `problem` is as the run began."""
     with collector_paused():
         data = digest(problem, result, events)
         return page_text(heading(data["scene"], result), data, Additions(_read("report.js")))
 
 
 def page_text(top: Heading, data: Mapping[str, Any], additions: Additions) -> str:
-    """The heading is HTML, so that the verdict needs no script."""
+    """Fill in the template. The heading is HTML, so that the verdict needs no script."""
     return Template(_read("index.html")).substitute(
         {slot: escape(text) for slot, text in top._asdict().items() if isinstance(text, str)} | additions._asdict(),
         figures="".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in top.figures),
@@ -58,3 +96,145 @@ def page_text(top: Heading, data: Mapping[str, Any], additions: Additions) -> st
 
 def _read(name: str) -> str:
     return (_PAGE / name).read_text(encoding="utf-8")
+
+
+def heading(scene: Mapping[str, Any], result: Result, *, live: bool = False) -> Heading:
+    """Word the top of the page. If `live`, links can change, and the latest recovery matters more than the slowest."""
+    status = {"timeout": "Timed out"}.get(result["status"], result["status"].capitalize())
+    unsafe = f"{status}, {'but' if status == 'Stable' else 'and'} unsafe"
+    finding = "{1}.{2}".format(*verdict(result))
+    settings = result["settings"] | {"seed": result["seed"]}
+    return Heading(
+        verdict=unsafe if is_unsafe(result) else status,
+        outcome="busy" if status == "Settling" and not is_unsafe(result) else "bad" if exit_status(result) else "good",
+        finding=_at_work(result) if status == "Settling" else finding[:1].upper() + finding[1:],
+        setting=_setting(scene, result, live),
+        settings=", ".join(f"{name} {_short(value)}" for name, value in settings.items()),
+        figures=_figures(result, live),
+        # A page that is passed on should not name its author's folders.
+        summary=run_lines({field: value for field, value in result.items() if field != "folder"}),
+    )
+
+
+def _at_work(result: Result) -> str:
+    waits = result["waiting"]
+    if not waits:
+        return "The last messages are on their way."
+    first = min(waits, key=lambda wait: (wait["state"] != "paused", "claim" not in wait["state"]))
+    who = f"Cell {first['cell']}" if first["cell"] else "The controller"
+    return f"{who} is {first['state']}."
+
+
+def _short(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _setting(scene: Mapping[str, Any], result: Result, live: bool) -> str:
+    settings = result["settings"]
+    sizes = (len(scene["cells"]), "cell"), (scene["edgeCount"], "edge"), (len(scene["channels"]), "channel")
+    method = {"dssar": f"DSSAR ({settings['protocol']})", "rpr": "RP&R"}.get(result["method"], "exact search")
+    if "param" in settings:  # a plug-in
+        method = settings["protocol"]
+    parts = [", ".join(counted(*size) for size in sizes), f"{method} {_WHERE.get(settings['on'], '')}".rstrip()]
+    if settings["latency"] and not live:
+        parts.append(f"latency {format_duration(settings['latency'])}")
+    if settings["loss"] and not live:
+        parts.append(f"loss {100 * settings['loss']:g}%")
+    if result.get("modelled"):
+        parts.append("modelled preferences")
+    return " · ".join(parts)
+
+
+def _figures(result: Result, live: bool) -> list[tuple[str, str]]:
+    start, messages = result["timings"]["cold_start"], result["messages"]
+    figures = [
+        ("live cells on air", f"{result['served']:,} of {result['cells']:,}"),
+        ("safety violations", f"{result['safety_violations']:,}"),
+    ]
+    if result["silence_overlaps"] or live:
+        figures.append(("excused conflicts", f"{result['silence_overlaps']:,}"))
+    figures.append(("equals central answer", "yes" if result["equals_central"] else "no"))
+    recoveries = [event["recovery"] for event in result["events"] if event["recovery"] and event.get("recovered", True)]
+    if live:
+        figures.append(("last recovery", format_duration(recoveries[-1]) if recoveries else "–"))
+    elif start is not None:
+        figures.append(("cold start", format_duration(start)))
+    if recoveries and not live:
+        figures.append(("recovery" if len(recoveries) == 1 else "slowest recovery", format_duration(max(recoveries))))
+    return [*figures, ("messages, less heartbeats", f"{messages['protocol'] + messages['controller']:,}")]
+
+
+def digest(problem: Problem, result: Mapping[str, Any], events: Iterable[Event]) -> dict[str, Any]:
+    """Boil a finished run down to what its page shows, in one pass over the trace."""
+    end = microseconds(max(result["timings"]["end"], 0.001))
+    sample = sample_for(problem.cells, result, _notable(result))
+    replay = Replay(problem, result["settings"], math.ceil((end + 1) / _BARS), sample, _MOST_LINK_CHECKS)
+    replay.see(events)
+    reasons, neighbours = Reasons(replay.changes, replay.states, result), neighbour_numbers(replay.changes.problem)
+    sentences, reason_notes = _sentences(reasons)
+    return replay.since(0) | {
+        "end": max(end, replay.latest),
+        "scene": scene(replay.changes.problem),
+        "standing": standing(replay.changes.cells, result),
+        "reasons": sentences,
+        "inTheWay": {
+            str(cell): reasons.in_the_way(cell) for cell, near in enumerate(neighbours) if len(near) >= _MOST_LANES
+        },
+        "notes": replay.notes(result) + reason_notes,
+    }
+
+
+def scene(problem: Problem) -> dict[str, Any]:
+    """The cells, channels and edges, and where to draw them."""
+    placing, edges = place(problem), len(problem.edges)
+    return {
+        "cells": problem.cells,
+        "channels": [{"label": label, **look(number)._asdict()} for number, label in enumerate(problem.channels)],
+        "alarm": ALARM,
+        "notLost": UNDELIVERED,
+        "heartbeatKinds": sorted(HEARTBEATS),
+        "phases": PHASES,
+        "points": np.rint(placing.points * _GRID).astype(np.int64).ravel().tolist(),
+        "spacing": placing.spacing * _GRID,
+        "metres": placing.metres and placing.metres / _GRID,
+        "edges": problem.edges[:MOST_EDGES].ravel().tolist(),
+        "edgeCount": edges,
+        "sceneNotes": placing.notes + [f"Thinned: {MOST_EDGES:,} of {edges:,} edges are drawn."] * (edges > MOST_EDGES),
+    }
+
+
+def standing(cells: Mapping[str, int], result: Mapping[str, Any]) -> dict[str, Any]:
+    """The cells that the verdict singles out. Conflicts are among the replay's spans.
+
+    A cell that has just joined may be in the result before it is in the trace.
+    """
+    unserved = (cell for cell, channel in result["assignment"].items() if channel is None)
+    return {
+        "blocking": [[cells[cell], channel] for cell, channel in result["blocking_pairs"] if cell in cells],
+        "waiting": [[cells[wait["cell"]], wait["state"]] for wait in result["waiting"] if wait["cell"] in cells],
+        "unserved": [cells[cell] for cell in unserved if cell in cells],
+    }
+
+
+def _notable(result: Mapping[str, Any]) -> list[str]:
+    """The cells that a reader is likely to ask about first."""
+    groups = [
+        *(overlap["cells"] for overlap in result["violations"] + result["overlaps"]),
+        *([cell] for cell, _ in result["blocking_pairs"]),
+        *([wait["cell"]] for wait in result["waiting"] if wait["cell"]),
+        *(cells for event in result["events"] for cells in (event["cells"], event["changed"])),
+        (cell for cell, channel in result["assignment"].items() if channel is None),
+    ]
+    return list(dict.fromkeys(cell for group in groups for cell in group))[:_MOST_NOTABLE]
+
+
+def _sentences(reasons: Reasons) -> tuple[list[list[str]], list[str]]:
+    """Each cell's explanation, and a note if any is cut short."""
+    about, cells = reasons.about, len(reasons.problem.cells)
+    most, explained, cut_short = max(MOST_SENTENCES // max(cells, 1), 1), [], 0
+    for cell in range(cells):
+        if len(sentences := about(cell)) > most:
+            sentences[most:] = ["stableband explain gives the rest."]
+            cut_short += 1
+        explained.append(sentences)
+    return explained, [f"Thinned: the explanations of {cut_short:,} cells are cut short."] if cut_short else []

@@ -1,44 +1,32 @@
-"""What a trace's lines may hold, and whom each one is about."""
+"""The trace's events: one record each, with its fields and its wording.
 
-from typing import Any
+Readers check lines against the records, `wait_for` takes its fields from them, and the terminal, the exports and the
+pages all use their words. Events and fields that have no record are passed through.
+"""
 
-from stableband.errors import InputError, quoted
+import json
+import re
+from collections.abc import Callable
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+from stableband.errors import InputError, printable, quoted
+from stableband.formats.notes import listed
+from stableband.units import format_duration
+from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.station import Event
+from stableband_harness.model.verbs import ACTIONS
 
-EVENTS: dict[str, tuple[str, ...]] = {
-    "up": (),
-    "down": (),
-    **dict.fromkeys(("send", "recv", "drop"), ("peer", "msg", "kind")),
-    "discard": ("reason", "count"),
-    "backoff": ("channel", "wait"),
-    **dict.fromkeys(("claim", "release", "on_air", "off_air"), ("channel",)),
-    **dict.fromkeys(("guest", "antenna", "withdrawn", "restored"), ("channel",)),
-    "tune": ("call", "channel"),
-    "radio_slow": ("call", "channel", "wait"),
-    "radio_error": ("call", "channel", "reason"),
-    "radio_strayed": ("reason",),
-    **dict.fromkeys(("begin", "preferences"), ()),
-    "yield": ("channel", "peer"),
-    **dict.fromkeys(("hint", "suspect", "trust", "forget"), ("peer",)),
-    **dict.fromkeys(("propose", "reject"), ("epoch", "sweep", "cell", "channel")),
-    "plan": ("epoch", "method", "cells", "moved"),
-    "planned": ("epoch", "channel"),
-    "failure": ("reason",),
-    "fault": ("do",),
-    "overlap": ("cells", "channel", "excused"),
-    "traffic": ("since",),
-    "settled": (),
-    "end": ("settled",),
-}
-"""Each event, with the fields that readers rely on. Other events and other fields are passed through."""
-
-UNEXPLAINED = "unexplained"
-"""The `do` of a `fault` that the harness knows only by its effects."""
-
+MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
 TRAFFIC = ("protocol", "controller", "heartbeats", "dropped")
 """The ways in which messages are counted."""
+UNEXPLAINED = "unexplained"
+"""The `do` of a `fault` that the harness knows only by its effects."""
+UNDELIVERED = "undelivered at the end"
+"""The `reason` of a `drop` that does not count as a loss."""
 
+_COMMON = ("t", "role", "node", "event")
 _NUMBER, _TEXT, _NAME = ("a number", {int, float}), ("text", {str}), ("text or null", {str, type(None)})
 _TYPES: dict[str, tuple[str, Any]] = {
     **dict.fromkeys(("t", "wait", "since", "count", "epoch", "sweep", "moved", *TRAFFIC), _NUMBER),
@@ -47,44 +35,164 @@ _TYPES: dict[str, tuple[str, Any]] = {
     **dict.fromkeys(("excused", "settled"), ("true or false", {bool})),
     "msg": ("text or a whole number", {str, int, type(None)}),
 }
-_COMMON = ("t", "role", "node", "event")
 _LARGEST = 1e12
 
 
+class EventType(NamedTuple):
+    words: str | Callable[[Event], str]
+    """What happened, with the event's owner as the unspoken subject: a template of its fields, or a function."""
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    logged: bool = False
+    """Whether `--watch` prints it."""
+    gist: Callable[[Event], Any] | None = None
+    """For a common event that a function words: all that the words depend on, so that they can be cached."""
+
+
+def _message(event: Event) -> str:
+    ends = [event["node"] or "controller", event["peer"] or "controller"]
+    words = ["→".join(reversed(ends) if event["event"] == "recv" else ends), event["kind"]]
+    labels = {"channel": "ch", "version": "v", "seen": "seen"}
+    words += [f"{label}={event[field]}" for field, label in labels.items() if event.get(field) is not None]
+    if isinstance(fields := event.get("fields"), dict):  # a plug-in's
+        words += [f"{name}={_value(value)}" for name, value in fields.items() if name != "channel" or name not in event]
+    remark = "duplicate" if event.get("duplicate") else event.get("reason")
+    return f"{' '.join(words)} #{event['msg']}" + (f" ({remark})" if remark else "")
+
+
+def _fault(event: Event) -> str:
+    if event["do"] == UNEXPLAINED:
+        return f"unexplained change at {listed(event.get('cells', ())) or 'the controller'}"
+    words = (event["do"], listed(event.get("cells", ())), _other_fields(event, "at", "do", "cells", "witnessed"))
+    return " ".join(filter(None, words))
+
+
+def _conflict(event: Event) -> str:
+    why = "; one had given up on the other" if event["excused"] else ": UNSAFE"
+    return f"{' and '.join(event['cells'])} are both on air on channel {event['channel']}{why}"
+
+
+def _traffic(event: Event) -> str:
+    counts = ", ".join(f"{event[field]:,} {field}" for field in TRAFFIC if field in event)
+    return f"messages left out since {event['since']:.3f} s: {counts}"
+
+
+def _radio_call(event: Event) -> str:
+    verb = "move to" if event["call"] == "move" else "go on"
+    return "go off" if event["channel"] is None else f"{verb} channel {event['channel']}"
+
+
+def _by_channel(named: str, null: str) -> Callable[[Event], str]:
+    """Wording that has one template for a channel, and another for null."""
+    return lambda event: (null if event["channel"] is None else named).format_map(event)
+
+
+def _other_fields(event: Event, *left_out: str) -> str:
+    return " ".join(f"{field}={_value(value)}" for field, value in event.items() if field not in (*_COMMON, *left_out))
+
+
+def _value(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+EVENTS = {
+    "up": EventType(
+        # With no harness to count the starts, the incarnation is the time, and does not tell a first start.
+        lambda event: "starts again, and remembers nothing" if 1 < event.get("incarnation", 1) < 10**12 else "starts",
+        optional=("pid", "incarnation", "endpoint"),
+        logged=True,
+        gist=lambda event: ("up", event.get("incarnation")),
+    ),
+    "down": EventType("is down", logged=True),
+    "send": EventType(
+        _message, ("peer", "msg", "kind"), ("version", "seen", "channel", "duplicate", "fields", "bytes")
+    ),
+    "recv": EventType(_message, ("peer", "msg", "kind")),
+    "drop": EventType(_message, ("peer", "msg", "kind"), ("reason",)),
+    "discard": EventType("throws away {count} received: {reason}", ("reason", "count"), ("msg",)),
+    "backoff": EventType(
+        lambda event: f"waits {format_duration(event['wait'])} before it claims channel {event['channel']}",
+        ("channel", "wait"),
+        gist=lambda event: ("backoff", event["channel"], format_duration(event["wait"])),
+    ),
+    "claim": EventType("claims channel {channel}", ("channel",), ("version",)),
+    "release": EventType("releases channel {channel}", ("channel",)),
+    "on_air": EventType("goes on air on channel {channel}", ("channel",), logged=True),
+    "off_air": EventType("goes off air on channel {channel}", ("channel",), logged=True),
+    "guest": EventType(_by_channel("transmits as a guest on channel {channel}", "is a guest no longer"), ("channel",)),
+    "antenna": EventType(
+        _by_channel("its radio is on channel {channel}", "its radio is off"), ("channel",), ("guest",)
+    ),
+    "withdrawn": EventType("loses channel {channel} to radar", ("channel",)),
+    "restored": EventType("may use channel {channel} again", ("channel",)),
+    "tune": EventType(lambda event: f"tells its radio to {_radio_call(event)}", ("call", "channel")),
+    "radio_slow": EventType(
+        lambda event: f"has waited {format_duration(event['wait'])} for its radio to {_radio_call(event)}",
+        ("call", "channel", "wait"),
+    ),
+    "radio_error": EventType(
+        lambda event: f"its radio failed to {_radio_call(event)}: {event['reason']}", ("call", "channel", "reason")
+    ),
+    "radio_strayed": EventType("finds its radio astray: {reason}", ("reason",)),
+    "begin": EventType("begins its trace", optional=("format",)),
+    "preferences": EventType(
+        lambda event: f"takes new preferences: {_other_fields(event)}", optional=("utility", "prefers")
+    ),
+    "yield": EventType("yields channel {channel} to {peer}", ("channel", "peer")),
+    "hint": EventType("sees its connection with {peer} reset, and probes it", ("peer",)),
+    "suspect": EventType("gives up on {peer}, which is silent", ("peer",), logged=True),
+    "trust": EventType("hears {peer} again", ("peer",), logged=True),
+    "forget": EventType("forgets {peer}, which has left", ("peer",)),
+    "propose": EventType(
+        "channel {channel} proposes to {cell}, which accepts (plan {epoch}, sweep {sweep})",
+        ("epoch", "sweep", "cell", "channel"),
+    ),
+    "reject": EventType(
+        "channel {channel} rejects {cell} for a neighbour that it ranks higher (plan {epoch}, sweep {sweep})",
+        ("epoch", "sweep", "cell", "channel"),
+    ),
+    "plan": EventType(
+        "makes plan {epoch} by {method}, which moves {moved} of {cells} cells", ("epoch", "method", "cells", "moved")
+    ),
+    "planned": EventType(
+        _by_channel("is given channel {channel} by plan {epoch}", "is given no channel by plan {epoch}"),
+        ("epoch", "channel"),
+    ),
+    "failure": EventType(lambda event: "its protocol fails: " + event["reason"].rpartition("\n")[2], ("reason",)),
+    "fault": EventType(
+        _fault,
+        ("do",),
+        ("at", "witnessed", *(field for needed, allowed in ACTIONS.values() for field in needed + allowed)),
+    ),
+    "overlap": EventType(_conflict, ("cells", "channel", "excused")),
+    "traffic": EventType(_traffic, ("since",), TRAFFIC),
+    "settled": EventType("the network has settled"),
+    "end": EventType(
+        lambda event: "the run ends" if event["settled"] else "the run ends, and the network has not settled",
+        ("settled",),
+    ),
+}
+_UNKNOWN = EventType(_other_fields)
+
+GISTS = {
+    name: itemgetter("event", *re.findall(r"{(\w+)}", each.words)) if isinstance(each.words, str) else each.gist
+    for name, each in EVENTS.items()
+}
+"""For each event, a quick way to get all that its words depend on, if there is one."""
+
+
 def check_event(event: Any) -> None:
+    """Raise `InputError` unless a line of a trace has the fields that readers rely on, with the right types."""
     if not isinstance(event, dict):
         raise InputError("an event is a JSON object with t, role, node and event")
     _check_fields(event, _COMMON)
-    name = event["event"]
-    _check_fields(event, EVENTS.get(name, ()))
-    if name in ("send", "drop", "traffic"):
-        _check_fields(event, tuple(field for field in ("channel", "reason", *TRAFFIC) if field in event))
-    elif name in ("fault", "overlap"):
-        cells, links = event.get("cells", []), event.get("links", [])
-        if not _are_names(cells, 2 if name == "overlap" else None):
-            raise InputError(f'"cells" must list the ids of cells, not {quoted(cells)}')
-        if not isinstance(links, list) or not all(_are_names(link, 2) for link in links):
-            raise InputError(f'"links" must list pairs of cells, not {quoted(links)}')
-
-
-def owner(event: Event) -> str | None:
-    """Whose timeline the event belongs on: a cell's id, `CONTROLLER`, or None for the harness."""
-    node: str | None = event["node"]
-    if node is None and (event["role"] == "controller" or event["event"] in ("down", "drop")):
-        return CONTROLLER
-    return node
-
-
-def cells_named(event: Event) -> list[str]:
-    """Every cell that takes part in the event."""
-    name = event["event"]
+    _, required, optional, *_ = EVENTS.get(name := event["event"], _UNKNOWN)
+    _check_fields(event, (*required, *filter(event.__contains__, optional)))
     if name in ("fault", "overlap"):
-        return [*event.get("cells", ()), *(cell for link in event.get("links", ()) for cell in link)]
-    return [cell for field in ("node", "peer", "cell") if isinstance(cell := event.get(field), str)]
-
-
-def microseconds(t: float) -> int:
-    return round(t * 1e6)
+        if not _are_names(cells := event.get("cells", []), 2 if name == "overlap" else None):
+            raise InputError(f'"cells" must list the ids of cells, not {quoted(cells)}')
+        if not isinstance(links := event.get("links", []), list) or not all(_are_names(link, 2) for link in links):
+            raise InputError(f'"links" must list pairs of cells, not {quoted(links)}')
 
 
 def _check_fields(event: Event, fields: tuple[str, ...]) -> None:
@@ -99,3 +207,88 @@ def _check_fields(event: Event, fields: tuple[str, ...]) -> None:
 
 def _are_names(value: Any, count: int | None) -> bool:
     return isinstance(value, list) and count in (None, len(value)) and all(isinstance(each, str) for each in value)
+
+
+def owner(event: Event) -> str | None:
+    """Whose timeline the event belongs on: a cell's id, `CONTROLLER`, or None for the harness."""
+    node: str | None = event["node"]
+    if node is None and (event["role"] == "controller" or event["event"] in ("down", "drop")):
+        return CONTROLLER
+    return node
+
+
+def cells_named(event: Event) -> list[str]:
+    """Every cell that takes part in the event."""
+    if event["event"] in ("fault", "overlap"):
+        return [*event.get("cells", ()), *(cell for link in event.get("links", ()) for cell in link)]
+    return [cell for field in ("node", "peer", "cell") if isinstance(cell := event.get(field), str)]
+
+
+def ends_conflict(event: Event, pair: tuple[str, ...]) -> bool:
+    """Whether a conflict between these two cells is over with this event."""
+    return event["node"] in pair and event["event"] in ("on_air", "off_air", "antenna", "down", "up")
+
+
+def microseconds(t: float) -> int:
+    return round(t * 1e6)
+
+
+def line(event: Event) -> str:
+    """The event as `trace` prints it: its time, its owner, its name and its words."""
+    who = event["node"] or ("harness" if owner(event) is None else "controller")
+    return f"{event['t']:10.6f}  {printable(who):<12} {printable(event['event']):<8} {sentence(event)}"
+
+
+def sentence(event: Event) -> str:
+    """What happened, with the event's owner as the unspoken subject."""
+    words = EVENTS.get(event["event"], _UNKNOWN).words
+    return printable(words.format_map(event) if isinstance(words, str) else words(event))
+
+
+def caption(event: Event) -> str:
+    """Two or three words, for a diagram."""
+    if (name := event["event"]) == "fault":
+        cells = event.get("cells", ())
+        subject = event.get("channel") or (f"{len(cells):,} cells" if len(cells) > 1 else "".join(cells))
+        return printable(link_words(event) or f"{event['do']} {subject}".rstrip())
+    about = "peer" if EVENTS.get(name, _UNKNOWN).required == ("peer",) else "channel"
+    words = ("conflict" if name == "overlap" else name.replace("_", " "), event.get("kind"), event.get(about))
+    return printable(" ".join(str(word) for word in words if word is not None))
+
+
+def action_words(fault: Event) -> str:
+    """A scenario's event, or the `fault` that records it, as one would say it."""
+    do, cells = fault["do"], listed(fault.get("cells", ()))
+    if do == "link":
+        words = f"{links_named(fault)}: {link_words(fault)}"
+    elif do in ("withdraw", "restore"):
+        words = f"{do} channel {fault.get('channel')} {f'at {cells}' if cells else 'everywhere'}"
+    elif do == "utility" and isinstance(utility := fault.get("utility"), dict):
+        words = f"utility of {cells}: {listed([f'{value} on channel {name}' for name, value in utility.items()])}"
+    elif do == "kill" and fault.get("silent"):
+        words = f"kill {cells} silently"
+    else:
+        words = _fault(fault)
+    return printable(words)
+
+
+def links_named(fault: Event) -> str:
+    """The links that a `link` event is for."""
+    cells, pairs = listed(fault.get("cells", ())), listed(["–".join(pair) for pair in fault.get("links", ())])
+    others = f"links of {cells}" if cells else "" if pairs and not fault.get("controller") else "all links"
+    parts = [pairs and f"link {pairs}", others + " to the controller" * bool(fault.get("controller"))]
+    remarks = ["but for those singled out"] * bool(fault.get("background")) + ["one way"] * bool(fault.get("one_way")) + [
+        f"{listed(kinds)} only" for kinds in [fault.get("kinds")] if kinds
+    ]
+    return " and ".join(filter(None, parts)) + (f" ({', '.join(remarks)})" if remarks else "")
+
+
+def link_words(fault: Event) -> str:
+    """What a `link` event sets."""
+    words = []
+    for field in LinkFaults._fields:
+        if isinstance(value := fault.get(field), str):
+            words.append(f"{field} {value}")
+        elif isinstance(value, int | float):
+            words.append(f"{field} {format_duration(value) if field in ('latency', 'jitter') else f'{100 * value:g}%'}")
+    return ", ".join(words)

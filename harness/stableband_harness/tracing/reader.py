@@ -1,29 +1,66 @@
-"""Find a run's trace and read it as a stream, even while it is being written."""
+"""Read a stored run: its trace as a stream, even while it is being written, and its result, from any release."""
 
 import gzip
 import io
 import json
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import NoneType
 from typing import Any, NamedTuple, TextIO
 
-from stableband.errors import InputError, located
+from stableband.errors import InputError, located, quoted
 from stableband.formats.guesses.encodings import marked_encoding
 from stableband.formats.problem_json import check_format
+from stableband.formats.text import parse_json, read_text
+from stableband.lookup import cell_names, channel_names
+from stableband.problem import Problem
 from stableband_agent.station import TRACE_FORMAT, Event
-from stableband_harness.model.run_files import TRACE, UNFINISHED
+from stableband_harness.model.run_files import RESULT, TRACE, UNFINISHED
 from stableband_harness.terminal import note
 from stableband_harness.tracing.events import check_event
 from stableband_harness.tracing.quick_json import decode_lines
 
 _LONGEST_LINE = 1 << 26
 _POLL = 0.05
-_PATIENCE = 30.0
+_WAIT_FOR_RUN = 30.0
 """How long a follower waits for a run to begin."""
 _BATCH = 1 << 18
+
+# A shape is a type, a tuple of types, a list of one shape, or a dict of the fields that must be there.
+_NUMBER, _MAYBE_NUMBER, _MAYBE_TEXT = (int, float), (int, float, NoneType), (str, NoneType)
+_OVERLAPS = [{"cells": [str], "channel": str, "start": _NUMBER, "end": _MAYBE_NUMBER}]
+_EVENT = {
+    **dict.fromkeys(("at", "off_air"), _NUMBER),
+    "do": str,
+    "cells": [str],
+    "channel": _MAYBE_TEXT,
+    "recovery": _MAYBE_NUMBER,
+    "changed": dict,
+}
+SETTINGS = {
+    **dict.fromkeys(("on", "algorithm", "protocol", "on_silence", "trace"), str),
+    **dict.fromkeys(("latency", "loss"), _NUMBER),
+}
+_RESULT = {
+    "assignment": dict,
+    **dict.fromkeys(("status", "algorithm", "method"), str),
+    **dict.fromkeys(("conflicts", "blocking_pairs", "unusable"), [[str]]),  # noqa: RUF024 - never changed
+    **dict.fromkeys(("cells", "served", "safety_violations", "silence_overlaps", "seed"), int),
+    "welfare": _NUMBER,
+    "down": [str],
+    "violations": _OVERLAPS,
+    "overlaps": _OVERLAPS,
+    "equals_central": bool,
+    "waiting": [{"cell": _MAYBE_TEXT, "state": str, "for": [_MAYBE_TEXT]}],
+    "events": [_EVENT],
+    "messages": dict.fromkeys(("protocol", "controller", "heartbeats", "dropped", "discarded"), int),
+    "timings": {"cold_start": _MAYBE_NUMBER, "settle": _MAYBE_NUMBER, "end": _NUMBER},
+    "settings": SETTINGS,
+}
+"""What every release has written."""
 
 
 class Trace(NamedTuple):
@@ -33,7 +70,7 @@ class Trace(NamedTuple):
 
 
 def find_trace(run: Path, *, follow: bool = False) -> Path:
-    """`run` is a run's folder or a trace file. Where a folder holds two runs, a follower takes the unfinished one."""
+    """The trace of `run`, a folder or the file itself. Of two runs in one folder, a follower takes the unfinished."""
     finished, unfinished = run / TRACE, run / UNFINISHED / TRACE
     deadline = None
     while True:
@@ -50,7 +87,7 @@ def find_trace(run: Path, *, follow: bool = False) -> Path:
             raise InputError(f"{run}: cannot read it: {error.strerror}") from None
         if follow and deadline is None:
             note(f"Waiting for a run in {run}")
-            deadline = time.monotonic() + _PATIENCE
+            deadline = time.monotonic() + _WAIT_FOR_RUN
         if deadline is None or time.monotonic() > deadline:
             cause = f"it holds no {TRACE}" if run.is_dir() else "there is no such folder"
             raise InputError(f"{run}: {cause}; give the folder of a run, such as runs/latest")
@@ -59,8 +96,9 @@ def find_trace(run: Path, *, follow: bool = False) -> Path:
 
 @contextmanager
 def open_trace(path: Path, *, follow: Callable[[], object] | None = None, again: bool = False) -> Iterator[Trace]:
-    """With `follow`, read on until the `end` event, and call it whenever there is nothing more to read yet.
+    """Open a trace, and check each event as it is read.
 
+    With `follow`, read on until the `end` event, and call it whenever there is nothing more to read yet.
     A trace that is read `again` by the same command gets no second warning.
     """
     with ExitStack() as stack:
@@ -121,7 +159,7 @@ def _lines(file: TextIO, follow: Callable[[], object] | None) -> Iterator[str]:
 
 
 def _records(path: Path, file: TextIO, follow: Callable[[], object] | None, again: bool) -> Iterator[tuple[int, Any]]:
-    """A line that is not JSON is an error, unless it is the last: then the writer was killed in the middle of it."""
+    """Each line's number and JSON. A bad line is an error, unless it is the last: then its writer was killed."""
     torn, begun = None, False
     for number, line in enumerate(_lines(file, follow), 1):
         if line.isspace():
@@ -156,3 +194,60 @@ def _events(path: Path, records: Iterator[tuple[int, Any]], stop_at_end: bool) -
             yield event
             if stop_at_end and event["event"] == "end":
                 return
+
+
+def read_result(path: Path) -> dict[str, Any]:
+    """A `result.json`, checked, and with the fields that its release lacked filled in."""
+    text = read_text(path)
+    with located(path):
+        result = parse_json(text)
+        if not isinstance(result, dict):
+            raise InputError('a result is a JSON object with an "assignment"')
+        check_format(result.get("format", "stableband-result/1"), "stableband-result/1")
+        check_shape(result, _RESULT, "")
+        pairs = [*result["conflicts"], *result["blocking_pairs"], *result["unusable"]]
+        if any(
+            len(pair) != 2 for pair in pairs + [each["cells"] for each in result["violations"] + result["overlaps"]]
+        ):
+            raise InputError("a conflict or a blocking pair must name two things")
+        if bool(result["safety_violations"]) != bool(result["violations"]):
+            raise InputError('"safety_violations" and "violations" disagree')
+    # The first release did not say what an event left behind.
+    unsaid: dict[str, Any] = {
+        "conflicts": None,
+        "blocking_pairs": None,
+        "held_back": {},
+        "overlaps": [],
+        "with_cold_start": False,
+    }
+    events = [{"recovered": event["recovery"] is not None, **unsaid, **event} for event in result["events"]]
+    return {"unplayed": 0, **result, "events": events}
+
+
+def check_names(result: Mapping[str, Any], problem: Problem, trace: Path) -> None:
+    """Raise `InputError` if the result beside the trace names a cell or a channel that the problem lacks."""
+    cells, channels = cell_names(problem).positions, channel_names(problem).positions
+    pairs = [*result["assignment"].items(), *result["blocking_pairs"]]
+    groups = [*result["conflicts"], result["down"], [wait["cell"] for wait in result["waiting"] if wait["cell"]]]
+    for cell in [cell for cell, _ in pairs] + [cell for group in groups for cell in group]:
+        if cell not in cells:
+            raise InputError(f"{trace.with_name(RESULT)}: unknown cell {quoted(cell)}")
+    for _, channel in pairs:
+        if channel is not None and not (isinstance(channel, str) and channel in channels):
+            raise InputError(f"{trace.with_name(RESULT)}: unknown channel {quoted(channel)}")
+
+
+def check_shape(value: Any, shape: Any, place: str) -> None:
+    """Raise `InputError`, naming the field, unless the value has this shape."""
+    wanted = type(shape) if isinstance(shape, list | dict) else shape
+    if not isinstance(value, wanted) or (isinstance(value, int | float) and not abs(value) < float("inf")):
+        raise InputError(f'"{place}" cannot be {quoted(value)}')
+    if isinstance(shape, list):
+        for item in value:
+            check_shape(item, shape[0], place)
+    elif isinstance(shape, dict):
+        for field, inner in shape.items():
+            name = f"{place}.{field}".lstrip(".")
+            if field not in value:
+                raise InputError(f'"{name}" is missing')
+            check_shape(value[field], inner, name)

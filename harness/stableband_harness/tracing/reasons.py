@@ -1,7 +1,8 @@
 """Why each cell is as it is, in sentences. `explain` prints them, and the report and the console show them."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from stableband.lookup import neighbour_numbers
 from stableband.problem import Problem
 from stableband.solvers.order import usable_pairs
 from stableband.units import format_duration
+from stableband_harness.tracing.events import UNDELIVERED
 from stableband_harness.tracing.faults import Changes
 from stableband_harness.tracing.states import States
 
@@ -20,27 +22,19 @@ _NO_RETREAT = "nobody yields, so the conflict lasts"
 _NEVER_GIVES_UP = "--on-silence hold never gives up on it"
 
 
-class Outcome(NamedTuple):
-    """As in a result: the channel of each live cell, those that are waiting, and the run's settings."""
-
-    assignment: Mapping[str, str | None]
-    waiting: Sequence[Mapping[str, Any]]
-    settings: Mapping[str, Any]
-
-
 class Reasons:
-    """Cells and channels go by number here."""
+    """Explains the `assignment` and `waiting` of a result. Cells and channels go by number here."""
 
-    def __init__(self, changes: Changes, states: States, outcome: Outcome) -> None:
+    def __init__(self, changes: Changes, states: States, result: Mapping[str, Any]) -> None:
         problem = self.problem = changes.problem
-        self._changes, self._states, self._assignment = changes, states, outcome.assignment
-        self._waiting = {wait["cell"]: wait for wait in outcome.waiting}
-        self._holding = outcome.settings.get("on_silence") == "hold"
+        self._changes, self._states, self._assignment = changes, states, result["assignment"]
+        self._waiting = {wait["cell"]: wait for wait in result["waiting"]}
+        self._holding = result["settings"].get("on_silence") == "hold"
         self._cells, self._channels, self._neighbours = problem.cells, problem.channels, neighbour_numbers(problem)
         numbers: dict[str | None, int] = {label: number for number, label in enumerate(problem.channels)}
-        self._held = [numbers.get(outcome.assignment.get(cell), NO_CHANNEL) for cell in problem.cells]
+        self._held = [numbers.get(result["assignment"].get(cell), NO_CHANNEL) for cell in problem.cells]
         self._locked = problem.locked.tolist()
-        self._printable = "".join((*problem.cells, *problem.channels)).isprintable() and not outcome.waiting
+        self._printable = "".join((*problem.cells, *problem.channels)).isprintable() and not result["waiting"]
         self._ranked = problem.ranks is not None
         # More is better in both, so ranks are negated.
         liking: Any = -problem.ranks[0] if problem.ranks else problem.utility
@@ -56,15 +50,13 @@ class Reasons:
         tables = (liking, standing, usable, _strongest_holders(problem, held, standing))
         views: list[Any] = [np.ascontiguousarray(table).data for table in tables]
         self._liking, self._standing, self._usable, self._holder = views
-        self._places = [_ordinal(place) for place in range(len(problem.channels) + 2)]
 
     def about(self, cell: int) -> list[str]:
         """A headline, and then the reasons."""
         name, held = self._cells[cell], self._held[cell]
         if name not in self._assignment:
             return [printable(f"Cell {name} {self._absence(name)}, and holds no channel.")]
-        withdrawn = self._changes.withdrawn(name)
-        sentences = [self._headline(cell, withdrawn)]
+        sentences = [self._headline(cell)]
         if held == NO_CHANNEL or name in self._waiting:
             sentences += filter(None, [self.wait(cell)])
         if held != NO_CHANNEL and self._holder[cell, held] != _NOBODY:
@@ -72,17 +64,16 @@ class Reasons:
                 f"Conflict with neighbour {other}, which holds the same channel. {self.onset(name, other)}"
                 for other in (self._cells[each] for each in self._neighbours[cell] if self._held[each] == held)
             ]
-        for channel in self._better(cell):
-            sentences.append(self._why_not(cell, channel, withdrawn))
+        sentences += [self.why_not(cell, channel) for channel in self._better(cell)]
         if 0 < self._option_counts[cell] < len(self._channels) and self._locked[cell] == NO_CHANNEL:
             barred = listed([label for channel, label in enumerate(self._channels) if not self._usable[cell, channel]])
             why = "it and the channel do not both list each other" if self._ranked else "it has no utility there"
             sentences.append(f"It cannot use channel {barred}: {why}.")
         return sentences if self._printable else list(map(printable, sentences))
 
-    def why_not(self, cell: int, channel: int) -> str:
-        """What keeps the cell from a channel that it would prefer."""
-        return self._why_not(cell, channel, self._changes.withdrawn(self._cells[cell]))
+    def in_the_way(self, cell: int) -> list[int]:
+        """The neighbours that keep the cell from the channels that it would prefer."""
+        return [holder for channel in self._better(cell) if (holder := self._holder[cell, channel]) != _NOBODY]
 
     def onset(self, cell: str, other: str) -> str:
         """How a conflict came about."""
@@ -116,7 +107,7 @@ class Reasons:
         count = self._better_counts[cell]
         return self._best_first[cell, :count].tolist() if count else []
 
-    def _headline(self, cell: int, withdrawn: Mapping[str, float]) -> str:
+    def _headline(self, cell: int) -> str:
         name, held, better = self._cells[cell], self._held[cell], self._better_counts[cell]
         if held == NO_CHANNEL and (state := self._states[name]).phase == "guest":
             return f"Cell {name} has no channel, and transmits as a guest on {state.channel}."
@@ -125,18 +116,16 @@ class Reasons:
         label = self._channels[held]
         if not self._usable[cell, held]:
             ending = "which it cannot use"
-        elif label in withdrawn:
+        elif label in (withdrawn := self._changes.withdrawn(name)):
             ending = f"although it was withdrawn at {withdrawn[label]:.3f} s"
         elif self._locked[cell] == held:
             ending = "to which it is locked"
-        elif self._ranked:
-            ending = f"its {self._places[better + 1]} choice"
         else:
-            ending = f"its {self._places[better + 1]} choice (utility {self._liking[cell, held]:g})"
+            ending = f"its {_ordinal(better + 1)} choice{self._worth(cell, held) * (not self._ranked)}"
         return f"Cell {name} holds channel {label}, {ending}."
 
     def _stuck(self, cell: int) -> str:
-        """A claim needs every neighbour's answer. Name one that cannot give it."""
+        """Name a neighbour that cannot answer the cell's claim, if there is one."""
         name, changes = self._cells[cell], self._changes
         wait = self._waiting.get(name)
         for other in map(self._cells.__getitem__, self._neighbours[cell]):
@@ -150,18 +139,21 @@ class Reasons:
                 return f"it waits for {other}, and their link is cut"
         return ""
 
-    def _why_not(self, cell: int, channel: int, withdrawn: Mapping[str, float]) -> str:
-        label, liking, holder = self._channels[channel], self._liking[cell, channel], self._holder[cell, channel]
-        if label in withdrawn:
+    def why_not(self, cell: int, channel: int) -> str:
+        """What keeps the cell from a channel that it would prefer."""
+        label, holder = self._channels[channel], self._holder[cell, channel]
+        if label in (withdrawn := self._changes.withdrawn(self._cells[cell])):
             why = f"was withdrawn at {withdrawn[label]:.3f} s"
         elif holder == _NOBODY:
             why = f"is held by no live neighbour: a blocking pair{self._silent_claimant(cell, channel)}"
         else:
             held_back = self._held_back(holder) if self._holding else ""
             why = f"is held by neighbour {self._cells[holder]}, {self._title(cell, channel, holder)}{held_back}"
-        if self._ranked:
-            return f"Channel {label} (which it ranks {_ordinal(-liking)}) {why}."
-        return f"Channel {label} (utility {liking:g}) {why}."
+        return f"Channel {label}{self._worth(cell, channel)} {why}."
+
+    def _worth(self, cell: int, channel: int) -> str:
+        liking = self._liking[cell, channel]
+        return f" (which it ranks {_ordinal(-liking)})" if self._ranked else f" (utility {liking:g})"
 
     def _title(self, cell: int, channel: int, holder: int) -> str:
         """The holder's right to the channel, as against this cell."""
@@ -183,7 +175,7 @@ class Reasons:
         return f"whose utility there is {side} ({theirs:g}){flaw}"
 
     def _held_back(self, holder: int) -> str:
-        """Under `hold`, the holder may be there only because a dead neighbour keeps it from a better channel."""
+        """Say so if, under `hold`, only a dead neighbour keeps the holder from a better channel."""
         name = self._cells[holder]
         for channel in self._better(holder):
             label, around = self._channels[channel], self._neighbours[holder]
@@ -195,7 +187,7 @@ class Reasons:
         return ""
 
     def _silent_claimant(self, cell: int, channel: int) -> str:
-        """A neighbour that is not on air may still have kept this cell off the channel."""
+        """Name a neighbour that is not on air, and yet has kept this cell off the channel."""
         for other in self._neighbours[cell]:
             name = self._cells[other]
             phase, claimed, _ = self._states[name]
@@ -220,7 +212,7 @@ class Reasons:
         news = states.news.get((first, second))
         if states.started.get(second, 0.0) > (news["t"] if news else states[first].since):
             fate = f"was sent before {second} last started"
-        elif news is None or news.get("reason") == "undelivered at the end":
+        elif news is None or news.get("reason") == UNDELIVERED:
             fate = f"had not reached {second} by then"
         elif news["event"] == "drop":
             fate = f"never reached {second} ({news.get('reason', 'lost')})"
@@ -240,6 +232,7 @@ def _strongest_holders(problem: Problem, held: np.ndarray, standing: np.ndarray)
     return np.append(weakest_first, _NOBODY).take(best.reshape(standing.shape))
 
 
+@cache
 def _ordinal(number: int) -> str:
     suffix = "th" if number % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
     return f"{number}{suffix}"

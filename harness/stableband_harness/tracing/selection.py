@@ -1,18 +1,21 @@
-"""Choose events by cell, channel, kind and time."""
+"""Choose events: by the filters of `trace`, or by the fields that `Network.wait_for` is given."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import get_args, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 from stableband.errors import InputError, quoted
 from stableband.formats.load import load
+from stableband.names import as_name, spelling_in
 from stableband_agent.messages import HEARTBEATS, Message
 from stableband_agent.station import Event
+from stableband_harness.model.fitting import known_channel
 from stableband_harness.model.run_files import PROBLEM
-from stableband_harness.tracing.events import EVENTS, cells_named
-from stableband_harness.tracing.recorder import MESSAGE_EVENTS
+from stableband_harness.model.verbs import ScenarioEvent
+from stableband_harness.model.world import World
+from stableband_harness.tracing.events import EVENTS, MESSAGE_EVENTS, cells_named
 
 KINDS = tuple(
     dict.fromkeys([*EVENTS, *(kind for each in get_args(Message) for kind in get_args(get_type_hints(each)["kind"]))])
@@ -22,7 +25,7 @@ KINDS = tuple(
 
 @dataclass(frozen=True)
 class Selection:
-    """An empty set chooses everything."""
+    """The filters of `trace`. An empty set chooses everything."""
 
     cells: frozenset[str] = frozenset()
     channels: frozenset[str] = frozenset()
@@ -50,7 +53,7 @@ class Selection:
 
 
 def read_kinds(names: Iterable[str], plugin: bool) -> frozenset[str]:
-    """Ours in any spelling. Those of a plug-in's messages are its own, and stand as they are."""
+    """The names given to `--kind`, in any spelling. A plug-in's kinds of message stand as they are."""
     kinds = {name: name.lower().replace("-", "_") for text in names for name in map(str.strip, text.split(","))}
     if plugin:
         return frozenset([*kinds, *(kind for kind in kinds.values() if kind in KINDS)])
@@ -71,7 +74,7 @@ def with_channels(events: Iterable[Event]) -> Iterator[Event]:
 
 
 def refusing_unknown_names(events: Iterable[Event], selection: Selection, trace: Path) -> Iterator[Event]:
-    """A cell may join at any time, so a name is known to be a mistake only at the end of the trace."""
+    """Pass the events on, then refuse any chosen name that the run never had. A cell may join at any time."""
     cells, channels = set(selection.cells), set(selection.channels)
     for event in events:
         if cells or channels:
@@ -88,6 +91,48 @@ def refusing_unknown_names(events: Iterable[Event], selection: Selection, trace:
 
 
 def _channel(event: Event) -> str:
-    """Empty if it names none. No channel has an empty label."""
+    """The channel that the event names, or else "", which is no channel's label."""
     channel = event.get("channel")
     return channel if isinstance(channel, str) else ""
+
+
+def matcher(
+    name: str, fields: Mapping[str, Any], detail: str, world: World, to_come: Iterable[ScenarioEvent]
+) -> Callable[[Event], bool]:
+    """A test for the event that `wait_for` wants. One that could never come is refused, since a timeout would mislead.
+
+    Where the event has no `cell` of its own, that stands for one of its `cells`, or else for its `node`.
+    """
+    names = {*world.neighbours, *(cell for event in to_come for cell in event.cells)}
+    if not isinstance(name, str) or name not in EVENTS:
+        raise InputError(f"unknown event {quoted(name)}; choose from {', '.join(EVENTS)}")
+    if name in MESSAGE_EVENTS and detail != "full" and (detail == "decisions" or fields.get("kind") in HEARTBEATS):
+        raise InputError(f'a trace of {detail} leaves those events out; give trace="full"')
+    known = dict.fromkeys(("t", "role", "node", *EVENTS[name].required, *EVENTS[name].optional))
+    wanted: dict[str, Any] = {}
+    among = set()
+    for field, value in fields.items():
+        if field not in (*known, "cell"):
+            raise InputError(f"the event {name!r} has no field {quoted(field)}; it has {', '.join(known)}")
+        if field == "cells" and isinstance(value, list | tuple | set):
+            wanted[field] = sorted(_cell(names, each) for each in value)
+        elif field in ("cell", "cells") and "cells" in known and name != "plan":
+            among.add(_cell(names, value))
+        elif field in ("node", "peer", "cell"):
+            wanted[field if field in known else "node"] = None if value is None else _cell(names, value)
+        else:
+            wanted[field] = known_channel(world, value) if field == "channel" and value is not None else value
+
+    def matches(event: Event) -> bool:
+        if event["event"] != name:
+            return False
+        cells = {"cells": sorted(event["cells"])} if isinstance(event.get("cells"), list | tuple) else {}
+        return wanted.items() <= (event | cells).items() and among.issubset(cells.get("cells", ()))
+
+    return matches
+
+
+def _cell(known: set[str], given: object) -> str:
+    if (cell := spelling_in(known, as_name(given, "cell"))) is None:
+        raise InputError(f"unknown cell {quoted(given)}")
+    return cell

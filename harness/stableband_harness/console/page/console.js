@@ -38,7 +38,7 @@ class Console {
 
   act(events) {
     this.page.player.follow();
-    return this.connection.send("/api/events", ...events.flatMap((event) => this.inForce.keepingSingleLinks(event)));
+    return this.connection.send("/api/events", ...events);
   }
 
   take(update) {
@@ -56,11 +56,11 @@ class Console {
     const { run, page } = this;
     const chosen = run.chosen?.cell === page.selected ? run.chosen : null;
     const { heading, spans } = run;
-    const overlaps = spans.conflicts.filter((span) => span.at(-1) === null).length;
+    const conflicts = spans.conflicts.filter((span) => span.at(-1) === null).length;
     if (chosen && !run.reasons[chosen.cell]) this.showReasons(chosen);
     // The map runs a moment behind, and the words must not give away what it has yet to show.
     setTimeout(() => {
-      this.showHeading(heading, overlaps);
+      this.showHeading(heading, conflicts);
       if (chosen?.cell === page.selected) this.showReasons(chosen);
     }, (BEHIND + Math.min(run.lateness, MOST_LATENESS)) / 1e3);
     page.list();
@@ -74,15 +74,15 @@ class Console {
     page.sequence.refresh();
   }
 
-  showReasons({ cell, reasons }) {
-    this.run.reasons = { [cell]: reasons };
+  showReasons({ cell, reasons, inTheWay }) {
+    Object.assign(this.run, { reasons: { [cell]: reasons }, inTheWay: { [cell]: inTheWay } });
     this.page.panel.refresh();
   }
 
-  /** An overlap comes before all else, and does not wait for the next verdict. */
-  showHeading(heading, overlaps) {
-    const finding = `${counted(overlaps, "pair")} of neighbours on air on one channel.`;
-    const shown = overlaps ? { ...heading, verdict: "Overlap", outcome: "bad", finding } : heading;
+  /** A conflict comes before all else, and does not wait for the next verdict. */
+  showHeading(heading, conflicts) {
+    const finding = `${counted(conflicts, "pair")} of neighbours on air on one channel.`;
+    const shown = conflicts ? { ...heading, verdict: "Conflict", outcome: "bad", finding } : heading;
     for (const slot of ["verdict", "finding", "setting"]) setText(byId(slot), shown[slot]);
     byId("verdict").className = shown.outcome;
     byId("finding").title = shown.finding;

@@ -24,13 +24,6 @@ class InForce {
     return [...heal, ...undos("restart-controller", "restore", "utility"), ...["resume", "restart", "join"].flatMap(together)];
   }
 
-  /** A change to all links overrides the faults of single ones, so those are put back after it. */
-  keepingSingleLinks(event) {
-    const fields = Object.keys(event).filter((field) => field !== "do");
-    if (event.do !== "link" || !fields.every((field) => field in this.run.links)) return [event];
-    return [event, ...this.run.inForce.map(({ redo }) => redo).filter((redo) => redo && fields.some((field) => field in redo))];
-  }
-
   refresh() {
     const faults = this.run.inForce;
     byId("heal-all").hidden = !faults.length;

@@ -18,7 +18,7 @@ class LinkSliders {
     for (const [field, { stops }] of Object.entries(SLIDERS)) {
       const slider = Object.assign(byId(field), { max: stops.length - 1 });
       slider.oninput = () => this.label(field, stops[slider.value]);
-      slider.onchange = () => act({ do: "link", [field]: stops[slider.value] });
+      slider.onchange = () => act({ do: "link", background: true, [field]: stops[slider.value] });
     }
   }
 

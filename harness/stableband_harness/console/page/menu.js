@@ -63,7 +63,7 @@ class Menu {
     const names = edge.map((cell) => this.run.cells[cell]);
     const isThis = (pair) => pair.every((name) => names.includes(name));
     const faults = this.inForce.undoneBy("link").filter(({ undo }) => undo.links?.length === 1 && isThis(undo.links[0]));
-    const unless = (field, value) => (faults.some(({ redo }) => field in redo) ? [] : [{ do: "link", links: [names], [field]: value }]);
+    const unless = (field, value) => (faults.some(({ undo }) => field in undo) ? [] : [{ do: "link", links: [names], [field]: value }]);
     const slow = clamp(SLOW.times * this.run.links.latency, SLOW.least, SLOW.most);
     return [
       [`Slow to ${duration(slow * 1e6)}`, ...unless("latency", slow)],

@@ -11,11 +11,11 @@ class Findings {
   list() {
     const { spans, standing, cells, live } = this.run;
     const busy = live && this.run.heading.outcome === "busy";
-    const overlaps = spans.conflicts.filter((span) => span.at(-1) !== null);
+    const past = spans.conflicts.filter((span) => span.at(-1) !== null);
     const explained = new Set([...standing.blocking, ...standing.waiting].map(([cell]) => cell));
     const groups = [
       ["conflict", "Two neighbours are on air on one channel.", spans.conflicts.filter((span) => span.at(-1) === null)],
-      ["past overlap", "Two neighbours were on air on one channel for a time.", live ? overlaps.reverse() : overlaps],
+      ["past conflict", "Two neighbours were on air on one channel for a time.", live ? past.reverse() : past],
     ].map(([noun, meaning, found]) => ({ noun, meaning, found, wrong: true, timed: true }));
     // While a live network is at work these come and go too quickly to read, so for a time they stay as they were.
     if (!busy) this.restedAt = this.run.end;
@@ -78,7 +78,7 @@ class Findings {
     if (!conflicts.length) return;
     const [a, b, channel] = conflicts[0];
     const [names, more] = [[a, b].map((cell) => shortened(cells[cell], 24)).join(" and "), conflicts.length - 1];
-    setText(banner, `Overlap: ${names} are both on channel ${channels[channel]?.label}${more ? `, and ${grouped(more)} more` : ""}`);
+    setText(banner, `Conflict: ${names} are both on channel ${channels[channel]?.label}${more ? `, and ${grouped(more)} more` : ""}`);
     banner.onclick = () => this.go({ cell: b });
   }
 }

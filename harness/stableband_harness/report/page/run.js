@@ -9,7 +9,7 @@ const UNKNOWN = { phase: "off air", channel: -1 };
 
 class Run {
   constructor(data, live = false) {
-    Object.assign(this, { live, start: 0, edition: 0, reasons: [], steps: [], messages: [], faults: [], settlings: [] });
+    Object.assign(this, { live, start: 0, edition: 0, reasons: [], inTheWay: {}, steps: [], messages: [], faults: [], settlings: [] });
     Object.assign(this, { spans: {}, series: {}, kindsSeen: new Set() });
     this.absorb(data);
   }

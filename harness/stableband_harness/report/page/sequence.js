@@ -59,12 +59,10 @@ class Sequence {
     byId("heartbeats").parentElement.hidden = !all.some(({ heartbeat }) => heartbeat);
   }
 
-  /** The cell stands in the middle. Neighbours that its explanation names come first, then those it talked to most. */
+  /** The cell stands in the middle. Neighbours that hold what it wants come first, then those it talked to most. */
   chooseLanes(messages) {
     const { run, cell } = this;
-    const reasons = (run.reasons[cell] ?? []).join(" ");
-    const named = (other) => reasons.includes(` ${run.cells[other]},`);
-    const weights = new Map(run.neighbours[cell].map((other) => [other, named(other) ? 1e6 : 0]));
+    const weights = new Map(run.neighbours[cell].map((other) => [other, run.inTheWay[cell]?.includes(other) ? 1e6 : 0]));
     for (const { from, to } of messages) {
       const other = from === cell ? to : from;
       weights.set(other, other === CONTROLLER ? 1e9 : (weights.get(other) ?? 0) + 1);

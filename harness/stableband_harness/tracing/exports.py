@@ -1,36 +1,51 @@
-"""Export to Perfetto, as Chrome's JSON: a track per cell, spans for on air and down, and an arrow per message.
-
-Perfetto drops slices that overlap without nesting, and arrows that lack a slice or run backwards. So each event is a
-slice of its own, moved later by as few microseconds as put it after the last on its track, and after its send.
-"""
+"""A trace in other forms: lines to read, and files for Perfetto and ShiViz."""
 
 import itertools
 import json
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from stableband.errors import printable
 from stableband_agent.station import Event
-from stableband_harness.tracing.events import microseconds, owner
+from stableband_harness.tracing.events import caption, line, microseconds, owner, sentence
 from stableband_harness.tracing.selection import Selection
-from stableband_harness.tracing.wording import caption, sentence
 
 _SLICE = 2
 """In microseconds: the least that leaves an instant strictly inside for an arrow."""
 _Record = dict[str, Any]
 
+_SHIVIZ_PARSER = r"(?<host>\S+) (?<clock>{\S+}) (?<event>.*)"
+
+# ShiViz keeps hosts as the keys of plain JavaScript objects, where all but the first two of these exist already.
+_TAKEN = re.compile(
+    r"controller|harness|constructor|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|to(Locale)?String|valueOf|__\w+__"
+)
+
+
+def text_lines(events: Iterable[Event], selection: Selection) -> Iterator[str]:
+    return (line(event) + "\n" for event in events if selection.chooses(event))
+
 
 def perfetto_lines(events: Iterable[Event], selection: Selection) -> Iterator[str]:
+    """Chrome's JSON: a track per cell, spans for on air and down, and an arrow per message.
+
+    Perfetto drops slices that partly cover each other, and arrows that lack a slice or run backwards. So each event is
+    a slice of its own, moved later by as few microseconds as put it after the last on its track, and after its send.
+    """
     yield '{"displayTimeUnit":"ms","traceEvents":[\n'
     yield json.dumps({"ph": "M", "pid": 1, "name": "process_name", "args": {"name": "Stableband"}})
-    for record in _Export(selection).records(events):
+    for record in _Perfetto(selection).records(events):
         yield ",\n" + json.dumps(record | {"pid": 1}, separators=(",", ":"))
     yield "\n]}\n"
 
 
 @dataclass
 class _Track:
+    """One process's row in Perfetto."""
+
     tid: int
     free: int = 0
     """When its last slice ended."""
@@ -43,7 +58,7 @@ class _Track:
         return start
 
 
-class _Export:
+class _Perfetto:
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
         self._tracks: dict[str | None, _Track] = {}
@@ -82,8 +97,11 @@ class _Export:
 
     def _slice(self, track: _Track, event: Event, sent: tuple[int, int] | None) -> Iterator[_Record]:
         start = track.take(max(microseconds(event["t"]), sent[1] + _SLICE if sent else 0), _SLICE)
-        place = {"ph": "X", "tid": track.tid, "ts": start, "dur": _SLICE}
-        yield place | {
+        yield {
+            "ph": "X",
+            "tid": track.tid,
+            "ts": start,
+            "dur": _SLICE,
             "cat": event["event"],
             "name": caption(event),
             "args": {"what": sentence(event), "t": event["t"]},
@@ -94,3 +112,33 @@ class _Export:
             arrow = {"cat": "message", "name": event["kind"], "id": next(self._arrows)}
             yield arrow | {"ph": "s", "tid": sent[0], "ts": sent[1] + 1}
             yield arrow | {"ph": "f", "bp": "e", "tid": track.tid, "ts": start + 1}
+
+
+def shiviz_lines(events: Iterable[Event], selection: Selection) -> Iterator[str]:
+    """A log with vector clocks. They count only the chosen events, since ShiViz refuses a clock that skips."""
+    yield _SHIVIZ_PARSER + "\n\n"
+    clocks: dict[str, dict[str, int]] = {}
+    in_flight: dict[str, dict[str, int]] = {}
+    for event in events:
+        name = event["event"]
+        sent = in_flight.pop(event["msg"], {}) if name in ("recv", "drop") else {}
+        if not selection.chooses(event):
+            continue
+        host = _host(owner(event))
+        clock = clocks.setdefault(host, {})
+        if name == "recv":
+            clock |= {other: count for other, count in sent.items() if count > clock.get(other, 0)}
+        clock[host] = clock.get(host, 0) + 1
+        if name == "send":
+            in_flight[event["msg"]] = clock.copy()
+        counts = json.dumps(clock, ensure_ascii=False, separators=(",", ":"))
+        yield f"{host} {counts} {event['t']:.6f} {printable(name)}: {sentence(event)}\n"
+
+
+@cache
+def _host(who: str | None) -> str:
+    """One word, and a different one for each cell. What cannot stand as it is becomes %XX, as in a URL."""
+    if not who:
+        return "harness" if who is None else "controller"
+    unfit = r"^." if _TAKEN.fullmatch(who) else r"[^\w.:-]"
+    return re.sub(unfit, lambda match: "%" + match[0].encode(errors="surrogatepass").hex("%").upper(), who)

@@ -1,0 +1,373 @@
+"""What the page draws over time, one track each: decisions, messages, troubles and the plots' figures."""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import chain, islice, pairwise, takewhile
+from typing import Any, NamedTuple, get_args
+
+from stableband_agent.messages import CONTROLLER, HEARTBEATS
+from stableband_agent.station import Event
+from stableband_harness.model.verbs import LINK_ACTIONS
+from stableband_harness.tracing.events import GISTS, TRAFFIC, UNDELIVERED, action_words, caption, microseconds, sentence
+from stableband_harness.tracing.faults import Changes
+from stableband_harness.tracing.recorder import _TRAFFIC_INTERVAL
+from stableband_harness.tracing.states import Phase, States
+
+Row = list[Any]
+
+MOST_DECISIONS = 200_000
+PHASES = get_args(Phase)
+
+_PHASE_NUMBERS = {phase: number for number, phase in enumerate(PHASES)}
+_CELL, _ORDER, _TIME, _PHASE, _CHANNEL, _PHRASE = range(_FIELDS := 6)
+
+MOST_MESSAGES = 30_000
+NO_MESSAGES = "The trace holds no messages, so none are drawn; the plot counts them. --trace messages keeps them."
+_CONTROLLER = _NO_CHANNEL = -1
+
+
+MOST_SPANS = 50_000
+
+_KINDS = {
+    "conflicts": "conflicts",  # two cells, their channel, and whether one had given up on the other
+    "doubts": "silences",  # a cell, and the neighbour that it has given up on
+    "cuts": "cut links",  # two cells between which nothing passes, in at least one direction
+    "slows": "altered links",  # two cells whose link differs from the general run of links
+    "pauses": "pauses",  # a cell
+    "outages": "outages of the controller",
+}
+_ANY_LINK = ("\0", "\0\0")
+"""The ends of a link that no event names."""
+
+Phrase = tuple[str, str, str]
+"""The event's name, a caption and a sentence."""
+
+_MOST_REMEMBERED = 50_000
+_UNSAID = {"t": 0, "node": None}
+
+
+class Rows:
+    """Rows about things that begin and end, such as messages and conflicts, of which only the latest are kept."""
+
+    def __init__(self, most: int) -> None:
+        self.open: dict[Hashable, Row] = {}
+        self.forgotten = 0
+        self._closed: deque[tuple[int, Row]] = deque(maxlen=most)
+
+    def __len__(self) -> int:
+        return len(self._closed) + len(self.open)
+
+    def begin(self, key: Hashable, row: Row) -> None:
+        self.open.setdefault(key, row)
+
+    def end(self, key: Hashable, order: int, *last_fields: Any) -> None:
+        """Close a row, if it is open. `order` is the place in the trace of the event that ends it."""
+        if (row := self.open.pop(key, None)) is not None:
+            self.add(order, [*row, *last_fields])
+
+    def add(self, order: int, row: Row) -> None:
+        self.forgotten += len(self._closed) == self._closed.maxlen
+        self._closed.append((order, row))
+
+    def forget_before(self, t: int, end: int) -> None:
+        """Drop the rows that ended before `t`. `end` is the place of that time in a row."""
+        while self._closed and self._closed[0][1][end] < t:
+            self._closed.popleft()
+
+    def closed_since(self, order: int) -> list[Row]:
+        return [row for _, row in takewhile(lambda entry: entry[0] > order, reversed(self._closed))][::-1]
+
+
+class Phrases:
+    """The words for each event. Most events repeat, so they are worded once, and stored in the page once."""
+
+    def __init__(self) -> None:
+        self._known: dict[Any, Phrase] = {}
+
+    def of(self, event: Event) -> Phrase:
+        gist = GISTS.get(event["event"])
+        key = gist(event) if gist else tuple((event | _UNSAID).values())
+        try:
+            return self._known[key]
+        except TypeError:  # it holds a list
+            return _phrase(event)
+        except KeyError:
+            if len(self._known) == _MOST_REMEMBERED:
+                self._known.clear()
+            return self._known.setdefault(key, _phrase(event))
+
+
+def _phrase(event: Event) -> Phrase:
+    return event["event"], caption(event), action_words(event) if event["event"] == "fault" else sentence(event)
+
+
+class Decisions:
+    """What each cell did and when."""
+
+    def __init__(self, cells: dict[str, int], channels: dict[str, int], states: States, phrases: Phrases) -> None:
+        self._cells, self._states, self._phrases = cells, states, phrases
+        self._known = states.known  # most of a large run's report is spent in `see`
+        self._channels: dict[str | None, int] = dict(channels.items())
+        self._steps: list[Any] = []
+        """The fields of one step after another, in the trace's order."""
+        self._room = MOST_DECISIONS * _FIELDS
+        self.whole_from = 0
+        """Of the steps before this time, in microseconds, each cell has only its last."""
+
+    def see(self, order: int, t: int, event: Event, cell: str | None) -> None:
+        if cell in self._cells:
+            phase, channel, _ = self._known.get(cell) or self._states[cell]
+            number, phrase = self._channels.get(channel, -1), self._phrases.of(event)
+            self._steps += (self._cells[cell], order, t, _PHASE_NUMBERS[phase], number, phrase)
+            if len(self._steps) > self._room:
+                self._forget(len(self._steps) - MOST_DECISIONS // 2 * _FIELDS)
+
+    def forget_before(self, t: int) -> None:
+        if t > self.whole_from and (place := self._place(_TIME, t)):
+            self._forget(place)
+        self.whole_from = max(self.whole_from, t)
+
+    def since(self, order: int, numbers: defaultdict[Phrase, int]) -> list[int]:
+        steps = self._steps[self._place(_ORDER, order) :]
+        steps[_PHRASE::_FIELDS] = map(numbers.__getitem__, steps[_PHRASE::_FIELDS])
+        return steps
+
+    def _place(self, field: int, value: int) -> int:
+        """Where the first step begins whose field is past the value."""
+        return _FIELDS * bisect_right(range(field, len(self._steps), _FIELDS), value, key=self._steps.__getitem__)
+
+    def _forget(self, until: int) -> None:
+        steps = self._steps
+        self.whole_from = max(self.whole_from, steps[until - _FIELDS + _TIME])
+        last = sorted(dict(zip(steps[_CELL:until:_FIELDS], range(0, until, _FIELDS), strict=True)).values())
+        steps[:until] = chain.from_iterable([steps[place : place + _FIELDS] for place in last])
+        self._room = (len(last) + MOST_DECISIONS) * _FIELDS
+
+
+class Sample(NamedTuple):
+    """Which messages to keep."""
+
+    cells: frozenset[str] | None = None
+    """None stands for all."""
+    heartbeats: bool = True
+
+
+def sample_for(cells: Sequence[str], result: Mapping[str, Any], notable: Iterable[str]) -> Sample:
+    """Choose whose messages a report keeps. The `notable` cells always keep theirs."""
+    counts = result["messages"]
+    working = counts["protocol"] + counts["controller"]
+    if result["settings"]["trace"] == "decisions":
+        return Sample(frozenset(), False)
+    if working <= MOST_MESSAGES:
+        return Sample(None, working + counts["heartbeats"] <= MOST_MESSAGES)
+    # A message has two ends, and a third of the room is spare, since some cells talk more than others.
+    return Sample(frozenset((*cells[:: math.ceil(3 * working / MOST_MESSAGES)], *notable)), False)
+
+
+class Flights:
+    """The messages to draw. Where a run has too many, some cells keep all of theirs and the rest none."""
+
+    def __init__(self, cells: dict[str, int], channels: dict[str, int], sample: Sample) -> None:
+        self._cells, self._channels, self._sample = cells, channels, sample
+        # Apart, so that in a long quiet the heartbeats do not push out the last repair.
+        self._working, self._heartbeats = Rows(MOST_MESSAGES), Rows(MOST_MESSAGES)
+
+    def see(self, order: int, t: int, event: Event) -> None:
+        kind, (watched, with_heartbeats) = event["kind"], self._sample
+        rows = self._heartbeats if kind in HEARTBEATS else self._working
+        if event["event"] != "send":
+            rows.end(event["msg"], order, order, t, event.get("reason", ""))
+            return
+        ends, channel = (event["node"], event["peer"]), event.get("channel")
+        if (with_heartbeats or rows is self._working) and (watched is None or not watched.isdisjoint(ends)):
+            number = self._channels.get(channel, _NO_CHANNEL) if isinstance(channel, str) else _NO_CHANNEL
+            rows.begin(event["msg"], [*(self._cells.get(end, _CONTROLLER) for end in ends), kind, number, order, t])
+            if len(rows.open) > MOST_MESSAGES:  # a paused cell takes in nothing, however long it is paused
+                del rows.open[next(iter(rows.open))]
+                rows.forgotten += 1
+
+    def since(self, order: int, delay: Callable[[Row], int]) -> dict[str, Any]:
+        """A row: sender, receiver, kind, channel; the order and time of its send, then of its end; why it dropped.
+
+        One that is still on its way has its likely `delay` in place of the last three.
+        """
+        both, watched = (self._heartbeats, self._working), self._sample.cells
+        return {
+            "rows": [row for rows in both for row in rows.closed_since(order)],
+            "flying": [[*row, delay(row)] for rows in both for row in rows.open.values()],
+            "watched": None if watched is None else [number for cell, number in self._cells.items() if cell in watched],
+        }
+
+    def forget_before(self, t: int) -> None:
+        for rows in (self._heartbeats, self._working):
+            rows.forget_before(t, -2)
+
+    def notes(self, result: Mapping[str, Any]) -> list[str]:
+        counts, detail, notes = result["messages"], result["settings"]["trace"], []
+        if detail == "decisions":
+            return [NO_MESSAGES]
+        if self._sample.cells is not None:
+            notes.append(
+                f"Thinned: {len(self._working):,} of {counts['protocol'] + counts['controller']:,} messages are drawn, "
+                f"those of {len(self._sample.cells):,} cells. The plot counts them all."
+            )
+        if self._working.forgotten:
+            notes.append(f"Thinned: the first {self._working.forgotten:,} of their messages are left out.")
+        if counts["heartbeats"] and not (self._sample.heartbeats and detail == "full"):
+            notes.append(f"Thinned: the {counts['heartbeats']:,} heartbeats are counted in the plot, but not drawn.")
+        return notes
+
+
+class _Bins:
+    """A figure over time, in bins. A row begins with the order of the last event that changed it, and a time."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self._bins: dict[int, list[Any]] = {}
+
+    def since(self, order: int) -> list[list[Any]]:
+        return [row[1:] for row in self._bins.values() if row[0] > order]
+
+    def forget_before(self, t: int) -> None:
+        """Drop the old bins, but for the last, which says how things stood at `t`."""
+        for place in sorted(place for place in self._bins if place < t // self.width)[:-1]:
+            del self._bins[place]
+
+
+class Level(_Bins):
+    """A count that goes up and down. A row has the lowest, highest and last value, so that a short dip still shows."""
+
+    value = 0
+    _latest = 0
+
+    def set(self, order: int, t: int, value: int) -> None:
+        if t > self._latest:  # between processes, time can step back a little
+            self._latest = t
+        self.value = value
+        if (row := self._bins.get(place := self._latest // self.width)) is None:
+            self._bins[place] = [order, self._latest, value, value, value]
+            return
+        row[0], row[4] = order, value
+        if value > row[3]:
+            row[3] = value
+        elif value < row[2]:
+            row[2] = value
+
+
+class Traffic(_Bins):
+    """Messages over time. A row has a count for each of `TRAFFIC`."""
+
+    def see_message(self, order: int, t: int, event: Event) -> None:
+        if event["event"] == "send":
+            between_cells = event["node"] is not None and event["peer"] is not None
+            name = "heartbeats" if event["kind"] in HEARTBEATS else "protocol" if between_cells else "controller"
+            self._add(order, t, name, 1)
+        elif event["event"] == "drop" and event.get("reason") != UNDELIVERED:
+            self._add(order, t, "dropped", 1)
+
+    def see_summary(self, order: int, t: int, event: Event) -> None:
+        """Spread a `traffic` event's counts over the short stretch that they are from, however late it was written."""
+        start = microseconds(event["since"])
+        stop = max(min(t, start + microseconds(_TRAFFIC_INTERVAL)), start + 1)
+        for left, right in pairwise([start, *range(start - start % self.width + self.width, stop, self.width), stop]):
+            for name in TRAFFIC:
+                self._add(order, left, name, round(event.get(name, 0) * (right - left) / (stop - start), 2))
+
+    def _add(self, order: int, t: int, name: str, count: float) -> None:
+        if (row := self._bins.get(place := t // self.width)) is None:
+            row = self._bins[place] = [order, place * self.width, *[0] * len(TRAFFIC)]
+        row[0] = order
+        row[2 + TRAFFIC.index(name)] += count
+
+
+class Troubles:
+    """What went wrong and for how long. A span is a row that ends with its start and its end, or None if it lasts."""
+
+    def __init__(self, changes: Changes, channels: dict[str, int], most_link_checks: float) -> None:
+        self._changes, self._cells, self._channels = changes, changes.cells, channels
+        self._spans = {kind: Rows(MOST_SPANS) for kind in _KINDS}
+        self.conflicts = self._spans["conflicts"].open
+        self.involved: dict[str, dict[tuple[str, Any], None]] = {}
+        """For a cell, the kind and key of each span that it may be about to end."""
+        self._link_checks_left, self._links_frozen_at = most_link_checks, -1
+
+    def see(self, order: int, t: int, event: Event) -> None:
+        """Take an event. Those of a cell that is not `involved` may be left out, but for `suspect`."""
+        name, cell = event["event"], event["node"]
+        if name == "fault":
+            self._see_fault(order, t, event)
+        elif name == "overlap":
+            channel = self._channels.get(event["channel"], -1)
+            self._begin("conflicts", t, tuple(event["cells"]), event["cells"], channel, event["excused"])
+        elif cell is None:
+            if name == "down":
+                self._spans["outages"].begin(CONTROLLER, [t])
+            elif name == "up":
+                self._spans["outages"].end(CONTROLLER, order, t)
+        elif name == "suspect":
+            self._begin("doubts", t, (cell, event["peer"]), [cell])
+        elif name in ("trust", "forget"):
+            self._end(order, t, cell, [("doubts", (cell, event["peer"]))])
+        elif name in ("on_air", "off_air", "down", "up"):
+            spans = self.involved.get(cell, ())
+            self._end(order, t, cell, [span for span in spans if span[0] == "conflicts" or name in ("down", "up")])
+
+    def since(self, order: int) -> dict[str, Any]:
+        """The spans that have ended since then, and all that have not."""
+        return {
+            kind: [*rows.closed_since(order), *([*row, None] for row in islice(rows.open.values(), MOST_SPANS))]
+            for kind, rows in self._spans.items()
+        }
+
+    def forget_before(self, t: int) -> None:
+        for rows in self._spans.values():
+            rows.forget_before(t, -1)
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"Thinned: not all {_KINDS[kind]} are drawn, since there are over {MOST_SPANS:,}."
+            for kind, rows in self._spans.items()
+            if rows.forgotten or len(rows.open) > MOST_SPANS
+        ]
+        if self._links_frozen_at >= 0:
+            notes.append(f"Thinned: cut links are drawn as they were before {self._links_frozen_at / 1e6:.3f} s.")
+        return notes
+
+    def _begin(self, kind: str, t: int, cells: tuple[str, ...], enders: list[str], *details: Any) -> None:
+        if all(cell in self._cells for cell in cells):
+            self._spans[kind].begin(cells, [*map(self._cells.__getitem__, cells), *details, t])
+            for cell in enders:
+                self.involved.setdefault(cell, {})[kind, cells] = None
+
+    def _end(self, order: int, t: int, cell: str, spans: list[tuple[str, Any]]) -> None:
+        for kind, key in spans:
+            self._spans[kind].end(key, order, t)
+            self.involved.get(cell, {}).pop((kind, key), None)
+
+    def _see_fault(self, order: int, t: int, fault: Event) -> None:
+        for cell in fault.get("cells", ()):
+            if fault["do"] == "pause":
+                self._begin("pauses", t, (cell,), [cell])
+            elif fault["do"] == "resume":
+                self._end(order, t, cell, [("pauses", (cell,))])
+        if fault["do"] in LINK_ACTIONS or "neighbours" in fault:
+            self._look_at_links(order, t)
+
+    def _look_at_links(self, order: int, t: int) -> None:
+        problem, links = self._changes.problem, self._changes.links
+        self._link_checks_left -= len(problem.edges)
+        if self._link_checks_left < 0:
+            self._links_frozen_at = t if self._links_frozen_at < 0 else self._links_frozen_at
+            return
+        usual = links.between(*_ANY_LINK)
+        for first, second in problem.edges.tolist():
+            a, b = key = problem.cells[first], problem.cells[second]
+            cut = not (links.delivers(a, b) and links.delivers(b, a))
+            altered = not cut and not usual == links.between(a, b) == links.between(b, a)
+            for kind, holds in (("cuts", cut), ("slows", altered)):
+                if holds:
+                    self._spans[kind].begin(key, [first, second, t])
+                else:
+                    self._spans[kind].end(key, order, t)
