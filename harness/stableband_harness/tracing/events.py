@@ -186,9 +186,11 @@ def check_event(event: Any) -> None:
     if not isinstance(event, dict):
         raise InputError("an event is a JSON object with t, role, node and event")
     _check_fields(event, _COMMON)
-    _, required, optional, *_ = EVENTS.get(name := event["event"], _UNKNOWN)
-    _check_fields(event, (*required, *filter(event.__contains__, optional)))
-    if name in ("fault", "overlap"):
+    record = EVENTS.get(name := event["event"], _UNKNOWN)
+    _check_fields(event, record.required)
+    if name in ("send", "drop", "traffic"):
+        _check_fields(event, tuple(filter(event.__contains__, record.optional)))
+    elif name in ("fault", "overlap"):
         if not _are_names(cells := event.get("cells", []), 2 if name == "overlap" else None):
             raise InputError(f'"cells" must list the ids of cells, not {quoted(cells)}')
         if not isinstance(links := event.get("links", []), list) or not all(_are_names(link, 2) for link in links):
@@ -277,9 +279,11 @@ def links_named(fault: Event) -> str:
     cells, pairs = listed(fault.get("cells", ())), listed(["–".join(pair) for pair in fault.get("links", ())])
     others = f"links of {cells}" if cells else "" if pairs and not fault.get("controller") else "all links"
     parts = [pairs and f"link {pairs}", others + " to the controller" * bool(fault.get("controller"))]
-    remarks = ["but for those singled out"] * bool(fault.get("background")) + ["one way"] * bool(fault.get("one_way")) + [
-        f"{listed(kinds)} only" for kinds in [fault.get("kinds")] if kinds
-    ]
+    remarks = (
+        ["but for those singled out"] * bool(fault.get("background"))
+        + ["one way"] * bool(fault.get("one_way"))
+        + [f"{listed(kinds)} only" for kinds in [fault.get("kinds")] if kinds]
+    )
     return " and ".join(filter(None, parts)) + (f" ({', '.join(remarks)})" if remarks else "")
 
 

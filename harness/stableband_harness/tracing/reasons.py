@@ -29,7 +29,7 @@ class Reasons:
         problem = self.problem = changes.problem
         self._changes, self._states, self._assignment = changes, states, result["assignment"]
         self._waiting = {wait["cell"]: wait for wait in result["waiting"]}
-        self._holding = result["settings"].get("on_silence") == "hold"
+        self._holding: bool = result["settings"].get("on_silence") == "hold"
         self._cells, self._channels, self._neighbours = problem.cells, problem.channels, neighbour_numbers(problem)
         numbers: dict[str | None, int] = {label: number for number, label in enumerate(problem.channels)}
         self._held = [numbers.get(result["assignment"].get(cell), NO_CHANNEL) for cell in problem.cells]
