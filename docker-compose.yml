@@ -7,6 +7,7 @@ x-cell: &cell
   cap_drop: [ALL]
   dns: [127.0.0.1]
   read_only: true
+  security_opt: ['label=level:s0:c760,c768']
   pull_policy: never
   volumes: ['watch:/watch', 'cell-key:/keys/cell:ro']
 services:
@@ -39,6 +40,7 @@ services:
     cap_drop: [ALL]
     dns: [127.0.0.1]
     read_only: true
+    security_opt: ['label=level:s0:c760,c768']
     pull_policy: never
     volumes: ['watch:/watch', 'controller-key:/keys/controller:ro']
     build:
@@ -52,8 +54,9 @@ services:
     cap_drop: [ALL]
     dns: [127.0.0.1]
     read_only: true
+    security_opt: ['label=level:s0:c760,c768']
     pull_policy: never
-    volumes: ['./deploy:/deploy:ro', './runs:/runs', 'watch:/watch', 'cell-key:/keys/cell', 'controller-key:/keys/controller',
+    volumes: ['./deploy:/deploy:ro,z', './runs:/runs:z', 'watch:/watch', 'cell-key:/keys/cell', 'controller-key:/keys/controller',
       'harness-key:/keys/harness']
     command: ['/deploy/problem.json']
     environment: {STABLEBAND_WATCH: '${STABLEBAND_WATCH:-0}', STABLEBAND_PORT: '${STABLEBAND_PORT:-7680}'}

@@ -3,9 +3,9 @@
 ARG BASE=python:3.12-slim
 FROM $BASE
 ARG PACKAGES="msgpack>=1.0.8 pyzmq>=26.0"
-ARG PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore
 # Importing compiles just the modules in use, in a fraction of the time that compiling them all would take.
-RUN python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \
+RUN export PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore \
+ && python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \
  && python3 -c "import msgpack, zmq.auth.thread"
 ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
 ENTRYPOINT ["python3", "-m", "stableband_agent"]

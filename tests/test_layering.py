@@ -4,10 +4,12 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 
 import grimp
 import networkx as nx
 import pytest
+from packaging.requirements import Requirement
 from support import ROOT
 
 OURS = {"stableband", "stableband_agent", "stableband_controller", "stableband_harness"}
@@ -32,6 +34,13 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_the_harness_leaves_the_librarys_private_fields_alone():
     private = re.compile(r"(?<!self)\._(neighbours|cell_names|channel_names)\b")
     assert [path.name for path in (ROOT / "harness").rglob("*.py") if private.search(path.read_text())] == []
+
+
+@pytest.mark.parametrize(("machine", "wanted"), [("x86_64", True), ("arm64", True), ("armv7l", False), ("mips", False)])
+def test_or_tools_is_required_only_where_it_has_a_build(machine, wanted):
+    required = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (ortools,) = (each for each in map(Requirement, required) if each.name == "ortools")
+    assert ortools.marker.evaluate({"platform_machine": machine, "python_version": "3.11"}) == wanted
 
 
 def test_the_agent_needs_only_zeromq_and_msgpack():

@@ -1,7 +1,10 @@
 """The pytest plug-in: the `network` fixture, and `--network-on`.
 
-pytest loads this for everyone who has Stableband installed, so it imports nothing else until the fixture is used.
+pytest loads this for everyone who has Stableband installed, so it imports nothing else until the fixture is used, and
+keeps to what old releases of pytest have.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from typing import TYPE_CHECKING, Any
@@ -10,10 +13,10 @@ import pytest
 
 if TYPE_CHECKING:
     from stableband_harness.network.network import Network
-    from stableband_harness.testing import Bench
 
 _STAGES = ("sim", "processes", "docker")
-_BENCH: "pytest.StashKey[Bench]" = pytest.StashKey()
+_BENCH = "_stableband_bench"
+"""The attribute of a test's item that holds its networks."""
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -45,7 +48,7 @@ def _network_stage(request: pytest.FixtureRequest) -> str:
 @pytest.fixture
 def network(
     request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory, _network_stage: str
-) -> Iterator[Callable[..., "Network"]]:
+) -> Iterator[Callable[..., Network]]:
     """Call it with `Network`'s arguments, and get a started network that is closed when the test ends.
 
     A safety violation fails the test, unless it is marked `expect_violation` or the call has `expect_violation=True`.
@@ -53,25 +56,23 @@ def network(
     from stableband_harness.testing import Bench
 
     expected = request.node.get_closest_marker("expect_violation") is not None
-    bench = request.node.stash[_BENCH] = Bench(_network_stage, lambda: tmp_path_factory.mktemp("network"), expected)
+    setattr(request.node, _BENCH, bench := Bench(_network_stage, lambda: tmp_path_factory.mktemp("network"), expected))
     yield bench.start
     bench.close()
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
-    """Judged as part of the call, so that a violation is the test's failure, and not an error in its teardown."""
-    yield
-    if (bench := item.stash.get(_BENCH, None)) and (complaint := bench.complaint()):
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_call(item: pytest.Item) -> None:
+    """Judge safety once the test has passed, so that a violation is its failure, and not an error in its teardown."""
+    if (bench := getattr(item, _BENCH, None)) and (complaint := bench.complaint()):
         pytest.fail(complaint, pytrace=False)
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
-    report = yield
-    if report.failed and call.when != "teardown" and (bench := item.stash.get(_BENCH, None)):
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, None]:
+    report = (yield).get_result()
+    if report.failed and call.when != "teardown" and (bench := getattr(item, _BENCH, None)):
         report.sections += [("Stableband network", text) for text in bench.accounts()]
-    return report
 
 
 def _stages(config: pytest.Config) -> list[str]:

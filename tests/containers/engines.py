@@ -3,12 +3,15 @@
 import os
 import secrets
 import shutil
-from contextlib import closing
+import subprocess
+from contextlib import closing, suppress
 
 import docker
 import pytest
 from containers.projects import Project, compose_command, unavailable
 from support import ROOT
+
+from stableband_harness.deploy.images import DEFAULT_BASE
 
 LOCAL_BASE = "stableband-base"
 
@@ -21,9 +24,23 @@ def engine():
     except docker.errors.DockerException:
         unavailable("there is no Docker engine")
     with closing(client), pytest.MonkeyPatch.context() as patch:
-        if "STABLEBAND_BASE" not in os.environ and client.images.list(LOCAL_BASE):
-            patch.setenv("STABLEBAND_BASE", LOCAL_BASE)
+        patch.setenv("STABLEBAND_BASE", os.environ.get("STABLEBAND_BASE") or base_image(client))
         yield client
+
+
+def base_image(client):
+    """One that the engine has; or else the local one, made now; or else the default, pulled."""
+    for name in (LOCAL_BASE, DEFAULT_BASE):
+        if client.images.list(name):
+            return name
+    made = subprocess.run([ROOT / "scripts" / "make-base-image", LOCAL_BASE], capture_output=True, text=True)
+    if not made.returncode:
+        return LOCAL_BASE
+    try:
+        client.images.pull(DEFAULT_BASE)
+    except docker.errors.DockerException:
+        unavailable(f"{DEFAULT_BASE} cannot be pulled, and make-base-image says: {made.stderr.strip()[-200:]}")
+    return DEFAULT_BASE
 
 
 @pytest.fixture(scope="session")
@@ -38,7 +55,20 @@ def example(engine, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("STABLEBAND_IMAGES", prefix)
         patch.setenv("DOCKER_BUILDKIT", "0")  # the builder that the SDK uses, so that both share one cache
-        Project(folder).compose("build")
+        Project(folder).compose("build", "--parallel")
+        for name in ("agent", "controller"):
+            keep_for_next_time(engine, f"{prefix}-{name}", f"stableband-test-cache-{name}")
         yield folder
     for name in ("agent", "controller"):
         engine.images.remove(f"{prefix}-{name}", force=True)
+
+
+def keep_for_next_time(engine, image, tag):
+    """Leave one tagged image of each kind, so that the next session need not install their packages again."""
+    before = engine.images.list(tag)
+    engine.images.get(image).tag(tag)
+    for each in before:
+        each.reload()
+        if not each.tags:
+            with suppress(docker.errors.APIError):  # another session is using it
+                each.remove()

@@ -97,6 +97,21 @@ def test_a_users_own_compose_file_is_not_replaced(tmp_path):
     assert (tmp_path / "docker-compose.yml").read_text() == "mine"
 
 
+def test_an_edited_problem_is_not_replaced_by_another(tmp_path):
+    written(tmp_path, geometric(3))
+    written(tmp_path, geometric(4))
+    (problem := tmp_path / "project" / "deploy" / "problem.json").write_text(json.dumps(PAIR))
+    said = stableband("compose", tmp_path / "input.json", "-o", tmp_path / "project", status=2).stderr
+    assert "it was changed after" in said and json.loads(problem.read_text()) == PAIR
+
+
+def test_selinux_would_allow_the_mounts_and_the_shared_socket(tmp_path):
+    services = written(tmp_path, PAIR)["services"].values()
+    binds = [volume for service in services for volume in service["volumes"] if volume.startswith(".")]
+    assert binds and all("z" in bind.split(":")[2].split(",") for bind in binds)
+    assert len({service["security_opt"][0] for service in services}) == 1
+
+
 def test_a_cell_that_a_scenario_brings_in_has_a_service(tmp_path):
     scenario = [event(1, "kill", "a"), event(2, "join", "c", neighbours=["b"], utility={"1": 1})]
     assert "cell-c" in written(tmp_path, PAIR, scenario=scenario)["services"]
@@ -114,6 +129,6 @@ def test_writing_a_project_again_from_inside_it_keeps_the_users_edits(tmp_path):
     for name, text in edits.items():
         (tmp_path / "project" / "deploy" / name).write_text(text)
     again = ("compose", "deploy/problem.json", "--scenario", "deploy/scenario.toml", "-o", ".")
-    stableband(*again, cwd=tmp_path / "project")
+    stableband(*again, cwd=tmp_path / "project", process=True)  # which imports the project's own copy
     assert {name: (tmp_path / "project" / "deploy" / name).read_text() for name in edits} == edits
     assert (tmp_path / "project" / "stableband" / "problem.py").exists()

@@ -1,7 +1,7 @@
 """`run --on docker`, on real containers."""
 
-import os
 import signal
+import socket
 
 import pytest
 from containers.projects import ON_THE_ENGINE
@@ -73,7 +73,15 @@ def test_ctrl_c_leaves_nothing_behind(made, tmp_path):
     assert not made()
 
 
-def test_with_no_engine_it_says_so(tmp_path):
-    nowhere = os.environ | {"DOCKER_HOST": f"unix://{tmp_path}/absent.sock"}
-    done = stableband("run", *saved(tmp_path, PAIR), "--on", "docker", cwd=tmp_path, env=nowhere, status=3)
+def test_a_base_that_cannot_be_pulled_comes_with_the_remedy(engine, tmp_path, monkeypatch):
+    with socket.socket() as unused:  # bound, so that nothing else listens there
+        unused.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("STABLEBAND_BASE", f"127.0.0.1:{unused.getsockname()[1]}/absent")
+        done = stableband("run", *saved(tmp_path, PAIR), "--on", "docker", cwd=tmp_path, status=3)
+    assert "scripts/make-base-image && export STABLEBAND_BASE=stableband-base" in done.stderr
+
+
+def test_with_no_engine_it_says_so(tmp_path, monkeypatch):
+    monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/absent.sock")
+    done = stableband("run", *saved(tmp_path, PAIR), "--on", "docker", cwd=tmp_path, status=3)
     assert "needs a Docker engine" in done.stderr

@@ -7,6 +7,8 @@ import subprocess
 import pytest
 from support import COMMAND, stableband
 
+from stableband_harness.ownership import Ledger
+
 FIGURES = [
     f"{model}-{axes}" for model in ("rate", "ranking") for axes in ("small-cells", "large-cells", "large-channels")
 ]
@@ -49,8 +51,26 @@ def test_bad_usage_is_refused_before_any_trial(tmp_path, arguments, cause):
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
 
 
+def test_it_replaces_only_its_own_unchanged_files(tmp_path):
+    def trees(seed, status=0):
+        return stableband("experiment", "trees", "--trials", 1, "--seed", seed, "--out", tmp_path, status=status).stderr
+
+    (table := tmp_path / "trees.csv").write_text("mine")
+    assert "no experiment wrote it" in (said := trees(0, status=2)) and "trials: " not in said
+    table.unlink()
+    trees(0)
+    first = table.read_text()
+    (tmp_path / ".stableband").unlink()  # as the second release left it
+    trees(1)
+    assert (tmp_path / "earlier" / "trees.csv").read_text() == first != table.read_text()
+    trees(0)
+    assert table.read_text() == first and not (tmp_path / "earlier_2").exists()
+    table.write_text("edited")
+    assert "changed after the experiment wrote it" in trees(1, status=2) and table.read_text() == "edited"
+
+
 def test_ctrl_c_keeps_earlier_results_and_leaves_no_worker(tmp_path):
-    (tmp_path / "trees.csv").write_text("earlier")
+    Ledger(tmp_path).write("trees.csv", "earlier")
     command = [*COMMAND, "experiment", "trees", "--trials", "100000", "--out", tmp_path]
     with subprocess.Popen(command, text=True, start_new_session=True, stderr=subprocess.PIPE) as running:
         assert running.stderr.readline().startswith("trials: 0 of")
@@ -59,4 +79,4 @@ def test_ctrl_c_keeps_earlier_results_and_leaves_no_worker(tmp_path):
         # The workers hold this pipe too, so it closes only once every worker has gone.
         assert "Traceback" not in running.communicate(timeout=60)[1]
     assert running.returncode == 128 + signal.SIGINT
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"trees.csv": "earlier"}
+    assert {path.name: path.read_text() for path in tmp_path.glob("[!.]*")} == {"trees.csv": "earlier"}

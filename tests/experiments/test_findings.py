@@ -2,21 +2,21 @@
 
 import pytest
 
-from stableband_harness.studies.estimates import grouped
-from stableband_harness.studies.experiments import convergence, latency, paper, rivals, trees, trials
-from stableband_harness.studies.experiments.findings import save
-from stableband_harness.studies.experiments.trials import Plan
+from stableband_harness.ownership import Ledger
+from stableband_harness.studies.experiments import paper, plan, protocols, rankings
+from stableband_harness.studies.experiments.plan import Plan, save
 from stableband_harness.studies.sweeps import runs
+from stableband_harness.studies.tables import grouped
 
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    for module in (trials, runs):
+    for module in (plan, runs):
         monkeypatch.setattr(module, "parallel_map", lambda function, items, _: (function(item) for item in items))
 
 
 def test_the_papers_tables_are_reproduced_within_the_noise_of_few_trials():
-    findings = paper.run(Plan(60))
+    findings = paper.paper(Plan(60))
     for network in ("small", "large"):
         rows = findings.tables[network].rows
         assert [row["algorithm"] for row in rows] == list(paper.NETWORKS[network].reported)
@@ -28,10 +28,10 @@ def test_the_papers_tables_are_reproduced_within_the_noise_of_few_trials():
 
 
 def test_only_acked_is_safe_under_latency_and_only_timer_suffers_from_loss(monkeypatch, tmp_path):
-    monkeypatch.setattr(latency, "LATENCIES_MS", (0, 100))
-    monkeypatch.setattr(latency, "LOSSES_PERCENT", (0, 30))
-    findings = latency.run(plan := Plan(1))
-    tables = save(findings, "latency", plan, tmp_path)["tables"]
+    monkeypatch.setattr(protocols, "LATENCIES_MS", (0, 100))
+    monkeypatch.setattr(protocols, "LOSSES_PERCENT", (0, 30))
+    findings = protocols.latency(Plan(1))
+    tables = save(findings, "latency", Plan(1), Ledger(tmp_path))["tables"]
     for name, column, expected in (
         ("latency", "latency_ms", {(100, "timer"), (100, "csma")}),
         ("loss", "loss_percent", {(30, "timer")}),
@@ -46,9 +46,9 @@ def test_only_acked_is_safe_under_latency_and_only_timer_suffers_from_loss(monke
 
 
 def test_each_rival_wins_and_loses_where_it_should(monkeypatch, tmp_path):
-    monkeypatch.setattr(rivals, "CELLS", 14)
-    monkeypatch.setattr(rivals, "CHANNELS", (3, 10))
-    tables = save(rivals.run(plan := Plan(1)), "rivals", plan, tmp_path)["tables"]
+    monkeypatch.setattr(protocols, "CELLS", 14)
+    monkeypatch.setattr(protocols, "CHANNELS", (3, 10))
+    tables = save(protocols.rivals(Plan(1)), "rivals", Plan(1), Ledger(tmp_path))["tables"]
     few, enough = ({(row["condition"], row["protocol"]): row for row in rows} for rows in tables.values())
     for condition in ("no faults", "loss"):
         acked, mgm = few[condition, "acked"], few[condition, "mgm"]
@@ -62,8 +62,8 @@ def test_each_rival_wins_and_loses_where_it_should(monkeypatch, tmp_path):
 
 
 def test_stable_assignments_exist_more_often_than_rpr_finds_them(monkeypatch):
-    monkeypatch.setattr(convergence, "SIZES", (10, 200))
-    small, large = convergence.run(Plan(10)).tables["convergence"].rows
+    monkeypatch.setattr(rankings, "SIZES", (10, 200))
+    small, large = rankings.convergence(Plan(10)).tables["convergence"].rows
     assert small["rpr_settles_percent"].value == 100
     assert large["rpr_settles_percent"].value < large["solvable_percent"].value < 100
     assert 1 <= large["exact_blocking_pairs"] < large["rpr_blocking_pairs"]
@@ -71,8 +71,8 @@ def test_stable_assignments_exist_more_often_than_rpr_finds_them(monkeypatch):
 
 
 def test_forests_settle_but_some_take_more_sweeps_than_they_have_cells(monkeypatch):
-    monkeypatch.setattr(trees, "SIZES", (3,))
-    monkeypatch.setattr(trees, "CHANNELS", (3,))
-    (row,) = trees.run(Plan(1500)).tables["trees"].rows
+    monkeypatch.setattr(rankings, "FOREST_SIZES", (3,))
+    monkeypatch.setattr(rankings, "FOREST_CHANNELS", (3,))
+    (row,) = rankings.trees(Plan(1500)).tables["trees"].rows
     assert row["never_settled"] == 0
     assert row["more_sweeps_than_cells"] > 0 and row["most_sweeps"] > 3

@@ -1,6 +1,7 @@
 """A run removes or replaces only what an earlier run wrote."""
 
 import json
+import os
 import shutil
 
 import pytest
@@ -10,6 +11,9 @@ from support import ROOT, stableband
 from stableband import InputError
 from stableband_harness import Network
 from stableband_harness.model.run_files import RUN_FILES
+from stableband_harness.ownership import Ledger, save_files
+
+STORED = ROOT / "tests" / "stored"
 
 
 def contents(folder):
@@ -56,12 +60,14 @@ def test_a_file_of_the_users_refuses_the_run_before_it_starts(tmp_path, name, be
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("name", ["problem.json", "scenario.toml", "assignment.csv", "result.json", "report.html"])
+@pytest.mark.parametrize(
+    "name", ["problem.json", "scenario.toml", "assignment.csv", "result.json", "report.html", "trace.jsonl"]
+)
 def test_so_does_a_runs_file_that_the_user_has_edited(tmp_path, name):
     run_into(tmp_path)
     with (tmp_path / name).open("a") as file:
         file.write("\n")
-    with pytest.raises(InputError, match=f"{name}: it was changed after a run wrote it"):
+    with pytest.raises(InputError, match=f"{name}: it was changed after the run wrote it"):
         run_into(tmp_path)
 
 
@@ -77,20 +83,117 @@ def test_a_result_of_solve_is_the_users(tmp_path):
         run_into(tmp_path)
 
 
-@pytest.mark.parametrize("earlier", ["this release", "the first release", "the first release, killed"])
-def test_an_earlier_run_is_replaced_whole(tmp_path, earlier):
+@pytest.mark.parametrize("killed", [False, True], ids=["", "and a killed one"])
+@pytest.mark.parametrize("release", ["this", "1", "2"])
+def test_an_earlier_run_is_replaced_whole_and_what_has_no_hash_is_kept(tmp_path, release, killed):
     folder, fresh = tmp_path / "run", tmp_path / "fresh"
-    if earlier == "this release":
+    if release == "this":
         run_into(folder, scenario=[event(1, "withdraw", channel="1")])
     else:
-        shutil.copytree(ROOT / "tests" / "stored" / "1", folder)
-    if earlier.endswith("killed"):
-        shutil.copytree(folder, folder / "unfinished", ignore=shutil.ignore_patterns("result*", "assign*", "final*"))
+        shutil.copytree(STORED / release, folder)
+    before = contents(folder)
+    unproven = {"this": [], "1": list(before), "2": ["trace.jsonl"]}[release]
+    if killed:
+        with Network(PAIR, on="sim", out=tmp_path / "live"):
+            shutil.copytree(tmp_path / "live", folder / "unfinished")
+        (folder / "unfinished" / "trace.jsonl").write_bytes(before["trace.jsonl"][:1000])
+        if release == "1":
+            (folder / "unfinished" / ".stableband").unlink()
     (tmp_path / "other.json").write_text(json.dumps(geometric(5)))
     for out in (folder, fresh):
         stableband("run", tmp_path / "other.json", "--on", "sim", "-o", out)
-    assert contents(folder).keys() == contents(fresh).keys()
+    assert {path.name for path in folder.iterdir() if path.is_file()} == contents(fresh).keys()
     assert contents(folder)["trace.jsonl"] == contents(fresh)["trace.jsonl"]
+    assert contents(folder / "earlier") == {name: before[name] for name in unproven}
+    assert (folder / "unfinished" / "earlier" / "trace.jsonl").exists() == (folder / "unfinished").exists() == killed
+
+
+@pytest.mark.parametrize("edit", ["a note", "an event", "a later save"])
+@pytest.mark.parametrize(
+    ("release", "name"), [("2", "trace.jsonl"), ("1", "trace.jsonl"), ("1", "problem.json"), ("1", "scenario.toml")]
+)
+def test_a_visible_edit_in_an_earlier_releases_folder_refuses_the_run(tmp_path, release, name, edit):
+    file = shutil.copytree(STORED / release, tmp_path / "run") / name
+    if edit == "a later save":
+        os.utime(file, (later := file.stat().st_mtime + 100, later))
+    else:
+        file.write_text(file.read_text() + ("# mine\n" if edit == "a note" else '{"t":9,"event":"# mine"}\n'))
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="would be lost"):
+        run_into(file.parent)
+    assert contents(tmp_path) == before
+
+
+def test_the_first_release_may_have_been_run_beside_its_inputs(tmp_path):
+    result = shutil.copytree(STORED / "1", tmp_path / "run") / "result.json"
+    saved_at = result.stat().st_mtime
+    result.write_text(result.read_text().replace('"folder": "1"', '"folder": "."'))
+    os.utime(result, (saved_at, saved_at))
+    with pytest.raises(InputError, match=r"problem\.json: no run wrote it"):
+        run_into(result.parent)
+
+
+@pytest.mark.parametrize("whose", ["an agent's", "a copy of a run's"])
+def test_a_trace_beside_a_problem_does_not_make_a_run(tmp_path, whose):
+    stableband("generate", "grid", "--cells", 4, "-o", tmp_path / "problem.json")
+    agents = '{"format":"stableband-trace/1","t":0.0,"role":"cell","node":"a","event":"begin"}\n'
+    (tmp_path / "trace.jsonl").write_text(agents if whose == "an agent's" else (STORED / "2/trace.jsonl").read_text())
+    before = contents(tmp_path)
+    assert "no run wrote it" in command(tmp_path, STORED / "2" / "problem.json", status=2).stderr
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("dangling", [False, True])
+def test_a_link_is_never_the_runs_own_file(tmp_path, dangling):
+    run_into(folder := tmp_path / "run")
+    (folder / "result.json").rename(kept := tmp_path / "kept.json")
+    (folder / "result.json").symlink_to(tmp_path / "nowhere" if dangling else kept)
+    with pytest.raises(InputError, match=r"result\.json: it was changed"):
+        run_into(folder)
+    assert (folder / "result.json").is_symlink()
+
+
+@pytest.mark.parametrize("kind", ["file", "link"])
+def test_nor_is_anything_else_called_unfinished(tmp_path, kind):
+    run_into(elsewhere := tmp_path / "elsewhere")
+    before = contents(elsewhere)
+    (folder := tmp_path / "run").mkdir()
+    (folder / "unfinished").symlink_to(elsewhere) if kind == "link" else (folder / "unfinished").touch()
+    run_into(folder)
+    with pytest.raises(InputError, match="is in the way"):
+        run_into(folder)
+    assert contents(elsewhere) == before
+
+
+@pytest.mark.parametrize("name", ["scenario.toml", "unfinished/problem.json"])
+def test_an_input_that_the_run_must_replace_is_refused(tmp_path, name):
+    run_into(tmp_path, scenario=[event(1, "heal")])
+    run_into(tmp_path / "unfinished")
+    inputs = {"scenario": tmp_path / name} if name == "scenario.toml" else {"problem": tmp_path / name}
+    with pytest.raises(InputError, match=f"{name}: it is also an input"):
+        run_into(tmp_path, **inputs)
+
+
+def test_an_interrupted_run_lists_its_trace(tmp_path):
+    with pytest.raises(KeyboardInterrupt), Network(PAIR, on="sim", out=tmp_path):
+        raise KeyboardInterrupt
+    run_into(tmp_path)
+    assert [path for path in tmp_path.iterdir() if path.is_dir()] == []
+
+
+def test_files_are_saved_beside_a_folder_in_which_one_is_the_users(tmp_path):
+    folder = tmp_path / "seed-1"
+    assert save_files(folder, {"a": "first"}) == save_files(folder, {"a": "second"}) == folder
+    (folder / "a").write_text("mine")
+    assert (save_files(folder, {"a": "third"}) / "a").read_text() == "third"
+    assert (folder / "a").read_text() == "mine" and not Ledger(folder).is_ours("a")
+
+
+def test_a_file_that_the_user_adds_to_a_new_folder_during_the_run_is_not_replaced(tmp_path, capsys):
+    with Network(PAIR, on="sim", out=tmp_path):
+        (tmp_path / "assignment.csv").write_text("mine")
+    assert (tmp_path / "assignment.csv").read_text() == "mine" and (tmp_path / "result.json").exists()
+    assert "assignment.csv was changed during the run" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("over_an_earlier_run", [False, True])

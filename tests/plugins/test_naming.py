@@ -51,7 +51,7 @@ def test_packages_installed_elsewhere_are_not_taken_for_the_users_own(here):
     (library / "installed_for_the_user.py").touch()
     sys.path.append(str(library))
     (here / "mine.py").write_text("import installed_for_the_user, json, numpy" + WITH_HELPER)
-    assert [source.path for source in plugin_named("mine.py:Mine").parcel.sources] == ["mine.py", "helper.py"]
+    assert [source.path for source in plugin_named("mine.py:Mine").bundle.sources] == ["mine.py", "helper.py"]
 
 
 def test_a_misspelt_parameter_is_pointed_out(here):

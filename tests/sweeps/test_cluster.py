@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 from stableband_harness import CouldNotRun, InputError
 from stableband_harness.cli import build_app
-from stableband_harness.studies import cluster as dask
+from stableband_harness.studies import parallel
 from stableband_harness.studies.parallel import parallel_map
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -62,7 +62,7 @@ def test_a_cluster_gives_the_rows_of_a_local_run_though_a_worker_is_killed(clust
     with pytest.raises(ValueError, match="invalid literal"):
         list(parallel_map(int, ["1", "x"], address))
 
-    monkeypatch.setattr(dask, "_CONNECTING", 1.0)
+    monkeypatch.setattr(parallel, "_CONNECT_TIMEOUT", 1.0)
     results = parallel_map(abs, range(10**6), address)
     assert next(results) == 0
     scheduler.kill()

@@ -1,12 +1,14 @@
 import csv
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
+from functools import partial
 
 import pytest
-from networks import PAIR, geometric, saved, until
+from networks import PAIR, event, geometric, saved, until
 from support import COMMAND, ROOT, stableband
 from typer.main import get_command
 from typer.testing import CliRunner
@@ -15,6 +17,7 @@ from stableband_harness import InputError, ProtocolError
 from stableband_harness.cli import build_app
 from stableband_harness.studies.sweeps import runs, summary
 
+STORED = ROOT / "tests" / "stored"
 MINE = "first_come.py:FirstCome"
 
 
@@ -139,6 +142,61 @@ def test_nothing_in_the_folder_is_lost(sweep, tmp_path):
     assert table.read_text() == whole
 
 
+@pytest.mark.parametrize("name", ["summary.csv", "sweep.png"])
+@pytest.mark.parametrize("release", ["this", "the second"])
+def test_an_edited_summary_or_plot_is_not_replaced(sweep, tmp_path, name, release):
+    shutil.copytree(STORED / "2-sweep", "out")
+    again = partial(sweep, "--vary", "loss=0,0.1", "--seeds", "3", source=STORED / "2" / "problem.json")
+    if release == "this":
+        again()
+    with open(f"out/{name}", "a") as file:
+        file.write("my note\n")
+    with pytest.raises(InputError, match=f"{name}: .*would be lost"):
+        again()
+    assert (tmp_path / "out" / name).read_bytes().endswith(b"my note\n")
+
+
+def test_a_sweep_of_the_second_release_resumes(sweep, tmp_path):
+    shutil.copytree(STORED / "2-sweep", "out")
+    assert "4 of 6 runs are" in sweep("--vary", "loss=0,0.1", "--seeds", "3", source=STORED / "2" / "problem.json")
+    assert rows()[:4] == rows(STORED / "2-sweep" / "runs.csv") and len(rows()) == 6
+    assert rows("out/earlier/summary.csv") == rows(STORED / "2-sweep" / "summary.csv") != rows("out/summary.csv")
+
+
+def test_so_does_one_of_sites_and_it_keeps_its_timers(sweep):
+    shutil.copytree(STORED / "2-sweep-sites", "out")
+    shutil.copy("out/first_come.py", ".")
+    flags = (
+        "--range 300m --scenario out/crash.toml --latency 50ms --jitter 5ms --on-silence reclaim --silence-timeout 3s "
+        f"--strict --param window=2 --seeds 2 --vary protocol=acked,{MINE}"
+    )
+    assert "2 of 4 runs are" in sweep(*flags.split(), source="out/sites.csv")
+    timers = [[row[timer] for timer in runs.TIMERS] for row in rows()]
+    assert timers[2:] == timers[:2]
+
+
+def test_a_default_that_has_changed_since_the_first_runs_is_not_mixed_in(sweep, tmp_path):
+    sweep("--seeds", "1")
+    journal = tmp_path / "out" / ".sweep.jsonl"
+    journal.write_text(re.sub(r'"backoff": [0-9.]+', '"backoff": 7.0', journal.read_text()))
+    os.remove("out/runs.csv")
+    assert "the backoff of its earlier runs, 7 s" in sweep("--seeds", "2")
+    assert rows()[1]["backoff"] == "7.0" and float(rows()[1]["settle"]) > 3
+
+
+@pytest.mark.parametrize("change", ["event", "stop", "problem", "flag", "stage"])
+def test_whatever_changes_the_runs_makes_it_another_sweep(sweep, tmp_path, change):
+    saved(tmp_path, PAIR, [event(1, "kill", "a")])
+    sweep("--scenario", "input.toml", "--seeds", "1")
+    problem = PAIR | {"edges": []} if change == "problem" else PAIR
+    saved(tmp_path, problem, [event(1, "kill", "b" if change == "event" else "a")])
+    with open("input.toml", "a") as file:
+        file.write("[stop]\nat = 9\n" if change == "stop" else "")
+    flags = {"flag": ["--loss", "0.1"], "stage": ["--on", "processes"]}.get(change, [])
+    with pytest.raises(InputError, match="not of this sweep"):
+        sweep("--scenario", "input.toml", "--seeds", "2", *flags)
+
+
 def test_a_protocols_failure_names_its_run(sweep):
     with pytest.raises(ProtocolError, match=r"(?s)TypeError.*the run with window soon, seed 0"):
         sweep("--protocol", MINE, "--vary", "window=1,soon")
@@ -152,13 +210,13 @@ def test_real_processes_can_be_set_beside_the_simulator(sweep, tmp_path):
 
 
 def test_after_ctrl_c_the_same_command_ends_with_the_same_rows(sweep, tmp_path):
-    flags = ["--vary", f"protocol=acked,{MINE}", "--loss", "0.2", "--seeds", "150"]
+    flags = ["--vary", f"protocol=acked,{MINE}", "--loss", "0.2", "--seeds", "60"]
     command, table = ["sweep", "input.json", *flags, "-o", "stopped"], tmp_path / "stopped" / "runs.csv"
     with subprocess.Popen([*COMMAND, *command], text=True, start_new_session=True, stderr=subprocess.PIPE) as running:
         until(lambda: table.exists() and table.stat().st_size)
         os.killpg(running.pid, signal.SIGINT)
         assert "the same command goes on from there" in running.communicate(timeout=60)[1]
-    assert running.returncode == 128 + signal.SIGINT and 0 < len(rows(table)) < 300
-    assert "runs are already in stopped" in stableband(*command).stderr
+    assert running.returncode == 128 + signal.SIGINT and 0 < len(rows(table)) < 120
+    assert "runs are already in stopped" in stableband(*command, process=True).stderr
     sweep(*flags)
     assert rows(table) == rows() and (table.parent / "sweep.png").read_bytes().startswith(b"\x89PNG")

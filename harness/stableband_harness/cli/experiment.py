@@ -1,7 +1,6 @@
 """`stableband experiment`: the paper's tables and figures, and ours."""
 
 import json
-import tempfile
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -11,13 +10,14 @@ import typer
 from stableband.errors import InputError, quoted
 from stableband_harness.cli.options import Cluster, Json, Seed
 from stableband_harness.errors import writing_in
-from stableband_harness.studies.experiments import DEFAULT_TRIALS
+from stableband_harness.studies.experiments import EXPERIMENTS
+from stableband_harness.terminal import note, progress
 
-_DEFAULTS = ", ".join(f"{name} {trials:,}" for name, trials in DEFAULT_TRIALS.items())
+_DEFAULTS = ", ".join(f"{name} {trials:,}" for name, (_, trials) in EXPERIMENTS.items())
 
 
 def experiment(
-    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(DEFAULT_TRIALS)}.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(EXPERIMENTS)}.")],
     trials: Annotated[
         int | None,
         typer.Option(min=1, max=1_000_000, metavar="N", help=f"Trials for each setting. By default: {_DEFAULTS}."),
@@ -38,21 +38,19 @@ def experiment(
     convergence  how often RP&R settles, and how often a stable assignment exists, against size
     trees        the sweeps that RP&R needs on random forests
     """
-    if name not in DEFAULT_TRIALS:
-        raise InputError(f"unknown experiment {quoted(name)}; choose from {', '.join(DEFAULT_TRIALS)}")
-    folder = out or Path("results", name)
-    with writing_in(folder):  # find out now, and not after minutes of trials
-        tempfile.TemporaryFile(dir=folder).close()
-
-    from stableband_harness.studies.experiments.findings import save
-    from stableband_harness.studies.experiments.trials import Plan
+    from stableband_harness.ownership import claimed
+    from stableband_harness.studies.experiments.plan import Plan, check_folder, save
     from stableband_harness.studies.tables import show
-    from stableband_harness.terminal import note, progress
 
-    with progress() as report:
-        plan = Plan(trials or DEFAULT_TRIALS[name], seed, report, cluster)
-        findings = import_module(f"stableband_harness.studies.experiments.{name}").run(plan)
-    document = save(findings, name, plan, folder)
+    if name not in EXPERIMENTS:
+        raise InputError(f"unknown experiment {quoted(name)}; choose from {', '.join(EXPERIMENTS)}")
+    folder, (module, default_trials) = out or Path("results", name), EXPERIMENTS[name]
+    with claimed(folder, "experiment") as ledger, progress() as report:
+        with writing_in(folder):
+            check_folder(ledger, name)
+        plan = Plan(trials or default_trials, seed, report, cluster)
+        findings = getattr(import_module(f"stableband_harness.studies.experiments.{module}"), name)(plan)
+        document = save(findings, name, plan, ledger)
     if as_json:
         print(json.dumps(document, indent=2))
     else:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from stableband.errors import InputError
+from stableband.files import write_text
 from stableband.formats.notes import counted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
 from stableband_harness.cli.options import Cluster, Json, with_option_groups
@@ -60,33 +61,33 @@ def sweep(
       stableband sweep problem.json --vary latency=0ms,10ms,100ms --vary protocol=acked,timer --backoff 1s
       stableband sweep problem.json --protocol mine.py:Mine --vary param.window=1,2,4 --seeds 50 -o windows
     """
-    from stableband.files import write_text
-    from stableband_harness.network.ownership import locked
+    from stableband_harness.ownership import claimed
     from stableband_harness.studies.sweeps import folder, summary
     from stableband_harness.studies.sweeps.grid import make_grid
     from stableband_harness.studies.tables import csv_text, flattened, show
 
     flags = vars(protocol_options) | vars(faults) | vars(verdict) | vars(radios) | {"on": on, "clock_skew": clock_skew}
     grid = make_grid(vary or (), flags, _Reader(path, inputs), seeds, redraw)
-    if cluster and any(point.on != "sim" for point in grid.points):
+    if cluster and any(point.on != "sim" for point, _ in grid.prepared):
         raise InputError("--cluster runs the simulator only")
-    varied, drifts = list(grid.points[0].labels), summary.drifting_timers(grid)
+    varied, drifts = grid.varied, summary.drifting_timers(grid)
     for drift in drifts:
         note(f"warning: {drift}")
     problem = "redrawn rates" if redraw else "a fixed problem"
     assumptions = f"{counted(len(grid.seeds), 'seed')} for each combination, on {problem}."
-    with writing_in(out), locked(out):
+    with writing_in(out), claimed(out, "sweep") as ledger:
         try:
             with progress() as report:
-                runs = folder.run_sweep(grid, out, report, cluster)
+                runs = folder.run_sweep(grid, ledger, report, cluster)
         except KeyboardInterrupt:
             note(f"Stopped. The finished runs are in {out / folder.RUNS}, and the same command goes on from there.")
             raise
         estimates, cautions = summary.summarise(runs, varied), drifts + summary.unvarying(runs, varied)
         rows = [flattened(row) for row in estimates]
-        write_text(out / folder.SUMMARY, csv_text(rows))
         caption = " ".join([assumptions, *cautions, "Intervals are at 95% confidence."])
-        summary.save_plot(estimates, varied, caption, out / folder.PLOT)
+        with ledger.writing(folder.SUMMARY, folder.PLOT):
+            write_text(out / folder.SUMMARY, csv_text(rows))
+            summary.save_plot(estimates, varied, caption, out / folder.PLOT)
     if as_json:
         print(json.dumps({"seeds": list(grid.seeds), "redraw": redraw, "warnings": cautions, "summary": rows}))
     else:
@@ -95,7 +96,7 @@ def sweep(
 
 
 class _Reader:
-    """Says what it understood of the input once for each way of reading it, and not for every seed."""
+    """Reads the input. It says what it understood once for each way of reading it, and not for every seed."""
 
     def __init__(self, path: Path, inputs: InputOptions) -> None:
         self._path, self._inputs = path, inputs

@@ -20,7 +20,11 @@ from stableband_harness.errors import CouldNotRun
 from stableband_harness.terminal import Progress
 
 LABEL = "stableband.run"
-_REMOVAL_PATIENCE = 15.0
+_REMOVAL_TIMEOUT = 15.0
+_NO_BASE = (
+    "\nSet STABLEBAND_BASE to an image with Python 3.11 or later that this engine has. With no image registry, "
+    "make one in a checkout, on Debian: sudo scripts/make-base-image && export STABLEBAND_BASE=stableband-base"
+)
 
 
 @contextmanager
@@ -56,7 +60,7 @@ class Engine:
         """Those that this run's builds added, oldest first. Only a finished image can carry the label."""
 
     def build(self, context: Path, image: Image, progress: Progress) -> str:
-        """Returns the image's id."""
+        """Build an image, and return its id."""
         base, cached, built, log = os.environ.get("STABLEBAND_BASE") or DEFAULT_BASE, True, "", list[str]()
         steps = self.client.api.build(
             str(context),
@@ -72,7 +76,7 @@ class Engine:
                 line = step.get("stream", "").strip()
                 log += [line] if line else []
                 if "error" in step:
-                    hint = "" if built else ". With no registry, make a base image and set STABLEBAND_BASE"
+                    hint = "" if built else _NO_BASE
                     raise CouldNotRun("\n".join([f"cannot build on {base}: {step['error'].strip()}{hint}", *log[-3:]]))
                 if counter := re.match(r"Step (\d+)/(\d+) : (\w+)", line):
                     progress(f"building the {image.name}'s image", int(counter[1]) - 1, int(counter[2]))
@@ -85,8 +89,8 @@ class Engine:
         return built
 
     def clear_up(self, keep_images: bool) -> None:
-        """By label, so as to find what an interrupted call made. Such a call may still be going on in the engine."""
-        deadline = time.monotonic() + _REMOVAL_PATIENCE
+        """Remove all that has this run's label. An interrupted call may still be making more, so it tries again."""
+        deadline = time.monotonic() + _REMOVAL_TIMEOUT
         while True:
             try:
                 self._remove(keep_images)

@@ -7,7 +7,7 @@ from stableband_harness.errors import writing_in
 
 
 def write_keyring(folder: Path, mode: int = 0o600) -> bool:
-    """False, with nothing changed, if the folder already has keys: running services may depend on them."""
+    """Write a key file for each role. Returns False if the folder has some: running services may depend on them."""
     if any((folder / f"{role}.key").exists() for role in ROLES):
         return False
     fresh = not folder.exists()

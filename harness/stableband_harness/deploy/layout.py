@@ -22,7 +22,7 @@ _IN_BAND = ("partition", "heal", "link", "reset", "withdraw", "restore", "utilit
 
 
 def check_in_band(do: str) -> None:
-    """For a harness that has not started the processes."""
+    """Refuse an event that a harness cannot carry out by a message alone, where it did not start the processes."""
     if do not in _IN_BAND:
         raise InputError(
             f"this harness does not own the processes, so it cannot {do}; it can do {', '.join(_IN_BAND)}. "
@@ -31,6 +31,8 @@ def check_in_band(do: str) -> None:
 
 
 class Layout(NamedTuple):
+    """The command that starts each role's container, and where its key is."""
+
     swarm: bool = False
     insecure: bool = False
 
@@ -47,16 +49,8 @@ class Layout(NamedTuple):
 
     def harness_entry(self) -> list[str]:
         own = ["--tell-options"] if self.swarm else ["--console-bind", "0.0.0.0"]
-        return [
-            "python3",
-            "-m",
-            ENTRY,
-            "harness",
-            "--bind",
-            *self._harness("0.0.0.0"),
-            *self._security("harness"),
-            *own,
-        ]
+        flags = ["--bind", *self._harness("0.0.0.0"), *self._security("harness"), *own]
+        return ["python3", "-m", ENTRY, "harness", *flags]
 
     def _reporting(self, role: str) -> list[str]:
         return ["--harness", *self._harness("harness"), *self._security(role)]
@@ -71,7 +65,7 @@ class Layout(NamedTuple):
 
 
 def cell_argument(cell: str) -> str:
-    """It is ASCII, and has nothing that Compose or a swarm's templates would expand."""
+    """The argument that names a cell to its container. It has nothing that Compose or a swarm would expand."""
     return json.dumps({"id": cell}).replace("$", "\\u0024").replace("{{", "\\u007b\\u007b")
 
 

@@ -30,6 +30,7 @@ from stableband_harness.model.applying import world_after
 from stableband_harness.model.preparation import MAX_CONTAINERS, Setup
 from stableband_harness.model.scenario import ScenarioFile, load_scenario, scenario_text
 from stableband_harness.model.settings import as_flags
+from stableband_harness.ownership import Ledger
 
 COMPOSE_FILE = "docker-compose.yml"
 Table = dict[str, Any]
@@ -43,6 +44,8 @@ _YES, _NO = "1 true t yes y on", "0 false f no n off"
 _SMALL_SWARM = 200
 """An overlay network has 256 addresses unless it is given a subnet, and each node takes one too."""
 _MERGE = object()
+_SELINUX_LEVEL = "label=level:s0:c760,c768"
+"""SELinux lets containers share the socket in /watch only if they have one level. The mounts' `z` relabels them."""
 
 
 def start_command(swarm: bool) -> str:
@@ -52,7 +55,7 @@ def start_command(swarm: bool) -> str:
 
 
 def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int) -> int:
-    """Returns the number of containers."""
+    """Write the Compose file, the problem and the images' sources. Returns the number of containers."""
     for event in setup.settings.scenario if layout.swarm else ():
         with located(event.place):
             check_in_band(event.do)
@@ -64,12 +67,10 @@ def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int
     document = _document(setup, layout, per_container, list(files))
     with writing_in(folder):
         _check_ours(folder)
+        _save_inputs(folder, files)
         text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=118)
         write_text(folder / COMPOSE_FILE, f"{_MARK}\n# To run it: {start_command(layout.swarm)}\n{text}")
         images.write_context(folder, setup.settings.plugin)
-    for name, text in files.items():
-        if not _already_says(folder / "deploy" / name, text):
-            write_text(folder / "deploy" / name, text)
     if not layout.swarm:
         write_text(folder / _CONSOLE_FILE, _console_text())
     if layout.swarm and not layout.insecure:
@@ -77,8 +78,18 @@ def write_project(folder: Path, setup: Setup, layout: Layout, per_container: int
     return len(document["services"])
 
 
+def _save_inputs(folder: Path, files: dict[str, str]) -> None:
+    """Write the problem and the scenario, which the user may have edited since."""
+    ledger = Ledger(folder / "deploy", "compose command")
+    changed = [name for name, text in files.items() if not _already_says(ledger.folder / name, text)]
+    ledger.presume(dict.fromkeys(changed, b".*"), f"../{COMPOSE_FILE}")
+    with ledger.writing(*changed):
+        for name in changed:
+            write_text(ledger.folder / name, files[name])
+
+
 def _already_says(path: Path, text: str) -> bool:
-    """Then it keeps the user's own comments and layout."""
+    """Whether the file means the same as this text. It then keeps the user's own comments and layout."""
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
         return text == (scenario_text(load_scenario(path)) if path.suffix == ".toml" else problem_text(load(path)))
     return False
@@ -99,7 +110,7 @@ def _document(setup: Setup, layout: Layout, per_container: int, files: list[str]
         raise InputError(f"{len(groups):,} containers is past the limit of {MAX_CONTAINERS}; use --cells-per-container")
     names = service_names(cells) if per_container == 1 else [f"cells-{n}" for n in range(1, len(groups) + 1)]
     cell = _service(
-        layout, "cell", images.AGENT, [*layout.cell_entry(), *_as_words(images.protocol_flags(setup.settings.plugin))]
+        layout, "cell", images.AGENT, [*layout.cell_entry(), *_escaped(images.protocol_flags(setup.settings.plugin))]
     )
     services: Table = {}
     for name, group in zip(names, groups, strict=True):
@@ -128,8 +139,8 @@ def _document(setup: Setup, layout: Layout, per_container: int, files: list[str]
     )
 
 
-def _as_words(flags: list[str]) -> list[str]:
-    """Compose would expand a `$` in a user's parameter or file name."""
+def _escaped(flags: list[str]) -> list[str]:
+    """Escape each `$`, which Compose would expand in a user's parameter or file name."""
     return [word.replace("$", "$$") for word in flags]
 
 
@@ -143,7 +154,11 @@ def _service(layout: Layout, role: str, image: images.Image, entry: list[str]) -
     keyed = [] if layout.insecure else [role]
     if not layout.swarm:
         keys = [f"{role}-key:/keys/{role}:ro" for role in keyed]
-        return service | {"pull_policy": "never", "volumes": [f"watch:{WATCH}", *keys]}
+        return service | {
+            "security_opt": [_SELINUX_LEVEL],
+            "pull_policy": "never",
+            "volumes": [f"watch:{WATCH}", *keys],
+        }
     # A second harness would find no network to watch.
     restart = {"condition": "none" if role == "harness" else "on-failure", "delay": "1s"}
     return service | {
@@ -159,7 +174,7 @@ def _harness(setup: Setup, layout: Layout, files: list[str], others: list[str]) 
         flags = [*images.protocol_flags(setup.settings.plugin), *as_flags(replace(setup.settings, protocol="acked"))]
     watch = {"STABLEBAND_WATCH": "${STABLEBAND_WATCH:-0}"}
     service = _service(layout, "harness", images.CONTROLLER, layout.harness_entry()) | {
-        "command": [f"{INPUTS}/problem.json", *_as_words(flags), *scenario],
+        "command": [f"{INPUTS}/problem.json", *_escaped(flags), *scenario],
         "environment": watch if layout.swarm else watch | {"STABLEBAND_PORT": _PORT},
         "working_dir": "/",
         "stop_grace_period": "60s",
@@ -173,13 +188,13 @@ def _harness(setup: Setup, layout: Layout, files: list[str], others: list[str]) 
         "networks": ["console"],  # an internal network cannot publish a port, and the cells report through /watch
         "user": "0",  # only until it has become the user: see entry.py
         "cap_add": ["CHOWN", "DAC_OVERRIDE", "SETGID", "SETUID"],
-        "volumes": [f"./deploy:{INPUTS}:ro", "./runs:/runs", f"watch:{WATCH}", *keys],
+        "volumes": [f"./deploy:{INPUTS}:ro,z", "./runs:/runs:z", f"watch:{WATCH}", *keys],
         "depends_on": others,  # so that it is stopped first, and judges a network that is still whole
     }
 
 
 def _console_text() -> str:
-    """Compose 1.29 has no conditions, but it can choose by a variable which service the harness extends."""
+    """The file that publishes the console. Compose 1.29 has no conditions, but a variable can pick what to extend."""
     lines = [
         _MARK,
         "# The harness extends one of these, so that the console's port is published only under STABLEBAND_WATCH.",

@@ -5,7 +5,6 @@ TRACE, RESULT, ASSIGNMENT, REPORT = "trace.jsonl", "result.json", "assignment.cs
 CONSOLE = "console.json"
 RUN_FILES = (PROBLEM, FINAL_PROBLEM, SCENARIO, TRACE, ASSIGNMENT, REPORT, RESULT, CONSOLE)
 
-LEDGER = ".stableband"
-"""Lists what a run wrote, so that a later one can tell those files from the user's."""
 UNFINISHED = "unfinished"
 """Where a run is written, inside a folder that already holds one, until it is complete."""
+LEDGER = ".stableband"  # FORWARD

@@ -1,10 +1,9 @@
 """A run's folder: where it goes, and how it is filled without spoiling an earlier run or touching the user's files."""
 
-import itertools
 import json
 import os
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -13,33 +12,35 @@ from stableband.files import write_text
 from stableband.formats.exports import write_assignment
 from stableband.formats.problem_json import save_problem
 from stableband_harness.errors import writing_in
+from stableband_harness.model import run_files as files
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult
-from stableband_harness.model.run_files import (
-    ASSIGNMENT,
-    FINAL_PROBLEM,
-    PROBLEM,
-    REPORT,
-    RESULT,
-    RUN_FILES,
-    SCENARIO,
-    TRACE,
-    UNFINISHED,
-)
 from stableband_harness.model.scenario import ScenarioFile, scenario_text
 from stableband_harness.model.world import World
-from stableband_harness.network.ownership import Ledger, locked
+from stableband_harness.ownership import Ledger, claimed, new_folder
+from stableband_harness.terminal import note
+
+_HEADER = rb'\{"format":"stableband-trace/1","seed":[^\n]*+\n'  # an agent's own trace has no seed
+_WHOLE_TRACE = _HEADER + rb'(?:\{"[^\n]*+\n)*+(?:(?<="settled":true\}\n)|(?<="settled":false\}\n))'
+_CUT_TRACE = rb"(?:" + _HEADER + rb'(?:\{"[^\n]*+\n)*+(?:\{[^\n]*)?)?'
+_PROBLEM = rb'\{\n "format": "stableband-problem/1",\n.*\n\}\n'
+_RUN_RESULT = {
+    files.RESULT: rb'\{\s*"format": ?"stableband-result/1",.*"waiting":.*\}\n?'
+}  # `solve`'s has no `waiting`
+_AS_WRITTEN = {
+    files.PROBLEM: _PROBLEM,
+    files.FINAL_PROBLEM: _PROBLEM,
+    files.SCENARIO: rb'(?=.*(?:\nat = "[0-9.e+-]+s"\ndo = "|event = \[\]))[^#]*',
+    files.ASSIGNMENT: rb"cell,channel[^\n]*\n(?:[^\n]*,[^\n]*\n)*",
+    files.REPORT: rb"<!DOCTYPE html>.*<title>Stableband run: .*</html>\n?",
+}
+"""What the files of a run look like, for a folder whose ledger is missing. The first release kept none."""
 
 
 def new_run_folder(runs: Path = Path("runs")) -> Path:
-    """`runs/<time>/`, with `runs/latest` pointing at it."""
-    stamp = time.strftime("%Y-%m-%d_%H-%M-%S")
+    """Make `runs/<time>/`, and point `runs/latest` at it."""
     with writing_in(runs):
-        for number in itertools.count(1):
-            folder = runs / (stamp if number == 1 else f"{stamp}_{number}")
-            with suppress(FileExistsError):
-                folder.mkdir()
-                break
+        folder = new_folder(runs / time.strftime("%Y-%m-%d_%H-%M-%S"))
     if (latest := runs / "latest").is_symlink() or not latest.exists():
         with suppress(OSError):  # some file systems have no links
             (folder / ".latest").symlink_to(folder.name)
@@ -47,102 +48,115 @@ def new_run_folder(runs: Path = Path("runs")) -> Path:
     return folder
 
 
+def run_ledger(folder: Path) -> Ledger:
+    """The ledger of a run's folder, with the files of a killed run or of an earlier release presumed ours."""
+    ledger = Ledger(folder)
+    listed, finished = ledger.hashes(), (folder / files.RESULT).is_file()
+    if files.PROBLEM in listed or files.RESULT in listed:
+        last = files.RESULT if finished else files.TRACE
+        ledger.presume({files.TRACE: _WHOLE_TRACE if finished else _CUT_TRACE}, last)
+    elif ledger.presume({files.TRACE: _WHOLE_TRACE}, files.RESULT) and ledger.presume(_RUN_RESULT, files.TRACE):
+        beside_inputs = b'"folder": "."' in (folder / files.RESULT).read_bytes()
+        inputs = (files.PROBLEM, files.SCENARIO) if beside_inputs else ()
+        ledger.presume({name: pattern for name, pattern in _AS_WRITTEN.items() if name not in inputs}, files.TRACE)
+    elif folder.name == files.UNFINISHED and ledger.presume({files.TRACE: _CUT_TRACE}, files.TRACE):
+        ledger.presume(_AS_WRITTEN, files.TRACE)
+    for trace in (files.TRACE, f"{files.UNFINISHED}/{files.TRACE}"):  # a watched run that is killed leaves it behind
+        ledger.presume({files.CONSOLE: rb'\{"url": "http://127.0.0.1:\d+", "token": "\w+"\}\n'}, trace)
+    return ledger
+
+
 class RunFolder:
-    """Holds the folder until it is closed. A file among `inputs` is never replaced or removed."""
+    """Writes one run's files, and holds its folder until it is closed. A file among `inputs` is never replaced."""
 
     def __init__(self, path: Path, setup: Setup, inputs: Collection[Path], saves_events: bool) -> None:
-        self.path, self._absolute = path, path.absolute()
+        self.path, settings = path, setup.settings
         with writing_in(path), ExitStack() as stack:
-            stack.enter_context(locked(path))
-            self._earlier = Ledger(self._absolute)
-            self._kept = [name for name in RUN_FILES if any(_same(path / name, each) for each in inputs)]
-            has_scenario = saves_events or bool(setup.settings.scenario)
-            self._check_free(saves_events, has_scenario)
-            aside = self._absolute / UNFINISHED
-            occupied = any(os.path.lexists(path / name) for name in RUN_FILES)
-            self.work = aside if occupied else self._absolute
+            stack.enter_context(claimed(path))
+            self._home = self._ledger = run_ledger(path)
+            self._replaced = self._files_to_replace(inputs, saves_events, bool(settings.scenario))
+            self._home.check(*self._replaced)
+            occupied = any(os.path.lexists(path / name) for name in files.RUN_FILES)
+            self._clear_unfinished(stack, inputs, needed=occupied)
+            self.work = self._ledger.folder
             """Where the run is written until it is complete."""
-            if occupied or aside.is_dir():
-                self._clear_aside(stack, inputs, needed=occupied)
-            self._ledger = Ledger(self.work)
-            save_problem(setup.problem, self.work / PROBLEM)
-            self._ledger.add(PROBLEM)
-            if setup.settings.scenario:
-                self.save_scenario(scenario_text(ScenarioFile(setup.settings.scenario, {}, setup.settings.stop)))
-            self.trace = stack.enter_context((self.work / TRACE).open("w", encoding="utf-8"))
-            self.close = stack.pop_all().close
+            self._save(files.PROBLEM, lambda file: save_problem(setup.problem, file))
+            if settings.scenario:
+                self.save_scenario(scenario_text(ScenarioFile(settings.scenario, {}, settings.stop)))
+            tracing = stack.enter_context(ExitStack())
+            tracing.enter_context(self._ledger.writing(files.TRACE))
+            self.trace = tracing.enter_context((self.work / files.TRACE).open("w", encoding="utf-8"))
+            self._end_trace, self.close = tracing.close, stack.pop_all().close
 
     def save_scenario(self, text: str) -> None:
-        write_text(self.work / SCENARIO, text)
-        self._ledger.add(SCENARIO)
+        self._save(files.SCENARIO, lambda file: write_text(file, text))
 
     def complete(self, world: World, result: RunResult) -> None:
+        """Write the files of a run that has ended, and put them in the place of the earlier run's."""
         from stableband_harness.report.writing import write_report
 
-        work, final = self.work, world.problem(live_only=False)
-        with writing_in(self._absolute):
-            self.trace.close()
+        final, guests = world.problem(live_only=False), result.get("guests")
+        with writing_in(self._home.folder):
+            self._end_trace()
             if world.changed:
-                save_problem(final, work / FINAL_PROBLEM)
-            write_assignment(final, result["assignment"], work / ASSIGNMENT, result.get("guests"))
-            self._ledger.add(FINAL_PROBLEM, ASSIGNMENT)
-            write_text(work / RESULT, json.dumps(result, indent=1, ensure_ascii=False) + "\n")
-            write_report(world.initial, result, work / TRACE, work / REPORT)
-            self._ledger.add(RESULT, REPORT)
-            if work != self._absolute:
+                self._save(files.FINAL_PROBLEM, lambda file: save_problem(final, file))
+            self._save(files.ASSIGNMENT, lambda file: write_assignment(final, result["assignment"], file, guests))
+            text = json.dumps(result, indent=1, ensure_ascii=False) + "\n"
+            self._save(files.RESULT, lambda file: write_text(file, text))
+            self._save(files.REPORT, lambda file: write_report(world.initial, result, self.work / files.TRACE, file))
+            if self._ledger is not self._home:
                 self._move_in()
 
-    def _check_free(self, saves_events: bool, has_scenario: bool) -> None:
-        for name in RUN_FILES:
-            if name in self._kept:
-                if name != PROBLEM and (name != SCENARIO or saves_events):
-                    raise InputError(
-                        f"{self.path / name}: it is also an input, and would be lost; choose another --out"
-                    )
-            elif name == SCENARIO and not has_scenario and self._earlier.is_strange(name):
-                self._kept.append(name)  # the user's own, and not in the way
-            else:
-                _refuse_unless_ours(self._earlier, name, self.path)
-
-    def _clear_aside(self, stack: ExitStack, inputs: Collection[Path], needed: bool) -> None:
-        aside, shown = self._absolute / UNFINISHED, self.path / UNFINISHED
-        if aside.is_symlink() or aside.is_file():
-            if needed:
-                raise InputError(f"{shown}: it is not from a run, and is in the way; choose another --out")
+    def _save(self, name: str, write: Callable[[Path], None]) -> None:
+        """A file that the user has put there since the start costs the run that one file, and not its verdict."""
+        try:
+            self._ledger.check(name)
+        except InputError:
+            note(f"warning: {self.work / name} was changed during the run, so it is left as it is")
             return
-        aside.mkdir(exist_ok=True)
-        stack.enter_context(locked(aside, shown))
-        ledger = Ledger(aside)
-        for name in RUN_FILES:
-            if any(_same(aside / name, each) for each in inputs):
-                raise InputError(f"{shown / name}: it is also an input, and would be lost; choose another --out")
+        with self._ledger.writing(name):
+            write(self.work / name)
+
+    def _files_to_replace(self, inputs: Collection[Path], saves_events: bool, has_scenario: bool) -> list[str]:
+        """All of a run's, but for its problem and scenario where those are the user's and not in the way."""
+        kept = _inputs_in(self.path, inputs, may_be=(files.PROBLEM, *([] if saves_events else [files.SCENARIO])))
+        if not (saves_events or has_scenario or self._home.is_ours(files.SCENARIO)):
+            kept.append(files.SCENARIO)
+        return [name for name in files.RUN_FILES if name not in kept]
+
+    def _clear_unfinished(self, stack: ExitStack, inputs: Collection[Path], needed: bool) -> None:
+        """Remove what a run that did not finish has left in `unfinished`. If `needed`, this run is written there."""
+        aside = self.path / files.UNFINISHED
+        if needed and (aside.is_symlink() or aside.is_file()):
+            raise InputError(f"{aside}: it is not from a run, and is in the way; choose another --out")
+        if needed or (aside.is_dir() and not aside.is_symlink()):
+            stack.enter_context(claimed(aside))
+            _inputs_in(aside, inputs, may_be=())
+            ledger = run_ledger(aside)
+            ledger.remove(*(name for name in files.RUN_FILES if needed or ledger.is_ours(name)))
             if needed:
-                _refuse_unless_ours(ledger, name, shown)
-        ledger.remove([name for name in RUN_FILES if ledger.is_ours(name)])
-        if not needed:
-            with suppress(OSError):  # the user keeps files there too
-                aside.rmdir()
+                self._ledger = ledger
+            else:
+                _remove_if_empty(aside)
 
     def _move_in(self) -> None:
-        names, earlier = [name for name in RUN_FILES if name not in self._kept], Ledger(self._absolute)
-        for name in names:
-            if os.path.lexists(self._absolute / name) and not earlier.is_ours(name):
-                raise InputError(
-                    f"{self.path / name}: it was changed during the run, and would be lost; "
-                    f"the run is in {self.path / UNFINISHED}"
-                )
-        earlier.remove(names)
-        earlier.adopt(self._ledger, names)
-        self._ledger.remove(RUN_FILES)
-        with suppress(OSError):  # the user keeps files there too
-            self.work.rmdir()
+        try:
+            self._home.take_from(self._ledger, *self._replaced)
+        except InputError as error:
+            raise InputError(f"{error}. This time the run is in {self.path / files.UNFINISHED}") from None
+        self._ledger.remove(*filter(self._ledger.is_ours, files.RUN_FILES))
+        _remove_if_empty(self.work)
 
 
-def _refuse_unless_ours(ledger: Ledger, name: str, shown: Path) -> None:
-    if os.path.lexists(ledger.folder / name) and not ledger.is_ours(name):
-        why = "no run wrote it" if ledger.is_strange(name) else "it was changed after a run wrote it"
-        raise InputError(f"{shown / name}: {why}, and it would be lost; move it, or choose another --out")
+def _inputs_in(folder: Path, inputs: Collection[Path], may_be: Collection[str]) -> list[str]:
+    """The run's files in this folder that are also its inputs. Any but those that `may_be` is an `InputError`."""
+    present = [name for name in files.RUN_FILES if (folder / name).exists()]
+    found = [name for name in present if any(each.exists() and each.samefile(folder / name) for each in inputs)]
+    if lost := [name for name in found if name not in may_be]:
+        raise InputError(f"{folder / lost[0]}: it is also an input, and would be lost; choose another --out")
+    return found
 
 
-def _same(a: Path, b: Path) -> bool:
-    return a.exists() and b.exists() and a.samefile(b)
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -12,7 +12,7 @@ _LARGEST = 1 << 14
 
 
 def read_params(flag: str, given: Any) -> dict[str, Any]:
-    """From a mapping, or from texts such as "window=2".
+    """Read parameters from a mapping, or from texts such as "window=2".
 
     >>> read_params("--param", ["window=2", "mode=fast", "eager=true", 'label="2"'])
     {'window': 2, 'mode': 'fast', 'eager': True, 'label': '2'}

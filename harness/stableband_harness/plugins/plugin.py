@@ -12,8 +12,8 @@ from stableband.errors import InputError, quoted
 from stableband_agent.errors import SetupError
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.plugin.loading import RIVALS, checked_protocol, is_file, load_protocol
-from stableband_harness.plugins.extracting import CannotExtract, extract
-from stableband_harness.plugins.parcel import Parcel, Source, file_parcel, module_parcel, unpack
+from stableband_harness.plugins.bundle import Bundle, file_bundle, module_bundle, unpack
+from stableband_harness.plugins.class_source import CannotExtract, extract
 from stableband_harness.terminal import note
 
 
@@ -29,20 +29,20 @@ class Plugin:
         return self.name
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """For the workers of a study, which may be on another machine."""
-        return (plugin_named, (self.name,)) if self.is_rival else (_unpacked, (self.name, self.parcel))
+        """Pickle it with its source, since a study's workers may be on another machine."""
+        return (plugin_named, (self.name,)) if self.is_rival else (_unpacked, (self.name, self.bundle))
 
     @property
     def is_rival(self) -> bool:
         return self.name in RIVALS
 
     @cached_property
-    def parcel(self) -> Parcel:
-        """Raises `InputError`, with the reason, for a class that no other process could load."""
+    def bundle(self) -> Bundle:
+        """Its source, for another process. Raises `InputError`, with the reason, if none could load the class."""
         if self.full_name is None:
-            return _parcel_of_class(self.protocol)
+            return _bundle_of_class(self.protocol)
         place, _, attribute = self.full_name.rpartition(":")
-        return _parcel_of_file(Path(place), attribute) if is_file(place) else module_parcel(place, attribute)
+        return file_bundle(Path(place), attribute) if is_file(place) else module_bundle(place, attribute)
 
     def mentions(self, param: str) -> bool:
         """Whether its source has this name in quotes."""
@@ -50,27 +50,27 @@ class Plugin:
             classes = (each for each in self.protocol.__mro__ if issubclass(each, CellProtocol))
             texts = [inspect.getsource(each).encode() for each in classes]
         else:
-            texts = [source.text for source in self.parcel.sources]
+            texts = [source.text for source in self.bundle.sources]
         return any(f"{mark}{param}{mark}".encode() in text for text in texts for mark in "'\"")
 
     def name_elsewhere(self, scratch: Path) -> str:
-        """What loads it in another process of this machine, from any folder. That may take a copy in `scratch`."""
+        """The `--protocol` that loads it on this machine, from any folder. That may take a copy in `scratch`."""
         if self.is_rival:
             return self.name
-        if root := self.parcel.sources[0].root:
-            return self.parcel.name_in(root)
-        self.parcel.write(scratch)
-        return self.parcel.name_in(scratch)
+        if not (root := self.bundle.sources[0].root):
+            self.bundle.write(scratch)
+        return self.bundle.name_in(root or scratch)
 
 
 def warn_of_unread(params: Iterable[str], plugins: Collection[Plugin]) -> None:
-    """A misspelt parameter would leave the default in force. It is no error, since a name may be computed."""
+    """Warn of parameters that no plug-in's source names. It is no error, since a name may be computed."""
     for param in params:
         if plugins and not any(plugin.mentions(param) for plugin in plugins):
             note(f"warning: the protocol's code never names the parameter {quoted(param)}, so it may have no effect")
 
 
 def plugin_named(name: str) -> Plugin:
+    """Load a rival by its name, or FILE.py:CLASS, or MODULE:CLASS."""
     try:
         protocol = load_protocol(name)
     except SetupError as error:
@@ -80,6 +80,7 @@ def plugin_named(name: str) -> Plugin:
 
 
 def plugin_of(given: object) -> Plugin:
+    """The plug-in for a class that was given in Python."""
     if isinstance(given, CellProtocol):
         raise InputError(f"give the class {type(given).__name__} itself: each cell makes its own instance")
     try:
@@ -99,36 +100,23 @@ def _file_of(protocol: type) -> Path | None:
     return Path(file).relative_to(Path.cwd()) if Path(file).is_relative_to(Path.cwd()) else Path(file)
 
 
-def _parcel_of_file(file: Path, attribute: str) -> Parcel:
-    return file_parcel(Source(file.name, file.read_bytes(), str(file.parent)), attribute)
-
-
-def _parcel_of_class(protocol: type) -> Parcel:
+def _bundle_of_class(protocol: type) -> Bundle:
     file, module = _file_of(protocol), protocol.__module__
     try:
         text = extract(protocol)
-        _try_out(text)
     except CannotExtract as error:
         if file and module != "__main__" and "<locals>" not in protocol.__qualname__:
             if "." in module and Path(file.parent, "__init__.py").exists():
-                return module_parcel(module, protocol.__qualname__)
-            return _parcel_of_file(file.resolve(), protocol.__qualname__)
+                return module_bundle(module, protocol.__qualname__)
+            return file_bundle(file.resolve(), protocol.__qualname__)
         raise InputError(
             f"{protocol.__name__} cannot be sent to another process: {error}. Put it in a file of its own, and give "
             f'protocol="FILE.py:{protocol.__name__}"; or use on="sim"'
         ) from None
-    name = file.name if file and file.suffix == ".py" else "protocol.py"
-    return file_parcel(Source(name, text.encode(), None), protocol.__name__)
+    return file_bundle(file if file and file.suffix == ".py" else Path("protocol.py"), protocol.__name__, text)
 
 
-def _try_out(text: str) -> None:
-    try:
-        exec(compile(text, "<protocol>", "exec"), {"__name__": __name__})
-    except Exception as error:
-        raise CannotExtract(f"it does not stand on its own ({type(error).__name__}: {error})") from None
-
-
-def _unpacked(name: str, parcel: Parcel) -> Plugin:
-    """Loaded afresh for each run, so that no state of the class passes from one to the next."""
-    loaded = plugin_named(parcel.name_in(unpack(parcel)))
+def _unpacked(name: str, bundle: Bundle) -> Plugin:
+    """Load it in a worker: afresh for each run, so that no state of the class passes from one to the next."""
+    loaded = plugin_named(bundle.name_in(unpack(bundle)))
     return Plugin(name, loaded.protocol, loaded.full_name)

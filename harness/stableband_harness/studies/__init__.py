@@ -1,1 +1,1 @@
-"""Many runs at once: chaos and the experiments."""
+"""Many runs at once: sweeps, chaos and the experiments."""

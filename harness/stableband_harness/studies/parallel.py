@@ -1,27 +1,40 @@
-"""Spread independent pieces of work over all cores, or over a cluster.
+"""Spread independent pieces of work over all cores, or over a Dask cluster.
 
 The standard pools fall short here: `Pool` waits for ever when a worker dies, `ProcessPoolExecutor` cannot stop
 work that has begun, and both leave their workers behind when the parent is killed, as loky and Pebble do.
+
+Calls and their outcomes are pickled: the workers are the user's own, and trust each other.
 """
 
+import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
+import traceback
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
+from importlib.metadata import version
+from itertools import islice
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
+from stableband.errors import InputError, quoted
 from stableband_harness.errors import CouldNotRun
-from stableband_harness.studies.calls import make_call, outcome_of, pack_call
+from stableband_harness.terminal import note
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_AHEAD = 64
+_MOST_AHEAD, _MOST_AHEAD_ON_CLUSTER = 64, 16
 """How many items each worker may run ahead of the consumer, when one item is slow."""
+_CONNECT_TIMEOUT, _POLL = 10.0, 2.0
+_RELEASE = version("stableband")
+_one_at_a_time = threading.Lock()
 
 
 def cores() -> int:
@@ -36,15 +49,30 @@ def parallel_map(
     `function` must be importable (or a `partial` of one that is), since each worker is a fresh interpreter.
     `cluster` is the address of a Dask scheduler, whose workers then take the place of this machine's cores.
     """
-    if cluster is None:
-        return _local_map(function, items)
-    from stableband_harness.studies.cluster import cluster_map
+    calls = (pickle.dumps((_RELEASE, pickle.dumps((function, item)))) for item in items)
+    with closing(_on_cores(calls) if cluster is None else _on_cluster(calls, cluster)) as outcomes:
+        for succeeded, value in map(pickle.loads, outcomes):
+            if not succeeded:
+                raise value
+            yield value
 
-    return cluster_map(cluster, function, items)
+
+def _make_call(packed: bytes) -> bytes:
+    """Make one call, in a worker, and return its value or its error. Unpacking may load a plug-in, and fail too."""
+    try:
+        with _one_at_a_time:  # Dask's workers may have threads, but a plug-in's modules belong to the process
+            release, call = pickle.loads(packed)
+            if release != _RELEASE:
+                raise CouldNotRun(f"a worker has Stableband {_RELEASE}, not {release}; install the same on both")
+            function, item = pickle.loads(call)
+            return pickle.dumps((True, function(item)))
+    except Exception as error:
+        error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+        return pickle.dumps((False, error))
 
 
-def _local_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result, None, None]:
-    numbered, most = enumerate(items), cores()
+def _on_cores(calls: Iterator[bytes]) -> Generator[bytes, None, None]:
+    numbered, most = enumerate(calls), cores()
     idle: list[Connection] = []
     busy: dict[Any, int] = {}
     finished: dict[int, bytes] = {}
@@ -53,28 +81,18 @@ def _local_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Gen
         while True:
             while len(busy) < most and len(finished) < most * _MOST_AHEAD and (entry := next(numbered, None)):
                 pipe = idle.pop() if idle else start_worker()
-                with _worker_alive():
-                    pipe.send_bytes(pack_call(function, entry[1]))
+                pipe.send_bytes(entry[1])
                 busy[pipe] = entry[0]
             if turn in finished:
-                yield outcome_of(finished.pop(turn))
+                yield finished.pop(turn)
                 turn += 1
             elif not busy:
                 return
             else:
                 for ready in wait(list(busy)):
                     assert isinstance(ready, Connection)
-                    with _worker_alive():
-                        finished[busy.pop(ready)] = ready.recv_bytes()
+                    finished[busy.pop(ready)] = ready.recv_bytes()
                     idle.append(ready)
-
-
-@contextmanager
-def _worker_alive() -> Iterator[None]:
-    try:
-        yield
-    except (EOFError, ConnectionError):
-        raise CouldNotRun("a worker process died; the machine may be out of memory") from None
 
 
 @contextmanager
@@ -86,13 +104,15 @@ def _workers() -> Iterator[Callable[[], Connection]]:
     def start() -> Connection:
         ours, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        with _deaf_to_ctrl_c(), closing(theirs):
+        with _ctrl_c_blocked(), closing(theirs):
             process.start()
             started.append((process, ours))
         return ours
 
     try:
         yield start
+    except (EOFError, ConnectionError):
+        raise CouldNotRun("a worker process died; the machine may be out of memory") from None
     finally:
         for process, _ in started:
             process.terminate()
@@ -102,8 +122,8 @@ def _workers() -> Iterator[Callable[[], Connection]]:
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Workers inherit the mask, so Ctrl-C reaches the parent alone. Windows has none; there they ignore it once up."""
+def _ctrl_c_blocked() -> Iterator[None]:
+    """Block SIGINT, which workers inherit. Windows has no such mask; there they ignore it once they are up."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -120,11 +140,71 @@ def _serve(pipe: Connection) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
-            pipe.send_bytes(make_call(pipe.recv_bytes()))
+            pipe.send_bytes(_make_call(pipe.recv_bytes()))
 
 
 def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
+    if parent := multiprocessing.parent_process():
+        parent.join()
     os._exit(1)
+
+
+def _on_cluster(calls: Iterator[bytes], address: str) -> Generator[bytes, None, None]:
+    """Make the calls on Dask, which gives those of a worker that dies to another. Closing it cancels the rest."""
+    with _connect(address) as client, _cluster_errors(address):
+        waiting, threads = deque[Any](), 1
+        while True:
+            if not waiting or not waiting[0].done():
+                if client.status != "running":
+                    raise CancelledError
+                before, threads = threads, sum(client.nthreads().values())
+                if before and not threads:
+                    note(f"The scheduler at {address} has no worker; waiting for one")
+            batch = islice(calls, max(_MOST_AHEAD_ON_CLUSTER * max(threads, 1) - len(waiting), 0))
+            waiting += [client.submit(pickle.loads, pickle.dumps(_Call(call)), pure=False) for call in batch]
+            if not waiting:
+                return
+            with suppress(TimeoutError):
+                yield waiting[0].result(_POLL)
+                waiting.popleft()
+
+
+class _Call(bytes):
+    """A call that is made by unpickling it. So the scheduler sees only bytes, and needs no Stableband."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _make_call, (bytes(self),)
+
+
+@contextmanager
+def _cluster_errors(address: str) -> Iterator[None]:
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except KilledWorker:
+        raise CouldNotRun("one run has killed several workers in turn; they may be out of memory") from None
+    except ImportError as error:
+        raise CouldNotRun(f"a worker cannot run it ({error}); install Stableband on every worker") from None
+    except (CancelledError, OSError):
+        raise CouldNotRun(f"the Dask scheduler at {address} has gone") from None
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
+    except ImportError:
+        raise CouldNotRun("--cluster needs Dask: pip install 'stableband[cluster]'") from None
+    try:
+        host, port = get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not host.strip() or not 0 < port < 65_536:
+        raise InputError(f"--cluster: {quoted(address)} is not an address such as tcp://10.0.0.1:8786")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters of it is raised here
+    connect: Any = Client
+    try:
+        return connect(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, RuntimeError, TypeError):
+        raise CouldNotRun(f"--cluster: no Dask scheduler answers at {address}") from None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stableband.files import replacing
-from stableband_harness.studies.estimates import Estimate, Row
+from stableband_harness.studies.tables import Estimate, Row, grouped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,8 +59,13 @@ def line(rows: list[Row], x: str, y: str) -> list[tuple[float, Estimate]]:
     return sorted(points, key=lambda point: point[0])
 
 
+def lines(rows: list[Row], x: str, y: str, by: str) -> dict[str, list[tuple[float, Estimate]]]:
+    """A `line` for each value in the column `by`."""
+    return {str(key[by]): line(members, x, y) for key, members in grouped(rows, by)}
+
+
 def save_figure(panels: list[Panel], *paths: Path, caption: str = "") -> None:
-    """The panels share one legend, so each has the lines of the first in the same order, or the first few."""
+    """Draw the panels in one figure. They share a legend, so each has the lines of the first, in the same order."""
     from matplotlib import style
     from matplotlib.figure import Figure
 

@@ -1,4 +1,10 @@
-"""The paper's evaluation, and ours. Each experiment is a module whose `run(plan)` returns `Findings`."""
+"""The paper's evaluation, and ours. An experiment is a function that takes a `Plan` and returns `Findings`."""
 
-DEFAULT_TRIALS = {"paper": 10_000, "latency": 100, "rivals": 30, "convergence": 100, "trees": 1_000}
-"""Each experiment's module, and its trials for each setting."""
+EXPERIMENTS = {
+    "paper": ("paper", 10_000),
+    "latency": ("protocols", 100),
+    "rivals": ("protocols", 30),
+    "convergence": ("rankings", 100),
+    "trees": ("rankings", 1_000),
+}
+"""Each one's module, and its default number of trials for each setting."""

@@ -11,11 +11,9 @@ from stableband.rates import RateModel
 from stableband.solvers import Options
 from stableband.solving import run_solver
 from stableband.welfare import welfare_fields
-from stableband_harness.studies.estimates import Row, grouped, mean
-from stableband_harness.studies.experiments.findings import Findings
-from stableband_harness.studies.experiments.trials import Plan
-from stableband_harness.studies.plots import Panel, line
-from stableband_harness.studies.tables import Table
+from stableband_harness.studies.experiments.plan import Findings, Plan
+from stableband_harness.studies.plots import Panel, lines
+from stableband_harness.studies.tables import Row, Table, grouped, mean
 
 
 class Network(NamedTuple):
@@ -81,7 +79,7 @@ def trial(network: str, seed: int) -> list[Row]:
     return rows
 
 
-def run(plan: Plan) -> Findings:
+def paper(plan: Plan) -> Findings:
     trials = plan.run(trial, [{"network": network} for network in NETWORKS])
     of = {(key["network"], key["model"]): rows for key, rows in grouped(trials, "network", "model")}
     tables = {
@@ -94,10 +92,10 @@ def run(plan: Plan) -> Findings:
     for model, measure in (("rate", "Total rate (Mbit/s)"), ("ranking", "Total welfare")):
         for network, axis in (("small", "cells"), ("large", "cells"), ("large", "channels")):
             name, points = f"{model}-{network}-{axis}", _points(of[network, model], network, axis)
-            curves = {key["algorithm"]: line(rows, axis, "welfare") for key, rows in grouped(points, "algorithm")}
-            lines = {label: curves[algorithm] for algorithm, label in _LABELS.items() if algorithm in curves}
+            curves = lines(points, axis, "welfare", "algorithm")
+            named = {label: curves[algorithm] for algorithm, label in _LABELS.items() if algorithm in curves}
             tables[name] = Table(points)
-            figures[name] = [Panel(axis.capitalize(), measure, lines, f"{network.capitalize()} networks")]
+            figures[name] = [Panel(axis.capitalize(), measure, named, f"{network.capitalize()} networks")]
     figures["paper"] = [_under_one_legend(panel) for (panel,) in figures.values()]
     rates = RateModel()
     assumptions = (

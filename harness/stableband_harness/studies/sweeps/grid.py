@@ -32,14 +32,18 @@ _FLAGS = (*READERS.keys() - {"param"}, "scenario", "on", *_READING)
 
 
 class Grid(NamedTuple):
-    points: list[Point]
-    setups: list[Setup]
-    """Each point's, with the problem that is kept fixed."""
+    """All that a sweep is to run."""
+
+    prepared: list[tuple[Point, Setup]]
+    """Each combination, with its setup for the first seed."""
+    varied: list[str]
     seeds: Sequence[int]
     redraws: bool
 
 
 class _Axis(NamedTuple):
+    """One `--vary`."""
+
     column: str
     name: str
     is_param: bool
@@ -47,7 +51,7 @@ class _Axis(NamedTuple):
 
 
 def make_grid(vary: Sequence[str], flags: Mapping[str, Any], read: Reader, seeds: int | None, redraw: bool) -> Grid:
-    """`flags` are those of `run`, with `on`. None is one that was not given."""
+    """Check and prepare each combination. `flags` are those of `run`, with None for one that was not given."""
     axes = [_axis(text) for text in vary]
     for axis in axes:
         if sum(other[1:3] == axis[1:3] for other in axes) > 1:
@@ -68,7 +72,7 @@ def make_grid(vary: Sequence[str], flags: Mapping[str, Any], read: Reader, seeds
     _check_params(axes, flags, chosen)
     first, cached = chosen[0].seed, lru_cache(MAX_POINTS)(read)
     READERS["seed"]("the last seed", first + count - 1)
-    points, setups = [], []
+    prepared = []
     for combination, settings in zip(combinations, chosen, strict=True):
         varied = {axis.name: value for axis, value in combination if not axis.is_param}
         reading = {name: value for name, value in varied.items() if name in _READING}
@@ -79,15 +83,11 @@ def make_grid(vary: Sequence[str], flags: Mapping[str, Any], read: Reader, seeds
             raise InputError("--redraw needs sites or a graph; a problem file's preferences are already drawn")
         settings = settings if settings.plugin else replace(settings, param={})
         labels = {axis.column: _label(value) for axis, value in combination}
-        with located(", ".join(f"{name} {value}" for name, value in labels.items()) or "the sweep"):
+        point = Point(labels, partial(read, **reading) if redraw else problem, settings, on)
+        with located(point.name or "the sweep"):
             stage_named(on)
-            setups.append(prepare(problem, settings, on))
-        points.append(Point(labels, partial(read, **reading) if redraw else partial(_kept, problem), settings, on))
-    return Grid(points, setups, listed or range(first, first + count), redraw)
-
-
-def _kept(problem: Problem, seed: int) -> Problem:
-    return problem
+            prepared.append((point, prepare(problem, settings, on)))
+    return Grid(prepared, [axis.column for axis in axes], listed or range(first, first + count), redraw)
 
 
 def _axis(text: str) -> _Axis:
@@ -126,7 +126,7 @@ def _plain(text: str) -> Any:
 
 
 def _label(value: Any) -> Any:
-    """As in `runs.csv`: a duration is in seconds."""
+    """A value as `runs.csv` shows it. A duration is in seconds."""
     if isinstance(value, list | dict) or value is None:
         return json.dumps(value)
     return value if isinstance(value, int | float) else str(value)
@@ -141,7 +141,7 @@ def _settings(flags: Mapping[str, Any], combination: list[tuple[_Axis, Any]]) ->
 
 
 def _check_params(axes: list[_Axis], flags: Mapping[str, Any], chosen: list[RunSettings]) -> None:
-    """A misspelt flag must not pass for a parameter, so a bare name has to be one that a protocol has heard of."""
+    """Refuse a bare name that no protocol has heard of, so that a misspelt flag cannot pass for a parameter."""
     plugins = {settings.plugin for settings in chosen if settings.plugin}
     given = read_params("--param", flags.get("param") or ())
     for axis in axes:

@@ -11,8 +11,8 @@ from stableband_agent.errors import ProtocolError
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.network.prepared import PreparedNetwork
-from stableband_harness.studies.estimates import Row
 from stableband_harness.studies.parallel import parallel_map
+from stableband_harness.studies.tables import Row
 from stableband_harness.terminal import Progress
 
 TIMERS = ("backoff", "resend", "heartbeat", "silence_timeout")
@@ -24,29 +24,25 @@ MEASURES = (
 
 
 class Point(NamedTuple):
+    """One combination of a problem and settings, to be run for many seeds."""
+
     labels: Row
     """What sets it apart from the others. Its rows begin with these."""
-    problem: Callable[..., Problem]
-    """Called with `seed=`, which it may ignore."""
+    problem: Problem | Callable[..., Problem]
+    """Or a function that draws one, given `seed=`."""
     settings: RunSettings
     on: str = "sim"
 
-
-class _Run(NamedTuple):
-    labels: Row
-    problem: Problem
-    settings: RunSettings
-    on: str
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{name} {value}" for name, value in self.labels.items())
 
 
 def measure_all(
     runs: Sequence[tuple[Point, int]], progress: Progress, cluster: str | None, done: int = 0
 ) -> Generator[Row, None, None]:
     """A row for each point and seed, in order. `done` runs came before these."""
-    made = (
-        _Run(point.labels, point.problem(seed=seed), replace(point.settings, seed=seed), point.on)
-        for point, seed in runs
-    )
+    made = (_seeded(point, seed) for point, seed in runs)
     # Real networks go one at a time, or each would slow the others and change what is measured.
     simulated = all(point.on == "sim" for point, _ in runs)
     progress("runs", done, done + len(runs))
@@ -56,13 +52,18 @@ def measure_all(
             progress("runs", number, done + len(runs))
 
 
-def _measure(run: _Run) -> Row:
+def _seeded(point: Point, seed: int) -> Point:
+    problem = point.problem(seed=seed) if callable(point.problem) else point.problem
+    return Point(point.labels | {"seed": seed}, problem, replace(point.settings, seed=seed), point.on)
+
+
+def _measure(run: Point) -> Row:
+    assert isinstance(run.problem, Problem)
     try:
         network = PreparedNetwork(prepare(run.problem, run.settings, run.on))
         result = network.play()
     except ProtocolError as error:
-        where = ", ".join(f"{name} {value}" for name, value in (run.labels | {"seed": run.settings.seed}).items())
-        raise ProtocolError(error.cell, error.time, f"{error.reason}\nThat was the run with {where}.") from None
+        raise ProtocolError(error.cell, error.time, f"{error.reason}\nThat was the run with {run.name}.") from None
     loop, timings, messages = network.loop, result["timings"], result["messages"]
     overlaps = loop.recorder.safety.overlaps
     clashing = {cell for conflict in result["conflicts"] for cell in conflict[:2]}
@@ -88,4 +89,4 @@ def _measure(run: _Run) -> Row:
         "dropped": messages["dropped"],
     }
     timers = {name: result["settings"][name] for name in (*TIMERS, "timeout") if name not in run.labels}
-    return run.labels | {"seed": run.settings.seed} | {name: measured[name] for name in MEASURES} | timers
+    return run.labels | {name: measured[name] for name in MEASURES} | timers

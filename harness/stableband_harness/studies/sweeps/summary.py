@@ -6,11 +6,10 @@ from typing import Any
 from stableband.errors import printable
 from stableband.units import format_duration
 from stableband_harness.model.preparation import Setup
-from stableband_harness.studies.estimates import Row, grouped, mean, percentage
 from stableband_harness.studies.plots import Panel, save_figure
 from stableband_harness.studies.sweeps.grid import Grid
 from stableband_harness.studies.sweeps.runs import TIMERS
-from stableband_harness.studies.tables import Table
+from stableband_harness.studies.tables import Row, Table, grouped, mean, percentage
 
 _PLOTTED = {
     "stable_percent": "Runs that end stable (%)",
@@ -40,7 +39,7 @@ def summarise(rows: list[Row], varied: list[str]) -> list[Row]:
 
 
 def readable(summary: list[Row], varied: list[str]) -> Table:
-    """Narrow enough for a terminal."""
+    """The summary as a table that is narrow enough for a terminal."""
     rows = [
         {name: _shown(name, row[name], summary) for name in varied}
         | {column: f"{row[f'{column}_percent'].value:.0f}%" for column in ("stable", "overlap")}
@@ -51,7 +50,7 @@ def readable(summary: list[Row], varied: list[str]) -> Table:
 
 
 def unvarying(rows: list[Row], varied: list[str]) -> list[str]:
-    """An interval over copies of one run would claim more than is known."""
+    """A warning if the seeds changed nothing: an interval over copies of one run would claim more than is known."""
     groups = [runs for _, runs in grouped(rows, *varied) if len(runs) > 1]
     if alike := sum(all(row | {"seed": 0} == runs[0] | {"seed": 0} for row in runs) for runs in groups):
         return [
@@ -69,19 +68,19 @@ def _shown(name: str, value: Any, summary: list[Row]) -> str:
 
 
 def drifting_timers(grid: Grid) -> list[str]:
-    """Default timers follow the latency and the network's size, so a curve may show their formula and nothing else."""
-    notes = []
+    """Warnings of default timers that differ between points, since a curve may then show only their formula."""
+    notes, setups = [], [setup for _, setup in grid.prepared]
     for timer in TIMERS:
-        values = {setup.record()[timer] for setup in grid.setups if timer in _timers_in_use(setup)}
-        follows = timer == "heartbeat" and all(each.rules.heartbeat == each.rules.silence / 2 for each in grid.setups)
-        if len(values) > 1 and timer not in grid.points[0].labels and not follows:
+        values = {setup.record()[timer] for setup in setups if timer in _timers_in_use(setup)}
+        follows = timer == "heartbeat" and all(each.rules.heartbeat == each.rules.silence / 2 for each in setups)
+        if len(values) > 1 and timer not in grid.varied and not follows:
             span, flag = f"{format_duration(min(values))} to {format_duration(max(values))}", timer.replace("_", "-")
             notes.append(f"The default {flag} varied too, from {span}; --{flag} holds it fixed.")
     return notes
 
 
 def save_plot(summary: list[Row], varied: list[str], caption: str, path: Path) -> None:
-    """The first quantity that was varied runs along the bottom, and each combination of the rest is a line."""
+    """Plot each measure against the first quantity that was varied, with a line for each combination of the rest."""
     quantities = [name for name in varied if all(_quantity(row[name]) is not None for row in summary)]
     x = next(iter([name for name in quantities if len({row[name] for row in summary}) > 1]), None)
     across = x or next(iter(varied), "")
@@ -117,7 +116,7 @@ def _timers_in_use(setup: Setup) -> tuple[str, ...]:
 
 
 def _quantity(value: Any) -> float | None:
-    """A count of channels is given as text."""
+    """The value as a number, if it is one. A count of channels is given as text."""
     if isinstance(value, str):
         return int(value) if value.isdecimal() else None
     return None if isinstance(value, bool) else value

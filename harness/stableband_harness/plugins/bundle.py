@@ -1,4 +1,4 @@
-"""A protocol's source with the user's own modules that it imports: all that a container or a cluster needs of it."""
+"""Source bundles: a protocol's code with the user's own modules that it imports, for a container or a cluster."""
 
 import ast
 import inspect
@@ -20,19 +20,19 @@ _last_unpacked = ExitStack()
 
 class Source(NamedTuple):
     path: str
-    """Within the parcel."""
+    """Within the bundle."""
     text: bytes
     root: str | None
     """The folder that the path started from, where it is a copy of a file."""
 
 
-class Parcel(NamedTuple):
+class Bundle(NamedTuple):
     attribute: str
     sources: tuple[Source, ...]
     """The first has the class."""
 
     def name_in(self, folder: object) -> str:
-        """What loads it from this folder."""
+        """The `--protocol` that loads it from this folder."""
         return f"{folder}/{self.sources[0].path}:{self.attribute}"
 
     def write(self, folder: Path) -> None:
@@ -41,31 +41,33 @@ class Parcel(NamedTuple):
                 scratch.write_bytes(source.text)
 
 
-def file_parcel(entry: Source, attribute: str) -> Parcel:
-    return Parcel(attribute, _with_imports([entry]))
+def file_bundle(file: Path, attribute: str, text: str | None = None) -> Bundle:
+    """Bundle a file, or `text` under that file's name."""
+    entry = Source(file.name, text.encode(), None) if text else Source(file.name, file.read_bytes(), str(file.parent))
+    return Bundle(attribute, _with_imports([entry]))
 
 
-def module_parcel(module: str, attribute: str) -> Parcel:
-    """With its package even if that is installed, since no image has it."""
+def module_bundle(module: str, attribute: str) -> Bundle:
+    """Bundle a module with its whole package, even if that is installed, since no image has it."""
     entry = Source("_protocol.py", f"from {module} import {attribute.partition('.')[0]}\n".encode(), None)
     package = module.partition(".")[0]
-    return Parcel(attribute, _with_imports([entry, *_package(package, installed_too=True)], package))
+    return Bundle(attribute, _with_imports([entry, *_package(package, installed_too=True)], package))
 
 
-def unpack(parcel: Parcel) -> str:
+def unpack(bundle: Bundle) -> str:
     """Make it loadable in a worker, in the place of the last one. Returns its folder.
 
     That is the user's own, if this machine has the same files there, so that any data beside them is found.
     """
     _last_unpacked.close()
-    roots = list(dict.fromkeys(source.root or "" for source in parcel.sources))
-    if not all(map(_is_in_place, parcel.sources)):
+    roots = list(dict.fromkeys(source.root or "" for source in bundle.sources))
+    if not all(map(_is_in_place, bundle.sources)):
         roots = [_last_unpacked.enter_context(tempfile.TemporaryDirectory(prefix="stableband-"))]
-        parcel.write(Path(roots[0]))
+        bundle.write(Path(roots[0]))
     for root in (root for root in roots if root not in sys.path):
         sys.path.append(root)
         _last_unpacked.callback(sys.path.remove, root)
-    _last_unpacked.callback(_forget, {str(Path(root, each.path)) for root in roots for each in parcel.sources})
+    _last_unpacked.callback(_forget, {str(Path(root, each.path)) for root in roots for each in bundle.sources})
     invalidate_caches()
     return roots[0]
 
@@ -77,7 +79,7 @@ def _is_in_place(source: Source) -> bool:
 
 
 def _forget(files: set[str]) -> None:
-    """A cluster's worker outlives a study, and the next may bring other versions of the same modules."""
+    """Unload these files' modules. A cluster's worker outlives a study, and the next may bring other versions."""
     for name, module in list(sys.modules.items()):
         if inspect.getattr_static(module, "__file__", None) in files:
             del sys.modules[name]
@@ -104,6 +106,7 @@ def _imported(text: bytes) -> set[str]:
 
 
 def _package(name: str, installed_too: bool = False) -> Iterator[Source]:
+    """The files of a top-level module or package of the user's."""
     try:
         spec = None if name in _OURS else find_spec(name)
     except (ImportError, ValueError):
@@ -119,5 +122,5 @@ def _package(name: str, installed_too: bool = False) -> Iterator[Source]:
 
 
 def _is_library(folder: Path) -> bool:
-    """Python's own, or where packages are installed: for this environment, for the user, or for another one."""
+    """Whether this folder holds the standard library, or the installed packages of any environment."""
     return folder.name in ("site-packages", "dist-packages") or folder.is_relative_to(sysconfig.get_path("stdlib"))

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 
 class CannotExtract(Exception):
-    """The text says why, of "it"."""
+    """The class cannot be written out as a module. The message says why, and calls the class "it"."""
 
 
 class _Piece(NamedTuple):
@@ -30,6 +30,7 @@ class _Piece(NamedTuple):
 
 
 def extract(cls: type) -> str:
+    """The text of a module that defines this class, and is known to load."""
     extraction = _Extraction(cls.__module__)
     extraction.bind(cls.__name__, cls)
     pieces = extraction.pieces
@@ -38,7 +39,12 @@ def extract(cls: type) -> str:
     text = "; ".join(["from __future__ import annotations", *extraction.prelude]) + "\n"
     for piece in pieces:
         text += "\n" * (piece.line - 1 - text.count("\n")) + piece.text
-    return text + "".join(f"{line}\n" for line in extraction.attributes)
+    text += "".join(f"{line}\n" for line in extraction.attributes)
+    try:
+        exec(compile(text, "<protocol>", "exec"), {"__name__": __name__})
+    except Exception as error:
+        raise CannotExtract(f"it does not stand on its own ({type(error).__name__}: {error})") from None
+    return text
 
 
 class _Extraction:
@@ -50,6 +56,7 @@ class _Extraction:
         self._bound: dict[str, Any] = {}
 
     def bind(self, name: str, value: Any) -> None:
+        """Make the module give this value this name: by an import, a literal or a definition."""
         if name in self._bound:
             if self._bound[name] is not value:
                 raise CannotExtract(f"it uses two different things by the name {name!r}")
@@ -111,7 +118,7 @@ def _functions(defined: Any) -> Iterator[FunctionType]:
 
 
 def _source(defined: Any, functions: list[FunctionType]) -> _Piece:
-    """Found through its code, which knows its place even in a notebook, or where two classes have one name."""
+    """A definition's text. Its code knows where that is, even in a notebook or where two classes have one name."""
     code = functions[0].__code__ if functions else None
     file = code.co_filename if code else getattr(sys.modules[defined.__module__], "__file__", "")
     lines = linecache.getlines(file)
