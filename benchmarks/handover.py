@@ -6,7 +6,7 @@ from benchmarks.measure import Outcome
 from benchmarks.networks import changes, require_right
 from stableband.generators import generate
 from stableband_agent.links import LinkFaults
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.network.prepared import PreparedNetwork

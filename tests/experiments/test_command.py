@@ -8,6 +8,7 @@ import pytest
 from support import COMMAND, stableband
 
 from stableband_harness.ownership import Ledger
+from stableband_harness.studies.experiments import plan
 
 FIGURES = [
     f"{model}-{axes}" for model in ("rate", "ranking") for axes in ("small-cells", "large-cells", "large-channels")
@@ -51,7 +52,10 @@ def test_bad_usage_is_refused_before_any_trial(tmp_path, arguments, cause):
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
 
 
-def test_it_replaces_only_its_own_unchanged_files(tmp_path):
+def test_it_replaces_only_its_own_unchanged_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "parallel_map", lambda function, items, _: map(function, items))
+    monkeypatch.setattr(plan, "save_figure", lambda *_: None)
+
     def trees(seed, status=0):
         return stableband("experiment", "trees", "--trials", 1, "--seed", seed, "--out", tmp_path, status=status).stderr
 

@@ -60,9 +60,7 @@ def test_a_file_of_the_users_refuses_the_run_before_it_starts(tmp_path, name, be
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize(
-    "name", ["problem.json", "scenario.toml", "assignment.csv", "result.json", "report.html", "trace.jsonl"]
-)
+@pytest.mark.parametrize("name", sorted(set(RUN_FILES) - {"final-problem.json", "console.json"}))
 def test_so_does_a_runs_file_that_the_user_has_edited(tmp_path, name):
     run_into(tmp_path)
     with (tmp_path / name).open("a") as file:

@@ -11,7 +11,7 @@ from networks import PAIR, event, geometric, simulate, until
 from stableband_agent import CellProtocol
 from stableband_agent.plugin import watchdog
 from stableband_harness import InputError, Network, ProtocolError
-from stableband_harness.report.run_text import run_lines
+from stableband_harness.report.summary import run_lines
 from stableband_harness.stages.simulator import loops
 
 BOTH = pytest.mark.parametrize("on", ["sim", "processes"])

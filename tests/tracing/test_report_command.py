@@ -7,7 +7,7 @@ import pytest
 from support import stableband
 from tracing.runs import data_of, result_of, run_with
 
-from stableband_harness.network.salvage import stored_result
+from stableband_harness.network.rebuild import stored_result
 from stableband_harness.studies.chaos.drawing import draw_trial
 
 
@@ -27,6 +27,8 @@ def test_a_run_that_was_killed_in_mid_line_is_reported_as_stopped(copy):
     trace = (copy / "trace.jsonl").read_text()
     (copy / "trace.jsonl").write_text(trace[: trace.index('"event":"on_air"', trace.index('"do":"kill"'))])
     (copy / "result.json").unlink()
+    ledger = copy / ".stableband"  # a killed run has not listed its trace
+    ledger.write_text(ledger.read_text().replace("trace.jsonl", "other"))
     said = stableband("report", copy).stderr
     assert said.count("cut short") == 1 and "has no result.json" in said
     assert ">Stopped</span>" in (copy / "report.html").read_text() and not (copy / "result.json").exists()

@@ -1,10 +1,9 @@
 """The commands that read a stored run: `trace`, `explain` and `report`."""
 
 import math
-import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TextIO
@@ -15,7 +14,7 @@ from stableband.errors import InputError, printable
 from stableband.files import replacing, write_text
 from stableband_harness.cli.inputs import noting_warnings
 from stableband_harness.cli.options import duration_option
-from stableband_harness.model.run_files import LEDGER, PROBLEM, REPORT, RESULT, RUN_FILES
+from stableband_harness.model.run_files import PROBLEM, REPORT, RESULT, RUN_FILES
 from stableband_harness.terminal import note
 
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder, such as runs/latest, or its trace.jsonl.")]
@@ -106,28 +105,25 @@ def report(
       stableband report runs/latest
     """
     from stableband.formats.load import load
-    from stableband_harness.network.ownership import Ledger
+    from stableband_harness.network.folder import run_ledger
     from stableband_harness.report.writing import report_text
     from stableband_harness.tracing import explanation, reader
 
     path = reader.find_trace(run)
     own = path.with_name(REPORT)
-    if out is None and os.path.lexists(own) and not Ledger(path.parent).is_ours(REPORT):
-        raise InputError(f"{own}: no run wrote it, and it would be lost; move it, or give --out")
     _refuse_own_file(out, path, but=REPORT)
     if not path.with_name(RESULT).exists():
         note(explanation.UNFINISHED_CAVEAT)
-    with noting_warnings(), reader.open_trace(path, again=True) as opened:
+    owned = nullcontext() if out else run_ledger(path.parent).writing(REPORT)
+    with owned, noting_warnings(), reader.open_trace(path, again=True) as opened:
         _, result = _read_run(path)
         write_text(out or own, report_text(load(path.with_name(PROBLEM)), result, opened.events))
-    if out is None and path.with_name(LEDGER).exists():
-        Ledger(path.parent).add(REPORT)
     print(printable(f"Report: {out or own}"), flush=True)
 
 
 def _read_run(trace: Path) -> tuple[Any, dict[str, Any]]:
     """A run's `Account` and its result, which is worked out from the trace if the run never wrote one."""
-    from stableband_harness.network.salvage import stored_result
+    from stableband_harness.network.rebuild import stored_result
     from stableband_harness.tracing import explanation, reader
 
     result, account = stored_result(trace), explanation.read_account(trace)

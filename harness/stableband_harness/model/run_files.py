@@ -7,4 +7,3 @@ RUN_FILES = (PROBLEM, FINAL_PROBLEM, SCENARIO, TRACE, ASSIGNMENT, REPORT, RESULT
 
 UNFINISHED = "unfinished"
 """Where a run is written, inside a folder that already holds one, until it is complete."""
-LEDGER = ".stableband"  # FORWARD

@@ -24,9 +24,8 @@ _HEADER = rb'\{"format":"stableband-trace/1","seed":[^\n]*+\n'  # an agent's own
 _WHOLE_TRACE = _HEADER + rb'(?:\{"[^\n]*+\n)*+(?:(?<="settled":true\}\n)|(?<="settled":false\}\n))'
 _CUT_TRACE = rb"(?:" + _HEADER + rb'(?:\{"[^\n]*+\n)*+(?:\{[^\n]*)?)?'
 _PROBLEM = rb'\{\n "format": "stableband-problem/1",\n.*\n\}\n'
-_RUN_RESULT = {
-    files.RESULT: rb'\{\s*"format": ?"stableband-result/1",.*"waiting":.*\}\n?'
-}  # `solve`'s has no `waiting`
+_RUN_RESULT = {files.RESULT: rb'\{\s*"format": ?"stableband-result/1",.*"waiting":.*\}\n?'}
+"""`solve` writes results too, with no `waiting`."""
 _AS_WRITTEN = {
     files.PROBLEM: _PROBLEM,
     files.FINAL_PROBLEM: _PROBLEM,

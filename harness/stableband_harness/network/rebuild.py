@@ -15,9 +15,8 @@ from stableband_harness.model.world import World
 from stableband_harness.network.verdict import Judge
 from stableband_harness.tracing.events import TRAFFIC
 from stableband_harness.tracing.faults import as_planned
-from stableband_harness.tracing.reader import Trace, open_trace
+from stableband_harness.tracing.reader import SETTINGS, Trace, check_shape, open_trace, read_result
 from stableband_harness.tracing.recorder import Recorder
-from stableband_harness.tracing.stored import SETTINGS, check_shape, read_result
 
 _SOLVER_TIMEOUT = 30.0
 _CHANGE_THE_VERDICT = ("kill", "restart", "leave", "join", "utility", "withdraw", "restore")
