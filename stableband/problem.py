@@ -1,16 +1,19 @@
 """The problem: cells, channels, who interferes with whom, and who prefers what."""
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
 from stableband import tables
-from stableband.arrays import NO_CHANNEL, Floats, Ints
+from stableband.arrays import NO_CHANNEL, Bools, Floats, Ints
 from stableband.errors import InputError, quoted
 from stableband.limits import MAX_UTILITY, check_size
-from stableband.names import Names
+from stableband.names import Names, as_name
+from stableband.spectrum import Spectrum, checked_spectrum, conflict
 
 
 class Problem:
@@ -18,6 +21,10 @@ class Problem:
 
     `graph` is a networkx graph whose nodes are the cells. Arrays have a row per cell, in the graph's order, and a
     column per channel. `channels` is their labels or their count. Ids and labels become text.
+
+    `spectrum` maps channels to their lowest and highest frequency in MHz, so that channels which overlap conflict.
+    `range` is how far a cell interferes, unless its node has a `range` of its own. It decides the edges of a cell
+    that moves or joins later; the graph's edges are taken as they are.
 
     >>> import networkx as nx
     >>> Problem(nx.path_graph("abc"), utility=[[5, 1], [4, 3], [2, 0]], channels=[1, 6])
@@ -38,6 +45,11 @@ class Problem:
     positions: Floats | None
     """(x, y) per cell, or (lon, lat) if `geographic`; NaN where a cell has none."""
     geographic: bool
+    range: float | None
+    """How far a cell interferes: in metres if `geographic`, else in the unit of the positions."""
+    ranges: Floats | None
+    """Each cell's own range, or NaN where `range` applies. None if no cell has its own."""
+    spectrum: Spectrum | None
     modelled: dict[str, Any] | None
     """How the preferences were made up, if they were not measured."""
 
@@ -50,54 +62,44 @@ class Problem:
         prefers: Any = None,
         priority: Any = None,
         locked: Mapping[Any, Any] | None = None,
+        spectrum: Mapping[Any, Any] | None = None,
+        range: float | None = None,
     ) -> None:
         if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
             raise InputError(f"graph must be a networkx graph, not {type(graph).__name__}")
         if (utility is None) == (prefers is None) or (prefers is None) != (priority is None):
             raise InputError("give either utility, or both prefers and priority")
-        if channels is None:
-            source = priority if utility is None else utility
-            channels = source if utility is None and isinstance(source, Mapping) else tables.channels_named_by(source)
-        elif isinstance(channels, int | np.integer):
-            check_size(channels=int(channels))
-            channels = range(1, channels + 1)
-        elif isinstance(channels, str) and "," in channels:
-            channels = [label.strip() for label in channels.split(",")]
         if not isinstance(locked, Mapping | None):
             raise InputError(f"locked must map cells to channels, not be {type(locked).__name__}")
-        cells, labels = Names(graph.nodes, "cell"), Names(channels, "channel")
+        cells = Names(graph.nodes, "cell")
+        labels = Names(_channel_labels(channels, utility, priority, spectrum), "channel")
         check_size(len(cells), len(labels))
         number = {node: position for position, node in enumerate(graph.nodes)}
+        nodes = [attributes for _, attributes in graph.nodes(data=True)]
+        positions, geographic = tables.position_table(nodes, cells)
         self._fill(
             cells,
             labels,
             [(number[a], number[b]) for a, b in graph.edges()],
-            None if utility is None else tables.utility_table(utility, cells, labels),
-            None if prefers is None else tables.rank_tables(prefers, priority, cells, labels),
-            tables.lock_column(locked or {}, cells, labels),
-            *tables.position_table((attributes for _, attributes in graph.nodes(data=True)), cells),
-            None,
+            utility=None if utility is None else tables.utility_table(utility, cells, labels),
+            ranks=None if prefers is None else tables.rank_tables(prefers, priority, cells, labels),
+            locked=tables.lock_column(locked or {}, cells, labels),
+            positions=positions,
+            geographic=geographic,
+            range=range,
+            ranges=np.array([own if isinstance(own := node.get("range"), Real) else np.nan for node in nodes], float),
+            spectrum=spectrum,
         )
 
     @classmethod
     def _from_tables(
-        cls,
-        cells: Iterable[object] | Names,
-        channels: Iterable[object] | Names,
-        edges: Any,
-        *,
-        utility: Floats | None = None,
-        ranks: tuple[Ints, Ints] | None = None,
-        locked: Ints | None = None,
-        positions: Floats | None = None,
-        geographic: bool = False,
-        modelled: dict[str, Any] | None = None,
+        cls, cells: Iterable[object] | Names, channels: Iterable[object] | Names, edges: Any, **fields: Any
     ) -> Self:
-        """How readers and generators build a problem. Edges may repeat, run either way or be self-loops."""
+        """Build a problem from arrays, as readers and generators do. `fields` are the keywords of `_fill`."""
         problem = cls.__new__(cls)
         cells = cells if isinstance(cells, Names) else Names(cells, "cell")
         channels = channels if isinstance(channels, Names) else Names(channels, "channel")
-        problem._fill(cells, channels, edges, utility, ranks, locked, positions, geographic, modelled)
+        problem._fill(cells, channels, edges, **fields)
         return problem
 
     def _fill(
@@ -105,13 +107,18 @@ class Problem:
         cells: Names,
         channels: Names,
         edges: Any,
-        utility: Floats | None,
-        ranks: tuple[Ints, Ints] | None,
-        locked: Ints | None,
-        positions: Floats | None,
-        geographic: bool,
-        modelled: dict[str, Any] | None,
+        *,
+        utility: Floats | None = None,
+        ranks: tuple[Ints, Ints] | None = None,
+        locked: Ints | None = None,
+        positions: Floats | None = None,
+        geographic: bool = False,
+        range: object = None,
+        ranges: Floats | None = None,
+        spectrum: object = None,
+        modelled: dict[str, Any] | None = None,
     ) -> None:
+        """Set every field, and check them. Edges may repeat, run either way or be self-loops."""
         self._cell_names, self._channel_names = cells, channels
         self.cells, self.channels = cells.order, channels.order
         self.edges = _distinct_edges(edges, len(cells))
@@ -120,9 +127,18 @@ class Problem:
         self.ranks = ranks and (_consecutive(ranks[0], cells, channels), _consecutive(ranks[1].T, channels, cells).T)
         self.locked = np.full(len(cells), NO_CHANNEL, dtype=np.int32) if locked is None else locked
         self.positions, self.geographic, self.modelled = positions, geographic, modelled
+        self.range = None if range is None else tables.as_number(range, "the range")
+        self.ranges = None if ranges is None or np.isnan(ranges).all() else ranges
+        self.spectrum = checked_spectrum(spectrum, channels)
+        if self.spectrum and self.ranks:
+            raise InputError(
+                "rankings cannot have a spectrum: a channel's priority does not say which of two cells on "
+                "different channels that overlap should yield; give utilities instead"
+            )
         self._check_utilities()
         self._check_locks()
         self._check_positions()
+        self._check_ranges()
 
     def __repr__(self) -> str:
         kind = "rankings" if self.utility is None else "utilities"
@@ -135,6 +151,14 @@ class Problem:
         flat = ends[np.argsort(ends[:, 0], kind="stable"), 1].tolist()
         stops = np.cumsum(np.bincount(ends[:, 0], minlength=len(self.cells))).tolist()
         return [flat[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
+
+    @cached_property
+    def _conflicts(self) -> Bools:
+        """Whether two channels conflict, by their numbers. A last row and column, all False, serve NO_CHANNEL."""
+        table = np.diag(np.arange(len(self.channels) + 1) < len(self.channels))
+        if self.spectrum:
+            table[:-1, :-1] = [[conflict(self.spectrum, a, b) for a in self.channels] for b in self.channels]
+        return table
 
     def _check_utilities(self) -> None:
         table = self.utility
@@ -161,12 +185,12 @@ class Problem:
                     f"cell {quoted(self.cells[cell])} is locked to channel {quoted(self.channels[self.locked[cell]])}, "
                     f"which it cannot use: {why}"
                 )
-        ends = self.locked[self.edges]
-        for a, b in self.edges[(ends[:, 0] == ends[:, 1]) & (ends[:, 0] != NO_CHANNEL)][:1]:
-            raise InputError(
-                f"neighbours {quoted(self.cells[a])} and {quoted(self.cells[b])} "
-                f"are both locked to channel {quoted(self.channels[self.locked[a]])}"
-            )
+        for a, b in self.edges[self._conflicts[tuple(self.locked[self.edges.T])]][:1]:
+            first, second = (quoted(self.channels[self.locked[cell]]) for cell in (a, b))
+            how = f"both locked to channel {first}"
+            if first != second:
+                how = f"locked to channels {first} and {second}, which overlap"
+            raise InputError(f"neighbours {quoted(self.cells[a])} and {quoted(self.cells[b])} are {how}")
 
     def _check_positions(self) -> None:
         if self.positions is None or not self.geographic:
@@ -176,6 +200,33 @@ class Problem:
             raise InputError(
                 f"cell {quoted(self.cells[cell])}: {name} {self.positions[cell, axis]:g} is out of range (±{bound})"
             )
+
+    def _check_ranges(self) -> None:
+        if self.range is not None and not 0 <= self.range < math.inf:
+            raise InputError(f"the range must be a finite distance, 0 or more, not {self.range:g}")
+        if self.ranges is not None:
+            for cell in np.flatnonzero((self.ranges < 0) | np.isinf(self.ranges))[:1]:
+                raise InputError(
+                    f"cell {quoted(self.cells[cell])}: "
+                    f"its range must be a finite distance, 0 or more, not {self.ranges[cell]:g}"
+                )
+
+
+def _channel_labels(channels: Any, utility: Any, priority: Any, spectrum: Any) -> Iterable[object]:
+    """The labels that `Problem`'s `channels` stands for. If it is None, those that the other arguments name."""
+    if isinstance(channels, int | np.integer):
+        check_size(channels=int(channels))
+        return range(1, channels + 1)
+    if isinstance(channels, str) and "," in channels:
+        return [label.strip() for label in channels.split(",")]
+    if channels is not None:
+        return list(channels)
+    if utility is None:
+        return priority if isinstance(priority, Mapping) else tables.channels_named_by(priority)
+    named = tables.channels_named_by(utility)
+    if isinstance(named, dict) and isinstance(spectrum, Mapping):  # it may list channels that no cell can use
+        return named | dict.fromkeys(as_name(channel, "channel") for channel in spectrum)
+    return named
 
 
 def _distinct_edges(edges: Any, cells: int) -> Ints:
