@@ -29,7 +29,9 @@ def assert_true_to_the_result(folder):
     }
     assert ended == result["assignment"]
     assert [[0], *data["series"]["onAir"]][-1][-1] == result["served"]
-    assert len(data["spans"]["conflicts"]) == result["safety_violations"] + result["silence_overlaps"]
+    drawn = [(start, end or -1) for *_, start, end in data["spans"]["conflicts"]]
+    judged = [(each["start"], each["end"] or -1e-6) for each in result["violations"] + result["overlaps"]]
+    assert np.ravel(sorted(drawn)) == pytest.approx(1e6 * np.ravel(sorted(judged)), abs=1)
     events, counts = events_of(folder), result["messages"]
     lost = sum(event["reason"] != "undelivered at the end" for event in named(events, "drop"))
     lost += sum(event.get("dropped", 0) for event in named(events, "traffic"))
@@ -46,6 +48,12 @@ def test_a_small_run_is_held_whole(rough):
 @pytest.mark.parametrize("seed", range(8))
 def test_it_is_true_under_random_faults(tmp_path, seed):
     assert_true_to_the_result(run_with(tmp_path, *draw_trial(seed).build()))
+
+
+def test_with_radios_a_conflict_lasts_as_long_as_at_the_antennas(tmp_path):
+    run(tmp_path, TRIANGLE, (3, "partition", {"cells": ["b"]}), (12, "heal", {}), radio_delay=0.2)
+    assert result_of(tmp_path)["overlaps"]
+    assert_true_to_the_result(tmp_path)
 
 
 @pytest.mark.parametrize(("detail", "words"), [("messages", "heartbeats are counted"), ("decisions", "no messages")])

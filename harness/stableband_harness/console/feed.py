@@ -9,13 +9,13 @@ import time
 from collections import deque
 from typing import Any
 
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.console.in_force import InForce
 from stableband_harness.console.pacing import Pacer
 from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.report.replay import Replay
 from stableband_harness.report.tracks import NO_MESSAGES, Sample
-from stableband_harness.report.writing import Heading, heading, scene, standing
+from stableband_harness.report.writing import heading, scene, standing
 from stableband_harness.tracing.events import MESSAGE_EVENTS, microseconds
 from stableband_harness.tracing.reasons import Reasons
 
@@ -28,8 +28,6 @@ _REST_PER_WORK = 9
 
 
 class Feed:
-    heading: Heading
-
     def __init__(self, network: PreparedNetwork, pacer: Pacer, queue: deque[Event]) -> None:
         """`queue` is where the network's listener puts each event."""
         setup = network.loop.setup
@@ -105,10 +103,9 @@ class Feed:
 
     def _judge(self, state: dict[str, Any]) -> None:
         self._state, self._reasons = state, None
-        self.heading = heading(self._scene, state, live=True)
         self._verdict = {
             "edition": self._verdict["edition"] + 1,
-            "heading": self.heading._asdict(),
+            "heading": heading(self._replay.changes.problem, state, live=True),
             "standing": standing(self._replay.changes.cells, state),
             "inForce": state["in_force"],
             "links": state["links"],

@@ -6,7 +6,7 @@ from typing import Any
 
 from stableband.errors import InputError, located
 from stableband_agent.messages import HEARTBEATS
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.verbs import one_of, within
 from stableband_harness.network.prepared import PreparedNetwork
 

@@ -9,6 +9,7 @@ import re
 import secrets
 import socket
 import threading
+from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -129,7 +130,7 @@ class Routes:
 
     def __init__(self, network: PreparedNetwork, feed: Feed, pacer: Pacer) -> None:
         self._network, self._feed, self._pacer = network, feed, pacer
-        self._answers: dict[str, dict[str, Any]] = {}
+        self._answers: deque[tuple[str | None, dict[str, Any]]] = deque(maxlen=_ORDERS_REMEMBERED)
 
     def app(self, token: str) -> ASGIApp:
         routes = [
@@ -149,14 +150,14 @@ class Routes:
             "\n".join((_PAGE / name).read_text(encoding="utf-8") for name in names)
             for names in ([f"{name}.js" for name in _SCRIPTS], ["console.css"], ["console.html"])
         )
-        text = page_text(self._feed.heading, self._feed.view(), Additions(script, style, markup, "'self'"))
+        text = page_text(self._feed.view(), Additions(script, style, markup, "'self'"))
         return Response(text, headers=_HEADERS, media_type="text/html")
 
     def state(self, request: Request) -> Response:
         return _json(self._feed.state())
 
     async def events(self, request: Request) -> Response:
-        return _json(await run_in_threadpool(self._once, request, self._do, await _body(request)))
+        return _json(await run_in_threadpool(self._once, request, self._network.do, await _body(request)))
 
     def trace(self, request: Request) -> Response:
         assert self._network.folder
@@ -181,19 +182,14 @@ class Routes:
         """Carry out an order once. The page sends it again, under the same key, if it gets no answer."""
         key = request.headers.get("order-key")
         with self._network.lock():
-            if key in self._answers:
-                return self._answers[key]
+            if answer := dict(self._answers).get(key):
+                return answer
             answer = {"now": self._network.now}
             obey(order)
+            self._network.loop.recorder.flush()
             if key:
-                self._answers[key] = answer
-                if len(self._answers) > _ORDERS_REMEMBERED:
-                    del self._answers[next(iter(self._answers))]
+                self._answers.append((key, answer))
             return answer
-
-    def _do(self, event: Any) -> None:
-        self._network.do(event)
-        self._network.loop.recorder.flush()
 
     def _refuse(self, request: Request, error: Exception) -> Response:
         if isinstance(error, HTTPException):

@@ -11,7 +11,7 @@ from pathlib import Path
 from stableband.errors import quoted
 from stableband.formats.notes import counted
 from stableband.units import format_duration
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.console.client import Address, published
 from stableband_harness.console.feed import Feed
 from stableband_harness.console.pacing import Pacer
@@ -22,7 +22,7 @@ from stableband_harness.network.folder import new_run_folder
 from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.stages.stage import OpenStage
 from stableband_harness.terminal import no_progress, note, progress
-from stableband_harness.tracing.events import EVENTS, action_words, ends_conflict, sentence
+from stableband_harness.tracing.events import EVENTS, action_words, conflict_enders, sentence
 
 _TICK = 0.04
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -97,7 +97,7 @@ class _Log:
     """Prints what is done to the network, each conflict, and each verdict."""
 
     def __init__(self, network: PreparedNetwork) -> None:
-        self._network, self._news_left = network, -1
+        self._network, self._news_left, self._enders = network, -1, conflict_enders(network.loop.setup.record())
         self._conflicts: dict[tuple[str, ...], float] = {}
 
     def see(self, event: Event) -> None:
@@ -113,7 +113,7 @@ class _Log:
                 who = "the controller" if event["node"] is None else f"cell {quoted(event['node'])}"
                 _say(t, f"{who} {sentence(event)}" if self._news_left else "and more, which `stableband trace` shows")
             self._news_left -= 1
-        for a, b in [pair for pair in self._conflicts if ends_conflict(event, pair)]:
+        for a, b in [pair for pair in self._conflicts if event["node"] in pair and name in self._enders]:
             lasted = format_duration(max(t - self._conflicts.pop((a, b)), 0))
             _say(t, f"the conflict of {quoted(a)} and {quoted(b)} is over, after {lasted}")
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from stableband.arrays import NO_CHANNEL, Floats, Ints
+from stableband.arrays import Floats
 from stableband.errors import InputError, printable
 from stableband.files import replacing
 from stableband.formats.notes import counted, warn
@@ -22,7 +22,7 @@ from stableband.lookup import cell_names, channel_names
 from stableband.problem import Problem
 from stableband_harness.report.layout import Placing, place
 from stableband_harness.report.palette import ALARM, look
-from stableband_harness.report.summary import Result, verdict
+from stableband_harness.report.summary import Result, model_words, verdict
 
 _SUFFIXES = (".png", ".svg")
 _STYLE = {
@@ -57,26 +57,23 @@ def plot_assignment(problem: Problem, result: Result, path: Path) -> None:
 
 
 def _figure(problem: Problem, result: Result) -> Figure:
-    placing, find = place(problem), channel_names(problem).positions.get
-    held = np.array([find(result["assignment"][cell], NO_CHANNEL) for cell in problem.cells], dtype=np.int32)
+    placing, cells, channels = place(problem), cell_names(problem).positions, channel_names(problem).positions
+    held, guests = (
+        {cells[cell]: channels[channel] for cell, channel in given.items() if channel is not None}
+        for given in (result["assignment"], result.get("guests", {}))
+    )
     axes, points_per_unit = _canvas(placing)
-    smallest = min(max(100 / math.sqrt(max(len(held), 1)), 1.5), 10)
+    smallest = min(max(100 / math.sqrt(max(len(cells), 1)), 1.5), 10)
     size = min(max(0.7 * placing.spacing * points_per_unit, smallest), 20)
-
-    ends = held[problem.edges]
-    conflicts = problem.edges[(ends[:, 0] == ends[:, 1]) & (ends[:, 0] != NO_CHANNEL)]
     _lines(axes, placing.points[problem.edges], color=_PALE, linewidth=min(max(size / 14, 0.25), 0.9), zorder=1)
-    guests = {
-        cell_names(problem).positions[cell]: find(to, NO_CHANNEL) for cell, to in result.get("guests", {}).items()
-    }
     key = list(_cells(axes, problem, placing.points, held, guests, size))
-    if len(conflicts):
-        line = _lines(axes, placing.points[conflicts], color=ALARM, linewidth=max(size / 6, 1), zorder=2)
+    if conflicts := [(cells[a], cells[b]) for a, b in result["conflicts"]]:
+        line = _lines(axes, placing.points[np.array(conflicts)], color=ALARM, linewidth=max(size / 6, 1), zorder=2)
         key.append((line, f"conflict ({len(conflicts):,})"))
-    if blocked := sorted({cell_names(problem).positions[cell] for cell, _ in result["blocking_pairs"]}):
+    if blocked := sorted({cells[cell] for cell, _ in result["blocking_pairs"]}):
         ring = _marks(axes, placing.points[blocked], size * 1.35, marker="o", mfc="none", mec=ALARM, mew=size / 14)
         key.append((ring, f"in a blocking pair ({len(blocked):,})"))
-    if len(held) <= _MOST_NAMED:
+    if len(cells) <= _MOST_NAMED:
         _names(axes, problem, placing.points, size, points_per_unit)
     if placing.metres:
         _scale_bar(axes, placing.metres)
@@ -100,7 +97,7 @@ def _canvas(placing: Placing) -> tuple[Axes, float]:
 
 
 def _lines(axes: Axes, pairs: Floats, **looks: Any) -> Line2D:
-    """One path, broken between the pairs: far quicker to draw than a line each."""
+    """Draw the pairs as one broken path, which is far quicker than a line each."""
     broken = np.concatenate([pairs, np.full((len(pairs), 1, 2), np.nan)], axis=1).reshape(-1, 2)
     return axes.plot(*broken.T, rasterized=len(pairs) > _MOST_AS_VECTORS, **looks)[0]
 
@@ -110,21 +107,21 @@ def _marks(axes: Axes, points: Floats, size: float, **looks: Any) -> Line2D:
 
 
 def _cells(
-    axes: Axes, problem: Problem, points: Floats, held: Ints, guests: dict[int, int], size: float
+    axes: Axes, problem: Problem, points: Floats, held: dict[int, int], guests: dict[int, int], size: float
 ) -> Iterator[tuple[Line2D, str]]:
-    """Draws them, and yields the entries for the key."""
-    looks = {cell: look(channel) for cell, channel in enumerate(held.tolist()) if channel != NO_CHANNEL}
+    """Draw the cells, given the channel of each holder and each guest. Yields the entries for the key."""
     # In the problem's order, not channel by channel: where cells crowd, the last channel would hide the others.
     for corners, marker in _MARKERS.items():
-        cells = [cell for cell, each in looks.items() if each.corners == corners]
-        rim: dict[str, Any] = {"edgecolors": "white", "linewidths": size / 30, "marker": marker, "zorder": 4}
-        colours, many = [looks[cell].colour for cell in cells], len(cells) > _MOST_AS_VECTORS
-        axes.scatter(points[cells, 0], points[cells, 1], size**2, colours, rasterized=many, **rim)
-    for cell, (_, ink, _) in looks.items() if size >= _LABELLED else ():
-        (x, y), text = points[cell], _shortened(problem.channels[held[cell]], 4)
-        font = size * min(0.55, 1.1 / len(text))
-        axes.text(x, y, text, color=ink, size=font, weight="bold", ha="center", va="center_baseline", zorder=5)
-    used = sorted(Counter(held[held != NO_CHANNEL].tolist()).items())
+        faces = {cell: each.colour for cell, channel in held.items() if (each := look(channel)).corners == corners}
+        _scatter(axes, points[list(faces)], size, marker, [*faces.values()], "white", linewidths=size / 30, zorder=4)
+    rims = [look(channel).colour for channel in guests.values()]
+    _scatter(axes, points[list(guests)], 0.75 * size, "D", "white", rims, linewidths=max(size / 10, 0.4), zorder=3)
+    for cell, channel in (held | guests).items() if size >= _LABELLED else ():
+        (x, y), text = points[cell], _shortened(problem.channels[channel], 4)
+        ink, share, weight, layer = (look(channel).ink, 1, "bold", 5) if cell in held else (_INK, 0.75, "normal", 3.2)
+        font = share * size * min(0.55, 1.1 / len(text))
+        axes.text(x, y, text, color=ink, size=font, weight=weight, ha="center", va="center_baseline", zorder=layer)
+    used = sorted(Counter(held.values()).items())
     for channel, count in used[:_MOST_LISTED]:
         colour, _, corners = look(channel)
         sample = Line2D([], [], linestyle="", marker=_MARKERS[corners], markersize=size, color=colour, mew=0)
@@ -132,29 +129,20 @@ def _cells(
     if len(used) > _MOST_LISTED:
         yield Line2D([], [], linestyle=""), f"and {len(used) - _MOST_LISTED:,} more"
     if guests:
-        yield _guests(axes, problem, points, guests, size), f"guest, sharing a channel ({len(guests):,})"
-    if len(without := points[np.setdiff1d(np.flatnonzero(held == NO_CHANNEL), list(guests))]):
+        sample = Line2D([], [], linestyle="", marker="D", markersize=0.75 * size, mfc="white", mec=_INK)
+        yield sample, f"guest, sharing a channel ({len(guests):,})"
+    if len(without := np.delete(points, [*held, *guests], axis=0)):
         marks = _marks(axes, without, 0.8 * size, marker="o", mfc="white", mec=_GREY, mew=max(size / 18, 0.3), zorder=3)
         yield marks, f"no channel ({len(without):,})"
 
 
-def _guests(axes: Axes, problem: Problem, points: Floats, guests: dict[int, int], size: float) -> Line2D:
-    """Hollow diamonds in their channels' colours. Returns the sample for the key."""
-    rims, width = [look(channel).colour for channel in guests.values()], max(size / 10, 0.4)
-    hollow: dict[str, Any] = {"marker": "D", "edgecolors": rims, "linewidths": width, "zorder": 3}
-    many = len(guests) > _MOST_AS_VECTORS
-    axes.scatter(
-        points[list(guests), 0], points[list(guests), 1], (0.75 * size) ** 2, "white", rasterized=many, **hollow
-    )
-    for cell, channel in guests.items() if size >= _LABELLED else ():
-        (x, y), text = points[cell], _shortened(problem.channels[channel], 4)
-        font = size * min(0.45, 0.8 / len(text))
-        axes.text(x, y, text, color=_INK, size=font, ha="center", va="center_baseline", zorder=3.2)
-    return Line2D([], [], linestyle="", marker="D", markersize=0.75 * size, mfc="white", mec=_INK)
+def _scatter(axes: Axes, points: Floats, size: float, marker: str, faces: Any, rims: Any, **looks: Any) -> None:
+    many = len(points) > _MOST_AS_VECTORS
+    axes.scatter(points[:, 0], points[:, 1], size**2, faces, marker=marker, edgecolors=rims, rasterized=many, **looks)
 
 
 def _names(axes: Axes, problem: Problem, points: Floats, size: float, points_per_unit: float) -> None:
-    """Each goes on the first side of its cell where it covers no cell and no other name; with none, it is left out."""
+    """Write each name on the first side of its cell where it covers no cell and no other name, or not at all."""
     halo, spots = [withStroke(linewidth=2.5, foreground="white")], points * points_per_unit
     taken = [(spot, np.full(2, size / 2)) for spot in spots]
     for cell, point, spot in zip(problem.cells, points.tolist(), spots, strict=True):
@@ -188,9 +176,7 @@ def _captions(
     axes: Axes, problem: Problem, result: Result, placing: Placing, key: list[tuple[Line2D, str]], size: float
 ) -> None:
     served = f"{result['served']:,} of {counted(result['cells'], 'cell')} served by {result['algorithm']}"
-    modelled = ["Preferences are modelled, not measured."] if problem.modelled else []
-    if problem.modelled and problem.modelled.get("model") == "shannon-scans":
-        modelled = ["Neighbours and interference are measured; rates are modelled."]
+    modelled = [f"{model_words(problem.modelled)[0]}."] if problem.modelled else []
     axes.set_title(
         "{}: {}".format(*verdict(result)),
         loc="left",

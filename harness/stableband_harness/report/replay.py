@@ -13,7 +13,7 @@ from stableband.lookup import channel_names
 from stableband.problem import Problem
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.report.tracks import (
     Decisions,
     Flights,
@@ -26,7 +26,7 @@ from stableband_harness.report.tracks import (
     Traffic,
     Troubles,
 )
-from stableband_harness.tracing.events import MESSAGE_EVENTS, cells_named, microseconds
+from stableband_harness.tracing.events import MESSAGE_EVENTS, cells_named, conflict_enders, microseconds
 from stableband_harness.tracing.faults import Changes
 from stableband_harness.tracing.states import States
 
@@ -51,7 +51,7 @@ class Replay:
         self._phrases = Phrases()
         self._decisions = Decisions(cells, channels, self.states, self._phrases)
         self._flights = Flights(cells, channels, sample)
-        self._troubles = Troubles(self.changes, channels, most_link_checks)
+        self._troubles = Troubles(self.changes, channels, conflict_enders(settings), most_link_checks)
         self._faults, self._settlings = Rows(MOST_FAULTS), Rows(MOST_FAULTS)
         self._traffic = Traffic(bar)
         self._on_air, self._conflicts = (Level(max(bar // _LEVELS_PER_BAR, 1)) for _ in range(2))

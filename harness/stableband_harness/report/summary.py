@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from stableband.errors import printable
 from stableband.formats.notes import counted, listed
 from stableband.units import format_duration
+from stableband_agent.protocol.machine import Activity
 from stableband_harness.model.results import exit_status
 from stableband_harness.model.run_files import REPORT
 from stableband_harness.tracing.events import UNEXPLAINED
@@ -26,13 +27,21 @@ _UNSETTLED = {
     "stopped": ("Stopped early", "the network had not yet settled"),
     "settling": ("Settling", "the network is still at work"),
 }
+# For each model of preferences: what is modelled, and how.
 _RATE_MODELS = {
-    "shannon-rayleigh": "Rates are modelled, not measured: Shannon capacity with Rayleigh fading "
-    "({bandwidth_mhz} MHz, mean SNR {snr_db} dB, seed {seed})",
-    "shannon-scans": "Neighbours and foreign interference are measured; rates are modelled: Shannon capacity "
-    "(SNR {snr_db} dB if quiet)",
+    "shannon-rayleigh": (
+        "Rates are modelled, not measured",
+        ": Shannon capacity with Rayleigh fading ({bandwidth_mhz} MHz, mean SNR {snr_db} dB, seed {seed})",
+    ),
+    "shannon-scans": (
+        "Neighbours and foreign interference are measured; rates are modelled",
+        ": Shannon capacity (SNR {snr_db} dB if quiet)",
+    ),
 }
-_MODELS = {**_RATE_MODELS, "random-rankings": "Rankings are modelled, not measured: drawn at random (seed {seed})"}
+_MODELS = {
+    **_RATE_MODELS,
+    "random-rankings": ("Rankings are modelled, not measured", ": drawn at random (seed {seed})"),
+}
 _WHY_UNSTABLE = {
     "optimal": " 'optimal' seeks the highest welfare, not stability.",
     "rpr": " RP&R did not settle; --algorithm exact finds a stable assignment if there is one.",
@@ -66,7 +75,7 @@ def result_lines(result: Result) -> list[str]:
         lines.append(f"Guests, who share a channel with neighbours and are outside the verdict: {sharing}")
     lines.append(_welfare(result))
     if modelled := result.get("modelled"):
-        lines.append(_modelled(modelled))
+        lines.append("".join(model_words(modelled)))
     if result.get("method"):
         lines.append(_method(result))
     return [printable(line) for line in lines]
@@ -103,9 +112,10 @@ def _welfare(result: Result) -> str:
     return line + (" Mbit/s" if str((result.get("modelled") or {}).get("model")) in _RATE_MODELS else "")
 
 
-def _modelled(modelled: Mapping[str, Any]) -> str:
-    words = _MODELS.get(str(modelled.get("model")), "Preferences are modelled, not measured")
-    return words.format_map(defaultdict(str, modelled)).replace(".0 ", " ")
+def model_words(modelled: Mapping[str, Any]) -> tuple[str, str]:
+    """What is modelled, and the rest of the sentence, which says how."""
+    what, how = _MODELS.get(str(modelled.get("model")), ("Preferences are modelled, not measured", ""))
+    return what, how.format_map(defaultdict(str, modelled)).replace(".0 ", " ")
 
 
 def _method(result: Result) -> str:
@@ -121,7 +131,9 @@ def _method(result: Result) -> str:
 def run_lines(result: Result) -> list[str]:
     """A run's result: that of its assignment, and its safety, its events and its costs."""
     first, *details = result_lines(result)
-    lines = [first, *_waiting(result["waiting"]), *_advice(result), *_safety(result), _comparison(result), *details]
+    central = {"dssar": "DSSAR", "rpr": "RP&R"}.get(result["algorithm"], "exact search")
+    compared = f"{'Equal to' if result['equals_central'] else 'Differs from'} central {central} on the live network."
+    lines = [first, *_waiting(result["waiting"]), *_advice(result), *_safety(result), compared, *details]
     if result["down"]:
         lines.append(f"Down: {_cells(result['down'])}")
     lines += [*_timing(result), *_events(result["events"]), _messages(result["messages"])]
@@ -152,13 +164,13 @@ def _advice(result: Result) -> list[str]:
     if result["status"] != "timeout":
         return unplayed
     settings, waited_for = result["settings"], {peer for wait in result["waiting"] for peer in wait["for"]}
-    if any(wait["state"] == "paused" for wait in result["waiting"]):
+    if Activity.PAUSED in (activities := {Activity.of(wait["state"]) for wait in result["waiting"]}):
         advice = "A network cannot settle while a cell is paused: resume or kill it."
     elif settings["on_silence"] == "hold" and waited_for & set(result["down"]):
         advice = "--on-silence hold waits for a dead neighbour for ever; --on-silence reclaim gives up on it."
     elif settings["on_silence"] == "reclaim" and result["suspicions"] and settings["loss"] >= _HEAVY_LOSS:
         advice = "At this loss, cells keep giving up on live neighbours; --on-silence hold stops that."
-    elif any(wait["state"].startswith(("still sending", "waiting on its timer")) for wait in result["waiting"]):
+    elif activities & {Activity.SENDING, Activity.ON_TIMER}:
         advice = "If the protocol never falls quiet, judge it with --duration; if it was only slow, raise --timeout."
     else:
         advice = "If it was only slow, give it a longer --timeout."
@@ -190,11 +202,6 @@ def _safety(result: Result) -> list[str]:
         else:
             lines.append(f"Excused: {what}. --on-silence hold prevents these, and --strict fails on them.")
     return lines or ["Safe throughout: no two neighbours were ever on air on one channel."]
-
-
-def _comparison(result: Result) -> str:
-    name = {"dssar": "DSSAR", "rpr": "RP&R"}.get(result["algorithm"], "exact search")
-    return f"{'Equal to' if result['equals_central'] else 'Differs from'} central {name} on the live network."
 
 
 def _timing(result: Result) -> list[str]:

@@ -8,9 +8,17 @@ from itertools import chain, islice, pairwise, takewhile
 from typing import Any, NamedTuple, get_args
 
 from stableband_agent.messages import CONTROLLER, HEARTBEATS
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.verbs import LINK_ACTIONS
-from stableband_harness.tracing.events import GISTS, TRAFFIC, UNDELIVERED, action_words, caption, microseconds, sentence
+from stableband_harness.tracing.events import (
+    GISTS,
+    TRAFFIC,
+    UNDELIVERED,
+    action_words,
+    caption,
+    microseconds,
+    sentence,
+)
 from stableband_harness.tracing.faults import Changes
 from stableband_harness.tracing.recorder import _TRAFFIC_INTERVAL
 from stableband_harness.tracing.states import Phase, States
@@ -108,7 +116,6 @@ class Decisions:
 
     def __init__(self, cells: dict[str, int], channels: dict[str, int], states: States, phrases: Phrases) -> None:
         self._cells, self._states, self._phrases = cells, states, phrases
-        self._known = states.known  # most of a large run's report is spent in `see`
         self._channels: dict[str | None, int] = dict(channels.items())
         self._steps: list[Any] = []
         """The fields of one step after another, in the trace's order."""
@@ -118,7 +125,7 @@ class Decisions:
 
     def see(self, order: int, t: int, event: Event, cell: str | None) -> None:
         if cell in self._cells:
-            phase, channel, _ = self._known.get(cell) or self._states[cell]
+            phase, channel, _ = self._states[cell]
             number, phrase = self._channels.get(channel, -1), self._phrases.of(event)
             self._steps += (self._cells[cell], order, t, _PHASE_NUMBERS[phase], number, phrase)
             if len(self._steps) > self._room:
@@ -243,17 +250,9 @@ class Level(_Bins):
     _latest = 0
 
     def set(self, order: int, t: int, value: int) -> None:
-        if t > self._latest:  # between processes, time can step back a little
-            self._latest = t
-        self.value = value
-        if (row := self._bins.get(place := self._latest // self.width)) is None:
-            self._bins[place] = [order, self._latest, value, value, value]
-            return
-        row[0], row[4] = order, value
-        if value > row[3]:
-            row[3] = value
-        elif value < row[2]:
-            row[2] = value
+        self.value, self._latest = value, max(t, self._latest)  # between processes, time can step back a little
+        row = self._bins.setdefault(self._latest // self.width, [order, self._latest, value, value, value])
+        row[:] = order, row[1], min(row[2], value), max(row[3], value), value
 
 
 class Traffic(_Bins):
@@ -285,8 +284,10 @@ class Traffic(_Bins):
 class Troubles:
     """What went wrong and for how long. A span is a row that ends with its start and its end, or None if it lasts."""
 
-    def __init__(self, changes: Changes, channels: dict[str, int], most_link_checks: float) -> None:
-        self._changes, self._cells, self._channels = changes, changes.cells, channels
+    def __init__(
+        self, changes: Changes, channels: dict[str, int], enders: tuple[str, ...], most_link_checks: float
+    ) -> None:
+        self._changes, self._cells, self._channels, self._enders = changes, changes.cells, channels, enders
         self._spans = {kind: Rows(MOST_SPANS) for kind in _KINDS}
         self.conflicts = self._spans["conflicts"].open
         self.involved: dict[str, dict[tuple[str, Any], None]] = {}
@@ -301,18 +302,18 @@ class Troubles:
         elif name == "overlap":
             channel = self._channels.get(event["channel"], -1)
             self._begin("conflicts", t, tuple(event["cells"]), event["cells"], channel, event["excused"])
-        elif cell is None:
-            if name == "down":
-                self._spans["outages"].begin(CONTROLLER, [t])
-            elif name == "up":
-                self._spans["outages"].end(CONTROLLER, order, t)
+        elif cell is None and name == "down":
+            self._spans["outages"].begin(CONTROLLER, [t])
+        elif cell is None and name == "up":
+            self._spans["outages"].end(CONTROLLER, order, t)
         elif name == "suspect":
             self._begin("doubts", t, (cell, event["peer"]), [cell])
         elif name in ("trust", "forget"):
             self._end(order, t, cell, [("doubts", (cell, event["peer"]))])
-        elif name in ("on_air", "off_air", "down", "up"):
-            spans = self.involved.get(cell, ())
-            self._end(order, t, cell, [span for span in spans if span[0] == "conflicts" or name in ("down", "up")])
+        elif name in ("down", "up"):
+            self._end(order, t, cell, list(self.involved.get(cell, ())))
+        elif name in self._enders:
+            self._end(order, t, cell, [span for span in self.involved.get(cell, ()) if span[0] == "conflicts"])
 
     def since(self, order: int) -> dict[str, Any]:
         """The spans that have ended since then, and all that have not."""

@@ -16,7 +16,8 @@ from stableband.lookup import neighbour_numbers
 from stableband.problem import Problem
 from stableband.units import format_duration
 from stableband_agent.messages import HEARTBEATS
-from stableband_agent.station import Event
+from stableband_agent.protocol.machine import Activity
+from stableband_agent.tracing import Event
 from stableband_harness.model.results import exit_status, is_unsafe
 from stableband_harness.report.layout import place
 from stableband_harness.report.palette import ALARM, look
@@ -32,6 +33,7 @@ from stableband_harness.tracing.reasons import Reasons
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = "dom run marks legend spread camera map timeline player sequence findings journal panel page"
 
+_MOST_TELLING: dict[Activity | None, int] = {Activity.PAUSED: 0, Activity.CLAIMING: 1, Activity.LISTENING: 1}
 _WHERE = {"sim": "in the simulator", "processes": "as processes", "docker": "in containers"}
 
 MOST_EDGES = 250_000
@@ -43,19 +45,6 @@ _MOST_LANES = 6
 """The neighbours that a sequence diagram has room for."""
 _GRID = 10_000_000
 """Positions are whole numbers up to about this."""
-
-
-class Heading(NamedTuple):
-    """The top of the page: the verdict and the headline figures."""
-
-    verdict: str
-    outcome: str
-    """One of good, bad and busy."""
-    finding: str
-    setting: str
-    settings: str
-    figures: list[tuple[str, str]]
-    summary: list[str]
 
 
 class Additions(NamedTuple):
@@ -78,16 +67,16 @@ def write_report(problem: Problem, result: Mapping[str, Any], trace: Path, out: 
 def report_text(problem: Problem, result: Mapping[str, Any], events: Iterable[Event]) -> str:
     """The report's HTML. `problem` is as the run began."""
     with collector_paused():
-        data = digest(problem, result, events)
-        return page_text(heading(data["scene"], result), data, Additions(_read("report.js")))
+        return page_text(_digest(problem, result, events), Additions(_read("report.js")))
 
 
-def page_text(top: Heading, data: Mapping[str, Any], additions: Additions) -> str:
-    """Fill in the template. The heading is HTML, so that the verdict needs no script."""
+def page_text(data: Mapping[str, Any], additions: Additions) -> str:
+    """Fill in the template. The heading is there as HTML too, so that the verdict needs no script."""
+    top = data["heading"]
     return Template(_read("index.html")).substitute(
-        {slot: escape(text) for slot, text in top._asdict().items() if isinstance(text, str)} | additions._asdict(),
-        figures="".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in top.figures),
-        summary="".join(f"<li>{escape(line)}</li>" for line in top.summary),
+        {slot: escape(text) for slot, text in top.items() if isinstance(text, str)} | additions._asdict(),
+        figures="".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in top["figures"]),
+        summary="".join(f"<li>{escape(line)}</li>" for line in top["summary"]),
         style=_read("style.css") + additions.style,
         script="\n".join([*(_read(f"{name}.js") for name in _SCRIPTS.split()), additions.script]),
         data=encode(data).replace("<", "\\u003c"),  # so that no name can end the element that holds it
@@ -98,40 +87,36 @@ def _read(name: str) -> str:
     return (_PAGE / name).read_text(encoding="utf-8")
 
 
-def heading(scene: Mapping[str, Any], result: Result, *, live: bool = False) -> Heading:
-    """Word the top of the page. If `live`, links can change, and the latest recovery matters more than the slowest."""
-    status = {"timeout": "Timed out"}.get(result["status"], result["status"].capitalize())
-    unsafe = f"{status}, {'but' if status == 'Stable' else 'and'} unsafe"
-    finding = "{1}.{2}".format(*verdict(result))
+def heading(problem: Problem, result: Result, *, live: bool = False) -> dict[str, Any]:
+    """The top of the page, in words. If `live`, links can change, and the last recovery counts, not the slowest."""
+    _, finding, remark = verdict(result)
+    word = "Timed out" if result["status"] == "timeout" else result["status"].capitalize()
+    busy, unsafe = result["status"] == "settling", is_unsafe(result)
     settings = result["settings"] | {"seed": result["seed"]}
-    return Heading(
-        verdict=unsafe if is_unsafe(result) else status,
-        outcome="busy" if status == "Settling" and not is_unsafe(result) else "bad" if exit_status(result) else "good",
-        finding=_at_work(result) if status == "Settling" else finding[:1].upper() + finding[1:],
-        setting=_setting(scene, result, live),
-        settings=", ".join(f"{name} {_short(value)}" for name, value in settings.items()),
-        figures=_figures(result, live),
+    return {
+        "verdict": f"{word}, {'but' if result['status'] == 'stable' else 'and'} unsafe" if unsafe else word,
+        "outcome": "busy" if busy and not unsafe else "bad" if exit_status(result) else "good",
+        "finding": _at_work(result) if busy else f"{finding[0].upper()}{finding[1:]}.{remark}",
+        "setting": _setting(problem, result, live),
+        "settings": ", ".join(f"{name} {each:{'g' * isinstance(each, float)}}" for name, each in settings.items()),
+        "figures": _figures(result, live),
         # A page that is passed on should not name its author's folders.
-        summary=run_lines({field: value for field, value in result.items() if field != "folder"}),
-    )
+        "summary": run_lines({field: value for field, value in result.items() if field != "folder"}),
+    }
 
 
 def _at_work(result: Result) -> str:
-    waits = result["waiting"]
-    if not waits:
+    """The most telling thing that a network which has not settled is doing."""
+    if not result["waiting"]:
         return "The last messages are on their way."
-    first = min(waits, key=lambda wait: (wait["state"] != "paused", "claim" not in wait["state"]))
+    first = min(result["waiting"], key=lambda wait: _MOST_TELLING.get(Activity.of(wait["state"]), 2))
     who = f"Cell {first['cell']}" if first["cell"] else "The controller"
     return f"{who} is {first['state']}."
 
 
-def _short(value: object) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
-
-
-def _setting(scene: Mapping[str, Any], result: Result, live: bool) -> str:
+def _setting(problem: Problem, result: Result, live: bool) -> str:
     settings = result["settings"]
-    sizes = (len(scene["cells"]), "cell"), (scene["edgeCount"], "edge"), (len(scene["channels"]), "channel")
+    sizes = (len(problem.cells), "cell"), (len(problem.edges), "edge"), (len(problem.channels), "channel")
     method = {"dssar": f"DSSAR ({settings['protocol']})", "rpr": "RP&R"}.get(result["method"], "exact search")
     if "param" in settings:  # a plug-in
         method = settings["protocol"]
@@ -164,7 +149,7 @@ def _figures(result: Result, live: bool) -> list[tuple[str, str]]:
     return [*figures, ("messages, less heartbeats", f"{messages['protocol'] + messages['controller']:,}")]
 
 
-def digest(problem: Problem, result: Mapping[str, Any], events: Iterable[Event]) -> dict[str, Any]:
+def _digest(problem: Problem, result: Mapping[str, Any], events: Iterable[Event]) -> dict[str, Any]:
     """Boil a finished run down to what its page shows, in one pass over the trace."""
     end = microseconds(max(result["timings"]["end"], 0.001))
     sample = sample_for(problem.cells, result, _notable(result))
@@ -175,6 +160,7 @@ def digest(problem: Problem, result: Mapping[str, Any], events: Iterable[Event])
     return replay.since(0) | {
         "end": max(end, replay.latest),
         "scene": scene(replay.changes.problem),
+        "heading": heading(replay.changes.problem, result),
         "standing": standing(replay.changes.cells, result),
         "reasons": sentences,
         "inTheWay": {
@@ -198,7 +184,6 @@ def scene(problem: Problem) -> dict[str, Any]:
         "spacing": placing.spacing * _GRID,
         "metres": placing.metres and placing.metres / _GRID,
         "edges": problem.edges[:MOST_EDGES].ravel().tolist(),
-        "edgeCount": edges,
         "sceneNotes": placing.notes + [f"Thinned: {MOST_EDGES:,} of {edges:,} edges are drawn."] * (edges > MOST_EDGES),
     }
 

@@ -7,7 +7,7 @@ that had settled stirs, or a cell gives up on a running peer over a faultless li
 import math
 
 from stableband_agent.messages import CONTROLLER, Rules
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.verbs import LINK_ACTIONS, PREFERENCE_ACTIONS
 from stableband_harness.model.world import World
 from stableband_harness.tracing.events import UNEXPLAINED

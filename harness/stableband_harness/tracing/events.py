@@ -6,7 +6,7 @@ pages all use their words. Events and fields that have no record are passed thro
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from stableband.formats.notes import listed
 from stableband.units import format_duration
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.verbs import ACTIONS
 
 MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
@@ -226,9 +226,10 @@ def cells_named(event: Event) -> list[str]:
     return [cell for field in ("node", "peer", "cell") if isinstance(cell := event.get(field), str)]
 
 
-def ends_conflict(event: Event, pair: tuple[str, ...]) -> bool:
-    """Whether a conflict between these two cells is over with this event."""
-    return event["node"] in pair and event["event"] in ("on_air", "off_air", "antenna", "down", "up")
+def conflict_enders(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """The events of a cell that end its conflicts. Where radios are simulated, only its antenna counts."""
+    radios = settings.get("radio_delay") or settings.get("radio_failure")
+    return ("down", "up", "antenna") if radios else ("down", "up", "on_air", "off_air")
 
 
 def microseconds(t: float) -> int:

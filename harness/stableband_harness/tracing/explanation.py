@@ -12,7 +12,7 @@ from stableband.formats.notes import counted, listed
 from stableband.lookup import cell_names, channel_names, neighbour_numbers
 from stableband.names import spelling_in
 from stableband.units import format_duration
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.results import exit_status
 from stableband_harness.model.run_files import PROBLEM, RESULT
 from stableband_harness.tracing.events import MESSAGE_EVENTS, action_words, cells_named, line

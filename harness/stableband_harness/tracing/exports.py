@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 from stableband.errors import printable
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.tracing.events import caption, line, microseconds, owner, sentence
 from stableband_harness.tracing.selection import Selection
 

@@ -17,7 +17,7 @@ from stableband.formats.problem_json import check_format
 from stableband.formats.text import parse_json, read_text
 from stableband.lookup import cell_names, channel_names
 from stableband.problem import Problem
-from stableband_agent.station import TRACE_FORMAT, Event
+from stableband_agent.tracing import TRACE_FORMAT, Event
 from stableband_harness.model.run_files import RESULT, TRACE, UNFINISHED
 from stableband_harness.terminal import note
 from stableband_harness.tracing.events import check_event

@@ -6,7 +6,7 @@ All that happens until the next event is put down to this one. Events that come 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.results import EventRecord
 from stableband_harness.tracing.safety import Overlap
 

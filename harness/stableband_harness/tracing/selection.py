@@ -10,7 +10,7 @@ from stableband.errors import InputError, quoted
 from stableband.formats.load import load
 from stableband.names import as_name, spelling_in
 from stableband_agent.messages import HEARTBEATS, Message
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.fitting import known_channel
 from stableband_harness.model.run_files import PROBLEM
 from stableband_harness.model.verbs import ScenarioEvent

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 
 Phase = Literal["absent", "off air", "claiming", "on air", "down", "guest"]
 
