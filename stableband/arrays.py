@@ -1,4 +1,4 @@
-"""The arrays that the library passes around."""
+"""The arrays that the library passes around, and graphs held as arrays of edges."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -26,3 +26,13 @@ def adjacency(cells: int, a: Ints, b: Ints) -> tuple[Ints, Ints]:
     """All cells' neighbours end to end, in no special order, and where each cell's begin, with the end last."""
     ends = np.concatenate([a, b])
     return np.concatenate([b, a])[np.argsort(ends)], np.r_[0, np.cumsum(np.bincount(ends, minlength=cells))]
+
+
+def components(cells: int, edges: Ints) -> Ints:
+    """Each cell's connected component, numbered from 0."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(edges), dtype=bool), (edges[:, 0], edges[:, 1])), shape=(cells, cells))
+    labels: Ints = connected_components(graph, directed=False)[1]
+    return labels

@@ -83,6 +83,7 @@ def judge(problem: Problem, held: Ints) -> dict[str, Any]:
 
 
 def find_flaws(problem: Problem, held: Ints) -> Flaws:
+    """Apply the definitions to an array of channel numbers."""
     liking, standing = _scores(problem)
     held = held.astype(np.min_scalar_type(-1 - len(problem.channels)))  # looked up at random: keep it in the cache
     served = np.flatnonzero(held != NO_CHANNEL)

@@ -10,7 +10,7 @@ from stableband.limits import MAX_NAME_LENGTH
 
 
 def as_name(value: object, what: str) -> str:
-    """Text stays as it is, and a number is read as its text."""
+    """A value as the name of a cell or channel. Text stays as it is, and a number is read as its text."""
     if isinstance(value, str):
         name = str(value)
     elif isinstance(value, Real) and not isinstance(value, bool):
@@ -37,7 +37,7 @@ def spelling_in(known: Container[str], name: str) -> str | None:
 
 
 def _as_names(values: tuple[Any, ...], what: str) -> tuple[str, ...]:
-    """Plain text, which is the usual case, is checked in bulk."""
+    """`as_name` for many values. Plain text, which is the usual case, is checked in bulk."""
     is_plain = set(map(type, values)) == {str} and all(values) and all(map(str.isascii, values))
     if is_plain and max(map(len, values)) <= MAX_NAME_LENGTH:
         return values
@@ -61,6 +61,7 @@ class Names:
         return len(self.order)
 
     def find(self, value: object) -> int:
+        """The position of a name, however the user spelt or typed it."""
         position = self.positions.get(value if type(value) is str else as_name(value, self.what))
         if position is None and isinstance(value, str) and (stored := spelling_in(self.positions, value)):
             position = self.positions[stored]

@@ -212,6 +212,22 @@ class Problem:
                 )
 
 
+# The other packages go through these three, which keeps the public class small.
+
+
+def cell_names(problem: Problem) -> Names:
+    return problem._cell_names
+
+
+def channel_names(problem: Problem) -> Names:
+    return problem._channel_names
+
+
+def neighbour_numbers(problem: Problem) -> list[list[int]]:
+    """Each cell's neighbours by number, in rising order."""
+    return problem._neighbours
+
+
 def _channel_labels(channels: Any, utility: Any, priority: Any, spectrum: Any) -> Iterable[object]:
     """The labels that `Problem`'s `channels` stands for. If it is None, those that the other arguments name."""
     if isinstance(channels, int | np.integer):
@@ -230,6 +246,7 @@ def _channel_labels(channels: Any, utility: Any, priority: Any, spectrum: Any) -
 
 
 def _distinct_edges(edges: Any, cells: int) -> Ints:
+    """The edges in the form of `Problem.edges`."""
     pairs = np.asarray(edges, dtype=np.int64).reshape(-1, 2)
     low, high = np.minimum(pairs[:, 0], pairs[:, 1]), np.maximum(pairs[:, 0], pairs[:, 1])
     codes = np.sort((low * cells + high)[low != high])

@@ -6,13 +6,17 @@ from importlib import import_module
 from numbers import Integral
 from typing import Any, cast
 
+import numpy as np
+
+from stableband.arrays import NO_CHANNEL, Ints
 from stableband.checker import judge
 from stableband.errors import InputError, quoted
-from stableband.guests import guest_channels
 from stableband.problem import Problem
 from stableband.results import SolveResult
 from stableband.solvers import Options, Solution
+from stableband.solvers.order import usable_pairs
 from stableband.tables import as_number
+from stableband.welfare import pair_welfare
 
 # Each algorithm's module under `solvers`, and its function. Imported on use, since some are slow to load.
 SOLVERS = {
@@ -30,12 +34,16 @@ def default_algorithm(problem: Problem) -> str:
     return "exact" if problem.utility is None else "dssar"
 
 
-def run_solver(problem: Problem, algorithm: str, options: Options) -> Solution:
+def check_algorithm(algorithm: str) -> None:
     if algorithm not in SOLVERS:
         raise InputError(f"unknown algorithm {quoted(algorithm)}; choose from {', '.join(SOLVERS)}")
+
+
+def run_solver(problem: Problem, algorithm: str, options: Options) -> Solution:
+    """Run one solver by its name. The answer is not judged."""
+    check_algorithm(algorithm)
     module, function = SOLVERS[algorithm]
-    solution: Solution = getattr(import_module(f"stableband.solvers.{module}"), function)(problem, options)
-    return solution
+    return cast(Solution, getattr(import_module(f"stableband.solvers.{module}"), function)(problem, options))
 
 
 def solve(
@@ -46,7 +54,7 @@ def solve(
     timeout: float | None = 60.0,
     unserved: str = "off",
 ) -> SolveResult:
-    """Return a result: `status`, `assignment`, `conflicts`, `blocking_pairs`, `welfare` and more.
+    """Assign channels, and return a result: `status`, `assignment`, `conflicts`, `blocking_pairs`, `welfare` and more.
 
     After `timeout` seconds a solver returns the best that it has. With `unserved="share"`, `guests` gives a channel to
     share for each cell that the assignment leaves without one.
@@ -62,10 +70,9 @@ def solve(
         raise InputError(f"the timeout must be 0 or more seconds, or None for no limit, not {timeout:g}")
     if unserved not in ("off", "share"):
         raise InputError(f"unserved is 'off' or 'share', not {quoted(unserved)}")
-    seed = int(seed)
     algorithm = algorithm or default_algorithm(problem)
     started = time.perf_counter()
-    solution = run_solver(problem, algorithm, Options(seed, timeout))
+    solution = run_solver(problem, algorithm, Options(int(seed), timeout))
     seconds = time.perf_counter() - started
     result = judge(problem, solution.held)
     if solution.proved_unsolvable:
@@ -78,8 +85,30 @@ def solve(
         "algorithm": algorithm,
         "method": solution.method,
         "solver": solution.details,
-        "seed": seed,
+        "seed": int(seed),
         "settings": settings,
         "timings": {"solve": seconds},
     }
     return cast(SolveResult, result)
+
+
+def guest_channels(problem: Problem, held: Ints) -> dict[str, str]:
+    """For each cell without a channel, the usable one that the fewest neighbours hold; of several, its favourite.
+
+    A guest is outside the assignment, and displaces nobody.
+    """
+    usable = usable_pairs(problem)
+    guests = np.flatnonzero((held == NO_CHANNEL) & usable.any(axis=1))
+    if not len(guests):
+        return {}
+    row = np.full(len(held), -1)
+    row[guests] = np.arange(len(guests))
+    holders = np.where(usable[guests], 0, len(held))
+    for cell, neighbour in (problem.edges.T, problem.edges.T[::-1]):
+        heard = (row[cell] >= 0) & (held[neighbour] != NO_CHANNEL)
+        np.add.at(holders, (row[cell[heard]], held[neighbour[heard]]), 1)
+    dislike = problem.ranks[0][guests] if problem.ranks else -pair_welfare(problem)[guests]
+    chosen = np.where(holders == holders.min(axis=1, keepdims=True), dislike, np.inf).argmin(axis=1)
+    return {
+        problem.cells[cell]: problem.channels[to] for cell, to in zip(guests.tolist(), chosen.tolist(), strict=True)
+    }

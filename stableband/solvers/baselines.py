@@ -38,5 +38,6 @@ def top_ranked(problem: Problem, options: Options) -> Solution:
 
 
 def _serve(problem: Problem, pairs: Ints) -> Ints:
+    """Serve the pairs in order, and give locked cells their channels."""
     chosen = serve_in_order(pairs, len(problem.channels), problem._neighbours)
     return np.where(problem.locked == NO_CHANNEL, chosen, problem.locked)

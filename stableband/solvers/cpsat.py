@@ -29,6 +29,8 @@ def check_time(deadline: float) -> None:
 
 @dataclass(frozen=True)
 class Found:
+    """The outcome of a search."""
+
     held: dict[int, int] | None
     """The best assignment of the model's cells, if any was found."""
     objective: int
@@ -37,7 +39,7 @@ class Found:
 
 
 class AssignmentModel:
-    """A variable for each cell and each of its `choices`. No cell holds two channels, and no neighbours share one."""
+    """A variable for each cell and each of its `choices`. No cell holds two channels, and no neighbours conflict."""
 
     def __init__(self, choices: dict[int, list[int]], neighbours: list[list[int]], deadline: float) -> None:
         if not _INSTALLED:
@@ -94,7 +96,7 @@ class AssignmentModel:
 
 
 def _solve_interruptibly(solver: cp_model.CpSolver, model: cp_model.CpModel) -> object:
-    """CP-SAT would swallow Ctrl-C, and Python handles no signal while it waits in C++. So search in a thread."""
+    """Search in a thread, so that Ctrl-C works. CP-SAT would swallow it, and Python handles none while in C++."""
     solver.parameters.catch_sigint_signal = False
     with ThreadPoolExecutor(1) as pool:
         search = pool.submit(solver.solve, model)

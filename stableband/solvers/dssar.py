@@ -18,6 +18,7 @@ _WORTHWHILE_SHARE = 0.02
 
 
 def dssar(problem: Problem, options: Options) -> Solution:
+    """The stable assignment of a utility problem."""
     if problem.utility is None:
         raise InputError("DSSAR needs utilities, and this is a ranking problem; use the algorithm exact or rpr")
     held = np.full(len(problem.cells), NO_CHANNEL, dtype=np.int32)

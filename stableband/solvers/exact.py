@@ -15,7 +15,9 @@ _MOVES_PER_PAIR = 4
 
 
 def exact(problem: Problem, options: Options) -> Solution:
-    """`details` has RP&R's `sweeps`, and says what was proved: `proved_unsolvable`, and `proved_fewest` if no
+    """Find a stable assignment, or else the fewest blocking pairs.
+
+    `details` has RP&R's `sweeps`, and says what was proved: `proved_unsolvable`, and `proved_fewest` if no
     assignment has fewer blocking pairs than this one.
     """
     deadline = options.deadline()

@@ -9,21 +9,22 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import accumulate
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from stableband.arrays import NO_CHANNEL, Floats, Ints
+from stableband.arrays import NO_CHANNEL, Floats, Ints, components
 from stableband.problem import Problem
 from stableband.solvers import Options, Solution
 from stableband.solvers.cpsat import AssignmentModel, OutOfTime, check_time, covering_cliques
-from stableband.solvers.cycles import components
-from stableband.solvers.exhaustive import best_assignment, is_small
 from stableband.solvers.order import open_pairs, serve_in_order
 from stableband.welfare import pair_welfare, total
 
 _BITS = 30
 """CP-SAT needs whole numbers, so utilities are rounded up to this many bits of the largest in a search."""
+_MOST_ASSIGNMENTS = 4**9
+"""Up to here, an exhaustive search is over before CP-SAT would have started."""
 _LARGE = 150
 _WINDOW = 50
 _PASSES = 3
@@ -34,8 +35,9 @@ _SEARCH = {"linearization_level": 2, "add_lp_constraints_lazily": False, "symmet
 
 
 def optimal(problem: Problem, options: Options) -> Solution:
-    """`details` has a `bound` that no welfare exceeds, the `gap` to it as a fraction of it, and whether the
-    optimum was `proved`.
+    """Find the highest welfare, or the best by the timeout.
+
+    `details` has a `bound` that no welfare exceeds, the `gap` to it as a fraction of it, and whether it was `proved`.
     """
     search = _Search(problem, options)
     part = components(len(problem.cells), problem.edges)
@@ -95,7 +97,7 @@ class _Search:
             row[taken[taken != NO_CHANNEL]] = 0
         if is_small(*worth.shape):
             around = [[inside[other] for other in self.neighbours[cell] if other in inside] for cell in members]
-            self.held[cells] = best_assignment(worth, around)
+            self.held[cells] = _exhaustive(worth, around)
             self.method = "exhaustive" if self.method == "greedy" else self.method
             return self.welfare(cells)
         weights, unit = self._whole_numbers(worth)
@@ -162,3 +164,35 @@ class _Search:
             return np.rint(worth / unit).astype(np.int64), unit
         unit = max(math.ldexp(1, math.frexp(worth.max())[1] - _BITS), math.ulp(0))
         return np.maximum(np.ceil(worth / unit), worth > 0).astype(np.int64), unit
+
+
+def is_small(cells: int, channels: int) -> bool:
+    return cells * math.log2(channels + 1) <= math.log2(_MOST_ASSIGNMENTS)
+
+
+def _exhaustive(worth: Floats, neighbours: list[list[int]]) -> list[int]:
+    """The best assignment of a few cells, by branch and bound. `worth` has a row for each; 0 rules a pair out."""
+    choices = [
+        [*sorted(((value, channel) for channel, value in enumerate(row) if value), reverse=True), (0.0, NO_CHANNEL)]
+        for row in worth.tolist()
+    ]
+    most_from = [*accumulate((options[0][0] for options in reversed(choices)), initial=0.0)][::-1]
+    earlier = [[other for other in others if other < cell] for cell, others in enumerate(neighbours)]
+    held = [NO_CHANNEL] * len(choices)
+    best, highest = held.copy(), 0.0
+
+    def extend(cell: int, welfare: float) -> None:
+        nonlocal best, highest
+        if cell == len(held):
+            best, highest = held.copy(), welfare
+            return
+        taken = [held[other] for other in earlier[cell]]
+        for value, channel in choices[cell]:
+            if welfare + value + most_from[cell + 1] <= highest:
+                return
+            if channel == NO_CHANNEL or channel not in taken:
+                held[cell] = channel
+                extend(cell + 1, welfare + value)
+
+    extend(0, 0.0)
+    return best

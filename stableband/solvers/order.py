@@ -10,11 +10,8 @@ from stableband.problem import Problem
 
 
 def usable_pairs(problem: Problem) -> Bools:
-    if problem.ranks is None:
-        assert problem.utility is not None
-        listed = problem.utility > 0
-    else:
-        listed = (problem.ranks[0] > 0) & (problem.ranks[1] > 0)
+    """Which channels each cell can use."""
+    listed = (problem.ranks[0] > 0) & (problem.ranks[1] > 0) if problem.ranks else np.asarray(problem.utility) > 0
     locked = problem.locked[:, None]
     usable: Bools = listed & ((locked == NO_CHANNEL) | (locked == np.arange(len(problem.channels))))
     return usable
@@ -66,6 +63,7 @@ def serve_in_order(pairs: Ints, channels: int, neighbours: list[list[int]]) -> I
 
 
 def _ranked(cost: Floats, usable: Bools, axis: int) -> Ints:
+    """Ranks from 1 along an axis, lowest cost first; 0 for unusable pairs."""
     order = np.argsort(np.where(usable, cost, np.inf), axis=axis, kind="stable")
     ranks = np.empty(cost.shape, dtype=np.int32)
     np.put_along_axis(ranks, order, np.expand_dims(np.arange(1, cost.shape[axis] + 1), 1 - axis), axis=axis)

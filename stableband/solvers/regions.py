@@ -37,6 +37,8 @@ def fewest_blocking_pairs(problem: Problem, start: Ints, seed: int, deadline: fl
 
 
 class _Search:
+    """The best assignment so far, its blocking pairs, and the proofs that some must remain."""
+
     def __init__(self, problem: Problem, start: Ints, seed: int, deadline: float) -> None:
         self.seed, self.deadline = seed, deadline
         self.neighbours = problem._neighbours
@@ -76,6 +78,7 @@ class _Search:
                 yield set(piece)
 
     def improve(self, region: set[int]) -> None:
+        """Repair a region, then bound it."""
         with_border = self._grown(region, 1)
         held, choices = self.held, {}
         for cell in sorted(region):
@@ -135,6 +138,7 @@ class _Search:
         return sum(self.blocking.get(cell, 0) for cell in cells)
 
     def _grown(self, cells: Iterable[int], steps: int) -> set[int]:
+        """The cells, and all within `steps` edges of them."""
         reached = set(cells)
         rim = set(reached)
         for _ in range(steps):
