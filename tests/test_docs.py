@@ -18,7 +18,7 @@ from stableband import limits, load, solve
 from stableband.formats.options import ReadOptions, flag
 from stableband_harness.cli import build_app
 from stableband_harness.deploy.project import start_command
-from stableband_harness.model.verbs import ACTIONS
+from stableband_harness.model.verbs import VERBS
 from stableband_harness.studies.sweeps.runs import MEASURES, TIMERS
 
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -91,7 +91,14 @@ def test_every_input_flag_limit_and_event_is_described():
     assert [name for field in dataclasses.fields(ReadOptions) if (name := flag(field.name)) not in page] == []
     figures = [f"{value:,}" for name, value in vars(limits).items() if name.isupper() and isinstance(value, int)]
     assert [figure for figure in figures if figure not in page] == []
-    assert [action for action in ACTIONS if f"`{action}`" not in PAGES["faults"]] == []
+
+
+@pytest.mark.parametrize("do", VERBS)
+def test_every_verb_has_a_row_that_lists_just_its_fields(do):
+    (fields,) = re.findall(
+        rf"^\| [^|]*`{do}`[^|]*\|([^|]*)\|", PAGES["faults"].split("| `do` |")[1].split("\n\n")[0], re.M
+    )
+    assert set(re.findall("`(.*?)`", fields)) == {*VERBS[do].needs, *VERBS[do].takes}
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -22,12 +22,14 @@ class _Started(NamedTuple):
 
 
 class Bench:
+    """The networks that one test has started."""
+
     def __init__(self, stage: str, new_folder: Callable[[], Path], expects_violation: bool) -> None:
         self._stage, self._new_folder, self._expects_violation = stage, new_folder, expects_violation
         self._started: list[_Started] = []
 
     def start(self, problem: Any, *, expect_violation: bool = False, **flags: Any) -> Network:
-        """A test that gives `on` stays on that stage, whatever `--network-on` says."""
+        """Start a network. A test that gives `on` stays on that stage, whatever `--network-on` says."""
         on, folder = flags.pop("on", self._stage), Path(flags.pop("out", None) or self._new_folder())
         network = Network(problem, on=on, out=folder, **flags)
         self._started.append(_Started(network, on, folder.absolute(), expect_violation or self._expects_violation))
@@ -39,6 +41,7 @@ class Bench:
                 stack.push(each.network)
 
     def complaint(self) -> str:
+        """Why the test must fail, if a network was unsafe."""
         for each in self._started:
             result = _last_result(each.network)
             if result and is_unsafe(result) and not each.expects_violation:
@@ -48,7 +51,7 @@ class Bench:
         return ""
 
     def accounts(self) -> list[str]:
-        """One for each network; of many, the unsafe ones or else the last, which is likeliest to have failed."""
+        """Each network's seed, report and replay. Of many, the unsafe ones or else the last, which is likeliest to have failed."""
         results = []
         for each in self._started:
             with suppress(CouldNotRun):

@@ -1,6 +1,7 @@
 """`Network`, as a user drives it. Tests that take `on` hold on every stage."""
 
 import gc
+import inspect
 import json
 import os
 import signal
@@ -21,6 +22,7 @@ import stableband_harness
 from stableband import InputError, load
 from stableband_harness import Network, RunResult
 from stableband_harness.model.results import EventRecord
+from stableband_harness.model.verbs import VERBS
 
 CAMPUS = ROOT / "deploy" / "problem.json"
 
@@ -244,8 +246,18 @@ def test_a_result_is_plain_and_has_the_fields_of_its_type(network, rankings):
     assert result["events"][0].keys() == get_type_hints(EventRecord).keys()
 
 
+@pytest.mark.parametrize("do", VERBS)
+def test_a_verbs_method_names_its_fields_and_passes_each_on(do):
+    method, done = getattr(Network, do.replace("-", "_")), []
+    fields = {name: name for name in VERBS[do].needs + VERBS[do].takes if name != "cells"}
+    assert inspect.signature(method).parameters.keys() == {"self", "cells", *fields, "others"}
+    method(type("Spy", (Network,), {"__init__": lambda _: None, "do": lambda _, event: done.append(event)})(), **fields)
+    assert done == [{"do": do, **fields}]
+    assert VERBS[do].undo in (None, *VERBS)
+
+
 def test_the_public_surface_is_deliberate():
-    verbs = "kill restart pause resume partition heal link withdraw restore utility join leave"
-    others = "kill_controller restart_controller do wait wait_for settle close now assignment trace"
-    assert {name for name in dir(Network) if not name.startswith("_")} == {*verbs.split(), *others.split()}
+    others = "do wait wait_for settle close now assignment trace"
+    verbs = (do.replace("-", "_") for do in VERBS)
+    assert {name for name in dir(Network) if not name.startswith("_")} == {*verbs, *others.split()}
     assert dir(stableband_harness) == ["CouldNotRun", "InputError", "Network", "ProtocolError", "RunResult"]

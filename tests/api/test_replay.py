@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from stableband import InputError
 from stableband_harness import Network
 from stableband_harness.cli import build_app
-from stableband_harness.model.settings import READERS
+from stableband_harness.model.settings import SETTINGS
 from stableband_harness.studies.chaos.drawing import draw_trial
 
 
@@ -44,7 +44,7 @@ CHOICES = {
 
 
 def test_the_property_draws_every_setting():
-    assert CHOICES.keys() == READERS.keys()
+    assert CHOICES.keys() == SETTINGS.keys()
 
 
 def started(trial, rng, folder):

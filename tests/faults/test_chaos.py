@@ -17,7 +17,7 @@ from stableband.formats.problem_json import problem_from_document
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.protocol.cell import PROTOCOLS
 from stableband_harness.model.settings import RunSettings
-from stableband_harness.model.verbs import ACTIONS
+from stableband_harness.model.verbs import VERBS
 from stableband_harness.network.prepared import simulate
 from stableband_harness.network.settling import Settling
 from stableband_harness.stages.simulator.simulator import Simulator
@@ -38,7 +38,7 @@ def test_two_hundred_seeds_are_safe_and_converge(tmp_path):
 def test_those_seeds_draw_every_kind_of_fault():
     trials = [draw_trial(seed) for seed in range(200)]
     events = [event for trial in trials for event in trial.disturbances]
-    assert {event["do"] for event in events} == set(ACTIONS)
+    assert {event["do"] for event in events} == set(VERBS)
     assert {event["one_way"] for event in events if event["do"] == "partition"} == {False, "in", "out"}
     assert {trial.settings.on_silence for trial in trials} == {"reclaim", "hold"}
     assert any(len(trial.document["cells"]) > 50 for trial in trials)

@@ -10,9 +10,8 @@ from support import ROOT, stableband
 
 from stableband.errors import InputError
 from stableband.formats.problem_json import problem_from_document
-from stableband_harness.model.applying import check_scenario
-from stableband_harness.model.scenario import ScenarioFile, load_scenario, parse_events, scenario_text
-from stableband_harness.model.verbs import ACTIONS
+from stableband_harness.model.scenario import ScenarioFile, load_scenario, parse_events, scenario_text, world_after
+from stableband_harness.model.verbs import VERBS
 from stableband_harness.studies.chaos.drawing import draw_trial
 
 CLEAN = '[[event]]\nat = "2s"\ndo = "kill"\ncells = ["café"]\n'
@@ -97,8 +96,8 @@ values = scalars | st.lists(scalars | st.lists(words, max_size=3), max_size=2) |
 
 @st.composite
 def tables(draw):
-    do = draw(st.sampled_from(list(ACTIONS)))
-    needed, allowed = ACTIONS[do]
+    do = draw(st.sampled_from(list(VERBS)))
+    needed, allowed = VERBS[do].needs, VERBS[do].takes
     required = {"at": st.just(1) | values, **dict.fromkeys(needed, words | values)}
     return {"do": do} | draw(st.fixed_dictionaries(required, optional=dict.fromkeys(allowed, values)))
 
@@ -106,5 +105,5 @@ def tables(draw):
 @given(st.lists(tables(), max_size=3))
 def test_any_events_are_taken_whole_or_refused_as_bad_input(events):
     with suppress(InputError):
-        check_scenario(problem_from_document(PAIR), scenario := parse_events(events))
+        world_after(problem_from_document(PAIR), scenario := parse_events(events))
         assert len(scenario) == len(events)

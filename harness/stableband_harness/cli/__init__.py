@@ -16,7 +16,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "demo": ("run", "demo"),
     "run": ("run", "run"),
     "inject": ("inject", "inject"),
-    "status": ("status", "status"),
+    "status": ("inject", "status"),
     "solve": ("solve", "solve"),
     "check": ("check", "check"),
     "import": ("importing", "import_"),
@@ -64,8 +64,10 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name, (module, function) in COMMANDS.items():
-        found = import_module(f"{__name__}.{module}")
-        app.command(name, context_settings=getattr(found, "CONTEXT", None))(getattr(found, function))
+        # An event's fields are those of a scenario, so the network judges them, and not `inject`.
+        app.command(name, context_settings={"ignore_unknown_options": name == "inject"})(
+            getattr(import_module(f"{__name__}.{module}"), function)
+        )
     return app
 
 

@@ -2,14 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from stableband.errors import InputError, printable
 from stableband_harness.cli.inputs import InputOptions, read_input
-from stableband_harness.cli.options import Cluster, Json, duration_option, with_option_groups
-from stableband_harness.cli.run_options import Algorithm, Param, run_settings
+from stableband_harness.cli.options import Cluster, Json, duration_option, flags_of, run_settings, with_option_groups
 from stableband_harness.terminal import progress
 
 
@@ -25,8 +24,7 @@ def chaos(
     protocol: Annotated[
         str, typer.Option(metavar="NAME", help="Any that `run` takes. timer shows a failure caught and shrunk.")
     ] = "acked",
-    param: Param = None,
-    algorithm: Algorithm = None,
+    flags: Annotated[dict[str, Any], flags_of("param", "algorithm")],
     expect: Annotated[
         Literal["safe", "stable", "dssar"] | None,
         typer.Option(
@@ -51,15 +49,14 @@ def chaos(
     for convergence. A failure is shrunk and saved, with the commands that replay it. Unsafe seeds come first, and
     the search stops at the third of them. Of other failures, the first three are saved.
     """
-    from stableband_harness.studies.chaos.campaign import campaign, campaign_lines
-    from stableband_harness.studies.chaos.subject import Subject
+    from stableband_harness.studies.chaos.campaign import Subject, campaign, campaign_lines
 
     plain = inputs == InputOptions()
     if path is None and not plain:
         raise InputError("those flags say how to read an INPUT, and none is given")
     if expect_dssar and expect not in (None, "dssar"):
         raise InputError(f"give --expect {expect} or --expect-dssar, not both")
-    settings = run_settings(protocol=protocol, param=param, algorithm=algorithm, duration=duration)
+    settings = run_settings(flags | {"protocol": protocol, "duration": duration})
     # Modelled rates are drawn as `run` draws them by default, so that each seed meets the same network.
     subject = Subject(settings, read_input(path, inputs, 0) if path else None, "dssar" if expect_dssar else expect)
     with progress() as show:

@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
-from stableband_harness.cli.options import Json, with_option_groups
+from stableband_harness.cli.options import Json, RealFlags, run_settings, with_option_groups
 from stableband_harness.cli.run import WATCH_HELP, ConsoleOptions, Out, files_read, run_and_report
-from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, VerdictOptions, run_settings
 from stableband_harness.cli.services import SocketOptions
 from stableband_harness.errors import require_posix
 from stableband_harness.terminal import note
@@ -22,12 +21,10 @@ def harness(
     console: ConsoleOptions,
     out: Out = None,
     as_json: Json = False,
-    verdict: VerdictOptions,
     journal: Annotated[str | None, typer.Option(hidden=True)] = None,
     tell_options: Annotated[bool, typer.Option(hidden=True)] = False,
     sockets: SocketOptions,
-    protocol_options: ProtocolOptions,
-    faults: FaultOptions,
+    flags: RealFlags,
     inputs: InputOptions,
 ) -> None:
     """Watch and judge agents and a controller that were started with --harness. It stops them at the end.
@@ -42,10 +39,10 @@ def harness(
 
     from stableband_harness.stages.real.attached import listening
 
-    settings = run_settings(protocol_options, faults, verdict)
+    settings = run_settings(flags)
     setup, files = (
         prepare(read_input(path, inputs, settings.seed), settings, "attached"),
-        files_read(path, faults, inputs),
+        files_read(path, flags, inputs),
     )
     with listening(sockets.attachment("harness", journal=journal), watch, tell_options) as (stage, endpoint):
         note(f"The harness listens on {endpoint}")

@@ -1,24 +1,21 @@
-"""`stableband inject`."""
+"""`stableband inject` and `stableband status`: the commands for a network that is running under --watch."""
 
-import re
-from collections.abc import Iterator
+import json
+import time
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from stableband.errors import InputError, quoted
-from stableband_harness.cli.options import items, utilities
+from stableband.errors import InputError, printable
+from stableband_harness.cli.options import Json, duration_option
+from stableband_harness.model.values import Kind
 from stableband_harness.terminal import note
 
-CONTEXT = {"ignore_unknown_options": True}
-"""An event's fields are those of a scenario, so the network judges them, and not this command."""
 LATEST = Path("runs/latest")
-
-_SWITCHES = {"silent": (), "background": (), "controller": (), "one_way": ("in", "out")}
-"""Fields that need no value, with the words that they take besides true and false."""
-_LISTS = ("cells", "neighbours", "neighbors", "prefers", "kinds")
-_NUMBERS = ("loss", "duplicate", "reorder", "x", "y", "lat", "lon")
+_POLL = 0.1
+_TIME_TO_BEGIN = 30.0
+_MOST_SHOWN = 20
 
 
 def inject(
@@ -39,31 +36,40 @@ def inject(
       stableband inject kill-controller           also restart-controller
     """
     from stableband_harness.console.client import Client
-    from stableband_harness.model.verbs import read_event
-    from stableband_harness.tracing.wording import action_words
+    from stableband_harness.model.verbs import action_words, read_event
 
     table = event_table(words)
-    event = read_event(table, "inject", timed=False)
+    event = read_event(table, "inject")
     client = Client(to)
-    overrides = event.do == "link" and not event.link_choice and not event.fields.get("background")
-    for fault in client.state()["in_force"] if overrides else ():
-        if fault.get("redo", {}).keys() & event.link_changes:
+    for fault in client.state()["in_force"] if event.overrides else ():
+        if event.overrides.intersection(fault.get("redo", ())):
             note(f"warning: this overrides {fault['what']}; --background leaves such links alone")
     answer = client.do(table)
     print(f"At {answer['now']:.3f} s: {action_words({'do': event.do, **event.fields})}", flush=True)
 
 
 def event_table(words: list[str]) -> dict[str, Any]:
-    """
+    """The event that these words of a command stand for.
+
     >>> event_table(["link", "a", "--one-way", "--loss=0.5", "--kinds", "claim,ack"])
     {'do': 'link', 'cells': ['a'], 'one_way': True, 'loss': 0.5, 'kinds': ['claim', 'ack']}
     """
+    from stableband_harness.model.verbs import FIELDS, SPELLINGS
+
     table: dict[str, Any] = {}
-    for field, text in _pairs(words):
-        if field is None:
-            field, value = ("cells", [text]) if "do" in table else ("do", text)
+    rest = words[::-1]
+    while rest:
+        if not (word := rest.pop()).startswith("--"):
+            field, value = ("cells", [word]) if "do" in table else ("do", word)
         else:
-            value = _value(field, text)
+            name, equals, text = word[2:].partition("=")
+            field = name.replace("-", "_")
+            kind = FIELDS.get(SPELLINGS.get(field, field), Kind(str))
+            if not equals and True in kind.choices:  # a switch needs no value
+                text = rest.pop() if rest and kind.parse(rest[-1]) in kind.choices else "true"
+            elif not equals and (not rest or (text := rest.pop()).startswith("--")):
+                raise InputError(f"--{name} needs a value")
+            value = kind.parse(text)
         if field not in table:
             table[field] = value
         elif isinstance(value, list | dict) and type(value) is type(table[field]):
@@ -75,43 +81,64 @@ def event_table(words: list[str]) -> dict[str, Any]:
     return table
 
 
-def _pairs(words: list[str]) -> Iterator[tuple[str | None, Any]]:
-    """Each field with its text; a word that stands alone has no field."""
-    rest = words[::-1]
-    while rest:
-        if not (word := rest.pop()).startswith("--"):
-            yield None, word
-            continue
-        name, equals, text = word[2:].partition("=")
-        field = name.replace("-", "_")
-        if equals:
-            yield field, text
-        elif field in _SWITCHES:
-            yield field, rest.pop() if rest and rest[-1] in ("true", "false", *_SWITCHES[field]) else "true"
-        elif rest and not rest[-1].startswith("--"):
-            yield field, rest.pop()
-        else:
-            raise InputError(f"--{name} needs a value")
+def status(
+    run: Annotated[Path, typer.Argument(metavar="[RUN]", help="The folder of a run under --watch.")] = LATEST,
+    wait: Annotated[bool, typer.Option("--wait", help="Wait until the network has settled.")] = False,
+    timeout: Annotated[
+        float | None, duration_option("Give up waiting after this. Default: as long as a run would wait.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a network that is running under --watch stands now, and the faults in force.
+
+    \b
+    Example:
+      stableband inject kill lab && stableband status --wait
+    """
+    from stableband_harness.console.client import Client, console_file
+    from stableband_harness.model.results import exit_status, is_unsafe
+    from stableband_harness.model.run_files import RESULT
+    from stableband_harness.report.run_text import run_lines
+    from stableband_harness.tracing.stored import read_result
+
+    def is_there() -> bool:
+        return console_file(run).exists() or (run / RESULT).exists()
+
+    if wait and not is_there():
+        note(f"Waiting for a network in {run}")
+        deadline = time.monotonic() + (timeout or _TIME_TO_BEGIN)
+        while not is_there() and time.monotonic() < deadline:
+            time.sleep(_POLL)
+    if is_there() and not console_file(run).exists():
+        state = read_result(run / RESULT)
+        state["folder"] = str(run)
+        state |= {"settled": state["status"] not in ("timeout", "stopped"), "now": state["timings"]["end"]}
+        lines = ["This run has ended.", *run_lines(state)]
+    else:
+        client = Client(run)
+        state = client.state()
+        deadline = time.monotonic() + (state["settings"]["timeout"] if timeout is None else timeout)
+        if wait and not state["settled"] and (state["clock"] or {}).get("paused"):
+            note("The simulator is paused; it can be resumed in the console.")
+        while wait and not state["settled"] and time.monotonic() < deadline:
+            time.sleep(_POLL)
+            state = client.state()
+        lines = [*_live_lines(state), f"Console: {client.address.link}"]
+        if wait and not state["settled"]:
+            note("The network did not settle in time.")
+    print(json.dumps(state) if as_json else "\n".join(lines), flush=True)
+    if state["status"] == "settling" and not wait:
+        raise typer.Exit(int(is_unsafe(state) or bool(state["conflicts"])))
+    raise typer.Exit(exit_status(state))
 
 
-def _value(field: str, text: str) -> Any:
-    if field in _SWITCHES:
-        return {"true": True, "false": False}.get(text, text)
-    if field in _NUMBERS:
-        return _number(field, text)
-    if field not in (*_LISTS, "links", "utility"):
-        return text
-    if re.match(r'\s*(\[\s*["\[\]0-9]|\{)', text):  # for names that hold a comma
-        from stableband.formats.text import parse_json
+def _live_lines(state: dict[str, Any]) -> list[str]:
+    from stableband_harness.report.run_text import run_lines
 
-        return parse_json(text)
-    if field == "utility":
-        return utilities(text)
-    return [items(text)] if field == "links" else items(text)
-
-
-def _number(field: str, text: str) -> float:
-    try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        raise InputError(f"--{field}: {quoted(text)} is not a number") from None
+    faults = [printable(fault["what"]) for fault in state["in_force"]]
+    more = [f"and {len(faults) - _MOST_SHOWN:,} more"] * (len(faults) > _MOST_SHOWN)
+    return [
+        *run_lines({field: value for field, value in state.items() if field != "folder"}),
+        f"In force at {state['now']:.3f} s:{'' if faults else ' no fault'}",
+        *(f"  {fault}" for fault in faults[:_MOST_SHOWN] + more),
+    ]

@@ -3,15 +3,20 @@
 import dataclasses
 import functools
 import inspect
-import math
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from stableband.errors import InputError, quoted
+from stableband.errors import InputError
+from stableband.formats.options import flag
 from stableband.units import parse_duration
+from stableband_harness.model.settings import SETTINGS, RunSettings, read_settings
+from stableband_harness.model.values import SWITCH
+from stableband_harness.model.values import items as items  # FORWARD
+from stableband_harness.model.values import utilities as utilities
+from stableband_harness.stages.choosing import STAGES
 
 
 def duration_option(description: str, *names: str, show_default: bool | str = True) -> Any:
@@ -34,45 +39,71 @@ Cluster = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else, on standard output.")]
 
 
-def items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",") if item.strip()]
+if TYPE_CHECKING:
+    StageName = str
+else:
+    StageName = Literal[tuple(STAGES)]
 
 
-def utilities(text: str) -> dict[str, float]:
-    """The value of --utility, such as 1=54,6=12.5."""
-    pairs = [_utility(item) for item in items(text)]
-    if len(values := dict(pairs)) < len(pairs):
-        raise InputError("--utility: a channel is repeated")
-    return values
+def flags_of(*chosen: str) -> tuple[str, ...]:
+    """The names of the settings in these groups, or of these names."""
+    groups = {name: setting.group for name, setting in SETTINGS.items()} | {"scenario": "links"}
+    return tuple(name for each in chosen for name, group in groups.items() if each in (name, group))
 
 
-def _utility(item: str) -> tuple[str, float]:
-    channel, _, number = item.rpartition("=")
-    with suppress(ValueError):
-        if channel.strip() and 0 <= float(number) < math.inf:
-            return channel.strip(), float(number)
-    raise InputError(f"--utility: {quoted(item)} is not CHANNEL=NUMBER, with a number of zero or more")
+# A parameter of one of these types becomes a flag for each setting. The command gets those that were given.
+RunFlags = Annotated[dict[str, Any], flags_of("verdict", "protocol", "links", "simulator")]
+RealFlags = Annotated[dict[str, Any], flags_of("verdict", "protocol", "links")]
+ProtocolFlags = Annotated[dict[str, Any], flags_of("protocol")]
+
+
+def run_settings(flags: dict[str, Any]) -> RunSettings:
+    """Read the settings that were given as flags, and warn of parameters that the protocol never reads."""
+    from stableband_harness.plugins.plugin import warn_of_unread
+
+    settings = read_settings(flags)
+    warn_of_unread(settings.param, [settings.plugin] if settings.plugin else [])
+    return settings
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread each parameter whose type is a dataclass into one option per field, and gather them again for the call."""
+    """Spread each parameter that is a dataclass, or flags of settings, into its options. Gather them for the call."""
     parameters: list[inspect.Parameter] = []
-    groups: dict[str, Any] = {}
-    for parameter in inspect.signature(command).parameters.values():
-        members = [parameter]
-        if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation):
-            groups[parameter.name] = parameter.annotation
-            members = list(inspect.signature(parameter.annotation).parameters.values())
-        parameters += [member.replace(kind=inspect.Parameter.KEYWORD_ONLY) for member in members]
+    groups: dict[str, tuple[Callable[..., Any], list[inspect.Parameter]]] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if dataclasses.is_dataclass(kind := parameter.annotation) and isinstance(kind, type):
+            groups[name] = kind, list(inspect.signature(kind).parameters.values())
+        elif isinstance(settings := getattr(kind, "__metadata__", [None])[0], tuple):
+            groups[name] = _given, list(map(_setting_parameter, settings))
+        parameters += groups[name][1] if name in groups else [parameter]
 
     @functools.wraps(command)
     def spread(**values: Any) -> None:
-        gathered = {
-            name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
-            for name, group in groups.items()
-        }
-        command(**values, **gathered)
+        for name, (gather, members) in groups.items():
+            values[name] = gather(**{member.name: values.pop(member.name) for member in members})
+        command(**values)
 
-    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return spread
+
+
+def _setting_parameter(name: str) -> inspect.Parameter:
+    """A setting's flag. It is None if not given, so that a scenario's own settings can hold."""
+    kind: Any = Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Timed kills, partitions and changes, in TOML.")
+    ]
+    if setting := SETTINGS.get(name):
+        given = bool if setting.kind is SWITCH else list[str] if name == "param" else str
+        kind = Annotated[
+            given | None,
+            typer.Option(flag(name), metavar=None if given is bool else setting.kind.metavar, help=setting.help),
+        ]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+
+
+def _given(**flags: Any) -> dict[str, Any]:
+    given = {name: value for name, value in flags.items() if value is not None}
+    return {
+        name: SETTINGS[name].kind.parse(value) if isinstance(value, str) else value for name, value in given.items()
+    }

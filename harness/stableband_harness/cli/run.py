@@ -3,34 +3,25 @@
 import gc
 import json
 import signal
-import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input
-from stableband_harness.cli.options import Json, with_option_groups
-from stableband_harness.cli.run_options import (
-    ClockSkew,
-    FaultOptions,
-    ProtocolOptions,
-    RadioOptions,
-    VerdictOptions,
-    run_settings,
-)
+from stableband_harness.cli.options import Json, RunFlags, StageName, run_settings, with_option_groups
+from stableband_harness.stages.choosing import stage_named
 from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
     from stableband_harness.model.preparation import Setup
-    from stableband_harness.model.results import RunResult
     from stableband_harness.stages.stage import OpenStage
 
 On = Annotated[
-    Literal["processes", "sim", "docker"],
+    StageName,
     typer.Option(help="Real processes, the simulator's virtual time, or a container for each cell."),
 ]
 Out = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="The run's folder. Default: runs/<time>.")]
@@ -63,11 +54,7 @@ def run(
     console: ConsoleOptions,
     out: Out = None,
     as_json: Json = False,
-    verdict: VerdictOptions,
-    protocol_options: ProtocolOptions,
-    faults: FaultOptions,
-    clock_skew: ClockSkew = None,
-    radios: RadioOptions,
+    flags: RunFlags,
     keep_images: Annotated[
         bool, typer.Option("--keep-images", help="Docker: keep the images, so that the next run starts sooner.")
     ] = False,
@@ -83,12 +70,11 @@ def run(
       stableband run problem.json --on sim --protocol timer --latency 10ms
     """
     from stableband_harness.model.preparation import prepare
-    from stableband_harness.stages.choosing import stage_named
 
-    settings = run_settings(protocol_options, faults, verdict, radios, clock_skew=clock_skew)
+    settings = run_settings(flags)
     stage = stage_named(on, keep_images)
     setup = prepare(read_input(path, inputs, settings.seed), settings, on)
-    run_and_report(setup, stage, out, as_json, console if watch else None, files_read(path, faults, inputs))
+    run_and_report(setup, stage, out, as_json, console if watch else None, files_read(path, flags, inputs))
 
 
 @with_option_groups
@@ -98,7 +84,6 @@ def demo(
     """Run a bundled network as processes, crash a cell, and show the repair. With --watch, you do the crashing."""
     from stableband_harness.demo import demo_run
     from stableband_harness.model.preparation import prepare
-    from stableband_harness.stages.choosing import stage_named
 
     problem, settings = demo_run(watched=watch)
     story = f"A town of {len(problem.cells)} cells shares channels {', '.join(problem.channels)}."
@@ -108,8 +93,8 @@ def demo(
     run_and_report(prepare(problem, settings, on), stage_named(on), out, as_json, console if watch else None)
 
 
-def files_read(path: Path, faults: FaultOptions, inputs: InputOptions) -> tuple[Path | None, ...]:
-    return path, faults.scenario, inputs.utilities, inputs.cell_ranks, inputs.channel_ranks
+def files_read(path: Path, flags: dict[str, Any], inputs: InputOptions) -> tuple[Path | None, ...]:
+    return path, flags.get("scenario"), inputs.utilities, inputs.cell_ranks, inputs.channel_ranks
 
 
 def run_and_report(
@@ -121,12 +106,16 @@ def run_and_report(
     inputs: Iterable[Path | None] = (),
     in_service: bool = False,
 ) -> None:
-    """With a `console`, the network stays up until it is stopped. SIGTERM is the usual way to stop a service, so
-    `in_service` it too completes the folder."""
+    """Run the network, print its result, and exit. With a `console`, it stays up until it is stopped.
+
+    SIGTERM is the usual way to stop a service, so `in_service` it too completes the folder.
+    """
+    from stableband_harness.model.results import exit_status
     from stableband_harness.network.folder import new_run_folder
     from stableband_harness.network.prepared import PreparedNetwork
+    from stableband_harness.report.run_text import run_lines
 
-    files = [file for file in inputs if file]
+    files, killed = [file for file in inputs if file], False
     with noting_warnings():
         if console:
             from stableband_harness.console.watching import watch
@@ -138,26 +127,16 @@ def run_and_report(
                 if in_service:
                     signal.signal(signal.SIGTERM, lambda *_: setattr(network.loop, "cut_short", True))
                 result = network.play()
-            if result["status"] == "stopped" and network.loop.cut_short:
-                with suppress(typer.Exit):
-                    conclude(result, as_json)
-                sys.exit(128 + signal.SIGTERM)
-    conclude(result, as_json)
+            killed = result["status"] == "stopped" and network.loop.cut_short
+    print(json.dumps(result) if as_json else "\n".join(run_lines(result)), flush=True)
+    raise typer.Exit(128 + signal.SIGTERM if killed else exit_status(result))
 
 
 @contextmanager
 def _keeping_all() -> Iterator[None]:
-    """The command ends with the run, so walking its millions of objects to free some would only delay that."""
+    """Collect no garbage. The command ends with the run, and walking millions of objects would only delay that."""
     from stableband.formats.load import collector_paused
 
     with collector_paused():
         yield
         gc.freeze()
-
-
-def conclude(result: "RunResult", as_json: bool) -> None:
-    from stableband_harness.model.results import exit_status
-    from stableband_harness.report.run_text import run_lines
-
-    print(json.dumps(result) if as_json else "\n".join(run_lines(result)), flush=True)
-    raise typer.Exit(exit_status(result))

@@ -1,3 +1,4 @@
+# FORWARD: all of this file
 """The flags that say how a network behaves, shared by the commands that run one.
 
 A flag that is not given is None, so that a scenario's own settings can hold.

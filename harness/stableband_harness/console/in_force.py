@@ -9,9 +9,8 @@ from stableband.formats.notes import listed
 from stableband.formats.problem_json import problem_to_document
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.verbs import ScenarioEvent
+from stableband_harness.model.verbs import VERBS, ScenarioEvent, link_words, links_named
 from stableband_harness.model.world import World
-from stableband_harness.tracing.wording import link_words, links_named
 
 _EVERYWHERE = "{}"
 
@@ -24,7 +23,7 @@ class Fault(TypedDict):
 
 
 class InForce:
-    """Most of it is read off the world. What that keeps only as a pile of rules is followed in the `history`."""
+    """Lists the faults in force. Most are read off the world; changes to links are followed in the `history`."""
 
     def __init__(self, world: World, history: Sequence[ScenarioEvent]) -> None:
         self._world, self._history, self._seen = world, history, 0
@@ -71,19 +70,19 @@ class InForce:
     def _processes(self) -> Iterator[Fault]:
         world = self._world
         if CONTROLLER in world.down:
-            yield _fault("the controller is down", "restart-controller")
+            yield _fault("the controller is down", "kill-controller")
         for cell in sorted(world.down - {CONTROLLER}):
-            what, undo = ("is out of the network", "join") if cell in world.left else ("is down", "restart")
-            yield _fault(f"{cell} {what}", undo, cells=[cell])
+            what, cause = ("is out of the network", "leave") if cell in world.left else ("is down", "kill")
+            yield _fault(f"{cell} {what}", cause, cells=[cell])
         for cell in sorted(world.paused - {CONTROLLER}):
-            yield _fault(f"{cell} is paused", "resume", cells=[cell])
+            yield _fault(f"{cell} is paused", "pause", cells=[cell])
 
     def _partitions(self) -> Iterator[Fault]:
         cuts = self._world.links.cuts
         for side in dict.fromkeys(cuts.values()):
             both_ways = all(any(cut[way] for cut in cuts if cuts[cut] == side) for way in (1, 2))
             what = f"{listed(sorted(side))} {'is' if len(side) == 1 else 'are'} cut off"
-            yield _fault(what + ", one way" * (not both_ways), "heal", cells=sorted(side))
+            yield _fault(what + ", one way" * (not both_ways), "partition", cells=sorted(side))
 
     def _link_faults(self) -> Iterator[Fault]:
         for key, changes in self._links.items():
@@ -103,10 +102,10 @@ class InForce:
             if channel in world.withdrawn_everywhere:
                 spared = [cell for cell, gone in world.withdrawn.items() if channel not in gone]
                 where = f"everywhere but at {listed(spared)}" if spared else "everywhere"
-                yield _fault(f"channel {channel} is withdrawn {where}", "restore", channel=channel)
+                yield _fault(f"channel {channel} is withdrawn {where}", "withdraw", channel=channel)
             elif cells := [cell for cell, gone in world.withdrawn.items() if channel in gone]:
                 what = f"channel {channel} is withdrawn at {listed(cells)}"
-                yield _fault(what, "restore", channel=channel, cells=cells)
+                yield _fault(what, "withdraw", channel=channel, cells=cells)
 
     def _changes(self) -> Iterator[Fault]:
         for cell in self._retuned:
@@ -129,5 +128,6 @@ def _covers(later: dict[str, Any], earlier: dict[str, Any]) -> bool:
     return cells.issuperset(earlier.get("cells", ())) and all(pairs)
 
 
-def _fault(what: str, do: str, **fields: Any) -> Fault:
-    return {"what": printable(what), "undo": {"do": do, **fields}}
+def _fault(what: str, cause: str, **fields: Any) -> Fault:
+    """A fault that the verb `cause` began. `fields` are those of its undo."""
+    return {"what": printable(what), "undo": {"do": VERBS[cause].undo, **fields}}

@@ -1,1 +1,1 @@
-"""Plain typed data: settings, timers, scenario events, the state of the world, and results."""
+"""What a run is made of: its settings and timers, the verbs of a scenario, the world that they change, and the result."""

@@ -3,18 +3,18 @@
 import math
 import sys
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
-from stableband.errors import InputError
+from stableband.errors import InputError, quoted
+from stableband.formats.options import flag
 from stableband.problem import Problem
 from stableband.solving import default_algorithm
-from stableband_agent.messages import Rules
+from stableband_agent.messages import Brief, Register, Rules, State
 from stableband_controller.planning import Planner
-from stableband_harness.model.applying import check_scenario
-from stableband_harness.model.fitting import check_kinds
-from stableband_harness.model.scenario import last_time
-from stableband_harness.model.settings import RunSettings
-from stableband_harness.model.timers import machine_load, network_rules
+from stableband_harness.model.scenario import last_time, world_after
+from stableband_harness.model.settings import SETTINGS, RunSettings, as_keywords
+from stableband_harness.model.timers import machine_load, network_rules, timers_of
+from stableband_harness.model.verbs import ScenarioEvent
 
 MAX_PROCESSES = 2_000
 MAX_PROCESS_EDGES = 50_000
@@ -23,7 +23,7 @@ MAX_SIMULATED = 200_000
 
 _MACOS_PORTS = 16_384
 _FULL_TRACE_EDGES = 10_000
-_RECORDED_IF_SET = ("solver_timeout", "duration", "strict", "handover", "radio_delay", "radio_failure")
+_KINDS = dict.fromkeys(kind for each in (State, Register, Brief) for kind in get_args(get_type_hints(each)["kind"]))
 
 
 @dataclass(frozen=True)
@@ -36,52 +36,58 @@ class Setup:
     rules: Rules
     planner: Planner
     load: float
-    patience: float
+    settle_timeout: float
     """How long the network is given to settle after an event, unless the user has said."""
     trace: str
 
     def record(self) -> dict[str, Any]:
-        """The result's `settings`."""
-        settings = self.settings
-        return {
+        """The result's `settings`: the main ones with their defaults filled in, and the others if they were set."""
+        settings, rules = self.settings, self.rules
+        main = {
             "on": self.on,
             "algorithm": self.planner.algorithm,
             "protocol": str(settings.protocol),
             **({"param": dict(settings.param)} if settings.plugin else {}),
-            "on_silence": self.rules.on_silence,
-            "silence_timeout": self.rules.silence,
-            "heartbeat": self.rules.heartbeat,
-            "resend": self.rules.resend,
-            "backoff": self.rules.backoff,
+            "on_silence": rules.on_silence,
+            **timers_of(rules),
             **settings.faults._asdict(),
             "clock_skew": settings.clock_skew,
-            "timeout": settings.timeout or last_time(settings.scenario) + self.patience,
+            "timeout": settings.timeout or last_time(settings.scenario) + self.settle_timeout,
             "trace": self.trace,
-            **{name: value for name in _RECORDED_IF_SET if (value := getattr(settings, name))},
-            **({"unserved": "share"} if self.rules.share else {}),
         }
+        return main | {name: value for name, value in as_keywords(settings).items() if name not in (*main, "seed")}
 
 
 def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
-    """`on` is "sim", or the name of a way to run real processes."""
+    """Check a run, and fill in its defaults. `on` is "sim", or the name of a way to run real processes."""
     algorithm = settings.algorithm or default_algorithm(problem)
     _check_fit(problem, settings, algorithm, on)
-    check_scenario(problem, settings.scenario)
-    for event in () if settings.plugin else settings.scenario:
-        check_kinds(event)
+    if settings.scenario:
+        world_after(problem, settings.scenario)  # so that a mistake in it is found before anything starts
+    for event in settings.scenario:
+        check_kinds(settings, event)
     load = 0.0 if on == "sim" else machine_load(problem)
     rules = network_rules(problem, settings, algorithm, on, load)
-    patience = max(60.0, 5 * (rules.silence + rules.backoff + rules.handover), 200 * settings.radio_delay)
+    settle_timeout = max(60.0, 5 * (rules.silence + rules.backoff + rules.handover), 200 * settings.radio_delay)
     last_event = last_time(settings.scenario)
-    for flag, end in (("--timeout", settings.timeout), ("--duration", None if settings.stop else settings.duration)):
+    for name, end in (("--timeout", settings.timeout), ("--duration", None if settings.stop else settings.duration)):
         if end and last_event >= end:
             place = next(event.place for event in settings.scenario if event.at and event.at.time == last_event)
-            raise InputError(f"{place}: it comes at {last_event:g} s, and {flag} is {end:g} s")
+            raise InputError(f"{place}: it comes at {last_event:g} s, and {name} is {end:g} s")
     # Virtual time stands still while the solver works, so a limit there would make the verdict depend on the machine.
-    allowed = settings.timeout - last_event if settings.timeout else patience
+    allowed = settings.timeout - last_event if settings.timeout else settle_timeout
     solver_timeout = settings.solver_timeout or (math.inf if on == "sim" else 0.8 * allowed)
     trace = settings.trace or ("full" if len(problem.edges) <= _FULL_TRACE_EDGES else "decisions")
-    return Setup(problem, settings, on, rules, Planner(algorithm, settings.seed, solver_timeout), load, patience, trace)
+    return Setup(
+        problem, settings, on, rules, Planner(algorithm, settings.seed, solver_timeout), load, settle_timeout, trace
+    )
+
+
+def check_kinds(settings: RunSettings, event: ScenarioEvent) -> None:
+    """Refuse a kind of message that the protocol does not have. A plug-in's kinds are its own."""
+    for kind in () if settings.plugin else event.fields.get("kinds", ()):
+        if kind not in _KINDS:
+            raise InputError(f"{event.place}: unknown kind of message {quoted(kind)}; choose from {', '.join(_KINDS)}")
 
 
 def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> None:
@@ -98,10 +104,8 @@ def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, on: str)
         raise InputError(f"--protocol {settings.protocol} is a way to run DSSAR, not {algorithm}")
     if on != "sim" and settings.protocol == "csma":
         raise InputError("--protocol csma needs an emulated medium; add --on sim")
-    if on != "sim" and settings.clock_skew:
-        raise InputError("--clock-skew needs virtual clocks; add --on sim")
-    if on != "sim" and (settings.radio_delay or settings.radio_failure):
-        raise InputError("--radio-delay and --radio-failure need simulated radios; add --on sim")
+    if on != "sim" and (virtual := [name for name in as_keywords(settings) if SETTINGS[name].group == "simulator"]):
+        raise InputError(f"{flag(virtual[0])} needs virtual clocks and radios; add --on sim")
     if settings.protocol != "acked" and (settings.handover or settings.unserved == "share"):
         raise InputError("--handover and --unserved share need --protocol acked")
     if cells > MAX_SIMULATED:

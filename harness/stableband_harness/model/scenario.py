@@ -1,5 +1,6 @@
-"""Scenario files: events in TOML, in the order in which they happen."""
+"""Scenarios: events in the order in which they happen, as TOML files or as lists."""
 
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,7 +9,11 @@ from typing import Any, NamedTuple
 from stableband.errors import InputError, located, quoted
 from stableband.formats.problem_json import check_format
 from stableband.formats.text import read_text
-from stableband_harness.model.verbs import NEVER, Moment, ScenarioEvent, read_event, take_moment
+from stableband.names import spelling_in
+from stableband.problem import Problem
+from stableband_agent.links import LinkFaults
+from stableband_harness.model.verbs import NEVER, Moment, ScenarioEvent, apply, read_event, take_moment, validate
+from stableband_harness.model.world import World
 
 SCENARIO_FORMAT = "stableband-scenario/1"
 MAX_EVENTS = 100_000
@@ -22,6 +27,15 @@ class ScenarioFile(NamedTuple):
     """Flags of `run`, with underscores, that hold unless the user gives others."""
     stop: Moment | None = None
     """When the run ends, if it is not to go on until it has settled."""
+
+
+def read_scenario(source: Any) -> ScenarioFile:
+    """From a file's path, or a list of events."""
+    if isinstance(source, str | os.PathLike):
+        return load_scenario(Path(source))
+    if not isinstance(source, list | tuple):
+        raise InputError(f"a scenario is a file or a list of events, not {quoted(source)}")
+    return ScenarioFile(parse_events(source))
 
 
 def load_scenario(path: Path) -> ScenarioFile:
@@ -50,13 +64,13 @@ def load_scenario(path: Path) -> ScenarioFile:
 
 
 def parse_events(tables: Iterable[Any], source: str = "") -> Scenario:
-    """In order of time. Events at one time keep their order, and one at "settled" stays behind the one before it."""
+    """Read events, and sort them by time. Ties keep their order, and one at "settled" stays behind the one before."""
     timed, time = [], 0.0
     for number, table in enumerate(tables, 1):
         place = f"{source}event {number}"
         if number > MAX_EVENTS:
             raise InputError(f"{place}: past the limit of {MAX_EVENTS:,} events")
-        event = read_event(table, place)
+        event = read_event(table, place, timed=True)
         time = event.at.time if event.at else time
         timed.append((time, event))
     return tuple(event for _, event in sorted(timed, key=lambda pair: pair[0]))
@@ -64,6 +78,24 @@ def parse_events(tables: Iterable[Any], source: str = "") -> Scenario:
 
 def last_time(scenario: Iterable[ScenarioEvent]) -> float:
     return max((event.at.time for event in scenario if event.at and event.at != NEVER), default=0.0)
+
+
+def world_before(problem: Problem, scenario: Scenario, faults: LinkFaults | None = None, seed: int = 0) -> World:
+    """The world at time 0. A cell of the problem whose first event is a `join` is not there yet."""
+    first: dict[str | None, str] = {}
+    known = frozenset(problem.cells) if scenario else ()
+    for event in scenario:
+        for cell in event.cells if event.verb.states else ():
+            first.setdefault(spelling_in(known, cell), event.do)
+    return World(problem, [cell for cell in problem.cells if first.get(cell) == "join"], faults, seed)
+
+
+def world_after(problem: Problem, scenario: Scenario) -> World:
+    """Play the scenario on paper. Raises `InputError` at the first event that could not happen."""
+    world = world_before(problem, scenario)
+    for event in scenario:
+        apply(world, validate(world, event))
+    return world
 
 
 def scenario_text(file: ScenarioFile) -> str:

@@ -1,86 +1,214 @@
-"""The settings of a run, as the user gave them: as flags, as keywords in Python, or in a scenario file."""
+"""The settings of a run. Each is one field of `RunSettings`, with its kind, its default, its group and its help.
+
+Flags, Python's keywords, a scenario's `[settings]`, sweeps and the saved result all follow from those fields.
+`--help` reads them too, so this module imports nothing heavy until it is needed.
+"""
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from contextlib import nullcontext
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
-from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from stableband.errors import InputError, located, quoted
 from stableband.formats.options import flag
-from stableband.tables import as_number
-from stableband.units import parse_duration
 from stableband_agent.links import Distribution, LinkFaults
-from stableband_agent.plugin.loading import RIVALS
-from stableband_harness.model.scenario import Scenario, ScenarioFile, load_scenario, parse_events
-from stableband_harness.model.verbs import MAX_DELAY, Moment, one_of
+from stableband_harness.model.values import DELAY, LINK_KINDS, SWITCH, Kind, choice, duration, number
 from stableband_harness.plugins.params import param_texts, read_params
-from stableband_harness.plugins.plugin import Plugin, plugin_named, plugin_of
 
-ALGORITHMS = ("dssar", "rpr", "exact")
+if TYPE_CHECKING:
+    from stableband_harness.model.scenario import Scenario
+    from stableband_harness.model.verbs import Moment
+    from stableband_harness.plugins.plugin import Plugin
+
+Group = Literal["protocol", "links", "simulator", "verdict"]
+
+_ALGORITHMS = ("dssar", "rpr", "exact")
 _OWN_PROTOCOLS = ("acked", "timer", "csma")
-_SHORTEST_INTERVAL = 0.001
 _LARGEST_SEED = 2**31 - 1
+_INTERVAL = duration(0.001)
+
+
+class Setting(NamedTuple):
+    default: Any
+    kind: Kind
+    group: Group
+    help: str
+
+
+def _setting(default: Any, kind: Kind, group: Group, help: str) -> Any:
+    return field(default_factory=lambda: copy(default), metadata={"setting": Setting(default, kind, group, help)})
+
+
+def _read_algorithm(value: Any) -> Any:
+    if value not in _ALGORITHMS:
+        raise InputError(f"a network runs {', '.join(_ALGORITHMS)}, not {quoted(value)}; `solve` has the others")
+    return value
+
+
+def _read_protocol(value: Any) -> Any:
+    from stableband_harness.plugins.plugin import Plugin, plugin_named, plugin_of
+
+    if isinstance(value, Plugin) or value in _OWN_PROTOCOLS:
+        return value
+    if not isinstance(value, str | os.PathLike):
+        return plugin_of(value)
+    if (name := os.fspath(value)) not in _bundled_protocols() and ":" not in name and not name.endswith(".py"):
+        known = ", ".join(_bundled_protocols())
+        raise InputError(f"unknown protocol {quoted(name)}; choose from {known}, or give your own as FILE.py:CLASS")
+    return plugin_named(name)
+
+
+def _bundled_protocols() -> tuple[str, ...]:
+    from stableband_agent.plugin.loading import RIVALS
+
+    return (*_OWN_PROTOCOLS, *RIVALS)
+
+
+def _read_seed(value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= _LARGEST_SEED:
+        raise InputError(f"it must be a whole number from 0 to {_LARGEST_SEED}, not {quoted(value)}")
+    return int(value)
+
+
+_SEED = Kind(_read_seed, "N", lambda text: int(text) if text.isdecimal() and len(text) < 20 else text)
+_PARAMS = Kind(lambda value: read_params("--param", value), "NAME=VALUE")
 
 
 @dataclass(frozen=True)
 class RunSettings:
-    """Times are in seconds, and None asks for the default."""
+    """Times are in seconds, and None asks for a default that depends on the problem."""
 
-    algorithm: str | None = None
-    protocol: Literal["acked", "timer", "csma"] | Plugin = "acked"
-    param: Mapping[str, Any] = field(default_factory=dict)
-    on_silence: Literal["reclaim", "hold"] = "reclaim"
-    silence_timeout: float | None = None
-    heartbeat: float | None = None
-    resend: float | None = None
-    backoff: float | None = None
-    handover: float = 0.0
-    unserved: Literal["off", "share"] = "off"
-    faults: LinkFaults = LinkFaults()  # noqa: RUF009 - a tuple
-    scenario: Scenario = ()
-    stop: Moment | None = None
-    clock_skew: float = 0.0
-    radio_delay: float = 0.0
-    radio_failure: float = 0.0
-    seed: int = 0
-    timeout: float | None = None
-    solver_timeout: float | None = None
-    duration: float | None = None
-    strict: bool = False
-    trace: Literal["full", "messages", "decisions"] | None = None
+    algorithm: str | None = _setting(
+        None, Kind(_read_algorithm), "protocol", "dssar (default for utilities), exact (default for rankings) or rpr."
+    )
+    protocol: "Literal['acked', 'timer', 'csma'] | Plugin" = _setting(
+        "acked",
+        Kind(_read_protocol),
+        "protocol",
+        "acked, the default; the paper's timer or csma, which are unsafe under delay; the rivals mgm, dsa or "
+        "cfl; or your own, as FILE.py:CLASS or MODULE:CLASS.",
+    )
+    param: Mapping[str, Any] = _setting(
+        {}, _PARAMS, "protocol", "A setting of your own protocol, or of a rival. Repeatable."
+    )
+    on_silence: Literal["reclaim", "hold"] = _setting(
+        "reclaim",
+        choice("reclaim", "hold"),
+        "protocol",
+        "Take over a silent neighbour's channel (the default), or wait for it.",
+    )
+    silence_timeout: float | None = _setting(
+        None, _INTERVAL, "protocol", "When to give up on a silent neighbour. Default: 5s, more if large or slow."
+    )
+    heartbeat: float | None = _setting(
+        None, _INTERVAL, "protocol", "Between heartbeats. Default: half the silence timeout."
+    )
+    resend: float | None = _setting(
+        None, _INTERVAL, "protocol", "Before a claim is sent again. Default: 200ms, more if large or slow."
+    )
+    backoff: float | None = _setting(
+        None, duration(), "protocol", "The backoff window. Default: 500ms, more if large or slow."
+    )
+    handover: float = _setting(
+        0.0, duration(), "protocol", "A cell that must move stays on air for up to this long, to leave no gap."
+    )
+    unserved: Literal["off", "share"] = _setting(
+        "off",
+        choice("off", "share"),
+        "protocol",
+        "A cell with no channel stays off air (the default), or shares one as a guest.",
+    )
+
+    latency: float = _setting(
+        0.0, LINK_KINDS["latency"], "links", "The mean one-way delay. Under csma, the sensing delay."
+    )
+    jitter: float = _setting(0.0, LINK_KINDS["jitter"], "links", "A further delay, within plus or minus this.")
+    distribution: Distribution = _setting(
+        "constant", LINK_KINDS["distribution"], "links", "How the latency varies around its mean. Default: constant."
+    )
+    loss: float = _setting(0.0, LINK_KINDS["loss"], "links", "The chance that a message is lost, from 0 to 1.")
+    duplicate: float = _setting(0.0, LINK_KINDS["duplicate"], "links", "The chance that it is sent twice.")
+    reorder: float = _setting(
+        0.0, LINK_KINDS["reorder"], "links", "The chance that it is held back, so that later ones overtake it."
+    )
+
+    clock_skew: float = _setting(
+        0.0, number(0, 0.5, "SHARE"), "simulator", "Simulator: clocks run fast or slow by up to this."
+    )
+    radio_delay: float = _setting(0.0, DELAY, "simulator", "Simulator: about how long a radio takes to obey.")
+    radio_failure: float = _setting(
+        0.0, number(0, 0.9, "P"), "simulator", "Simulator: the chance that a call to a radio fails."
+    )
+
+    seed: int = _setting(0, _SEED, "verdict", "The seed for everything left to chance. Default: 0.")
+    timeout: float | None = _setting(
+        None, _INTERVAL, "verdict", "Give up this long after the cells start. Default: 60s after the last event."
+    )
+    solver_timeout: float | None = _setting(
+        None,
+        _INTERVAL,
+        "verdict",
+        "Real seconds for each search of the controller. Default: most of --timeout; no limit on sim.",
+    )
+    duration: float | None = _setting(
+        None, _INTERVAL, "verdict", "Judge the network at this time, whether or not it has fallen quiet."
+    )
+    strict: bool = _setting(False, SWITCH, "verdict", "Fail on any conflict, even an excused one.")
+    trace: Literal["full", "messages", "decisions"] | None = _setting(
+        None,
+        choice("full", "messages", "decisions"),
+        "verdict",
+        "messages leaves out heartbeats, and decisions all messages. Default: full, up to 10,000 edges.",
+    )
+
+    # These two come from a scenario file.
+    scenario: "Scenario" = ()
+    stop: "Moment | None" = None
 
     @property
-    def plugin(self) -> Plugin | None:
-        return self.protocol if isinstance(self.protocol, Plugin) else None
+    def plugin(self) -> "Plugin | None":
+        return None if isinstance(self.protocol, str) else self.protocol
+
+    @property
+    def faults(self) -> LinkFaults:
+        return LinkFaults(*(getattr(self, name) for name in LinkFaults._fields))
+
+
+SETTINGS: dict[str, Setting] = {each.name: each.metadata["setting"] for each in fields(RunSettings) if each.metadata}
+
+
+def read_setting(name: str, value: Any) -> Any:
+    """Check one setting, and return it in its usual form. For a word of a command line, use its kind's `parse` first."""
+    if name not in SETTINGS:
+        raise InputError(f"unknown setting {quoted(name)}; choose from {', '.join(SETTINGS)}")
+    with nullcontext() if name == "param" else located(flag(name)):  # whose errors name the parameter too
+        return SETTINGS[name].kind.read(value)
 
 
 def read_settings(keywords: Mapping[str, Any]) -> RunSettings:
-    """`keywords` are `run`'s flags, with underscores. One that is None was not given."""
+    """`keywords` are `run`'s flags, with underscores, and win over the scenario's own. One that is None was not given."""
+    from stableband_harness.model.scenario import read_scenario
+
     given = {name: value for name, value in keywords.items() if value is not None}
-    source = given.pop("scenario", ())
-    if "params" in given:
-        if "param" in given:
-            raise InputError("give param or params, not both")
-        given["param"] = given.pop("params")
-    file = _scenario(source)
+    file = read_scenario(source := given.pop("scenario", ()))
+    if "params" in given and given.setdefault("param", params := given.pop("params")) is not params:
+        raise InputError("give param or params, not both")
     with located(f"{source}: [settings]" if file.settings else ""):
-        values = _read_each(_without_code(file.settings, "protocol" in given))
-    saved_params, chosen = values.pop("param", {}), _read_each(given)
-    values |= chosen
-    if isinstance(values.get("protocol"), Plugin):
-        values["param"] = saved_params | chosen.get("param", {})
-    faults = LinkFaults(**{name: values.pop(name) for name in LinkFaults._fields if name in values})
-    return RunSettings(**values, faults=faults, scenario=file.events, stop=None if "duration" in chosen else file.stop)
+        saved = _read_saved(file.settings, overruled="protocol" in given)
+    chosen = {name: read_setting(name, value) for name, value in given.items()}
+    saved_params = saved.pop("param", {})
+    settings = RunSettings(**saved | chosen, scenario=file.events, stop=None if "duration" in chosen else file.stop)
+    return replace(settings, param={**saved_params, **settings.param}) if settings.plugin else settings
 
 
 def as_keywords(settings: RunSettings) -> dict[str, Any]:
-    """Those that are not the default, but for the scenario."""
-    given, default = (vars(each) | each.faults._asdict() for each in (settings, RunSettings()))
-    changed = {name: value for name, value in given.items() if name in READERS and value != default[name]}
+    """The settings that are not the default, as `read_settings` takes them. The scenario is left out."""
     as_text = {"protocol": str(settings.protocol), "param": param_texts(settings.param)}
-    return {name: as_text.get(name, value) for name, value in changed.items()}
+    changed = (name for name, setting in SETTINGS.items() if getattr(settings, name) != setting.default)
+    return {name: as_text.get(name, getattr(settings, name)) for name in changed}
 
 
 def as_flags(settings: RunSettings) -> list[str]:
@@ -93,106 +221,15 @@ def as_flags(settings: RunSettings) -> list[str]:
     ]
 
 
-def _scenario(source: Any) -> ScenarioFile:
-    if isinstance(source, str | os.PathLike):
-        return load_scenario(Path(source))
-    if not isinstance(source, list | tuple):
-        raise InputError(f"a scenario is a file or a list of events, not {quoted(source)}")
-    return ScenarioFile(parse_events(source))
-
-
-def _without_code(saved: Mapping[str, Any], overruled: bool) -> Mapping[str, Any]:
-    """A scenario records the protocol that it was run with, but only the user can have code loaded."""
-    protocol = saved.get("protocol", "acked")
-    if protocol in (*_OWN_PROTOCOLS, *RIVALS):
-        return saved
-    if not overruled:
-        known = ", ".join((*_OWN_PROTOCOLS, *RIVALS))
+def _read_saved(saved: Mapping[str, Any], overruled: bool) -> dict[str, Any]:
+    """Read a scenario's `[settings]`. They record the protocol, but only the user can have code loaded."""
+    foreign = "protocol" in saved and saved["protocol"] not in _bundled_protocols()
+    if foreign and not overruled:
         raise InputError(
-            f"its protocol is {quoted(protocol)}, which is none of {known}. A scenario never loads code: "
-            "name the protocol yourself, with --protocol"
+            f"its protocol is {quoted(saved['protocol'])}, which is none of {', '.join(_bundled_protocols())}. "
+            "A scenario never loads code: name the protocol yourself, with --protocol"
         )
-    return {name: value for name, value in saved.items() if name != "protocol"}
+    return {name: read_setting(name, value) for name, value in saved.items() if not (foreign and name == "protocol")}
 
 
-def _read_each(given: Mapping[str, Any]) -> dict[str, Any]:
-    if unknown := [name for name in given if name not in READERS]:
-        raise InputError(f"unknown setting {quoted(unknown[0])}; choose from {', '.join(READERS)}")
-    return {name: READERS[name](flag(name), value) for name, value in given.items()}
-
-
-def _choice(*choices: Any) -> Callable[[str, Any], Any]:
-    def read(flag: str, value: Any) -> Any:
-        with located(flag):
-            return one_of(value, choices)
-
-    return read
-
-
-def _algorithm(flag: str, value: Any) -> Any:
-    if value not in ALGORITHMS:
-        raise InputError(f"a network runs {', '.join(ALGORITHMS)}, not {quoted(value)}; `solve` has the others")
-    return value
-
-
-def _protocol(flag: str, value: Any) -> str | Plugin:
-    if isinstance(value, Plugin) or value in _OWN_PROTOCOLS:
-        return value  # type: ignore[no-any-return]
-    with located(flag):
-        if not isinstance(value, str | os.PathLike):
-            return plugin_of(value)
-        if (name := os.fspath(value)) not in RIVALS and ":" not in name and not name.endswith(".py"):
-            known = ", ".join((*_OWN_PROTOCOLS, *RIVALS))
-            raise InputError(f"unknown protocol {quoted(name)}; choose from {known}, or give your own as FILE.py:CLASS")
-        return plugin_named(name)
-
-
-def read_duration(flag: str, value: Any) -> float:
-    with located(flag):
-        return parse_duration(value)
-
-
-def _interval(flag: str, value: Any) -> float:
-    if (seconds := read_duration(flag, value)) < _SHORTEST_INTERVAL:
-        raise InputError(f"{flag} must be at least 1ms")
-    return seconds
-
-
-def _up_to(highest: float, read: Callable[[str, Any], float]) -> Callable[[str, Any], float]:
-    def bounded(flag: str, value: Any) -> float:
-        if not 0 <= (number := read(flag, value)) <= highest:
-            raise InputError(f"{flag} must be from 0 to {highest:g}, not {number:g}")
-        return number
-
-    return bounded
-
-
-def _share(flag: str, value: Any) -> float:
-    return as_number(value, flag)
-
-
-def _seed(flag: str, value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= _LARGEST_SEED:
-        raise InputError(f"{flag} must be a whole number from 0 to {_LARGEST_SEED}, not {quoted(value)}")
-    return int(value)
-
-
-READERS: dict[str, Callable[[str, Any], Any]] = {
-    "algorithm": _algorithm,
-    "protocol": _protocol,
-    "param": read_params,
-    "on_silence": _choice("reclaim", "hold"),
-    **dict.fromkeys(("silence_timeout", "heartbeat", "resend", "timeout", "solver_timeout", "duration"), _interval),
-    **dict.fromkeys(("backoff", "handover"), read_duration),
-    "unserved": _choice("off", "share"),
-    **dict.fromkeys(("latency", "jitter"), _up_to(MAX_DELAY, read_duration)),
-    "distribution": _choice(*get_args(Distribution)),
-    **dict.fromkeys(("loss", "duplicate", "reorder"), _up_to(1, _share)),
-    "clock_skew": _up_to(0.5, _share),
-    "radio_delay": _up_to(MAX_DELAY, read_duration),
-    "radio_failure": _up_to(0.9, _share),
-    "seed": _seed,
-    "strict": _choice(True, False),
-    "trace": _choice("full", "messages", "decisions"),
-}
-"""How each setting is read, from its flag's name and its value."""
+READERS = {name: lambda _, value, name=name: read_setting(name, value) for name in SETTINGS}  # type: ignore  # FORWARD

@@ -3,6 +3,7 @@
 import json
 import timeit
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -50,8 +51,8 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: s
         share=settings.unserved == "share",
     )
     if isinstance(protocol, Plugin):
-        patience = silence if settings.on_silence == "reclaim" else None
-        timers = {"resend": rules.resend, "silence": patience} if protocol.is_rival else {}
+        give_up = silence if settings.on_silence == "reclaim" else None
+        timers = {"resend": rules.resend, "silence": give_up} if protocol.is_rival else {}
         return rules._replace(params=json.dumps({**timers, **settings.param}), seed=settings.seed)
     if algorithm != "dssar" or problem.utility is None:
         return rules
@@ -61,6 +62,16 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: s
     parts = min(max(len(problem.cells) // _CELLS_PER_PART, _FEWEST_PARTS), _MOST_PARTS)
     scale = _scale(problem.utility, parts if tuned else 1)
     return rules._replace(backoff=window if settings.backoff is None else settings.backoff, scale=scale)
+
+
+def timers_of(rules: Rules) -> dict[str, Any]:
+    """The timers, under the names of their settings."""
+    return {
+        "silence_timeout": rules.silence,
+        "heartbeat": rules.heartbeat,
+        "resend": rules.resend,
+        "backoff": rules.backoff,
+    }
 
 
 @cache

@@ -1,41 +1,46 @@
-"""What can be done to a network, and how one such event is read. Whether it fits is for `applying.py` to say."""
+"""What can be done to a network. Each verb is one record in `VERBS`: its fields, when it is allowed, what it does to
+the world, what undoes it, and how it is said.
 
+Scenario files, `inject` and the console read events through these records. Tests hold `Network`'s methods and the
+manual's table to them. `network/loop.py` carries an event out on a stage.
+"""
+
+import json
 import math
-from collections.abc import Callable, Collection, Mapping, Set
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, get_args
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
 
-from stableband.errors import InputError, located, quoted
-from stableband.limits import MAX_UTILITY
-from stableband.names import as_name
-from stableband.tables import as_list, as_number
-from stableband.units import parse_duration
-from stableband_agent.links import Distribution, LinkFaults
+from stableband.errors import InputError, located, printable, quoted
+from stableband.formats.notes import listed
+from stableband.names import spelling_in
+from stableband.units import format_duration, parse_duration
+from stableband_agent.links import Cut, LinkFaults
+from stableband_agent.messages import CONTROLLER
+from stableband_harness.model.values import CHANNEL, LINK_KINDS, PAIRS, SWITCH, UTILITIES, Kind, choice, names, number
+from stableband_harness.model.world import CellState, World
 
-MAX_DELAY = 60.0
+Table = Mapping[str, Any]
+"""An event's `do` and fields, as a scenario has them. A trace's `fault` is one too."""
 
-# For each action, the fields that it needs and those that it may have.
-ACTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "kill": (("cells",), ("silent",)),
-    "restart": (("cells",), ()),
-    "pause": (("cells",), ()),
-    "resume": (("cells",), ()),
-    "partition": (("cells",), ("one_way",)),
-    "heal": ((), ("cells",)),
-    "link": ((), ("cells", "links", "controller", "one_way", "kinds", "background", *LinkFaults._fields)),
-    "reset": (("cells",), ()),
-    "kill-controller": ((), ()),
-    "restart-controller": ((), ()),
-    "withdraw": (("channel",), ("cells",)),
-    "restore": (("channel",), ("cells",)),
-    "utility": (("cells",), ("utility", "prefers")),
-    "join": (("cells",), ("neighbours", "utility", "prefers", "x", "y", "lat", "lon")),
-    "leave": (("cells",), ()),
+FIELDS: dict[str, Kind] = {
+    "cells": names("cell"),
+    "neighbours": names("cell", fewest=0),
+    "links": PAIRS,
+    "channel": CHANNEL,
+    "prefers": names("channel", fewest=0),
+    "utility": UTILITIES,
+    "one_way": choice(True, False, "out", "in"),
+    **dict.fromkeys(("controller", "silent", "background"), SWITCH),
+    "kinds": names("kind"),
+    **LINK_KINDS,
+    **dict.fromkeys(("x", "y"), number()),
+    "lat": number(-90, 90),
+    "lon": number(-180, 180),
 }
-LINK_ACTIONS = ("partition", "heal", "link")
-LINK_CHOICE = ("cells", "links", "controller", "one_way", "kinds")
-"""The fields by which a `link` singles some links out."""
-PREFERENCE_ACTIONS = ("withdraw", "restore", "utility")
+SPELLINGS = {"cell": "cells", "kind": "kinds", "neighbors": "neighbours", "one-way": "one_way", "oneway": "one_way"}
+_POSITION = ("x", "y", "lat", "lon")
+_LINK_CHOICE = ("cells", "links", "controller", "one_way", "kinds")
 
 
 class Moment(NamedTuple):
@@ -58,35 +63,268 @@ class ScenarioEvent:
     place: str = "event"
 
     @property
+    def verb(self) -> "Verb":
+        """Docker can also pause or stop the controller. That does to the world what it would to a cell."""
+        return VERBS.get(self.do) or VERBS[self.action.replace("stop", "kill")]
+
+    @property
+    def action(self) -> str:
+        """What is done to its `processes`."""
+        return self.do.removesuffix("-controller")
+
+    @property
     def cells(self) -> list[str]:
         return list(self.fields.get("cells", ()))
 
     @property
+    def processes(self) -> list[str]:
+        return self.cells if self.action == self.do else [CONTROLLER]
+
+    @property
     def link_choice(self) -> dict[str, Any]:
-        return {key: self.fields[key] for key in LINK_CHOICE if self.fields.get(key)}
+        """The fields by which a `link` singles some links out."""
+        return {key: self.fields[key] for key in _LINK_CHOICE if self.fields.get(key)}
 
     @property
     def link_changes(self) -> dict[str, Any]:
-        return {key: value for key, value in self.fields.items() if key in LinkFaults._fields}
+        return {key: value for key, value in self.fields.items() if key in LINK_KINDS}
+
+    @property
+    def overrides(self) -> set[str]:
+        """The faults that it sets on every link, even on those that were singled out."""
+        return set() if self.link_choice or self.fields.get("background") else set(self.link_changes)
 
 
-def read_event(table: Any, place: str, *, timed: bool = True) -> ScenarioEvent:
-    """An event that is not `timed` is for doing at once, and has no `at`."""
+# Preconditions, besides the states of the cells. Each raises `InputError`.
+
+
+def _check_controller(world: World, event: ScenarioEvent) -> None:
+    if CONTROLLER in world.down:
+        raise InputError(f"{_when(event)} the controller is already dead")
+
+
+def _check_heal(world: World, event: ScenarioEvent) -> None:
+    if event.cells and frozenset(event.cells) not in world.links.cuts.values():
+        raise InputError("no partition has exactly these cells; leave out `cells` to heal everything")
+
+
+def _check_link(world: World, event: ScenarioEvent) -> None:
+    for a, b in event.fields.get("links", ()):
+        if b not in world.neighbours[a]:
+            raise InputError(f"{quoted(a)} and {quoted(b)} are not neighbours")
+
+
+def _check_preferences(world: World, event: ScenarioEvent) -> None:
+    field, other = ("utility", "prefers") if world.priority is None else ("prefers", "utility")
+    if field not in event.fields or other in event.fields:
+        raise InputError(f"in this kind of problem, {event.do} takes `{field}`")
+
+
+def _check_join(world: World, event: ScenarioEvent) -> None:
+    if all(cell in world.neighbours for cell in event.cells):
+        if event.fields.keys() != {"cells"}:
+            raise InputError("a cell that the network already knows joins as it is: give only `cells`")
+        return
+    if len(event.cells) > 1 or "neighbours" not in event.fields:
+        raise InputError("a new cell joins in an event of its own, with `neighbours` and its preferences")
+    wanted = ("lat", "lon") if world.initial.geographic else ("x", "y")
+    if tuple(_position(event)) not in ((), wanted):
+        raise InputError(f"in this problem a position is `{wanted[0]}` and `{wanted[1]}`")
+    _check_preferences(world, event)
+
+
+def _when(event: ScenarioEvent) -> str:
+    return f"at {event.at.time:g} s" if event.at else "by then"
+
+
+# Effects that take more than one call on the world.
+
+
+def _join(world: World, event: ScenarioEvent) -> None:
+    if "neighbours" in event.fields:
+        world.add_cell(event.cells[0], _position(event), event.fields["neighbours"])
+        world.set_preferences(event.cells, event.fields)
+    world.set_state(event.cells, "running")
+
+
+def _link(world: World, event: ScenarioEvent) -> None:
+    if not event.link_choice:
+        return world.change_all_links(event.link_changes, override=bool(event.overrides))
+    ends = list(event.fields.get("links", ()))
+    far_end = CONTROLLER if event.fields.get("controller") else None
+    if event.cells or far_end is not None or not ends:
+        ends += [(near_end, far_end) for near_end in event.fields.get("cells", (None,))]
+    outward, inward = _directions(event)
+    directed = [(a, b) for a, b in ends if outward] + [(b, a) for a, b in ends if inward]
+    return world.change_links(directed, event.fields.get("kinds", (None,)), event.link_changes)
+
+
+def _directions(event: ScenarioEvent) -> tuple[bool, bool]:
+    """Whether the event affects messages from its cells, and messages to them."""
+    one_way = event.fields.get("one_way", False)
+    return one_way != "in", one_way in (False, "in")
+
+
+def _position(event: ScenarioEvent) -> dict[str, float]:
+    return {key: event.fields[key] for key in _POSITION if key in event.fields}
+
+
+def _become(state: CellState) -> Callable[[World, ScenarioEvent], None]:
+    return lambda world, event: world.set_state(event.processes, state)
+
+
+# Wording. It is also given the faults of stored traces, whose fields are unchecked.
+
+
+def links_named(event: Table) -> str:
+    """The links that a `link` event is for."""
+    cells, pairs = listed(event.get("cells", ())), listed(["–".join(pair) for pair in event.get("links", ())])
+    others = f"links of {cells}" if cells else "" if pairs and not event.get("controller") else "all links"
+    parts = [pairs and f"link {pairs}", others + " to the controller" * bool(event.get("controller"))]
+    remarks = ["one way"] * bool(event.get("one_way")) + [
+        f"{listed(kinds)} only" for kinds in [event.get("kinds")] if kinds
+    ]
+    return " and ".join(filter(None, parts)) + (f" ({', '.join(remarks)})" if remarks else "")
+
+
+def link_words(event: Table) -> str:
+    """What a `link` event sets."""
+    words = []
+    for name in LinkFaults._fields:
+        if isinstance(value := event.get(name), str):
+            words.append(f"{name} {value}")
+        elif isinstance(value, int | float):
+            words.append(f"{name} {format_duration(value) if name in ('latency', 'jitter') else f'{100 * value:g}%'}")
+    return ", ".join(words)
+
+
+def _say_plainly(event: Table) -> str:
+    others = (
+        f"{name}={value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, separators=(',', ':'))}"
+        for name, value in event.items()
+        if name in FIELDS and name != "cells"
+    )
+    return " ".join(filter(None, (event["do"], listed(event.get("cells", ())), *others)))
+
+
+def _say_kill(event: Table) -> str:
+    return f"kill {listed(event.get('cells', ()))}" + " silently" * bool(event.get("silent"))
+
+
+def _say_channel(event: Table) -> str:
+    cells = listed(event.get("cells", ()))
+    return f"{event['do']} channel {event.get('channel')} {f'at {cells}' if cells else 'everywhere'}"
+
+
+def _say_utility(event: Table) -> str:
+    if not isinstance(utility := event.get("utility"), dict):
+        return _say_plainly(event)
+    values = listed([f"{value} on channel {name}" for name, value in utility.items()])
+    return f"utility of {listed(event.get('cells', ()))}: {values}"
+
+
+class Verb(NamedTuple):
+    touches: Literal["processes", "links", "preferences"]
+    effect: Callable[[World, ScenarioEvent], object]
+    needs: tuple[str, ...] = ()
+    """The fields that it must have."""
+    takes: tuple[str, ...] = ()
+    """The fields that it may have too."""
+    states: tuple[CellState, ...] = ()
+    """Those that its cells may be in; any, if there are none."""
+    check: Callable[[World, ScenarioEvent], None] = lambda world, event: None
+    undo: str | None = None
+    """The verb that ends the fault which this one begins."""
+    say: Callable[[Table], str] = _say_plainly
+
+
+_CELLS = ("cells",)
+VERBS: dict[str, Verb] = {
+    "kill": Verb(
+        "processes", _become("dead"), _CELLS, ("silent",), ("running", "paused"), undo="restart", say=_say_kill
+    ),
+    "restart": Verb("processes", _become("running"), _CELLS, states=("running", "paused", "dead")),
+    "pause": Verb("processes", _become("paused"), _CELLS, states=("running",), undo="resume"),
+    "resume": Verb("processes", _become("running"), _CELLS, states=("paused",)),
+    "partition": Verb(
+        "links",
+        lambda world, event: world.links.cut(Cut(tuple(event.cells), *_directions(event))),
+        _CELLS,
+        ("one_way",),
+        undo="heal",
+    ),
+    "heal": Verb("links", lambda world, event: world.heal(event.cells), takes=_CELLS, check=_check_heal),
+    "link": Verb(
+        "links",
+        _link,
+        takes=(*_LINK_CHOICE, "background", *LINK_KINDS),
+        check=_check_link,
+        undo="link",
+        say=lambda event: f"{links_named(event)}: {link_words(event)}",
+    ),
+    "reset": Verb("processes", lambda world, event: None, _CELLS, states=("running",)),
+    "kill-controller": Verb("processes", _become("dead"), check=_check_controller, undo="restart-controller"),
+    "restart-controller": Verb("processes", _become("running")),
+    "withdraw": Verb(
+        "preferences",
+        lambda world, event: world.withdraw(event.fields["channel"], event.cells),
+        ("channel",),
+        _CELLS,
+        undo="restore",
+        say=_say_channel,
+    ),
+    "restore": Verb(
+        "preferences",
+        lambda world, event: world.withdraw(event.fields["channel"], event.cells, restore=True),
+        ("channel",),
+        _CELLS,
+        say=_say_channel,
+    ),
+    "utility": Verb(
+        "preferences",
+        lambda world, event: world.set_preferences(event.cells, event.fields),
+        _CELLS,
+        ("utility", "prefers"),
+        check=_check_preferences,
+        undo="utility",
+        say=_say_utility,
+    ),
+    "join": Verb(
+        "processes",
+        _join,
+        _CELLS,
+        ("neighbours", "utility", "prefers", *_POSITION),
+        ("out of the network",),
+        _check_join,
+    ),
+    "leave": Verb("processes", _become("out of the network"), _CELLS, states=("running",), undo="join"),
+}
+LINK_ACTIONS = tuple(do for do, verb in VERBS.items() if verb.touches == "links")
+PREFERENCE_ACTIONS = tuple(do for do, verb in VERBS.items() if verb.touches == "preferences")
+
+
+def action_words(event: Table) -> str:
+    """An event, or the `fault` that records it, as one would say it."""
+    return printable((VERBS[event["do"]].say if event["do"] in VERBS else _say_plainly)(event))
+
+
+def read_event(table: Any, place: str, *, timed: bool = False) -> ScenarioEvent:
+    """Check an event's form, whatever the network. Only a `timed` one has `at`; any other is for doing at once."""
     with located(place):
         if not isinstance(table, Mapping):
             raise InputError("it must be a table with `at` and `do`" if timed else "it must be a table with `do`")
-        spelled = {_SPELLINGS.get(str(key).lower(), str(key).lower()): value for key, value in table.items()}
-        if len(spelled) < len(table):
+        given = {SPELLINGS.get(str(key).lower(), str(key).lower()): value for key, value in table.items()}
+        if len(given) < len(table):
             raise InputError("a field is given twice, in two spellings")
-        if not timed and "at" in spelled:
+        if not timed and "at" in given:
             raise InputError("it is done at once, so it takes no `at`")
-        at = take_moment(spelled) if timed else None
-        if "do" not in spelled:
+        at = take_moment(given) if timed else None
+        if "do" not in given:
             raise InputError("`do` is missing")
-        do = str(spelled.pop("do")).strip().lower().replace("_", "-")
-        event = ScenarioEvent(at, do, _fields(do, spelled), place)
+        do = str(given.pop("do")).strip().lower().replace("_", "-")
+        event = ScenarioEvent(at, do, _read_fields(do, given), place)
         if do == "link" and not event.link_changes:
-            raise InputError(f"link needs at least one of {', '.join(LinkFaults._fields)}")
+            raise InputError(f"link needs at least one of {', '.join(LINK_KINDS)}")
         if event.fields.get("background") and event.link_choice:
             raise InputError(f"background is for all links, so it takes no `{min(event.link_choice)}`")
         return event
@@ -107,79 +345,54 @@ def take_moment(table: dict[str, Any]) -> Moment | None:
         raise InputError(f'at: {error}; or write "settled"') from None
 
 
-def _fields(do: str, given: dict[str, Any]) -> dict[str, Any]:
-    if do not in ACTIONS:
-        raise InputError(f"unknown action {quoted(do)}; choose from {', '.join(ACTIONS)}")
-    needed, allowed = ACTIONS[do]
-    for key in needed:
-        if key not in given:
-            raise InputError(f"{do} needs `{key}`")
-    fields = {}
+def _read_fields(do: str, given: dict[str, Any]) -> dict[str, Any]:
+    if not (verb := VERBS.get(do)):
+        raise InputError(f"unknown action {quoted(do)}; choose from {', '.join(VERBS)}")
+    if missing := [key for key in verb.needs if key not in given]:
+        raise InputError(f"{do} needs `{missing[0]}`")
     for key, value in given.items():
-        if key not in needed + allowed:
-            raise InputError(f"{do} has no field {quoted(key)}; it takes {', '.join(needed + allowed) or 'none'}")
+        if key not in verb.needs + verb.takes:
+            raise InputError(
+                f"{do} has no field {quoted(key)}; it takes {', '.join(verb.needs + verb.takes) or 'none'}"
+            )
         with located(key):
-            fields[key] = _READERS[key](value)
-    return fields
+            given[key] = FIELDS[key].read(value)
+    return given
 
 
-def _names(value: Any, what: str) -> list[str]:
-    several = isinstance(value, Collection) and not isinstance(value, str | bytes | dict)
-    names = [as_name(name, what) for name in (value if several else [value])]
-    if isinstance(value, Set):
-        names.sort()
-    if len(set(names)) < len(names):
-        raise InputError(f"a {what} is repeated")
-    return names
+def validate(world: World, event: ScenarioEvent) -> ScenarioEvent:
+    """Check that the event can happen now, and return it with its names spelled as the world has them."""
+    with located(event.place):
+        event = replace(event, fields={key: _respelled(world, event, key) for key in event.fields})
+        for cell in event.cells if event.verb.states else ():
+            if (state := world.state(cell)) not in event.verb.states:
+                raise InputError(f"cannot {event.do} {quoted(cell)}: {_when(event)} it is {state}")
+        event.verb.check(world, event)
+    return event
 
 
-def _some(value: Any, what: str) -> list[str]:
-    if not (names := _names(value, what)):
-        raise InputError("the list is empty")
-    return names
+def apply(world: World, event: ScenarioEvent) -> None:
+    """Change the world as the event says. It must have been validated."""
+    event.verb.effect(world, event)
 
 
-def _links(value: Any) -> list[list[str]]:
-    links = [_names(pair, "cell") for pair in as_list(value, "it")]
-    if not links or any(len(pair) != 2 for pair in links):
-        raise InputError('give pairs of cells, as in [["a", "b"]]')
-    return links
-
-
-def within(value: Any, low: float, high: float) -> float:
-    number = as_number(value, "it")
-    if not low <= number <= high or not math.isfinite(number):
-        raise InputError(f"{number:g} is not from {low:g} to {high:g}")
-    return number
-
-
-def _utility(value: Any) -> dict[str, float]:
-    if not isinstance(value, dict):
-        raise InputError('give a number per channel, as in { "1" = 54.0 }')
-    return {as_name(channel, "channel"): within(number, 0, MAX_UTILITY) for channel, number in value.items()}
-
-
-def one_of(value: Any, choices: tuple[Any, ...]) -> Any:
-    if not any(value == choice and type(value) is type(choice) for choice in choices):
-        raise InputError(f"{quoted(value)} is not one of {', '.join(str(choice).lower() for choice in choices)}")
+def _respelled(world: World, event: ScenarioEvent, key: str) -> Any:
+    """One field of the event. An accent can be stored in two ways, and a channel can be a number."""
+    respell: dict[str, Callable[[Any], Any]] = {
+        "cells": lambda cells: [
+            (spelling_in(world.neighbours, cell) or cell) if event.do == "join" else world.cell(cell) for cell in cells
+        ],
+        "neighbours": lambda cells: [*map(world.cell, cells)],
+        "links": lambda links: [[*map(world.cell, pair)] for pair in links],
+        "channel": world.channel,
+        "prefers": lambda channels: [*map(world.channel, channels)],
+        "utility": lambda utility: {world.channel(name): value for name, value in utility.items()},
+    }
+    value = respell[key](event.fields[key]) if key in respell else event.fields[key]
+    if key in ("cells", "neighbours", "prefers", "utility") and len(set(value)) < len(event.fields[key]):
+        raise InputError(f"{key}: a name is repeated, in two spellings")
     return value
 
 
-_SPELLINGS = {"cell": "cells", "kind": "kinds", "neighbors": "neighbours", "one-way": "one_way", "oneway": "one_way"}
-_READERS: dict[str, Callable[[Any], Any]] = {
-    "cells": lambda value: _some(value, "cell"),
-    "neighbours": lambda value: _names(value, "cell"),
-    "links": _links,
-    "channel": lambda value: as_name(value, "channel"),
-    "prefers": lambda value: _names(value, "channel"),
-    "utility": _utility,
-    "one_way": lambda value: one_of(value, (True, False, "out", "in")),
-    **dict.fromkeys(("controller", "silent", "background"), lambda value: one_of(value, (True, False))),
-    "kinds": lambda value: _some(value, "kind"),
-    "distribution": lambda value: one_of(value, get_args(Distribution)),
-    **dict.fromkeys(("latency", "jitter"), lambda value: within(parse_duration(value), 0, MAX_DELAY)),
-    **dict.fromkeys(("loss", "duplicate", "reorder"), lambda value: within(value, 0, 1)),
-    **dict.fromkeys(("x", "y"), lambda value: within(value, -math.inf, math.inf)),
-    "lat": lambda value: within(value, -90, 90),
-    "lon": lambda value: within(value, -180, 180),
-}
+ACTIONS = {do: (verb.needs, verb.takes) for do, verb in VERBS.items()}  # FORWARD
+from stableband_harness.model.values import one_of as one_of, within as within  # noqa  # FORWARD

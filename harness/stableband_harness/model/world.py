@@ -2,18 +2,25 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any, Literal
 
+from stableband.errors import InputError, quoted
 from stableband.formats.problem_json import all_but_edges, problem_from_document
-from stableband.lookup import neighbour_numbers
+from stableband.lookup import channel_names, neighbour_numbers
+from stableband.names import spelling_in
 from stableband.problem import Problem
-from stableband_agent.links import LinkFaults, LinkPlan, Links
+from stableband_agent.links import LinkFaults, LinkPlan, LinkRule, Links
 from stableband_agent.messages import Options
 from stableband_controller.topology import Topology
 
+CellState = Literal["running", "paused", "dead", "out of the network"]
+
 
 class World:
+    """The graph, the preferences, the links, and which processes are running. Events change it, through their verbs."""
+
     def __init__(
         self, problem: Problem, absent: Iterable[str] = (), faults: LinkFaults | None = None, seed: int = 0
     ) -> None:
@@ -38,16 +45,35 @@ class World:
         self.incarnations: Counter[str] = Counter()
         self.paused: set[str] = set()
         self.left = dict.fromkeys(absent, 0)
+        """The cells that are out of the network, each with its last incarnation; 0 if it has never run."""
         self.down = set(self.left)
         """Every process that is not running: killed cells, those that left, and perhaps the controller."""
         self.changed = False
         """Whether the cells or their preferences may differ from the problem's."""
         self._live: Problem | None = None
 
+    # Questions.
+
+    def cell(self, name: str) -> str:
+        """The cell of this name, as the problem spells it."""
+        if (found := spelling_in(self.neighbours, name)) is None:
+            raise InputError(f"unknown cell {quoted(name)}")
+        return found
+
+    def channel(self, name: object) -> str:
+        """The channel of this name or number, as the problem spells it."""
+        return self.initial.channels[channel_names(self.initial).find(name)]
+
+    def state(self, cell: str) -> CellState:
+        if cell in self.left or cell not in self.neighbours:
+            return "out of the network"
+        return "dead" if cell in self.down else "paused" if cell in self.paused else "running"
+
     def live_cells(self) -> list[str]:
         return [cell for cell in self.neighbours if cell not in self.down]
 
     def options(self, cell: str) -> Options:
+        """The channels that the cell can use now, best first, each with its utility."""
         record = self._usable(cell)
         if "locked" in record:
             return ((record["locked"], math.inf),)
@@ -61,14 +87,78 @@ class World:
         return Topology(self.initial.channels, dict(self.neighbours), ranked, dict(self.left))
 
     def problem(self, *, live_only: bool) -> Problem:
-        """The problem as it stands now. The live one is the same object until `outdate` is called."""
+        """The problem as it stands now. The live one is the same object until it changes."""
         if not live_only:
             return self._problem_of(dict.fromkeys(self.neighbours))
         self._live = self._live or self._problem_of(dict.fromkeys(self.live_cells()))
         return self._live
 
-    def outdate(self) -> None:
-        """The live cells or their preferences have changed."""
+    # Changes.
+
+    def set_state(self, names: Iterable[str], state: CellState) -> None:
+        """`names` are cells, or the controller."""
+        for name in names:
+            was_down = name in self.down
+            (self.down.add if state in ("dead", "out of the network") else self.down.discard)(name)
+            (self.paused.add if state == "paused" else self.paused.discard)(name)
+            self.left.pop(name, None)
+            if state == "out of the network":
+                self.left[name] = self.incarnations[name]
+            if was_down != (name in self.down):
+                self._live = None
+
+    def add_cell(self, cell: str, position: Mapping[str, float], neighbours: Iterable[str]) -> None:
+        """It comes last in ties and in each channel's ranking. Its preferences must be set next."""
+        self.records[cell], self.neighbours[cell] = {"id": cell, **position}, tuple(neighbours)
+        for neighbour in neighbours:
+            self.neighbours[neighbour] += (cell,)
+        for ranking in (self.priority or {}).values():
+            ranking.append(cell)
+
+    def set_preferences(self, cells: Iterable[str], given: Mapping[str, Any]) -> None:
+        """`given` has `prefers`, a whole ranking; or `utility`, for some channels."""
+        self.changed, self._live = True, None
+        for record in map(self.records.__getitem__, cells):
+            if "prefers" in given:
+                record["prefers"] = given["prefers"]
+            else:
+                merged = record.get("utility", {}) | given["utility"]
+                record["utility"] = {name: value for name, value in merged.items() if value}
+
+    def withdraw(self, channel: str, cells: Iterable[str], restore: bool = False) -> None:
+        """Take a channel from these cells, or from all if there are none; or give it back."""
+        self.changed, self._live = True, None
+        lists = [self.withdrawn.setdefault(cell, set(self.withdrawn_everywhere)) for cell in cells]
+        for withdrawn in lists or [self.withdrawn_everywhere, *self.withdrawn.values()]:
+            (withdrawn.discard if restore else withdrawn.add)(channel)
+
+    def change_links(
+        self, directed: Iterable[tuple[str | None, str | None]], kinds: Iterable[str | None], changes: Mapping[str, Any]
+    ) -> None:
+        """Single out these kinds of message, from each sender to its receiver. None stands for all."""
+        for ends, kind, (field, value) in product(directed, kinds, changes.items()):
+            self.singled_out.pop(key := (*ends, kind, field), None)
+            self.singled_out[key] = None if value == getattr(self.background, field) else value
+            self.links.change(LinkRule(*key, value))
+
+    def change_all_links(self, changes: Mapping[str, Any], override: bool) -> None:
+        """Set the background. The links that were singled out stay as they are, unless this is to `override` them."""
+        self.background = self.background._replace(**changes)
+        for field, value in changes.items():
+            self.links.change(LinkRule(None, None, None, field, value))
+        for key in [key for key in self.singled_out if key[-1] in changes]:
+            if override:
+                del self.singled_out[key]
+            else:
+                self.links.change(LinkRule(*key, changes[key[-1]] if (kept := self.singled_out[key]) is None else kept))
+
+    def heal(self, cells: Iterable[str]) -> None:
+        """End the partition of these cells; with none, every partition and every change to a link."""
+        self.links.heal(frozenset(cells))
+        if not cells:
+            self.background, self.singled_out = self.links.base, {}
+
+    def outdate(self) -> None:  # FORWARD
         self._live = None
 
     def _problem_of(self, cells: dict[str, None]) -> Problem:

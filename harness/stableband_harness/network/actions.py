@@ -63,6 +63,10 @@ class Actions(ABC):
         delay = {"latency": latency, "jitter": jitter, "distribution": distribution}
         self._do("link", cells, **where, **delay, loss=loss, duplicate=duplicate, reorder=reorder, **others)
 
+    def reset(self, *cells: Name, **others: Any) -> None:
+        """Reset these cells' connections, though they live on: a false sign of a crash."""
+        self._do("reset", cells, **others)
+
     def withdraw(self, *cells: Name, channel: Name | None = None, **others: Any) -> None:
         """These cells, or all, lose the channel as if to radar."""
         self._do("withdraw", cells, channel=channel, **others)
@@ -80,9 +84,22 @@ class Actions(ABC):
         """New utilities for the channels named, or a whole new ranking."""
         self._do("utility", cells, utility=utility, prefers=prefers, **others)
 
-    def join(self, *cells: Name, neighbours: Iterable[Name] | None = None, **others: Any) -> None:
+    def join(
+        self,
+        *cells: Name,
+        neighbours: Iterable[Name] | None = None,
+        utility: Mapping[Any, float] | None = None,
+        prefers: Iterable[Name] | None = None,
+        x: float | None = None,
+        y: float | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        **others: Any,
+    ) -> None:
         """A new cell, with its `neighbours` and its `utility` or `prefers`; or, with neither, cells that have left."""
-        self._do("join", cells, neighbours=neighbours, **others)
+        self._do(
+            "join", cells, neighbours=neighbours, utility=utility, prefers=prefers, x=x, y=y, lat=lat, lon=lon, **others
+        )
 
     def leave(self, *cells: Name, **others: Any) -> None:
         """Go off air, say so, and end."""
@@ -95,7 +112,7 @@ class Actions(ABC):
         self._do("restart-controller", cells, **others)
 
     def _do(self, action: str, names: tuple[Any, ...], /, **fields: Any) -> None:
-        """What the action does not take is passed on too, so that the mistake is an `InputError` like any other."""
+        """Hand the event to `do`. A field that its verb lacks goes too, so that the mistake is an `InputError` like any other."""
         cells = _listed(names[0]) if len(names) == 1 else names
         given = {name: _listed(value) for name, value in fields.items() if value is not None}
         self.do({**({"cells": cells} if names else {}), **given, "do": action})

@@ -1,9 +1,12 @@
 """The loop that runs every network: apply the events that are due, see if it has settled, and advance time."""
 
+import math
 import sys
+import threading
 import warnings
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import takewhile
 from typing import TextIO
@@ -11,12 +14,12 @@ from typing import TextIO
 from stableband.errors import InputError, located
 from stableband.formats.notes import InputWarning
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.applying import apply, events_for, processes_named, world_before
-from stableband_harness.model.fitting import check_kinds, fitted
-from stableband_harness.model.preparation import Setup
+from stableband_harness.model.preparation import Setup, check_kinds
 from stableband_harness.model.results import RunResult, Unsettled
-from stableband_harness.model.scenario import last_time
-from stableband_harness.model.verbs import LINK_ACTIONS, NEVER, PREFERENCE_ACTIONS, Moment, ScenarioEvent
+from stableband_harness.model.scenario import ScenarioFile, last_time, world_before
+from stableband_harness.model.settings import as_keywords
+from stableband_harness.model.timers import network_rules
+from stableband_harness.model.verbs import NEVER, VERBS, Moment, ScenarioEvent, apply, validate
 from stableband_harness.model.world import World
 from stableband_harness.network.settling import Settling
 from stableband_harness.network.verdict import Judge
@@ -27,7 +30,12 @@ from stableband_harness.tracing.recorder import Recorder, harness_event
 _WHOLE_INSTANT = sys.maxsize
 
 
+_REST, _GLANCE = 0.01, 0.0005
+
+
 class Loop:
+    """One network on one stage: its world, its trace, the events still to come, and whether it has settled."""
+
     stage: Stage
 
     def __init__(self, setup: Setup, trace: TextIO | None, progress: Progress) -> None:
@@ -52,7 +60,7 @@ class Loop:
     def start(self, stage: Stage) -> None:
         self.stage = stage
         self._settling = Settling(self.surroundings, stage)
-        self.recorder.on_stir = self._unsettle
+        self.recorder.on_activity = self._unsettle
         for event in self.pending:
             with located(event.place):
                 stage.check(event.do)
@@ -77,18 +85,23 @@ class Loop:
     def settle(self, timeout: float | None = None) -> None:
         """Do the events that are still to come, and go on until the network has settled after the last.
 
-        With no `timeout`, it is given its patience from the last event, or from now if that is later.
+        With no `timeout`, it has the usual time from the last event, or from now if that is later. Under the setting
+        `duration` it is judged at that time at the latest, which is no timeout.
         """
         began, last_planned = self.stage.now.time, last_time(self.pending)
 
         def deadline() -> float:
             if timeout is not None:
                 return began + timeout
-            return max(began, last_planned, self.event_at, self.stage.unheard_at) + self.setup.patience
+            return max(began, last_planned, self.event_at, self.stage.unheard_at) + self.setup.settle_timeout
 
         def done() -> bool:
             return self.settled and not self.pending
 
+        duration = self.setup.settings.duration or 0.0
+        if began < duration and (timeout is None or duration <= began + timeout):
+            self.run(Moment(duration), done)
+            return
         self.timed_out = False
         while not self.run(Moment(end := deadline(), _WHOLE_INSTANT), done):
             if deadline() == end:
@@ -98,32 +111,32 @@ class Loop:
                 return
 
     def play(self) -> None:
-        """The whole of a run that nobody else drives."""
+        """Run the scenario to its end, for `stableband run`."""
         settings = self.setup.settings
         if end := settings.stop or (Moment(settings.duration) if settings.duration else None):
             self.run(end)
         else:
             self.settle(settings.timeout and settings.timeout - self.stage.now.time)
 
-    def fit(self, event: ScenarioEvent) -> ScenarioEvent:
-        """Raises `InputError`, with nothing changed, if the event cannot be done now."""
-        if not self.setup.settings.plugin:
-            check_kinds(event)
-        event = fitted(self.world, event)
+    def validate(self, event: ScenarioEvent) -> ScenarioEvent:
+        """Check that this world and this stage can do the event now. If not, raise `InputError` with nothing changed."""
+        check_kinds(self.setup.settings, event)
+        event = validate(self.world, event)
         with located(event.place):
-            self.stage.check(event.do, processes_named(event))
-        lost = (key[-1] for key, value in self.world.singled_out.items() if value is not None)
-        plain = event.do == "link" and not event.link_choice and not event.fields.get("background")
-        if plain and (field := next(filter(event.link_changes.__contains__, lost), None)):
+            self.stage.check(event.do, event.processes)
+        set_apart = (key[-1] for key, value in self.world.singled_out.items() if value is not None)
+        if event.overrides and (field := min(event.overrides.intersection(set_apart), default="")):
             said = f"{event.place}: it also overrides the {field} that was set for some links only"
             warnings.warn(f"{said}; `background` leaves those alone", InputWarning, stacklevel=1)
         return event
 
     def do(self, event: ScenarioEvent) -> None:
-        """The event must `fit`."""
+        """Carry out one event on the stage and in the world. It must have been validated."""
         stage, world = self.stage, self.world
-        was_sound = self._announce(event) and self._settling.links_are_sound
-        do, names = event.do.removesuffix("-controller"), processes_named(event)
+        do, names, touches = event.action, event.processes, event.verb.touches
+        self._look_back()
+        was_calm = (self.settled or self._settling.foregone(stage.now.time)) and self._settling.links_are_sound
+        self._announce(event)
         if event.fields.get("silent"):
             world.links.unplugged |= {name: world.incarnations[name] for name in names}
             stage.rewire(_at_the_ends(world, event))
@@ -138,23 +151,16 @@ class Loop:
         apply(world, event)
         if do in ("join", "leave"):
             stage.update([CONTROLLER])
-        signals = {
-            "restart": stage.launch,
-            "join": stage.launch,
-            "pause": stage.pause,
-            "resume": stage.resume,
-            "reset": stage.reset,
-        }
-        if signal := signals.get(do):
+        if do in ("restart", "join", "pause", "resume", "reset"):
             for name in names:
-                signal(name)
+                getattr(stage, "launch" if do in ("restart", "join") else do)(name)
         elif do in ("kill", "stop"):  # no news in it, but their answers will be from after the death
             stage.update(peer for name in names for peer in world.neighbours.get(name, world.neighbours))
-        elif do in LINK_ACTIONS:
+        elif touches == "links":
             stage.rewire(_at_the_ends(world, event))
-            if was_sound and self._settling.links_are_sound:
+            if was_calm and self._settling.links_are_sound:
                 self._settling.vouch()
-        elif do in PREFERENCE_ACTIONS:
+        elif touches == "preferences":
             stage.update(event.cells or world.neighbours)
 
     def finish(self) -> None:
@@ -163,7 +169,7 @@ class Loop:
         self._look_back()
         self.ended_at = self.stage.now.time
         self._last_waits = [] if self.settled else self._settling.waits(self.ended_at)
-        self.recorder.on_stir = lambda: None
+        self.recorder.on_activity = lambda: None
         self.stage.finish()
         self.recorder.finish(self.ended_at, self.settled)
 
@@ -182,29 +188,56 @@ class Loop:
             result["timings"]["start_up"] = self.stage.start_up
         return result
 
+    def as_scenario(self) -> ScenarioFile:
+        """All that was done so far, as a scenario that does it again."""
+        setup, stage = self.setup, self.stage
+        history = (
+            replace(each, do="kill-controller") if each.do == "stop-controller" else each for each in self.history
+        )
+        events = tuple(event for event in history if event.do in VERBS)
+        if not stage.virtual:  # only the simulator can repeat an instant
+            events = tuple(replace(event, at=event.at and Moment(round(event.at.time, 3))) for event in events)
+        if absent := [cell for cell, incarnation in self.world.left.items() if not incarnation]:
+            events += (ScenarioEvent(NEVER, "join", {"cells": absent}),)
+        now, duration, stop = stage.now, setup.settings.duration, None
+        # A driver can wait for longer than a run would.
+        timeout = math.ceil(now.time + setup.settle_timeout) if now.time >= setup.settle_timeout else None
+        if stage.virtual and self.recorder.finished:
+            duration = duration if duration and duration <= now.time else None
+            if self.timed_out and self.settled_at is None and not duration and now.time > max(last_time(events), 0.001):
+                timeout = now.time
+            elif duration or not (self.settled and self.settled_at == now.time):
+                stop = now
+        elif duration:
+            duration = max(duration, now.time + 0.001)
+        settings = replace(setup.settings, scenario=events, timeout=timeout, duration=duration)
+        # Default timers allow for the slowest link of a scenario, but these were set before its events were known.
+        if network_rules(setup.problem, settings, setup.planner.algorithm, setup.on, setup.load) != setup.rules:
+            settings = replace(settings, silence_timeout=setup.rules.silence, resend=setup.rules.resend)
+        return ScenarioFile(events, as_keywords(settings), stop)
+
     def _do_planned(self, event: ScenarioEvent) -> None:
         try:
-            event = self.fit(event)
-        except InputError as error:  # it fitted on paper, but something else has been done since
+            event = self.validate(event)
+        except InputError as error:  # it was valid on paper, but something else has been done since
             warnings.warn(f"{error}, so it was left out", InputWarning, stacklevel=1)
         else:
             self.do(event)
 
     def _witness(self, do: str, names: list[str], at: float) -> None:
-        for event in events_for(do, names, Moment(round(at, 3))):
+        """Take note of what someone else has done to these processes."""
+        for event in _events_for(do, names, at):
             self._announce(event, seen_at=at)
             apply(self.world, event)
 
     def _relay(self, do: str, names: list[str]) -> None:
-        for event in events_for(do, names, Moment(round(self.stage.now.time, 3))):
+        """Do to these processes what someone else has asked for."""
+        for event in _events_for(do, names, self.stage.now.time):
             self.do(event)
 
-    def _announce(self, event: ScenarioEvent, seen_at: float | None = None) -> bool:
-        """Returns whether the network had settled. An event that is overdue counts from the one before it."""
-        if seen_at is None:  # otherwise it has happened already, and a look would come too late
-            self._look_back()
+    def _announce(self, event: ScenarioEvent, seen_at: float | None = None) -> None:
+        """Put the event in the history and the trace. One that is overdue counts from the one before it."""
         now = self.stage.now
-        was_settled = self.settled or bool(self._settling.foregone(now.time))
         at = self.event_at = max(event.at.time if event.at else now.time, self.event_at)
         just_settled = self.settled and self.settled_at == now.time if self.stage.virtual else event.at is None
         self.history.append(replace(event, at=None if just_settled else Moment(at, now.step)))
@@ -212,7 +245,6 @@ class Loop:
         self.settled_at = None
         fault = harness_event(now.time, "fault", at=at, do=event.do, **event.fields)
         self.stage.record(fault if seen_at is None else fault | {"t": seen_at, "witnessed": True})
-        return was_settled
 
     def _unsettle(self) -> None:
         if self.settled:
@@ -220,7 +252,7 @@ class Loop:
             self.stage.interrupt()
 
     def _look_back(self) -> None:
-        """Looks are spaced out, so the network may have settled unseen."""
+        """See whether the network has settled since the last look, as looks are spaced out."""
         if not self.settled and (since := self.stage.still_since()) is not None:
             self._look(since)
 
@@ -232,9 +264,57 @@ class Loop:
             self.stage.record(harness_event(time, "settled"))
 
 
+def _events_for(do: str, names: list[str], time: float) -> list[ScenarioEvent]:
+    """The events that do this to these processes. The controller is no member: it stops where a cell leaves."""
+    at, cells = Moment(round(time, 3)), [name for name in names if name != CONTROLLER]
+    of_controller = ScenarioEvent(at, f"{'stop' if do == 'leave' else do}-controller")
+    return [ScenarioEvent(at, do, {"cells": cells})] * bool(cells) + [of_controller] * (CONTROLLER in names)
+
+
 def _at_the_ends(world: World, event: ScenarioEvent) -> list[str]:
     """The processes at either end of the links that an event changes."""
     named = [*event.cells, *(cell for link in event.fields.get("links", ()) for cell in link)]
     if not named or (event.fields.get("controller") and not event.cells):
         return [CONTROLLER, *world.neighbours]
     return [*dict.fromkeys([CONTROLLER, *named, *(peer for cell in event.cells for peer in world.neighbours[cell])])]
+
+
+class BackgroundLoop:
+    """Shares a loop among threads, and keeps a real network attended to while no caller is in it."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop, self._lock, self._stopped = loop, threading.RLock(), threading.Event()
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._attend, name="stableband", daemon=True)
+        self.start = self._thread.start
+
+    def stop(self) -> None:
+        """From now on the thread leaves the loop alone."""
+        with self._lock:
+            self._stopped.set()
+
+    def join(self) -> None:
+        if self._thread.is_alive() and self._thread is not threading.current_thread():
+            self._thread.join(1.0)
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Hold the loop for one caller. What went wrong between calls is raised in the next."""
+        with self._lock:
+            if failure := self._failure:
+                self._failure = None
+                raise failure
+            yield
+
+    def _attend(self) -> None:
+        while not self._stopped.wait(_REST):
+            if not self._lock.acquire(blocking=False):
+                continue
+            try:
+                if not self._stopped.is_set():
+                    self._loop.run(Moment(self._loop.stage.now.time + _GLANCE))
+            except Exception as error:
+                self._failure = error
+                return
+            finally:
+                self._lock.release()

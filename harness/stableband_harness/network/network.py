@@ -4,32 +4,33 @@ import os
 import weakref
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from stableband.errors import InputError
-from stableband.formats.load import collector_paused
+from stableband.errors import InputError, located, quoted
+from stableband.formats.load import collector_paused, load
+from stableband.formats.options import ReadOptions
+from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
-from stableband.units import format_duration
+from stableband.units import format_duration, parse_duration
 from stableband_agent.station import Event
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.scenario import scenario_text
-from stableband_harness.model.settings import read_duration
+from stableband_harness.model.settings import RunSettings, read_settings
 from stableband_harness.model.verbs import Moment, read_event
 from stableband_harness.network.actions import Actions, Duration
-from stableband_harness.network.arguments import read_arguments
 from stableband_harness.network.expecting import matcher
 from stableband_harness.network.folder import RunFolder
-from stableband_harness.network.keeper import Keeper
-from stableband_harness.network.loop import Loop
-from stableband_harness.network.saving import as_scenario
+from stableband_harness.network.loop import BackgroundLoop, Loop
 from stableband_harness.stages.choosing import stage_named
 from stableband_harness.stages.stage import OpenStage
 from stableband_harness.terminal import Progress, no_progress
+
+_READING = {field.name for field in fields(ReadOptions)} - {"seed"}
 
 
 class Network(Actions):
@@ -49,7 +50,7 @@ class Network(Actions):
         **flags: Any,
     ) -> None:
         stage = stage_named(on, keep_images)
-        problem, settings, inputs = read_arguments(problem, flags)
+        problem, settings, inputs = _read_arguments(problem, flags)
         self._events: list[Event] = []
         self._seen = 0
         """The events before this one are not new to `wait_for`."""
@@ -78,13 +79,13 @@ class Network(Actions):
         self._end_stage = held.enter_context(running).close
         loop = self._loop = Loop(setup, self._folder.trace if self._folder else None, progress)
         loop.recorder.listeners += [listener] if listener else []
-        self._keeper = Keeper(loop)
+        self._background = BackgroundLoop(loop)
         with self._driving():
             loop.start(running.enter_context(stage(loop.surroundings)))
             if live and not loop.stage.virtual:
-                running.callback(self._keeper.join)
-                running.callback(self._keeper.stop)
-                self._keeper.start()
+                running.callback(self._background.join)
+                running.callback(self._background.stop)
+                self._background.start()
 
     def __enter__(self) -> Self:
         return self
@@ -112,29 +113,29 @@ class Network(Actions):
     @property
     def assignment(self) -> dict[str, str | None]:
         """The channel that each live cell is on air on, or None."""
-        with self._keeper.turn():
+        with self._background.turn():
             return {cell: self._loop.recorder.safety.on_air.get(cell) for cell in self._loop.world.live_cells()}
 
     @property
     def trace(self) -> list[dict[str, Any]]:
         """The events so far."""
-        with self._keeper.turn():
+        with self._background.turn():
             return list(self._events)
 
     def do(self, event: Mapping[str, Any]) -> None:
         """Any event, as the table that a scenario file would give, without `at`."""
-        with self._keeper.turn():
+        with self._background.turn():
             self._insist_open()
-            fitted = self._loop.fit(read_event(event, "the event", timed=False))
+            valid = self._loop.validate(read_event(event, "the event"))
             at = None if self._just_settled else Moment(self.now)
             with self._driving():
                 self._seen = len(self._events)
-                self._loop.do(replace(fitted, at=at))
+                self._loop.do(replace(valid, at=at))
                 self._loop.stage.flush()
 
     def wait(self, duration: Duration) -> None:
         """Let this much time pass."""
-        seconds = read_duration("wait", duration)
+        seconds = _seconds("wait", duration)
         with self._driving():
             self._loop.run(Moment(self.now + seconds))
             self._seen = len(self._events)
@@ -142,24 +143,22 @@ class Network(Actions):
     def wait_for(self, event: str, /, timeout: Duration | None = None, **fields: Any) -> dict[str, Any]:
         """Go on until the trace has a new event of this name with these fields, and return it.
 
-        What the last verb set off counts as new, even if it happened before this call. Raises `TimeoutError`.
+        It also sees events since your last call, so it cannot miss a quick one. Raises `TimeoutError`.
         """
         matches, seconds = matcher(self._loop, event, fields), self._timeout(timeout)
-        seconds = self._loop.setup.patience if seconds is None else seconds
-        found: list[Event] = []
+        seconds = self._loop.setup.settle_timeout if seconds is None else seconds
 
         def has_come() -> bool:
-            while not found and self._seen < len(self._events):
-                if matches(self._events[self._seen]):
-                    found.append(self._events[self._seen])
+            while self._seen < len(self._events) and not matches(self._events[self._seen]):
                 self._seen += 1
-            return bool(found)
+            return self._seen < len(self._events)
 
         self._run_to(matches, seconds, has_come)
-        if not found:
+        if not has_come():
             wanted = "".join(f", {name}={value!r}" for name, value in fields.items())
             raise TimeoutError(f"no event {event!r}{wanted} came within {format_duration(seconds)}")
-        return found[0]
+        self._seen += 1
+        return self._events[self._seen - 1]
 
     def settle(self, timeout: Duration | None = None) -> RunResult:
         """Go on until the network has settled, and return the result so far. Its status is "timeout" if it has not.
@@ -168,11 +167,7 @@ class Network(Actions):
         """
         loop, seconds = self._loop, self._timeout(timeout)
         with self._driving():
-            end = loop.setup.settings.duration or 0.0
-            if self.now < end and (seconds is None or end <= self.now + seconds):
-                loop.run(Moment(end), lambda: loop.settled and not loop.pending)
-            else:
-                loop.settle(seconds)
+            loop.settle(seconds)
             self._seen, self._just_settled = len(self._events), loop.settled and not loop.timed_out
             return self._result()
 
@@ -180,7 +175,7 @@ class Network(Actions):
         """End every process, complete the folder, and return the last result. It does not wait for the network."""
         if self._last is None:
             with self._driving():
-                self._keeper.stop()
+                self._background.stop()
                 self._loop.finish()
                 self._end_stage()
                 self._last = self._result()
@@ -205,11 +200,11 @@ class Network(Actions):
 
     @contextmanager
     def _driving(self) -> Iterator[None]:
-        """Whatever is raised in here may have left a step half done, so it ends the network."""
+        """Hold the loop, to change it. An error in here may have left a step half done, so it ends the network."""
         self._insist_open()
         try:
             # The simulator makes no cycles, and each collection would walk every cell.
-            with self._keeper.turn(), collector_paused() if self._loop.setup.on == "sim" else nullcontext():
+            with self._background.turn(), collector_paused() if self._loop.setup.on == "sim" else nullcontext():
                 self._just_settled = False
                 yield
         except BaseException as error:
@@ -219,8 +214,9 @@ class Network(Actions):
             raise
 
     def _abandon(self, error: BaseException) -> None:
+        """End the network at once, with no result. Only its scenario is saved."""
         try:
-            self._keeper.stop()
+            self._background.stop()
             if self._release.alive and self._last is None and hasattr(self._loop, "stage"):
                 self._cut_short = self.now, type(error).__name__
                 self._save_scenario()
@@ -234,7 +230,7 @@ class Network(Actions):
 
     def _save_scenario(self) -> None:
         if self._folder and self._live:
-            self._folder.save_scenario(scenario_text(as_scenario(self._loop)))
+            self._folder.save_scenario(scenario_text(self._loop.as_scenario()))
 
     def _result(self) -> RunResult:
         result = self._loop.result()
@@ -243,4 +239,26 @@ class Network(Actions):
         return result
 
     def _timeout(self, timeout: Duration | None) -> float | None:
-        return self._loop.setup.settings.timeout if timeout is None else read_duration("timeout", timeout)
+        return self._loop.setup.settings.timeout if timeout is None else _seconds("timeout", timeout)
+
+
+def _seconds(what: str, duration: Duration) -> float:
+    with located(what):
+        return parse_duration(duration)
+
+
+def _read_arguments(source: object, flags: Mapping[str, Any]) -> tuple[Problem, RunSettings, list[Path]]:
+    """Sort `Network`'s arguments into a problem, settings, and the files that were read and must not be replaced."""
+    reading = {name: value for name, value in flags.items() if name in _READING}
+    settings = read_settings({name: value for name, value in flags.items() if name not in _READING})
+    given = (source, *map(flags.get, ("scenario", "utilities", "cell_ranks", "channel_ranks")))
+    files = [Path(each) for each in given if isinstance(each, str | os.PathLike)]
+    if isinstance(source, str | os.PathLike):
+        return load(source, **reading, seed=settings.seed), settings, files
+    if reading:
+        raise InputError(f"{min(reading)} says how to read a file, and the problem is not one")
+    if isinstance(source, dict):
+        source = problem_from_document(source)
+    if not isinstance(source, Problem):
+        raise InputError(f"give a Problem or the path of a file, not {quoted(source)}")
+    return source, settings, files

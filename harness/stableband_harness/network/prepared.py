@@ -11,7 +11,6 @@ from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.verbs import Moment
 from stableband_harness.network.network import Network
-from stableband_harness.network.saving import as_scenario
 from stableband_harness.stages.choosing import stage_named
 from stableband_harness.stages.stage import OpenStage
 from stableband_harness.terminal import Progress, no_progress
@@ -34,12 +33,12 @@ class PreparedNetwork(Network):
         """If `live`, it will be given events as it runs: they are saved, and real cells are attended to meanwhile."""
         self._events, self._seen = [], 0
         self._open(setup, stage or stage_named(setup.on), out, inputs, progress, live, listener)
-        self.loop, self.lock = self._loop, self._keeper.turn
+        self.loop, self.lock = self._loop, self._background.turn
         self.folder = self._folder.work if self._folder else None
         """Where the run is being written."""
 
     def play(self) -> RunResult:
-        """The whole of a run that nobody drives: its scenario, the wait until it has settled, and its folder."""
+        """Run the scenario, wait until the network has settled, and complete the folder."""
         with self._driving():
             self._loop.play()
             return self.close()
@@ -51,12 +50,12 @@ class PreparedNetwork(Network):
 
     def result(self) -> RunResult:
         """The result so far. No time passes."""
-        with self._keeper.turn():
+        with self.lock():
             return self._last or self._result()
 
     def listen(self, listener: Callable[[Event], None]) -> None:
-        """It is told of each event of the trace from now on, under the `lock`."""
-        with self._keeper.turn():
+        """Have it told of each event of the trace from now on, under the `lock`."""
+        with self.lock():
             self._loop.recorder.listeners.append(listener)
 
     def step(self, wanted: Callable[[Event], bool], most: float) -> None:
@@ -71,8 +70,8 @@ class PreparedNetwork(Network):
         self._run_to(keep_if_wanted, most, lambda: found)
 
     def scenario_text(self) -> str:
-        with self._keeper.turn():
-            return scenario_text(as_scenario(self._loop))
+        with self.lock():
+            return scenario_text(self._loop.as_scenario())
 
 
 def simulate(problem: Problem, settings: RunSettings, listener: Callable[[Event], None] | None = None) -> RunResult:

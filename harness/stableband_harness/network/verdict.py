@@ -18,13 +18,15 @@ _MOST_LISTED = 1_000
 
 
 class Judge:
+    """Works out results. It keeps the last check and the last central answer, since most calls change neither."""
+
     def __init__(self, setup: Setup, world: World, recorder: Recorder) -> None:
         self._setup, self._world, self._recorder = setup, world, recorder
         self._checked: tuple[tuple[Problem, int], CheckResult] | None = None
         self._solved: tuple[Problem, SolveResult] | None = None
 
     def settled(self) -> None:
-        """Put down what the last events have left behind."""
+        """Record what the last events have left behind, now that the network has settled."""
         if self._recorder.recoveries.begun:
             checked = self._check()
             flaws = len(checked["conflicts"]), len(checked["blocking_pairs"])
@@ -79,7 +81,7 @@ class Judge:
         return self._checked[1]
 
     def _central(self) -> SolveResult:
-        """It is worked out only to compare, and sent to nobody."""
+        """The central answer for the live network. It is worked out only to compare, and sent to nobody."""
         live, (algorithm, seed, timeout) = self._world.problem(live_only=True), self._setup.planner
         if self._solved is None or self._solved[0] is not live:
             self._solved = live, solve(live, algorithm, seed=seed, timeout=None if timeout == math.inf else timeout)

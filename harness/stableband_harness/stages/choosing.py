@@ -1,27 +1,40 @@
-"""The stages that `--on` names. Each is imported only if it is used."""
+"""The stages that `--on` names. Each is imported only if it is used, since `--help` reads this list."""
 
 from contextlib import nullcontext
 from functools import partial
+from typing import TYPE_CHECKING
 
 from stableband.errors import InputError, quoted
 from stableband_harness.errors import require_posix
-from stableband_harness.stages.stage import OpenStage
 
-STAGES = ("sim", "processes", "docker")
+if TYPE_CHECKING:
+    from stableband_harness.stages.stage import OpenStage
 
 
-def stage_named(on: str, keep_images: bool = False) -> OpenStage:
-    if on not in STAGES:
-        raise InputError(f"unknown stage {quoted(on)}; choose from {', '.join(STAGES)}")
-    if on == "sim":
-        from stableband_harness.stages.simulator.simulator import Simulator
-
-        return lambda surroundings: nullcontext(Simulator(surroundings))
-    require_posix(f"--on {on}")
-    if on == "docker":
-        from stableband_harness.stages.real.containers import open_containers
-
-        return partial(open_containers, keep_images=keep_images)
+def _processes(keep_images: bool) -> "OpenStage":
     from stableband_harness.stages.real.processes import open_processes
 
     return open_processes
+
+
+def _simulator(keep_images: bool) -> "OpenStage":
+    from stableband_harness.stages.simulator.simulator import Simulator
+
+    return lambda context: nullcontext(Simulator(context))
+
+
+def _containers(keep_images: bool) -> "OpenStage":
+    from stableband_harness.stages.real.containers import open_containers
+
+    return partial(open_containers, keep_images=keep_images)
+
+
+STAGES = {"processes": _processes, "sim": _simulator, "docker": _containers}
+
+
+def stage_named(on: str, keep_images: bool = False) -> "OpenStage":
+    if not isinstance(on, str) or on not in STAGES:
+        raise InputError(f"unknown stage {quoted(on)}; choose from {', '.join(STAGES)}")
+    if on != "sim":
+        require_posix(f"--on {on}")
+    return STAGES[on](keep_images)

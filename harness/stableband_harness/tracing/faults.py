@@ -6,9 +6,7 @@ from stableband.lookup import cell_names
 from stableband.problem import Problem
 from stableband_agent.links import LinkFaults, Links
 from stableband_agent.station import Event
-from stableband_harness.model.applying import apply
-from stableband_harness.model.fitting import fitted
-from stableband_harness.model.verbs import ACTIONS, LINK_ACTIONS, ScenarioEvent, read_event
+from stableband_harness.model.verbs import LINK_ACTIONS, VERBS, ScenarioEvent, apply, read_event, validate
 from stableband_harness.model.world import World
 
 
@@ -49,11 +47,11 @@ class Changes:
         if do in LINK_ACTIONS:
             apply(self._world, as_planned(fault))
         elif do == "utility" or (do == "join" and "neighbours" in fault):
-            apply(self._world, event := fitted(self._world, as_planned(fault)))
+            apply(self._world, event := validate(self._world, as_planned(fault)))
             self._problem = None
             self.cells.setdefault(event.cells[0], len(self.cells))
         elif do in ("withdraw", "restore"):
-            self._withdraw_or_restore(fitted(self._world, as_planned(fault)), fault["t"])
+            self._withdraw_or_restore(validate(self._world, as_planned(fault)), fault["t"])
         elif do == "pause":
             self.paused |= dict.fromkeys(cells, fault["t"])
         elif do in ("resume", "kill", "restart"):
@@ -71,7 +69,7 @@ class Changes:
 
 
 def as_planned(fault: Event) -> ScenarioEvent:
-    """The scenario's event behind a `fault` whose action is one of `ACTIONS`."""
-    needed, allowed = ACTIONS[fault["do"]]
-    table = {field: value for field, value in fault.items() if field in ("do", *needed, *allowed)}
-    return read_event(table, f"the fault at {fault['t']:g} s", timed=False)
+    """The scenario's event behind a `fault` whose action is one of `VERBS`."""
+    verb = VERBS[fault["do"]]
+    table = {field: value for field, value in fault.items() if field in ("do", *verb.needs, *verb.takes)}
+    return read_event(table, f"the fault at {fault['t']:g} s")

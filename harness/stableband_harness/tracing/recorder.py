@@ -16,7 +16,9 @@ from stableband_harness.tracing.safety import SafetyCheck
 
 MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
 
-STIRRING = frozenset({"fault", "claim", "on_air", "off_air", "guest", "tune", "suspect", "trust"})
+ACTIVITY = frozenset({"fault", "claim", "on_air", "off_air", "guest", "tune", "suspect", "trust"})
+"""The events that cannot happen in a settled network."""
+STIRRING = ACTIVITY  # FORWARD
 _TRAFFIC_INTERVAL = 0.05
 
 
@@ -39,9 +41,9 @@ class Recorder:
         self.guests: dict[str, str] = {}
         self.listeners: list[Callable[[Event], None]] = []
         """Each is told of every event that the trace holds."""
-        self.on_stir: Callable[[], None] = lambda: None
-        """Called on each event that cannot happen in a settled network."""
-        self.stirred_at = self.rewired_at = 0.0
+        self.on_activity: Callable[[], None] = lambda: None
+        """Called on each event of `ACTIVITY`."""
+        self.active_at = self.rewired_at = 0.0
         """The times of the last such event, and of the last fault that touched a link or a process."""
         self.finished = False
         self._t = 0.0
@@ -53,12 +55,15 @@ class Recorder:
         if file:
             file.write(encode({"format": TRACE_FORMAT, "seed": setup.settings.seed, "settings": setup.record()}) + "\n")
 
+    stirred_at = property(lambda self: self.active_at)  # FORWARD
+    on_stir = property(lambda self: self.on_activity)  # FORWARD
+
     @property
     def working_messages(self) -> int:
         return self.messages["protocol"] + self.messages["controller"]
 
     def record(self, event: Event) -> None:
-        """Nearly all events are messages, so theirs is the straight path."""
+        """Take the next event. Nearly all are messages, so theirs is the straight path."""
         name, counted = event["event"], None
         if name == "send":
             self.in_flight[event["msg"]] = event
@@ -107,11 +112,11 @@ class Recorder:
 
     def _record_decision(self, event: Event, name: str) -> None:
         self.decisions += 1
-        if name in STIRRING:
-            self.stirred_at = event["t"]
+        if name in ACTIVITY:
+            self.active_at = event["t"]
             if name == "fault" and event["do"] not in PREFERENCE_ACTIONS:
                 self.rewired_at = event["t"]
-            self.on_stir()
+            self.on_activity()
         self._write(event)
         overlaps = self.safety.see(event)
         self.recoveries.see(event, self.working_messages, overlaps)
@@ -136,7 +141,7 @@ class Recorder:
                 self.lose(event["t"], event["msg"], event["reason"])
 
     def _write_traffic(self, t: float) -> None:
-        """Messages that the detail level leaves out still show, as counts."""
+        """Write the counts of the messages that the trace's detail leaves out."""
         if self._left_out:
             self._write(harness_event(t, "traffic", None, since=round(self._left_out_since, 6), **self._left_out))
         self._left_out, self._left_out_since = Counter(), t

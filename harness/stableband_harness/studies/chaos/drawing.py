@@ -8,16 +8,15 @@ from typing import Any
 from stableband.formats.problem_json import problem_from_document, problem_to_document
 from stableband.generators import generate
 from stableband.lookup import neighbour_numbers
-from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.applying import apply
 from stableband_harness.model.scenario import parse_events
 from stableband_harness.model.settings import RunSettings
+from stableband_harness.model.verbs import apply
 from stableband_harness.model.world import World
-from stableband_harness.studies.chaos.radios import with_radios
 from stableband_harness.studies.chaos.trial import Trial
 
 Table = dict[str, Any]
+NO_RADIOS: Table = {"handover": 0.0, "unserved": "off", "radio_delay": 0.0, "radio_failure": 0.0}
 _KINDS = ("geometric", "geometric", "geometric", "complete", "hexagonal", "grid", "tree", "disjoint-clique")
 
 
@@ -35,16 +34,15 @@ def draw_trial(seed: int, algorithm: str | None = None, document: Table | None =
         silence_timeout=silence,
         resend=rng.choice((0.05, 0.1, 0.2)),
         backoff=rng.choice((0.0, 0.02, 0.3)),
-        faults=LinkFaults(
-            latency=latency,
-            jitter=rng.choice((0.0, latency)),
-            distribution=rng.choice(("constant", "uniform", "exponential")),
-            loss=rng.choice((0.0, 0.05, 0.2, 0.4)),
-            duplicate=rng.choice((0.0, 0.1, 0.3)),
-            reorder=rng.choice((0.0, 0.1, 0.4)),
-        ),
+        latency=latency,
+        jitter=rng.choice((0.0, latency)),
+        distribution=rng.choice(("constant", "uniform", "exponential")),
+        loss=rng.choice((0.0, 0.05, 0.2, 0.4)),
+        duplicate=rng.choice((0.0, 0.1, 0.3)),
+        reorder=rng.choice((0.0, 0.1, 0.4)),
         clock_skew=rng.choice((0.0, 0.01, 0.2)),
         seed=seed,
+        **_radios(Random(f"{seed}/radios")),
     )
     schedule = _Schedule(rng, document, silence)
     if not healed and rng.random() < 0.7:  # so that what follows must cross it
@@ -53,7 +51,17 @@ def draw_trial(seed: int, algorithm: str | None = None, document: Table | None =
     for _ in range(rng.randint(1, 10 if healed else 5)):
         schedule.extend()
     revive = settings.on_silence == "hold" or rng.random() < 0.5
-    return Trial(document, with_radios(settings), tuple(schedule.tables), schedule.later(), revive, healed)
+    return Trial(document, settings, tuple(schedule.tables), schedule.later(), revive, healed)
+
+
+def _radios(rng: Random) -> Table:
+    real = rng.random() < 0.4
+    return {
+        "handover": rng.choice((0.0, 0.0, 0.0, 0.1, 1.0)),
+        "unserved": rng.choice(("off", "off", "share")),
+        "radio_delay": rng.choice((0.002, 0.03, 0.1)) * real,
+        "radio_failure": rng.choice((0.0, 0.1, 0.4)) * real,
+    }
 
 
 def _problem(rng: Random, seed: int, rankings: bool) -> Table:

@@ -7,7 +7,7 @@ from typing import Any
 
 from stableband.errors import InputError
 from stableband_agent.links import LinkFaults
-from stableband_harness.studies.chaos.radios import PLAIN
+from stableband_harness.studies.chaos.drawing import NO_RADIOS
 from stableband_harness.studies.chaos.trial import Trial
 
 _FEW_CELLS = 12
@@ -40,10 +40,7 @@ def _smaller(trial: Trial) -> Iterator[Trial]:
     yield from _without_cells(trial, [*parts[2:], 1])
     for edge in document["edges"]:
         yield replace(trial, document=document | {"edges": [other for other in document["edges"] if other != edge]})
-    for name, value in LinkFaults()._asdict().items():
-        if getattr(settings.faults, name) != value:
-            yield replace(trial, settings=replace(settings, faults=settings.faults._replace(**{name: value})))
-    plain: dict[str, Any] = {**PLAIN, "clock_skew": 0.0}
+    plain: dict[str, Any] = {**LinkFaults()._asdict(), **NO_RADIOS, "clock_skew": 0.0}
     for name, value in plain.items():
         if getattr(settings, name) != value:
             yield replace(trial, settings=replace(settings, **{name: value}))

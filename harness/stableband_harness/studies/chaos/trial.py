@@ -10,17 +10,14 @@ from stableband.problem import Problem
 from stableband_agent.errors import ProtocolError
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.plugin.watchdog import OVERDUE
-from stableband_harness.model.applying import world_after
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.results import RunResult
-from stableband_harness.model.scenario import ScenarioFile, last_time, parse_events
+from stableband_harness.model.scenario import ScenarioFile, last_time, parse_events, world_after
 from stableband_harness.model.settings import RunSettings, as_keywords
 from stableband_harness.network.prepared import PreparedNetwork
-from stableband_harness.network.saving import as_scenario
 from stableband_harness.stages.simulator.simulator import Simulator
 from stableband_harness.stages.stage import Surroundings
-from stableband_harness.studies.chaos.radios import wrong_guest
-from stableband_harness.studies.chaos.watching import AcknowledgementWatch, FinalityWatch
+from stableband_harness.studies.chaos.checks import AcknowledgementWatch, FinalityWatch, wrong_guest
 
 Expectation = Literal["safe", "stable", "dssar"]
 """What a healed network must end as, each asking more than the last. "dssar" is the central answer."""
@@ -80,7 +77,7 @@ def judge(trial: Trial, simulator: Callable[[Surroundings], Simulator] = Simulat
     except ProtocolError as error:
         if error.reason.endswith(OVERDUE):  # each step of shrinking it would take as long again
             raise
-        replay = as_scenario(started[0].loop) if started else ScenarioFile((), as_keywords(trial.settings))
+        replay = started[0].loop.as_scenario() if started else ScenarioFile((), as_keywords(trial.settings))
         return Judgement("exception", str(error), {"dssar": 1}, replay)
 
 
@@ -112,8 +109,8 @@ def _judge(
     must_be_stable = trial.healed and must_settle and (settings.plugin or trial.expect == "stable")
     flaws = (
         ("unsafe", _first_violation(last)),
-        ("stale", acknowledgements.complaint),
-        ("early verdict", finality.complaint),
+        ("stale", acknowledgements.flaw),
+        ("early verdict", finality.flaw),
         ("timeout", _why_stuck(result, trial.healed) if must_settle else ""),
         ("unstable", _why_unstable(result) if must_be_stable and not result["equals_central"] else ""),
         ("wrong answer", _why_wrong(result) if trial.healed and trial.expect == "dssar" else ""),
@@ -124,7 +121,7 @@ def _judge(
 
 
 def _replay(network: PreparedNetwork, trial: Trial) -> ScenarioFile:
-    saved = as_scenario(network.loop)
+    saved = network.loop.as_scenario()
     return ScenarioFile(saved.events, {**saved.settings, "duration": network.now}) if trial.judged_after else saved
 
 

@@ -1,8 +1,12 @@
-"""What chaos checks at every step, besides safety. Each reads the trace, and complains of the first flaw."""
+"""What chaos checks besides safety and the checker's verdict. Each check names the first flaw that it finds."""
+
+from collections import Counter
 
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER, Rules
 from stableband_agent.station import Event
+from stableband_harness.model.results import RunResult
+from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.world import World
 from stableband_harness.tracing.wording import sentence
 
@@ -16,7 +20,7 @@ class FinalityWatch:
     """
 
     def __init__(self, world: World, rules: Rules) -> None:
-        self.complaint = ""
+        self.flaw = ""
         self.verdicts = self.excused = 0
         self._world, self._rules = world, rules
         self._settled_at: float | None = None
@@ -31,11 +35,9 @@ class FinalityWatch:
         elif self._settled_at is not None and name in _MOVES:
             if name in ("suspect", "trust") and self._by_chance(event["peer"], event["node"] or CONTROLLER):
                 self.excused += 1
-            elif not self.complaint:
+            elif not self.flaw:
                 who = event["node"] or "the controller"
-                self.complaint = (
-                    f"settled at {self._settled_at:.3f} s, but at {event['t']:.3f} s {who} {sentence(event)}"
-                )
+                self.flaw = f"settled at {self._settled_at:.3f} s, but at {event['t']:.3f} s {who} {sentence(event)}"
             self._settled_at = None
 
     def _by_chance(self, silent: str, waiting: str) -> bool:
@@ -59,7 +61,7 @@ class AcknowledgementWatch:
     """What a process acknowledges of a peer never goes back. Heartbeats would soon hide one that broke this."""
 
     def __init__(self) -> None:
-        self.complaint = ""
+        self.flaw = ""
         self._newest: dict[str | None, dict[str | None, str]] = {}
         self._answering: tuple[str | None, str | None] | None = None
 
@@ -71,7 +73,7 @@ class AcknowledgementWatch:
             newest, seen = self._newest[node], str(event["seen"])
             if (before := newest.get(event["peer"], seen)) != seen and _version(seen) < _version(before):
                 who, whom = node or "the controller", event["peer"] or "the controller"
-                self.complaint = self.complaint or f"{who} went back to version {seen} of {whom}"
+                self.flaw = self.flaw or f"{who} went back to version {seen} of {whom}"
             newest[event["peer"]] = seen
         elif name == "up":
             self._newest[node] = {}
@@ -84,3 +86,15 @@ class AcknowledgementWatch:
 
 def _version(text: str) -> list[int]:
     return [int(part) for part in text.split(".")]
+
+
+def wrong_guest(world: World, settings: RunSettings, result: RunResult) -> str:
+    """In a settled network, each cell with no channel is on the usable one that the fewest neighbours hold."""
+    assignment = result["assignment"]
+    for cell, held in assignment.items():
+        holders = Counter(assignment.get(neighbour) for neighbour in world.neighbours[cell])
+        usable = [channel for channel, _ in world.options(cell)]
+        wanted = min(usable, key=holders.__getitem__) if usable and not held and settings.unserved == "share" else None
+        if (found := result.get("guests", {}).get(cell)) != wanted:
+            return f"{cell} is a guest on {found}, and should be on {wanted}"
+    return ""
