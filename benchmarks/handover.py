@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from benchmarks.measure import Outcome
 from benchmarks.networks import changes, require_right
 from stableband.generators import generate
-from stableband_agent.links import LinkFaults
 from stableband_agent.tracing import Event
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings
@@ -32,7 +31,7 @@ def _moves(handover: float) -> tuple[list[float], int]:
     for seed in range(_SEEDS):
         problem, events = generate("geometric", 100, 6, seed=seed), list[Event]()
         scenario = changes(problem, _CHANGES, _FIRST, _GAP)
-        settings = RunSettings(handover=handover, faults=LinkFaults(0.02), scenario=scenario, trace="decisions")
+        settings = RunSettings(handover=handover, latency=0.02, scenario=scenario, trace="decisions")
         result = require_right(PreparedNetwork(prepare(problem, settings, "sim"), listener=events.append).play())
         messages += sum(event["messages"] for event in result["events"])
         left: dict[str, Event] = {}

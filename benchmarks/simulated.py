@@ -11,7 +11,6 @@ from benchmarks.measure import Outcome, at_most_times, side_by_side
 from benchmarks.networks import changes, geometric, require_right
 from stableband.formats.load import collector_paused
 from stableband.problem import Problem
-from stableband_agent.links import LinkFaults
 from stableband_harness import RunResult
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings
@@ -52,7 +51,7 @@ def repair_at_scale() -> Iterator[Outcome]:
 
 
 def _messages_per_edge(problem: Problem, latency: float) -> float:
-    result = require_right(simulate(problem, RunSettings(faults=LinkFaults(latency))))
+    result = require_right(simulate(problem, RunSettings(latency=latency)))
     return float(result["messages"]["protocol"] / len(problem.edges))
 
 
@@ -66,5 +65,5 @@ def _whole_run(problem: Problem) -> RunResult:
 def _repair_messages(problem: Problem) -> list[int]:
     """Heartbeats are not counted, so they are made too rare to cost time."""
     scenario = changes(problem, _CHANGES, first=2, gap=0.5)
-    result = require_right(simulate(problem, RunSettings(faults=LinkFaults(0.01), scenario=scenario, heartbeat=1_000)))
+    result = require_right(simulate(problem, RunSettings(latency=0.01, scenario=scenario, heartbeat=1_000)))
     return [event["messages"] for event in result["events"]]

@@ -11,7 +11,7 @@ from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.results import RunResult, is_unsafe
 from stableband_harness.model.run_files import PROBLEM, REPORT, SCENARIO
 from stableband_harness.network.network import Network
-from stableband_harness.report.run_text import overlap_phrase
+from stableband_harness.report.summary import conflict_phrase
 
 
 class _Started(NamedTuple):
@@ -47,11 +47,11 @@ class Bench:
             if result and is_unsafe(result) and not each.expects_violation:
                 first = (result["violations"] or result["overlaps"])[0]
                 advice = "If that is the point of the test, mark it with @pytest.mark.expect_violation."
-                return printable(f"Safety violation: {overlap_phrase(first)}. {advice}")
+                return printable(f"Safety violation: {conflict_phrase(first)}. {advice}")
         return ""
 
     def accounts(self) -> list[str]:
-        """Each network's seed, report and replay. Of many, the unsafe ones or else the last, which is likeliest to have failed."""
+        """Each network's seed, report and replay. Of many, only the unsafe ones and the last are given."""
         results = []
         for each in self._started:
             with suppress(CouldNotRun):

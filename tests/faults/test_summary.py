@@ -6,7 +6,7 @@ import pytest
 from networks import PAIR, event, geometric, run
 from support import CASES
 
-from stableband_harness.report.run_text import run_lines
+from stableband_harness.report.summary import run_lines
 
 ONE_WAY = [event(2, "partition", "a", one_way="out")]
 

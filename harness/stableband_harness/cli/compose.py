@@ -9,8 +9,7 @@ import typer
 from stableband.errors import printable
 from stableband.formats.notes import counted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
-from stableband_harness.cli.options import with_option_groups
-from stableband_harness.cli.run_options import FaultOptions, ProtocolOptions, VerdictOptions, run_settings
+from stableband_harness.cli.options import RealFlags, run_settings, with_option_groups
 
 
 @with_option_groups
@@ -25,9 +24,7 @@ def compose(
     insecure: Annotated[
         bool, typer.Option("--insecure", help="Do without CURVE. Anyone on the network can then claim a channel.")
     ] = False,
-    verdict: VerdictOptions,
-    protocol_options: ProtocolOptions,
-    faults: FaultOptions,
+    flags: RealFlags,
     inputs: InputOptions,
 ) -> None:
     """Write a Compose project: a container for each cell, the controller and the harness.
@@ -40,7 +37,7 @@ def compose(
     from stableband_harness.deploy.project import COMPOSE_FILE, start_command, write_project
     from stableband_harness.model.preparation import prepare
 
-    settings = run_settings(protocol_options, faults, verdict)
+    settings = run_settings(flags)
     setup = prepare(read_input(path, inputs, settings.seed), settings, "attached")
     containers = write_project(out, setup, Layout(swarm, insecure), cells_per_container)
     print(printable(f"Wrote {out / COMPOSE_FILE}, with {counted(containers, 'container')}. To run it:"))

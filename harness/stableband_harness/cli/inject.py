@@ -36,7 +36,8 @@ def inject(
       stableband inject kill-controller           also restart-controller
     """
     from stableband_harness.console.client import Client
-    from stableband_harness.model.verbs import action_words, read_event
+    from stableband_harness.model.verbs import read_event
+    from stableband_harness.tracing.events import action_words
 
     table = event_table(words)
     event = read_event(table, "inject")
@@ -98,8 +99,8 @@ def status(
     from stableband_harness.console.client import Client, console_file
     from stableband_harness.model.results import exit_status, is_unsafe
     from stableband_harness.model.run_files import RESULT
-    from stableband_harness.report.run_text import run_lines
-    from stableband_harness.tracing.stored import read_result
+    from stableband_harness.report.summary import run_lines
+    from stableband_harness.tracing.reader import read_result
 
     def is_there() -> bool:
         return console_file(run).exists() or (run / RESULT).exists()
@@ -133,7 +134,7 @@ def status(
 
 
 def _live_lines(state: dict[str, Any]) -> list[str]:
-    from stableband_harness.report.run_text import run_lines
+    from stableband_harness.report.summary import run_lines
 
     faults = [printable(fault["what"]) for fault in state["in_force"]]
     more = [f"and {len(faults) - _MOST_SHOWN:,} more"] * (len(faults) > _MOST_SHOWN)

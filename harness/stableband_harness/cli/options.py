@@ -83,7 +83,8 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
             values[name] = gather(**{member.name: values.pop(member.name) for member in members})
         command(**values)
 
-    spread.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])  # type: ignore[attr-defined]
+    by_keyword = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
+    spread.__signature__ = inspect.Signature(by_keyword)  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return spread
 

@@ -113,7 +113,7 @@ def run_and_report(
     from stableband_harness.model.results import exit_status
     from stableband_harness.network.folder import new_run_folder
     from stableband_harness.network.prepared import PreparedNetwork
-    from stableband_harness.report.run_text import run_lines
+    from stableband_harness.report.summary import run_lines
 
     files, killed = [file for file in inputs if file], False
     with noting_warnings():

@@ -10,7 +10,7 @@ from stableband.errors import InputError
 from stableband_harness.terminal import note
 
 if TYPE_CHECKING:
-    from stableband_agent.net.attachment import Attachment
+    from stableband_agent.net.endpoints import ConnectionConfig
 
 HarnessAddress = Annotated[
     str | None, typer.Option("--harness", metavar="HOST:PORT", help="Report to `stableband harness`, and obey it.")
@@ -32,11 +32,11 @@ class SocketOptions:
         bool, typer.Option("--insecure", help="Go off loopback without keys. Anyone there can then claim a channel.")
     ] = False
 
-    def attachment(self, role: str, harness: str | None = None, journal: str | None = None) -> "Attachment":
-        from stableband_agent.net.attachment import Attachment
+    def attachment(self, role: str, harness: str | None = None, journal: str | None = None) -> "ConnectionConfig":
+        from stableband_agent.net.endpoints import ConnectionConfig
         from stableband_agent.net.keys import await_sound_keys
 
-        attachment = Attachment(self.run, self.bind, self.keys, self.insecure, harness, journal)
+        attachment = ConnectionConfig(self.run, self.bind, self.keys, self.insecure, harness, journal)
         attachment.check()
         if self.keys:
             await_sound_keys(Path(self.keys), role)

@@ -4,7 +4,7 @@ import json
 import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,8 +12,7 @@ from stableband.errors import InputError
 from stableband.files import write_text
 from stableband.formats.notes import counted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
-from stableband_harness.cli.options import Cluster, Json, with_option_groups
-from stableband_harness.cli.run_options import ClockSkew, FaultOptions, ProtocolOptions, RadioOptions, VerdictOptions
+from stableband_harness.cli.options import Cluster, Json, RunFlags, StageName, with_option_groups
 from stableband_harness.errors import writing_in
 from stableband_harness.terminal import note, progress
 
@@ -42,16 +41,12 @@ def sweep(
         Path, typer.Option("--out", "-o", metavar="DIR", help="The sweep's folder. The same command resumes there.")
     ] = Path("results", "sweep"),
     on: Annotated[
-        Literal["sim", "processes", "docker"] | None,
+        StageName | None,
         typer.Option(help="Default: sim. Real networks are run one at a time."),
     ] = None,
     cluster: Cluster = None,
     as_json: Json = False,
-    verdict: VerdictOptions,
-    protocol_options: ProtocolOptions,
-    faults: FaultOptions,
-    clock_skew: ClockSkew = None,
-    radios: RadioOptions,
+    flags: RunFlags,
     inputs: InputOptions,
 ) -> None:
     """Run a network under each combination of some settings, over many seeds. Write runs.csv and sweep.png.
@@ -66,8 +61,7 @@ def sweep(
     from stableband_harness.studies.sweeps.grid import make_grid
     from stableband_harness.studies.tables import csv_text, flattened, show
 
-    flags = vars(protocol_options) | vars(faults) | vars(verdict) | vars(radios) | {"on": on, "clock_skew": clock_skew}
-    grid = make_grid(vary or (), flags, _Reader(path, inputs), seeds, redraw)
+    grid = make_grid(vary or (), flags | {"on": on}, _Reader(path, inputs), seeds, redraw)
     if cluster and any(point.on != "sim" for point, _ in grid.prepared):
         raise InputError("--cluster runs the simulator only")
     varied, drifts = grid.varied, summary.drifting_timers(grid)

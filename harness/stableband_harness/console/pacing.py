@@ -7,7 +7,7 @@ from typing import Any
 from stableband.errors import InputError, located
 from stableband_agent.messages import HEARTBEATS
 from stableband_agent.tracing import Event
-from stableband_harness.model.verbs import one_of, within
+from stableband_harness.model.values import one_of, within
 from stableband_harness.network.prepared import PreparedNetwork
 
 _SLOWEST, _FASTEST = 0.001, 1000

@@ -26,9 +26,8 @@ from stableband_harness.deploy.layout import (
     service_names,
 )
 from stableband_harness.errors import writing_in
-from stableband_harness.model.applying import world_after
 from stableband_harness.model.preparation import MAX_CONTAINERS, Setup
-from stableband_harness.model.scenario import ScenarioFile, load_scenario, scenario_text
+from stableband_harness.model.scenario import ScenarioFile, load_scenario, scenario_text, world_after
 from stableband_harness.model.settings import as_flags
 from stableband_harness.ownership import Ledger
 

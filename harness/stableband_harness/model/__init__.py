@@ -1,1 +1,1 @@
-"""What a run is made of: its settings and timers, the verbs of a scenario, the world that they change, and the result."""
+"""What a run is made of: settings and timers, a scenario's verbs, the world that they change, and the result."""

@@ -3,6 +3,7 @@
 Flags, Python's keywords, a scenario's `[settings]`, sweeps and the saved result all follow from those fields.
 `--help` reads them too, so this module imports nothing heavy until it is needed.
 """
+# ruff: noqa: RUF009 - `_setting` makes a field
 
 import os
 from collections.abc import Mapping
@@ -181,7 +182,7 @@ SETTINGS: dict[str, Setting] = {each.name: each.metadata["setting"] for each in 
 
 
 def read_setting(name: str, value: Any) -> Any:
-    """Check one setting, and return it in its usual form. For a word of a command line, use its kind's `parse` first."""
+    """Check one setting, and return it in its usual form."""
     if name not in SETTINGS:
         raise InputError(f"unknown setting {quoted(name)}; choose from {', '.join(SETTINGS)}")
     with nullcontext() if name == "param" else located(flag(name)):  # whose errors name the parameter too
@@ -189,7 +190,7 @@ def read_setting(name: str, value: Any) -> Any:
 
 
 def read_settings(keywords: Mapping[str, Any]) -> RunSettings:
-    """`keywords` are `run`'s flags, with underscores, and win over the scenario's own. One that is None was not given."""
+    """Read `run`'s flags, given with underscores. They win over the scenario's own, unless they are None."""
     from stableband_harness.model.scenario import read_scenario
 
     given = {name: value for name, value in keywords.items() if value is not None}
@@ -230,6 +231,3 @@ def _read_saved(saved: Mapping[str, Any], overruled: bool) -> dict[str, Any]:
             "A scenario never loads code: name the protocol yourself, with --protocol"
         )
     return {name: read_setting(name, value) for name, value in saved.items() if not (foreign and name == "protocol")}
-
-
-READERS = {name: lambda _, value, name=name: read_setting(name, value) for name in SETTINGS}  # type: ignore  # FORWARD

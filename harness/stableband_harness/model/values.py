@@ -55,7 +55,7 @@ def duration(low: float = 0.0, high: float = math.inf) -> Kind:
 def choice(*choices: Any) -> Kind:
     words = {str(each).lower(): each for each in choices}
     metavar = f"<{'|'.join(words)}>"
-    return Kind(lambda value: one_of(value, choices), metavar, lambda text: words.get(text, text), choices)
+    return Kind(lambda value: one_of(value, choices), metavar, lambda text: words.get(text.lower(), text), choices)
 
 
 def names(what: str, fewest: int = 1) -> Kind:

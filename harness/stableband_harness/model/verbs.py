@@ -5,13 +5,12 @@ Scenario files, `inject` and the console read events through these records. Test
 manual's table to them. `network/loop.py` carries an event out on a stage.
 """
 
-import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
-from stableband.errors import InputError, located, printable, quoted
+from stableband.errors import InputError, located, quoted
 from stableband.formats.notes import listed
 from stableband.names import spelling_in
 from stableband.units import format_duration, parse_duration
@@ -181,9 +180,11 @@ def links_named(event: Table) -> str:
     cells, pairs = listed(event.get("cells", ())), listed(["–".join(pair) for pair in event.get("links", ())])
     others = f"links of {cells}" if cells else "" if pairs and not event.get("controller") else "all links"
     parts = [pairs and f"link {pairs}", others + " to the controller" * bool(event.get("controller"))]
-    remarks = ["one way"] * bool(event.get("one_way")) + [
-        f"{listed(kinds)} only" for kinds in [event.get("kinds")] if kinds
-    ]
+    remarks = (
+        ["but for those singled out"] * bool(event.get("background"))
+        + ["one way"] * bool(event.get("one_way"))
+        + [f"{listed(kinds)} only" for kinds in [event.get("kinds")] if kinds]
+    )
     return " and ".join(filter(None, parts)) + (f" ({', '.join(remarks)})" if remarks else "")
 
 
@@ -198,15 +199,6 @@ def link_words(event: Table) -> str:
     return ", ".join(words)
 
 
-def _say_plainly(event: Table) -> str:
-    others = (
-        f"{name}={value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, separators=(',', ':'))}"
-        for name, value in event.items()
-        if name in FIELDS and name != "cells"
-    )
-    return " ".join(filter(None, (event["do"], listed(event.get("cells", ())), *others)))
-
-
 def _say_kill(event: Table) -> str:
     return f"kill {listed(event.get('cells', ()))}" + " silently" * bool(event.get("silent"))
 
@@ -218,7 +210,7 @@ def _say_channel(event: Table) -> str:
 
 def _say_utility(event: Table) -> str:
     if not isinstance(utility := event.get("utility"), dict):
-        return _say_plainly(event)
+        return ""
     values = listed([f"{value} on channel {name}" for name, value in utility.items()])
     return f"utility of {listed(event.get('cells', ()))}: {values}"
 
@@ -235,7 +227,8 @@ class Verb(NamedTuple):
     check: Callable[[World, ScenarioEvent], None] = lambda world, event: None
     undo: str | None = None
     """The verb that ends the fault which this one begins."""
-    say: Callable[[Table], str] = _say_plainly
+    say: Callable[[Table], str] | None = None
+    """Its words, where they are more than its name and its fields."""
 
 
 _CELLS = ("cells",)
@@ -301,11 +294,6 @@ VERBS: dict[str, Verb] = {
 }
 LINK_ACTIONS = tuple(do for do, verb in VERBS.items() if verb.touches == "links")
 PREFERENCE_ACTIONS = tuple(do for do, verb in VERBS.items() if verb.touches == "preferences")
-
-
-def action_words(event: Table) -> str:
-    """An event, or the `fault` that records it, as one would say it."""
-    return printable((VERBS[event["do"]].say if event["do"] in VERBS else _say_plainly)(event))
 
 
 def read_event(table: Any, place: str, *, timed: bool = False) -> ScenarioEvent:
@@ -392,7 +380,3 @@ def _respelled(world: World, event: ScenarioEvent, key: str) -> Any:
     if key in ("cells", "neighbours", "prefers", "utility") and len(set(value)) < len(event.fields[key]):
         raise InputError(f"{key}: a name is repeated, in two spellings")
     return value
-
-
-ACTIONS = {do: (verb.needs, verb.takes) for do, verb in VERBS.items()}  # FORWARD
-from stableband_harness.model.values import one_of as one_of, within as within  # noqa  # FORWARD

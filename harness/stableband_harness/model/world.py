@@ -13,7 +13,7 @@ from stableband.names import spelling_in
 from stableband.problem import Problem
 from stableband_agent.links import LinkFaults, LinkPlan, LinkRule, Links
 from stableband_agent.messages import Options
-from stableband_controller.topology import Topology
+from stableband_controller.planning import Topology
 
 CellState = Literal["running", "paused", "dead", "out of the network"]
 
@@ -136,8 +136,8 @@ class World:
         self, directed: Iterable[tuple[str | None, str | None]], kinds: Iterable[str | None], changes: Mapping[str, Any]
     ) -> None:
         """Single out these kinds of message, from each sender to its receiver. None stands for all."""
-        for ends, kind, (field, value) in product(directed, kinds, changes.items()):
-            self.singled_out.pop(key := (*ends, kind, field), None)
+        for (sender, receiver), kind, (field, value) in product(directed, kinds, changes.items()):
+            self.singled_out.pop(key := (sender, receiver, kind, field), None)
             self.singled_out[key] = None if value == getattr(self.background, field) else value
             self.links.change(LinkRule(*key, value))
 
@@ -157,9 +157,6 @@ class World:
         self.links.heal(frozenset(cells))
         if not cells:
             self.background, self.singled_out = self.links.base, {}
-
-    def outdate(self) -> None:  # FORWARD
-        self._live = None
 
     def _problem_of(self, cells: dict[str, None]) -> Problem:
         if not self.changed and len(cells) == len(self.neighbours):

@@ -23,7 +23,7 @@ from stableband_harness.model.verbs import NEVER, VERBS, Moment, ScenarioEvent, 
 from stableband_harness.model.world import World
 from stableband_harness.network.settling import Settling
 from stableband_harness.network.verdict import Judge
-from stableband_harness.stages.stage import Stage, Surroundings
+from stableband_harness.stages.stage import Stage, StageContext
 from stableband_harness.terminal import Progress
 from stableband_harness.tracing.recorder import Recorder, harness_event
 
@@ -43,7 +43,7 @@ class Loop:
         self.setup, self._progress = setup, progress
         self.world = world_before(setup.problem, settings.scenario, settings.faults, settings.seed)
         self.recorder = Recorder(setup, self.world, trace)
-        self.surroundings = Surroundings(setup, self.world, self.recorder, progress, self._witness, self._relay)
+        self.surroundings = StageContext(setup, self.world, self.recorder, progress, self._witness, self._relay)
         self.pending = deque(takewhile(lambda event: event.at != NEVER, settings.scenario))
         self.history: list[ScenarioEvent] = []
         """What has been done, each event with the moment at which a replay must do it."""
@@ -73,7 +73,7 @@ class Loop:
             due = pending[0].at if pending else None
             if pending and (stage.reached(due) if due else self.settled):
                 self._do_planned(pending.popleft())
-            elif not self.settled and stage.worth_a_look():
+            elif not self.settled and stage.may_have_settled():
                 self._look(stage.now.time)
             elif stage.reached(until):
                 return False
@@ -119,7 +119,7 @@ class Loop:
             self.settle(settings.timeout and settings.timeout - self.stage.now.time)
 
     def validate(self, event: ScenarioEvent) -> ScenarioEvent:
-        """Check that this world and this stage can do the event now. If not, raise `InputError` with nothing changed."""
+        """Check that this world and this stage can do the event now. If not, raise `InputError`."""
         check_kinds(self.setup.settings, event)
         event = validate(self.world, event)
         with located(event.place):
@@ -201,7 +201,7 @@ class Loop:
             events += (ScenarioEvent(NEVER, "join", {"cells": absent}),)
         now, duration, stop = stage.now, setup.settings.duration, None
         # A driver can wait for longer than a run would.
-        timeout = math.ceil(now.time + setup.settle_timeout) if now.time >= setup.settle_timeout else None
+        timeout: float | None = math.ceil(now.time + setup.settle_timeout) if now.time >= setup.settle_timeout else None
         if stage.virtual and self.recorder.finished:
             duration = duration if duration and duration <= now.time else None
             if self.timed_out and self.settled_at is None and not duration and now.time > max(last_time(events), 0.001):

@@ -15,7 +15,7 @@ from stableband.formats.options import ReadOptions
 from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
 from stableband.units import format_duration, parse_duration
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.results import RunResult
@@ -23,12 +23,12 @@ from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import RunSettings, read_settings
 from stableband_harness.model.verbs import Moment, read_event
 from stableband_harness.network.actions import Actions, Duration
-from stableband_harness.network.expecting import matcher
 from stableband_harness.network.folder import RunFolder
 from stableband_harness.network.loop import BackgroundLoop, Loop
 from stableband_harness.stages.choosing import stage_named
 from stableband_harness.stages.stage import OpenStage
 from stableband_harness.terminal import Progress, no_progress
+from stableband_harness.tracing.selection import matcher
 
 _READING = {field.name for field in fields(ReadOptions)} - {"seed"}
 
@@ -145,7 +145,8 @@ class Network(Actions):
 
         It also sees events since your last call, so it cannot miss a quick one. Raises `TimeoutError`.
         """
-        matches, seconds = matcher(self._loop, event, fields), self._timeout(timeout)
+        loop = self._loop
+        matches, seconds = matcher(event, fields, loop.setup.trace, loop.world, loop.pending), self._timeout(timeout)
         seconds = self._loop.setup.settle_timeout if seconds is None else seconds
 
         def has_come() -> bool:

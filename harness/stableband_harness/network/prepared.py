@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from stableband.problem import Problem
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.scenario import scenario_text

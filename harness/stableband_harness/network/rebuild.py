@@ -6,11 +6,10 @@ from typing import Any
 from stableband.errors import InputError, located
 from stableband.formats.load import load
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.applying import apply
-from stableband_harness.model.fitting import fitted
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.run_files import PROBLEM, RESULT
 from stableband_harness.model.settings import read_settings
+from stableband_harness.model.verbs import apply, validate
 from stableband_harness.model.world import World
 from stableband_harness.network.verdict import Judge
 from stableband_harness.tracing.events import TRAFFIC
@@ -53,7 +52,7 @@ def _judge_again(world: World, trace: Trace, path: Path) -> dict[str, Any]:
         elif name == "fault" and event["do"] in _CHANGE_THE_VERDICT:
             _mark_absent(world, started)
             with located(path):
-                apply(world, fitted(world, as_planned(event)))
+                apply(world, validate(world, as_planned(event)))
             started.update(event.get("cells", ()))
         if name in ("fault", "settled") and (settled := name == "settled"):
             _mark_absent(world, started)
@@ -68,8 +67,5 @@ def _judge_again(world: World, trace: Trace, path: Path) -> dict[str, Any]:
 
 def _mark_absent(world: World, started: set[str]) -> None:
     """Count as having left each cell that has not started: a scenario was to bring it in later."""
-    if absent := [cell for cell in world.neighbours if cell not in started]:
-        started.update(absent)
-        world.left |= dict.fromkeys(absent, 0)
-        world.down.update(absent)
-        world.outdate()
+    world.set_state([cell for cell in world.neighbours if cell not in started], "out of the network")
+    started.update(world.neighbours)

@@ -11,7 +11,7 @@ from stableband_agent.tracing import Event
 from stableband_harness.model.verbs import LINK_ACTIONS, PREFERENCE_ACTIONS
 from stableband_harness.model.world import World
 from stableband_harness.tracing.events import UNEXPLAINED
-from stableband_harness.tracing.recorder import STIRRING, harness_event
+from stableband_harness.tracing.recorder import ACTIVITY, harness_event
 
 
 class Attribution:
@@ -32,7 +32,7 @@ class Attribution:
                 self._touched_at[each] = event["t"]
         elif name in ("up", "down") and (node := event["node"] or CONTROLLER):
             self._parted = {pair for pair in self._parted if node not in pair}
-        elif name in STIRRING and (self._is_strange(event) or self._settled) and not self._in_mystery:
+        elif name in ACTIVITY and (self._is_strange(event) or self._settled) and not self._in_mystery:
             self._settled, self._in_mystery = False, True
             cells = [cell for cell in (event["node"], event.get("peer")) if cell]
             return harness_event(event["t"], "fault", at=round(event["t"], 3), do=UNEXPLAINED, cells=cells)

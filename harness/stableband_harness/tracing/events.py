@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 from stableband.errors import InputError, printable, quoted
 from stableband.formats.notes import listed
 from stableband.units import format_duration
-from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.tracing import Event
-from stableband_harness.model.verbs import ACTIONS
+from stableband_harness.model.verbs import FIELDS, VERBS, link_words
 
 MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
 TRAFFIC = ("protocol", "controller", "heartbeats", "dropped")
@@ -162,7 +161,7 @@ EVENTS = {
     "fault": EventType(
         _fault,
         ("do",),
-        ("at", "witnessed", *(field for needed, allowed in ACTIONS.values() for field in needed + allowed)),
+        ("at", "witnessed", *FIELDS),
     ),
     "overlap": EventType(_conflict, ("cells", "channel", "excused")),
     "traffic": EventType(_traffic, ("since",), TRAFFIC),
@@ -261,39 +260,5 @@ def caption(event: Event) -> str:
 
 def action_words(fault: Event) -> str:
     """A scenario's event, or the `fault` that records it, as one would say it."""
-    do, cells = fault["do"], listed(fault.get("cells", ()))
-    if do == "link":
-        words = f"{links_named(fault)}: {link_words(fault)}"
-    elif do in ("withdraw", "restore"):
-        words = f"{do} channel {fault.get('channel')} {f'at {cells}' if cells else 'everywhere'}"
-    elif do == "utility" and isinstance(utility := fault.get("utility"), dict):
-        words = f"utility of {cells}: {listed([f'{value} on channel {name}' for name, value in utility.items()])}"
-    elif do == "kill" and fault.get("silent"):
-        words = f"kill {cells} silently"
-    else:
-        words = _fault(fault)
-    return printable(words)
-
-
-def links_named(fault: Event) -> str:
-    """The links that a `link` event is for."""
-    cells, pairs = listed(fault.get("cells", ())), listed(["–".join(pair) for pair in fault.get("links", ())])
-    others = f"links of {cells}" if cells else "" if pairs and not fault.get("controller") else "all links"
-    parts = [pairs and f"link {pairs}", others + " to the controller" * bool(fault.get("controller"))]
-    remarks = (
-        ["but for those singled out"] * bool(fault.get("background"))
-        + ["one way"] * bool(fault.get("one_way"))
-        + [f"{listed(kinds)} only" for kinds in [fault.get("kinds")] if kinds]
-    )
-    return " and ".join(filter(None, parts)) + (f" ({', '.join(remarks)})" if remarks else "")
-
-
-def link_words(fault: Event) -> str:
-    """What a `link` event sets."""
-    words = []
-    for field in LinkFaults._fields:
-        if isinstance(value := fault.get(field), str):
-            words.append(f"{field} {value}")
-        elif isinstance(value, int | float):
-            words.append(f"{field} {format_duration(value) if field in ('latency', 'jitter') else f'{100 * value:g}%'}")
-    return ", ".join(words)
+    say = VERBS[fault["do"]].say if fault["do"] in VERBS else None
+    return printable((say and say(fault)) or _fault(fault))

@@ -5,7 +5,7 @@ from functools import cached_property
 from stableband.lookup import cell_names
 from stableband.problem import Problem
 from stableband_agent.links import LinkFaults, Links
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.verbs import LINK_ACTIONS, VERBS, ScenarioEvent, apply, read_event, validate
 from stableband_harness.model.world import World
 

@@ -6,19 +6,17 @@ from typing import Any, TextIO
 
 from stableband_agent.errors import ProtocolError
 from stableband_agent.messages import HEARTBEATS
-from stableband_agent.station import TRACE_FORMAT, Event
+from stableband_agent.tracing import TRACE_FORMAT, Event
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.verbs import PREFERENCE_ACTIONS
 from stableband_harness.model.world import World
+from stableband_harness.tracing.events import MESSAGE_EVENTS, TRAFFIC, UNDELIVERED
 from stableband_harness.tracing.quick_json import encode
 from stableband_harness.tracing.recovery import Recoveries
 from stableband_harness.tracing.safety import SafetyCheck
 
-MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
-
 ACTIVITY = frozenset({"fault", "claim", "on_air", "off_air", "guest", "tune", "suspect", "trust"})
 """The events that cannot happen in a settled network."""
-STIRRING = ACTIVITY  # FORWARD
 _TRAFFIC_INTERVAL = 0.05
 
 
@@ -30,7 +28,7 @@ class Recorder:
     def __init__(self, setup: Setup, world: World, file: TextIO | None) -> None:
         self.safety = SafetyCheck(world.neighbours, setup.rules.on_silence == "reclaim")
         self.recoveries = Recoveries()
-        self.messages = dict.fromkeys(("protocol", "controller", "heartbeats", "dropped", "discarded"), 0)
+        self.messages = dict.fromkeys((*TRAFFIC, "discarded"), 0)
         self.decisions = 0
         """How many events there have been, but for messages."""
         self.suspicions = 0
@@ -105,7 +103,7 @@ class Recorder:
         self.finished = True
         t, dropped = max(t, self._t), self.messages["dropped"]
         for msg in list(self.in_flight):
-            self.lose(t, msg, "undelivered at the end")
+            self.lose(t, msg, UNDELIVERED)
         self.messages["dropped"] = dropped
         self._write_traffic(t)
         self.record(harness_event(t, "end", settled=settled))

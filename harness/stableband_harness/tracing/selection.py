@@ -11,7 +11,6 @@ from stableband.formats.load import load
 from stableband.names import as_name, spelling_in
 from stableband_agent.messages import HEARTBEATS, Message
 from stableband_agent.tracing import Event
-from stableband_harness.model.fitting import known_channel
 from stableband_harness.model.run_files import PROBLEM
 from stableband_harness.model.verbs import ScenarioEvent
 from stableband_harness.model.world import World
@@ -121,7 +120,7 @@ def matcher(
         elif field in ("node", "peer", "cell"):
             wanted[field if field in known else "node"] = None if value is None else _cell(names, value)
         else:
-            wanted[field] = known_channel(world, value) if field == "channel" and value is not None else value
+            wanted[field] = world.channel(value) if field == "channel" and value is not None else value
 
     def matches(event: Event) -> bool:
         if event["event"] != name:

@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from stableband.errors import InputError
-from stableband.files import write_text
 from stableband.formats.notes import counted
-from stableband.formats.problem_json import problem_to_document, save_problem
+from stableband.formats.problem_json import problem_text, problem_to_document
 from stableband.generators import generate
 from stableband.problem import Problem
 from stableband.solving import default_algorithm
 from stableband_agent.errors import ProtocolError
 from stableband_harness.model.preparation import prepare
+from stableband_harness.model.run_files import PROBLEM, SCENARIO
 from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import RunSettings, as_flags
+from stableband_harness.ownership import save_files
 from stableband_harness.studies.chaos.drawing import NO_RADIOS, draw_trial
 from stableband_harness.studies.chaos.shrinking import shrink
 from stableband_harness.studies.chaos.trial import Expectation, Judgement, Trial, judge
@@ -142,8 +143,6 @@ def _save_failure(
 ) -> dict[str, Any]:
     if source and folder.resolve() in source.resolve().parents and source.name != _WHOLE:
         folder /= "again"  # the input is an earlier failure, and is kept
-    if subject.problem and source is None:
-        save_problem(subject.problem, source := folder / _WHOLE)
     smallest = shrink(subject.trial(seed), lambda trial: judge(trial).failure == judgement.failure)
     problem, replay = smallest.build()[0], judge(smallest).replay
     if replay is None:
@@ -151,15 +150,15 @@ def _save_failure(
             f"seed {seed} failed once ({judgement.detail}) and then passed, so the protocol does not repeat by seed. "
             "Draw only from cell.random, keep all state in self, and do not depend on the order of a set"
         )
-    problem_path, scenario_path = folder / "problem.json", folder / "scenario.toml"
-    save_problem(problem, problem_path)
-    write_text(scenario_path, scenario_text(replay))
-    command = ["stableband", "run", str(problem_path), "--on", "sim", "--scenario", str(scenario_path)]
+    texts = {PROBLEM: problem_text(problem), SCENARIO: scenario_text(replay)}
+    whole = {_WHOLE: problem_text(subject.problem)} if subject.problem and source is None else {}
+    folder = save_files(folder, texts | whole)
+    command = ["stableband", "run", str(folder / PROBLEM), "--on", "sim", "--scenario", str(folder / SCENARIO)]
     return {
         "seed": seed,
         "failure": judgement.failure,
         "detail": judgement.detail,
-        "replay": subject.replay(seed, source),
+        "replay": subject.replay(seed, source or folder / _WHOLE),
         "replay_shrunk": shlex.join([*command, *as_flags(smallest.settings)]),
         "cells": len(problem.cells),
         "events": len(replay.events),

@@ -4,11 +4,11 @@ from collections import Counter
 
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER, Rules
-from stableband_agent.station import Event
+from stableband_agent.tracing import Event
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.world import World
-from stableband_harness.tracing.wording import sentence
+from stableband_harness.tracing.events import sentence
 
 _MOVES = ("on_air", "off_air", "guest", "tune", "antenna", "claim", "suspect", "trust")
 

@@ -16,7 +16,7 @@ from stableband_harness.model.scenario import ScenarioFile, last_time, parse_eve
 from stableband_harness.model.settings import RunSettings, as_keywords
 from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.stages.simulator.simulator import Simulator
-from stableband_harness.stages.stage import Surroundings
+from stableband_harness.stages.stage import StageContext
 from stableband_harness.studies.chaos.checks import AcknowledgementWatch, FinalityWatch, wrong_guest
 
 Expectation = Literal["safe", "stable", "dssar"]
@@ -70,7 +70,7 @@ class Judgement:
     """Of a failure: all that was done, at the times that it was done."""
 
 
-def judge(trial: Trial, simulator: Callable[[Surroundings], Simulator] = Simulator) -> Judgement:
+def judge(trial: Trial, simulator: Callable[[StageContext], Simulator] = Simulator) -> Judgement:
     started: list[PreparedNetwork] = []
     try:
         return _judge(trial, simulator, started.append)
@@ -82,7 +82,7 @@ def judge(trial: Trial, simulator: Callable[[Surroundings], Simulator] = Simulat
 
 
 def _judge(
-    trial: Trial, simulator: Callable[[Surroundings], Simulator], keep: Callable[[PreparedNetwork], None]
+    trial: Trial, simulator: Callable[[StageContext], Simulator], keep: Callable[[PreparedNetwork], None]
 ) -> Judgement:
     problem, settings = trial.build()
     setup, acknowledgements = prepare(problem, replace(settings, scenario=()), "sim"), AcknowledgementWatch()

@@ -4,7 +4,6 @@ import csv
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import product
@@ -13,9 +12,9 @@ from typing import Any, NamedTuple, get_args, get_type_hints
 from stableband.errors import InputError, located, quoted
 from stableband.formats.options import ReadOptions, flag
 from stableband.problem import Problem
-from stableband.tables import as_number
 from stableband_harness.model.preparation import Setup, prepare
-from stableband_harness.model.settings import READERS, RunSettings, read_settings
+from stableband_harness.model.settings import SETTINGS, RunSettings, read_setting, read_settings
+from stableband_harness.model.values import SWITCH, number
 from stableband_harness.plugins.params import read_params
 from stableband_harness.plugins.plugin import warn_of_unread
 from stableband_harness.stages.choosing import stage_named
@@ -28,7 +27,7 @@ Reader = Callable[..., Problem]
 """Reads the input, with `seed=` and any of `ReadOptions` in the place of the user's."""
 
 _READING = {name: get_args(kind) or (kind,) for name, kind in get_type_hints(ReadOptions).items() if name != "seed"}
-_FLAGS = (*READERS.keys() - {"param"}, "scenario", "on", *_READING)
+_FLAGS = (*SETTINGS.keys() - {"param"}, "scenario", "on", *_READING)
 
 
 class Grid(NamedTuple):
@@ -71,7 +70,8 @@ def make_grid(vary: Sequence[str], flags: Mapping[str, Any], read: Reader, seeds
     chosen = [_settings(flags, combination) for combination in combinations]
     _check_params(axes, flags, chosen)
     first, cached = chosen[0].seed, lru_cache(MAX_POINTS)(read)
-    READERS["seed"]("the last seed", first + count - 1)
+    with located("the last seed"):
+        read_setting("seed", first + count - 1)
     prepared = []
     for combination, settings in zip(combinations, chosen, strict=True):
         varied = {axis.name: value for axis, value in combination if not axis.is_param}
@@ -110,19 +110,14 @@ def _axis(text: str) -> _Axis:
 
 
 def _value(name: str, text: str) -> Any:
-    if name in READERS:
-        return READERS[name](flag(name), _plain(text))
+    if name in SETTINGS:
+        return read_setting(name, SETTINGS[name].kind.parse(text))
     kinds = _READING.get(name, (str,))
     if str in kinds:
         return text
-    return READERS["strict"](flag(name), _plain(text)) if bool in kinds else as_number(_plain(text), flag(name))
-
-
-def _plain(text: str) -> Any:
-    for number in (int, float):
-        with suppress(ValueError):
-            return number(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
+    kind = SWITCH if bool in kinds else number()
+    with located(flag(name)):
+        return kind.read(kind.parse(text))
 
 
 def _label(value: Any) -> Any:

@@ -1,1 +1,0 @@
-from stableband_harness.cli.trace import report  # noqa: F401 # FORWARD
