@@ -112,7 +112,7 @@ class Actions(ABC):
         self._do("restart-controller", cells, **others)
 
     def _do(self, action: str, names: tuple[Any, ...], /, **fields: Any) -> None:
-        """Hand the event to `do`. A field that its verb lacks goes too, so that the mistake is an `InputError` like any other."""
+        """Hand the event to `do`. A field that its verb lacks goes too, so that the mistake is an `InputError`."""
         cells = _listed(names[0]) if len(names) == 1 else names
         given = {name: _listed(value) for name, value in fields.items() if value is not None}
         self.do({**({"cells": cells} if names else {}), **given, "do": action})
