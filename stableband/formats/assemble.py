@@ -1,4 +1,4 @@
-"""A network becomes a problem: it gets channels, preferences and constraints."""
+"""Make a problem of a network: give it channels, preferences and constraints."""
 
 import re
 from collections.abc import Sequence
@@ -6,13 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from stableband.formats.network import Network
+from stableband.formats.headings import channel_in
+from stableband.formats.network import Network, Preferences
 from stableband.formats.notes import listed, reading, understood, warn
 from stableband.formats.options import Asked, ReadOptions
-from stableband.formats.preferences.constraints import channels_allowed_anywhere, read_constraints
-from stableband.formats.preferences.measured import Preferences, measured_preferences
-from stableband.formats.scans.interference import channels_to_plan, scanned_preferences
-from stableband.formats.tables.headings import channel_in
+from stableband.formats.preferences import channels_allowed_anywhere, measured_preferences, read_constraints
+from stableband.formats.scans import channels_to_plan, scanned_preferences
 from stableband.generators import random_ranks
 from stableband.limits import check_size
 from stableband.names import Names
@@ -22,16 +21,16 @@ from stableband.rates import RateModel
 DEFAULT_CHANNELS = ("1", "6", "11")
 
 
-def assemble(network: Network, options: ReadOptions, file: object) -> Problem:
+def assemble(network: Network, options: ReadOptions, seed: int, file: object) -> Problem:
     asked = options.asked_channels()
     network, measured = measured_preferences(network, asked, options, file)
     with reading(file):
-        preferences = measured or _modelled(network, asked, options)
+        preferences = measured or _modelled(network, asked, options, seed)
         if (measured or options.rankings) and (unused := options.given("bandwidth_mhz", "snr_db")):
             warn(f"{' and '.join(unused)} had no effect, since no rates are modelled")
         utility, ranks, locked = preferences.utility, preferences.ranks, None
         if network.attributes is not None:
-            permitted, locked = read_constraints(network.attributes, preferences.channels, options)
+            permitted, locked = read_constraints(*network.attributes, preferences.channels, options)
             for table in ranks or (utility,):
                 assert table is not None
                 table[~permitted] = 0
@@ -52,18 +51,18 @@ def assemble(network: Network, options: ReadOptions, file: object) -> Problem:
     return problem
 
 
-def _modelled(network: Network, asked: Asked, options: ReadOptions) -> Preferences:
+def _modelled(network: Network, asked: Asked, options: ReadOptions, seed: int) -> Preferences:
     source = ""
     if asked is None and network.foreign is not None:
         asked, source = channels_to_plan(network.foreign), "default channels, "
     if asked is None:
-        named = channels_allowed_anywhere(network.attributes, options) if network.attributes else []
+        named = channels_allowed_anywhere(*network.attributes) if network.attributes else []
         asked = DEFAULT_CHANNELS if set(named) <= set(DEFAULT_CHANNELS) else tuple(named)
         source = "default channels, " if asked == DEFAULT_CHANNELS else "channels as the allowed column names them, "
     channels = Names(range(1, asked + 1) if isinstance(asked, int) else asked, "channel")
     shape = len(network.cells), len(channels)
     check_size(*shape)
-    model = rate_model(options.bandwidth_mhz, options.snr_db, options.seed)
+    model = rate_model(options.bandwidth_mhz, options.snr_db, seed)
     if options.rankings:
         return Preferences(
             channels,

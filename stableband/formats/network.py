@@ -1,12 +1,12 @@
 """What every reader gives: cells and edges, before channels and preferences are added."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from stableband.arrays import Floats, Ints
-from stableband.formats.tables.table import Columns
+from stableband.formats.layout import Attributes
+from stableband.formats.table import Columns
 from stableband.names import Names
 
 
@@ -17,8 +17,8 @@ class Network:
     edges: Ints
     positions: Floats | None = None
     geographic: bool = False
-    attributes: Columns | None = None
-    """A row per cell, with whatever columns hold constraints and utilities."""
+    attributes: tuple[Columns, Attributes] | None = None
+    """A row per cell, and which of its columns hold constraints and utilities."""
     left_out: Callable[[str], bool] = lambda name: False
     """Whether a name may belong to a row that did not become a cell."""
     only_edges: bool = False
@@ -29,5 +29,10 @@ class Network:
     """Which it made use of, among the options that only some readers have a use for."""
 
 
-def as_edges(pairs: Iterable[object]) -> Ints:
-    return np.array(list(pairs), dtype=np.int64).reshape(-1, 2)
+@dataclass(frozen=True)
+class Preferences:
+    channels: Names
+    understood: str
+    utility: Floats | None = None
+    ranks: tuple[Ints, Ints] | None = None
+    modelled: dict[str, Any] | None = None

@@ -1,5 +1,6 @@
 """What readers tell the user: what they understood, and warnings about input that was read all the same."""
 
+import shlex
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,8 +9,7 @@ from contextvars import ContextVar
 from stableband.errors import located
 
 _file: ContextVar[str] = ContextVar("file", default="")
-_phrases: ContextVar[list[str] | None] = ContextVar("phrases", default=None)
-_aloud: ContextVar[bool] = ContextVar("aloud", default=True)
+_listener: ContextVar[tuple[list[str], dict[str, str], bool]] = ContextVar("listener")
 
 
 class InputWarning(UserWarning):
@@ -28,25 +28,32 @@ def reading(file: object) -> Iterator[None]:
 
 
 @contextmanager
-def listening(aloud: bool = True) -> Iterator[list[str]]:
-    """Gather the phrases of `understood`. A trial reading, which is not `aloud`, gives no warnings."""
+def listening(aloud: bool = True) -> Iterator[tuple[list[str], dict[str, str]]]:
+    """Gather what `understood` and `repeat_with` are told. A trial reading, which is not `aloud`, gives no warnings."""
     phrases: list[str] = []
-    gathering, warning = _phrases.set(phrases), _aloud.set(aloud)
+    flags: dict[str, str] = {}
+    token = _listener.set((phrases, flags, aloud))
     try:
-        yield phrases
+        yield phrases, flags
     finally:
-        _phrases.reset(gathering)
-        _aloud.reset(warning)
+        _listener.reset(token)
 
 
 def understood(phrase: str) -> None:
     """Add to the line that says what was read."""
-    if (phrases := _phrases.get()) is not None and phrase not in phrases:
+    if phrase not in (phrases := _listener.get(([], {}, True))[0]):
         phrases.append(phrase)
 
 
+def repeat_with(**options: str | bool) -> None:
+    """Add to that line the flags that say outright what was guessed."""
+    for name, value in options.items():
+        flag = ("--no-" if value is False else "--") + name.replace("_", "-")
+        _listener.get(([], {}, True))[1][name] = flag if isinstance(value, bool) else f"{flag} {shlex.quote(value)}"
+
+
 def warn(message: str) -> None:
-    if _aloud.get():
+    if _listener.get(([], {}, True))[2]:
         warnings.warn(_file.get() + message, InputWarning, stacklevel=2)
 
 

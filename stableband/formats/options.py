@@ -1,14 +1,20 @@
-"""What a user can say about an input file, and the small languages of ranges and channel lists."""
+"""The options for reading an input file, and the small languages of distances and channel lists.
+
+Each option is one field of `ReadOptions`. The command line's flags and the keywords of `load` follow from it.
+"""
+# ruff: noqa: RUF009  (`_option` gives a `field`)
 
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from numbers import Integral
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
-from stableband.errors import InputError, located, quoted
-from stableband.formats.text.decoding import clean
+from stableband.errors import InputError, located, quoted, some
+from stableband.formats.text import clean
 from stableband.limits import check_size
 from stableband.names import Names
 
@@ -20,67 +26,91 @@ _UNIT_WORDS = {
     **dict.fromkeys(["foot", "feet"], "ft"),
     **dict.fromkeys(["mile", "miles"], "mi"),
 }
-
-SHAPES = ("edges", "lists", "matrix")
 POSITION_FLAGS = ("lat_column", "lon_column", "x_column", "y_column")
 EDGE_FLAGS = ("source_column", "target_column")
 RANGE_FLAGS = ("range", "range_column")
-
 DEFAULT_THRESHOLD = -82.0
 """In dBm. 802.11 defers to a frame that it hears at this level in 20 MHz."""
-
 File = str | PathLike[str]
 Asked = int | tuple[str, ...] | None
 """What `--channels` said: a count, labels or nothing."""
+LINK_FLAGS = ("links", "threshold", "signal_column")
+Conditions = str | Sequence[str] | Mapping[str, object] | None
+
+
+def _option(metavar: str, help: str, kind: object = str | None, choices: bool = False) -> Any:
+    """Declare an option. `kind` is its type on the command line. With `choices`, the metavar lists its values."""
+    about = {"metavar": metavar, "help": help, "kind": kind, "choices": metavar.split("|") * choices}
+    return field(default=False if kind is bool else None, metadata=about)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """The keywords of `load`. Each is the command's flag of the same name, and is described in docs/inputs.md."""
+class ModelOptions:
+    """The options that make channels and modelled preferences, for a generated network too."""
 
-    range: str | float | None = None
-    range_column: str | None = None
-    channels: str | int | Iterable[object] | None = None
-    where: str | Sequence[str] | Mapping[str, object] | None = None
-    links: str | Sequence[str] | Mapping[str, object] | None = None
-    threshold: str | float | None = None
-    utilities: File | None = None
-    cell_ranks: File | None = None
-    channel_ranks: File | None = None
-    rankings: bool = False
-    bandwidth_mhz: float | None = None
-    snr_db: float | None = None
-    seed: int = 0
-    id_column: str | None = None
-    lat_column: str | None = None
-    lon_column: str | None = None
-    x_column: str | None = None
-    y_column: str | None = None
-    xy_unit: str | None = None
-    axis_order: str | None = None
-    source_column: str | None = None
-    target_column: str | None = None
-    signal_column: str | None = None
-    allowed_column: str | None = None
-    forbidden_column: str | None = None
-    locked_column: str | None = None
-    ignore_column: str | Sequence[str] | None = None
-    sheet: str | None = None
-    header: bool | None = None
-    read_as: str | None = None
-    skip_bad_rows: bool = False
-    encoding: str | None = None
-    decimal: str | None = None
+    channels: str | int | Iterable[object] | None = _option(
+        "LIST|N", "Labels such as 1,6,11, or a count. Default: the file's own, else 1,6,11."
+    )
+    rankings: bool = _option("", "Draw random rankings in place of modelled rates.", bool)
+    bandwidth_mhz: float | None = _option("MHZ", "Modelled rates: each channel's width. Default: 20.", float | None)
+    snr_db: float | None = _option("DB", "Modelled rates: the mean signal-to-noise ratio. Default: 20.", float | None)
+
+    def given(self, *names: str) -> list[str]:
+        """The flags, among these, that the user set."""
+        return [flag(name) for name in names if (value := getattr(self, name)) is not None and value is not False]
+
+    def asked_channels(self) -> Asked:
+        return None if self.channels is None else parse_channels(self.channels)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(ModelOptions):
+    """What the user says about an input. Each field is a flag, and a keyword of `load`."""
+
+    range: str | float | None = _option("DISTANCE", "Sites this close are neighbours, such as 300m or 1.5km.")
+    where: Conditions = _option(
+        "COLUMN=VALUE", "Keep only these rows. Repeat it for more values or columns.", list[str] | None
+    )
+    links: Conditions = _option(
+        "NAME=VALUE|all",
+        "Keep only the links with this attribute. Repeatable. Default: the radio links.",
+        list[str] | None,
+    )
+    threshold: str | float | None = _option("DBM", "Cells that hear each other so well interfere. Default: -82.")
+    utilities: File | None = _option("FILE", "Measured utilities by cell and channel, wide or long.", Path | None)
+    cell_ranks: File | None = _option("FILE", "How each cell ranks the channels; 1 is the best.", Path | None)
+    channel_ranks: File | None = _option("FILE", "How each channel ranks the cells, a row per cell.", Path | None)
+    range_column: str | None = _option("COLUMN", "Each site's own range; the larger of two counts.")
+    id_column: str | None = _option("COLUMN", "The cells' ids. A COLUMN is a heading or a number.")
+    lat_column: str | None = _option("COLUMN", "Latitude, in degrees.")
+    lon_column: str | None = _option("COLUMN", "Longitude, in degrees.")
+    x_column: str | None = _option("COLUMN", "Planar x.")
+    y_column: str | None = _option("COLUMN", "Planar y.")
+    xy_unit: str | None = _option("m|km|ft|mi", "The unit of planar x and y. Default: m.", choices=True)
+    axis_order: str | None = _option("lat,lon|lon,lat", "The order of a pair of angles in one field.", choices=True)
+    source_column: str | None = _option("COLUMN", "One end of each edge, in an edge list.")
+    target_column: str | None = _option("COLUMN", "The other end.")
+    signal_column: str | None = _option("COLUMN", "The level at which one end hears the other, in dBm.")
+    allowed_column: str | None = _option("COLUMN", "The channels that a cell may use; blank is none.")
+    forbidden_column: str | None = _option("COLUMN", "The channels that a cell may not use.")
+    locked_column: str | None = _option("COLUMN", "The channel that a cell must keep.")
+    ignore_column: str | Sequence[str] | None = _option(
+        "COLUMN", "Read nothing from this column. Repeatable.", list[str] | None
+    )
+    sheet: str | None = _option("NAME", "The sheet of a workbook.")
+    header: bool | None = _option("", "Whether the table has headings.", bool | None)
+    read_as: str | None = _option(
+        "edges|lists|matrix", "How a table lays out a graph, where that is in doubt.", choices=True
+    )
+    skip_bad_rows: bool = _option("", "Go on, with a warning, past rows that cannot be read.", bool)
+    encoding: str | None = _option("NAME", "The code page of a file that is not Unicode, such as cp1250.")
+    decimal: str | None = _option(".|,", "The decimal mark, where 1,234 could be read two ways.", choices=True)
 
     def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal is '.' or ',', not {quoted(self.decimal)}")
-        if self.xy_unit is not None and self.xy_unit not in METRES:
-            raise InputError(f"--xy-unit is one of {', '.join(METRES)}, not {quoted(self.xy_unit)}")
-        if self.axis_order not in (None, "lat,lon", "lon,lat"):
-            raise InputError(f"--axis-order is lat,lon or lon,lat, not {quoted(self.axis_order)}")
-        if self.read_as not in (None, *SHAPES):
-            raise InputError(f"--read-as is one of {', '.join(SHAPES)}, not {quoted(self.read_as)}")
+        for option in fields(self):
+            value, choices = getattr(self, option.name), option.metadata["choices"]
+            if choices and value is not None and str(value) not in choices:
+                raise InputError(f"{flag(option.name)} is one of {some(choices)}, not {quoted(value)}")
         self.threshold_dbm()
         if (self.cell_ranks is None) != (self.channel_ranks is None):
             raise InputError("--cell-ranks and --channel-ranks go together")
@@ -91,13 +121,11 @@ class ReadOptions:
             if len(rivals) > 1:
                 raise InputError(f"give {rivals[0]} or {rivals[1]}, not both")
 
-    def given(self, *names: str) -> list[str]:
-        """The flags, among these, that the user set."""
-        values = {name: getattr(self, name) for name in names}
-        return [flag(name) for name, value in values.items() if value is not None and value is not False]
-
-    def asked_channels(self) -> Asked:
-        return None if self.channels is None else parse_channels(self.channels)
+    def distance(self, unit: str) -> tuple[float, str]:
+        """`--range` in this unit, which a bare number is in, and a phrase that says what was given."""
+        with located("--range"):
+            number, own = parse_distance(self.range)
+        return number * (METRES[own or unit] / METRES[unit]), f"range {number:g} {own or unit}"
 
     def threshold_dbm(self) -> float:
         if self.threshold is None:
@@ -117,16 +145,12 @@ class ReadOptions:
             }
         wanted: dict[str, set[str]] = {}
         for condition in one_or_many(given):
-            if (name, condition) == ("links", "all"):
-                continue
             column, equals, value = condition.partition("=")
-            if not equals or not column.strip():
+            if equals and column.strip():
+                wanted.setdefault(column.strip().casefold(), set()).add(value)
+            elif (name, condition) != ("links", "all"):
                 raise InputError(f"{flag(name)} takes COLUMN=VALUE, not {quoted(condition)}")
-            wanted.setdefault(column.strip().casefold(), set()).add(value)
         return wanted
-
-    def keeps_all_links(self) -> bool:
-        return not isinstance(self.links, Mapping) and "all" in one_or_many(self.links)
 
 
 def flag(name: str) -> str:

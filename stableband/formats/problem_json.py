@@ -15,7 +15,7 @@ from stableband import tables
 from stableband.arrays import NO_CHANNEL, Floats, Ints
 from stableband.errors import InputError, located, quoted
 from stableband.files import replacing
-from stableband.formats.tables import headings
+from stableband.formats import headings
 from stableband.limits import check_size
 from stableband.names import Names
 from stableband.problem import Problem
@@ -149,7 +149,7 @@ def save_problem(problem: Problem, path: Path) -> None:
 
 
 def _refuse_unread_constraints(records: list[dict[str, Any]]) -> None:
-    """Other fields are the user's own, but ignoring one of these would put a cell where it must not be."""
+    """Refuse fields that look like constraints. Ignoring one would put a cell where it must not be."""
     constraints = {*headings.HEADINGS["allowed"], *headings.HEADINGS["forbidden"], *headings.HEADINGS["locked"]}
     for name in sorted(set().union(*records) - {"locked"}):
         if headings.key(name) in constraints:
@@ -161,7 +161,7 @@ def _refuse_unread_constraints(records: list[dict[str, Any]]) -> None:
 
 
 def modelled_record(record: Any) -> dict[str, Any] | None:
-    """It is copied into every result, so it must be something that JSON can hold."""
+    """The `modelled` record, checked to be something that JSON can hold, since every result copies it."""
     try:
         json.dumps(record, allow_nan=False, ensure_ascii=False).encode()
     except ValueError:

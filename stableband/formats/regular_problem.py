@@ -17,7 +17,7 @@ import numpy as np
 from stableband import limits, tables
 from stableband.arrays import Floats, Ints
 from stableband.formats.problem_json import PROBLEM_FORMAT, modelled_record, rank_tables
-from stableband.formats.text.json_text import parse_json
+from stableband.formats.text import parse_json
 from stableband.names import Names
 from stableband.problem import Problem
 

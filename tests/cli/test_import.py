@@ -1,4 +1,3 @@
-import dataclasses
 import json
 import subprocess
 import sys
@@ -6,9 +5,7 @@ import sys
 from support import ROOT, stableband
 
 from stableband import load
-from stableband.formats.options import ReadOptions
 from stableband.formats.problem_json import problem_to_document
-from stableband_harness.cli.inputs import InputOptions
 
 SITES = ROOT / "examples" / "inputs" / "sites.csv"
 
@@ -19,11 +16,6 @@ def test_the_command_and_load_make_the_same_problem(tmp_path):
     loaded = load(SITES, range="300m", where="kind=outdoor", snr_db=5, seed=2)
     assert json.loads((tmp_path / "problem.json").read_text()) == problem_to_document(loaded)
     assert loaded.cells == ("square", "station", "park")
-
-
-def test_every_keyword_of_load_is_a_flag():
-    flags, keywords = ({field.name for field in dataclasses.fields(group)} for group in (InputOptions, ReadOptions))
-    assert flags | {"seed"} == keywords
 
 
 def test_numbering_and_warnings_go_to_standard_error(tmp_path):

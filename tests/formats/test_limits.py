@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stableband import InputError, limits, load
-from stableband.formats.sites.spatial import pairs_in_range
+from stableband.ranges import pairs_in_range
 from stableband.formats.text import parse_json
 
 

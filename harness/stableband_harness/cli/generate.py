@@ -5,27 +5,26 @@ from typing import Annotated
 import typer
 
 from stableband_harness.cli.importing import ProblemOut, write_problem
-from stableband_harness.cli.inputs import Bandwidth, Rankings, Snr, noting_warnings
-from stableband_harness.cli.options import Seed
+from stableband_harness.cli.inputs import ModelFlags, noting_warnings
+from stableband_harness.cli.options import Seed, with_option_groups
 from stableband_harness.terminal import note
 
 
+@with_option_groups
 def generate(
     kind: Annotated[
         str,
         typer.Argument(metavar="KIND", help="geometric, hexagonal, grid, tree, complete, disjoint-clique or empty."),
     ],
     cells: Annotated[int, typer.Option(min=0, metavar="N", help="How many cells.")] = 100,
-    channels: Annotated[str, typer.Option(metavar="LIST|N", help="Labels such as 1,6,11, or a count.")] = "1,6,11",
     out: ProblemOut = None,
     degree: Annotated[
         float,
         typer.Option(metavar="D", help="Neighbours per cell: the mean in geometric, and exactly in disjoint-clique."),
     ] = 8.0,
-    rankings: Rankings = False,
     seed: Seed = 0,
-    bandwidth_mhz: Bandwidth = None,
-    snr_db: Snr = None,
+    *,
+    model: ModelFlags,
 ) -> None:
     """Make a problem, with modelled rates or random rankings.
 
@@ -35,12 +34,11 @@ def generate(
       stableband generate tree --cells 50 --channels 3 --rankings -o problem.json
     """
     from stableband import generators
-    from stableband.formats.assemble import rate_model, warn_of_overlap
+    from stableband.formats.assemble import DEFAULT_CHANNELS, rate_model, warn_of_overlap
     from stableband.formats.load import describe_size
-    from stableband.formats.options import parse_channels
 
-    asked = parse_channels(channels)
-    rates = rate_model(bandwidth_mhz, snr_db, seed)
+    asked, rankings = model.asked_channels() or DEFAULT_CHANNELS, model.rankings
+    rates = rate_model(model.bandwidth_mhz, model.snr_db, seed)
     problem = generators.generate(kind, cells, asked, rankings=rankings, seed=seed, degree=degree, rates=rates)
     note(
         f"{kind} network; {describe_size(problem)}; {'random rankings' if rankings else 'modelled rates'} (seed {seed})"

@@ -1,1 +1,0 @@
-"""Files that say which cells are neighbours."""

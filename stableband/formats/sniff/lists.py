@@ -1,0 +1,240 @@
+"""Guess whether a table, some text or a JSON map holds adjacency lists: each cell with all its neighbours."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from stableband.formats.layout import Lists, numbered, rows_by_place
+from stableband.formats.notes import repeat_with, understood, warn
+from stableband.formats.options import ReadOptions
+from stableband.formats.sniff.ends import is_end_heading
+from stableband.formats.sniff.header import plain, shape_of
+from stableband.formats.table import Row, Table, is_comment
+from stableband.formats.table_sources import as_field
+from stableband.formats.text import clean, lines_of
+from stableband.formats.values import are_levels, as_label, is_number
+
+_SAMPLE = 2000
+_MARK = r"(?<!:):(?:\s|$)|<?[-=]>|→|\s--?\s"
+_MARKED = re.compile(rf"([0-9]+(?=:[0-9, ]+$)|[^\t,;{{]{{1,256}}?(?=\s{{0,40}}(?:{_MARK})))\s*(?:<?[-=]>|--?|[:→])(.*)")
+_SPACED = re.compile(r"([^\s,;]+)(?: +([^\s,;]+(?:[,;][^\s,;]+)*))?")
+"""A cell, a space, and its neighbours with commas between them."""
+
+
+def adjacency_lists(table: Table, options: ReadOptions) -> Lists | None:
+    """The layout of adjacency lists. None if the table does not look like them."""
+    comments = " ".join(text for _, row in table.head if is_comment(row) for text in row)
+    announced = bool(re.search(r"adjacency.list|adjlist|\bGMT\b", comments, re.I))  # networkx writes the time
+    table = plain(table)
+    head = {number: [as_label(text) for text in row if text] for number, row in islice(table.rows(), _SAMPLE)}
+    rows = list(head.values())
+    if not rows:
+        return None
+    if (
+        len(set(map(len, rows))) > 1
+        and rows[0][0].isdigit()
+        and (first := first_cell(rows_by_place(table))) is not None
+    ):
+        return Lists(table.frame, first=first)
+    titles = next((index for index, row in enumerate(rows) if len(row) > 1 or " " not in row[0]), 0)
+    headed = _is_header(rows[titles], rows[titles + 1 :]) if options.header is None else options.header
+    body = rows[titles + headed :]
+    if options.read_as != "lists" and not _are_lists(body, whole=len(rows) < _SAMPLE, announced=announced):
+        return None
+    counted = _have_counts(body)
+    understood("a count before the neighbours" if counted else "a cell and its neighbours on each row")
+    repeat_with(read_as="lists", **{} if table.frame.start else {"header": headed})
+    if not (options.read_as or announced or counted) and _may_be_weighted(body):
+        warn("it was read as adjacency lists; if what follows two cells is a weight, use --read-as edges")
+    return Lists(replace(table.frame, start=list(head)[titles] - (not headed)), counted)
+
+
+def _is_header(first: list[str], body: list[list[str]]) -> bool:
+    """Whether the first row of adjacency lists is headings."""
+    names = {text for row in body for text in row}
+    if names.intersection(first) or set(map(shape_of, names)).intersection(map(shape_of, first)):
+        return False
+    stems = [text.rstrip("0123456789") for text in first]
+    numbered = is_end_heading(first[0]) and len(set(stems[1:])) == 1
+    return numbered or all(map(is_end_heading, stems)) or all(map(str.isdigit, names))
+
+
+def _are_lists(rows: list[list[str]], whole: bool, announced: bool) -> bool:
+    """Whether each row is a cell and all its neighbours. These are the first rows, or the `whole` table."""
+    firsts = [row[0] for row in rows]
+    extras = [text for row in rows for text in row[2:] if not text.startswith("{")]
+    if (
+        not extras
+        or len(rows) < 2
+        or len(set(firsts)) < len(firsts)
+        or any(len(set(row[2:])) < len(row[2:]) for row in rows)
+    ):
+        return False
+    if any(is_number(text) and not re.fullmatch("[0-9]+", as_label(text)) for row in rows for text in row):
+        return False
+    if all(map(is_number, extras)) and not any(map(is_number, firsts)):
+        return False
+    if 2 * sum(map(is_number, firsts)) > len(firsts) and not any(is_number(text) for row in rows for text in row[1:]):
+        return False  # rows with numbers of their own
+    if any(not re.search(r"\w", text) for row in rows for text in row[:-1]):
+        return False  # such as "=" or "--"
+    if announced:
+        return True
+    lists = {row[0]: set(row[1:]) for row in rows}
+    ends = {text for row in rows for text in row[:2]}
+    known = sum(text in ends for text in extras) / len(extras)
+    alike = len({shape_of(text) for row in rows for text in row}) == 1
+    widths = set(map(len, rows))
+    if len(widths) > 1 and rows[0][1:] == [str(len(rows) - 1)] and set(map(len, rows[1:])) == {3}:
+        return False  # weighted edges, below a line that counts them
+    if len(widths) > 1:
+        return (
+            alike
+            or known >= 0.5
+            or 2 * len(set(firsts).intersection(extras + [r[1] for r in rows if r[1:]])) >= len(rows) - 1 > 0
+        )
+    if not all(map(is_number, extras)):
+        return known >= 0.5 or (alike and not ends.isdisjoint(extras))
+    # Rows of equally many numbers may be edges with weights. In lists, each neighbour names the cell in turn.
+    mutual = [cell in lists[other] for cell, others in lists.items() for other in others if other in lists]
+    return all(mutual) and len(mutual) >= (sum(map(len, lists.values())) if whole else len(rows) // 4 + 1)
+
+
+def _have_counts(rows: list[list[str]]) -> bool:
+    """Whether each row has the number of a cell's neighbours before them."""
+    if len(rows) < 3 or len(set(map(len, rows))) < 2 or any(row[1:2] != [str(len(row) - 2)] for row in rows):
+        return False
+    lists = {row[0]: row[1:] for row in rows}
+    return not all(row[0] in lists.get(row[1], ()) for row in rows)
+
+
+def _may_be_weighted(rows: list[list[str]]) -> bool:
+    """Whether short lists of numbers could as well be edges, some with weights."""
+    ends = {text for row in rows for text in row[:2]}
+    short = max(map(len, rows), default=0) <= 4 and all(row[0].isdigit() for row in rows)
+    return short and not all(text in ends for row in rows for text in row[2:])
+
+
+def first_cell(rows: list[list[str]], choices: tuple[int, ...] = (0, 1)) -> int | None:
+    """The number of the first cell, if row i has only the neighbours of cell i. Each then names the other in turn."""
+    for first in choices:
+        lists = {str(cell): set(row) - {str(cell)} for cell, row in enumerate(rows, first)}
+        is_whole = sum(map(len, lists.values())) == sum(map(len, rows))
+        if is_whole and all(cell in lists.get(other, ()) for cell, others in lists.items() for other in others):
+            understood(f"row i lists the neighbours of cell i, from {first}")
+            return first
+    return None
+
+
+def lists_in_text(text: str) -> list[Row]:
+    """The rows of lists that are no table: "a: b, c", METIS's graph files, and networkx's lists of several lines."""
+    if re.match(r"(?:(?:#.*|---|.+: \[\])\n)*.+:\n *- ", text[:10_000]):  # YAML has a line for each neighbour
+        text = re.sub(r"\n *- ", " , ", text.removeprefix("---"))
+    if (word := re.match(r"(?i)((?:node|vertex|cell) )\w+ ?(?::|->)", text)) and not re.search(f".{word[1]}", text):
+        text = re.sub(f"(?m)^{word[1]}", "", text)  # in "Node 1: 2 3", the cell is 1
+    head = [line for _, line in islice(_lines(text), 60) if line]
+    for pattern in (_MARKED, _SPACED):
+        marked = list(map(pattern.fullmatch, head))
+        if not marked or not all(marked[1:]) or not (marked[0] or len(head) > 2):
+            continue
+        listed = [match[2] or "" for match in marked if match]
+        if pattern is _SPACED and not (re.search("[,;]", "".join(listed)) and all(listed[:1])):
+            continue
+        if not re.search(r": | - ", " ".join(part.strip() for part in listed)):
+            rows = list(_marked_rows(text, pattern))
+            if _name_each_other([row for _, row in rows[:_SAMPLE]], strictly=pattern is _SPACED):
+                return rows
+    return _metis(text, head) or _several_lines(text, head)
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    return (
+        (number, line.strip()) for number, line in enumerate(lines_of(text), 1) if line.lstrip()[:1] not in ("#", "%")
+    )
+
+
+def _marked_rows(text: str, pattern: re.Pattern[str]) -> Iterator[Row]:
+    """The rows of lines that have a mark between a cell and its neighbours."""
+    lines = [(number, pattern.fullmatch(line), line) for number, line in _lines(text) if line]
+    lines = lines[lines[0][1] is None :]  # a title
+    own = {clean(match[1]).strip("'\"") for _, match, _ in lines if match}
+    spaced = any(" " in name for name in own)
+    for number, match, line in lines:
+        cell, rest = (match[1], (match[2] or "").partition(" #")[0].strip("[]{}(),; ")) if match else (line, "")
+        parts = re.split(r"[,;|\t]|->" if spaced or "," in rest else r"[;|\s]|->", rest)
+        yield number, [name for part in (cell, *parts) if (name := clean(part).strip("'\""))] or [cell]
+
+
+def _metis(text: str, head: list[str]) -> list[Row]:
+    """The rows of a METIS file: a line of counts, and then line i has the neighbours of cell i."""
+    counts = re.fullmatch(r"([0-9]{1,9})\s+([0-9]{1,9})(?:\s+0+)?", head[0]) if head else None
+    if not counts or not text.count("\n") + 2 - int(counts[1]) >= 0 or len({len(line.split()) for line in head}) < 2:
+        return []
+    lines = [(number, line.split()) for number, line in _lines(text.lstrip())][1:]
+    cells = int(counts[1])
+    lines += [(0, [])] * (cells - len(lines))
+    if any(row for _, row in lines[cells:]) or sum(len(row) for _, row in lines) != 2 * int(counts[2]):
+        return []
+    rows = [row for _, row in lines[:cells]]
+    return numbered(rows, 1) if first_cell(rows, (1,)) else []
+
+
+def _several_lines(text: str, head: list[str]) -> list[Row]:
+    """The rows of networkx's multiline lists: a cell and its degree, and then a line for each neighbour."""
+    own, other = re.compile(r"(\S+) ([0-9]+)"), re.compile(r"(\S+) \{.*\}")
+    if not any(map(other.fullmatch, head)) or not own.fullmatch(head[0]):
+        return []
+    rows: list[Row] = []
+    for number, line in _lines(text):
+        if match := other.fullmatch(line):
+            rows[-1][1].append(match[1])
+        elif match := own.fullmatch(line):
+            rows.append((number, [match[1]]))
+        elif line:
+            return []
+    return rows
+
+
+def _name_each_other(rows: list[list[str]], strictly: bool) -> bool:
+    """Whether lines such as "a: b, c" are about one set of cells, and so are neither settings nor names with colons."""
+    firsts, others = [row[0] for row in rows], {text for row in rows for text in row[1:]}
+    if strictly:
+        return len(set(firsts)) == len(firsts) and 2 * len(others.intersection(firsts)) > len(others)
+    others = {text.partition("(")[0].strip() for text in others}  # a weight in brackets is refused by name later
+    return not others.isdisjoint(firsts) or len(set(map(shape_of, others.union(firsts)))) == 1
+
+
+def maps_cells_to_neighbours(document: dict[str, Any]) -> bool:
+    """Whether a JSON object's values list its own keys."""
+    if not all(isinstance(others, list | dict) for others in document.values()):
+        return False
+    named = [other for others in document.values() for other in others]
+    return all(type(other) in (str, int) for other in named) and any(str(other) in document for other in named)
+
+
+def links_in(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """A map of maps as a record for each link, if it tells their levels or their attributes.
+
+    Each cell comes first as a link to itself, which keeps the order, and those that have no neighbour.
+    """
+    maps = {cell: row for cell, row in document.items() if isinstance(row, dict)}
+    pairs: list[tuple[str, str, Any]] = [(a, b, told) for a, row in maps.items() for b, told in row.items()]
+    if are_levels([told for a, b, told in pairs if a != b and type(told) in (int, float) and abs(told) < 1e9]):
+        pairs = [(a, b, {"dBm": told}) for a, b, told in pairs]
+    if not all(isinstance(told, dict) for _, _, told in pairs) or not any(told for _, _, told in pairs):
+        return []
+    return [{"source": a, "target": a} for a in document] + [told | {"source": a, "target": b} for a, b, told in pairs]
+
+
+def lists_in(document: dict[str, Any]) -> list[list[str]]:
+    """Each cell and its neighbours. In a map of maps, as pandas writes a matrix, 0 and null stand for no edge."""
+    return [
+        [clean(as_field(name)) for name in (cell, *others) if name == cell or _is_edge(others, name)]
+        for cell, others in document.items()
+    ]
+
+
+def _is_edge(others: Any, name: Any) -> bool:
+    return isinstance(others, list) or others[name] not in (0, None, "", "0")

@@ -1,1 +1,0 @@
-"""Rows and columns, from text, workbooks or JSON records: their headings and their numbers."""
