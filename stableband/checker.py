@@ -2,13 +2,14 @@
 
 - A cell can *use* a channel if its utility there is positive, or if each lists the other. A locked cell can use
   only its locked channel, and outranks every other cell there.
-- A *conflict* is an edge whose ends hold the same channel.
+- A *conflict* is an edge whose ends hold conflicting channels: the same one, or two that overlap in the spectrum.
 - A *blocking pair* is a cell and a usable channel that it strictly prefers to what it has, where no neighbour that
-  holds the channel ranks at least as high on it.
+  holds a conflicting channel ranks at least as high on its own as the cell would on this one.
 - *Stable* means no conflict, no blocking pair, and no cell on a channel that it cannot use.
 """
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -18,6 +19,7 @@ from stableband.arrays import NO_CHANNEL, Floats, Ints, in_blocks
 from stableband.errors import InputError, located, quoted, some
 from stableband.problem import Problem
 from stableband.results import CheckResult
+from stableband.spectrum import Spectrum
 from stableband.welfare import welfare_fields
 
 RESULT_FORMAT = "stableband-result/1"
@@ -30,6 +32,8 @@ class Flaws:
     conflicts: Ints
     blocking_pairs: Ints
     unusable: Ints
+    no_usable_channel: Ints
+    """The cells that no assignment could serve. They are no flaw, but explain a dark cell."""
 
     @property
     def stable(self) -> bool:
@@ -68,6 +72,7 @@ def judge(problem: Problem, held: Ints) -> dict[str, Any]:
     # A dict that has every key already is much quicker to fill than one that must grow.
     assignment: dict[str, Any] = problem._cell_names.positions.copy()
     assignment.update(zip(cells, np.array(labels, dtype=object)[held].tolist(), strict=True))
+    hopeless = [cells[cell] for cell in flaws.no_usable_channel.tolist()]
     return {
         "format": RESULT_FORMAT,
         "status": "stable" if flaws.stable else "unstable",
@@ -77,16 +82,25 @@ def judge(problem: Problem, held: Ints) -> dict[str, Any]:
         "unusable": [[cells[cell], labels[held[cell]]] for cell in flaws.unusable.tolist()],
         "cells": len(cells),
         "served": int((held != NO_CHANNEL).sum()),
+        **({"no_usable_channel": hopeless} if hopeless else {}),
         **welfare_fields(problem, held),
+        **({"widths": _widths(problem.spectrum, assignment.values())} if problem.spectrum else {}),
         "modelled": problem.modelled,
     }
+
+
+def _widths(spectrum: Spectrum, channels: Iterable[str | None]) -> dict[str, int]:
+    """How many of the channels have each width in MHz, narrowest first."""
+    width = {channel: round(high - low, 6) for channel, (low, high) in spectrum.items()}
+    counts = Counter(width[channel] for channel in channels if channel in width)
+    return {f"{mhz:.12g}": counts[mhz] for mhz in sorted(counts)}
 
 
 def find_flaws(problem: Problem, held: Ints) -> Flaws:
     """Apply the definitions to an array of channel numbers."""
     liking, standing = _scores(problem)
-    held = held.astype(np.min_scalar_type(-1 - len(problem.channels)))  # looked up at random: keep it in the cache
-    served = np.flatnonzero(held != NO_CHANNEL)
+    barring = problem._conflict_columns.take(held, axis=1)
+    served, unserved = np.flatnonzero(held != NO_CHANNEL), np.flatnonzero(held == NO_CHANNEL)
     has, holds_with = np.zeros(len(held)), np.zeros(len(held))
     has[served] = liking[served, held[served]]
     holds_with[served] = standing[served, held[served]]
@@ -94,10 +108,10 @@ def find_flaws(problem: Problem, held: Ints) -> Flaws:
     wanted = liking > has[:, None]
     conflicts = [problem.edges[:0]]
     for a, b in in_blocks(*problem.edges.T) if len(served) else ():
-        held_a, held_b = held.take(a), held.take(b)
-        shared = np.flatnonzero((held_a == held_b) & (held_a != NO_CHANNEL))
+        by_a, by_b = barring.take(a, axis=1), barring.take(b, axis=1)
+        shared = np.flatnonzero((by_a[0] == by_b).any(axis=0) & (by_a[0] != NO_CHANNEL))
         conflicts.append(np.column_stack([a[shared], b[shared]]))
-        for cell, holder, channel in ((a, b, held_b), (b, a, held_a)):
+        for cell, holder, channel in (*((a, b, row) for row in by_b), *((b, a, row) for row in by_a)):
             contested = np.flatnonzero(wanted[cell, channel] & (channel != NO_CHANNEL))
             cell, holder, channel = cell[contested], holder[contested], channel[contested]
             justified = holds_with[holder] >= standing[cell, channel]
@@ -107,6 +121,7 @@ def find_flaws(problem: Problem, held: Ints) -> Flaws:
         conflicts=np.concatenate(conflicts),
         blocking_pairs=np.argwhere(wanted),
         unusable=served[has[served] == 0],
+        no_usable_channel=unserved[~liking[unserved].any(axis=1)],
     )
 
 

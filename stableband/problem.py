@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import zip_longest
 from numbers import Real
 from typing import Any, Self
 
@@ -159,6 +160,22 @@ class Problem:
         if self.spectrum:
             table[:-1, :-1] = [[conflict(self.spectrum, a, b) for a in self.channels] for b in self.channels]
         return table
+
+    @cached_property
+    def _conflicting(self) -> list[list[int]]:
+        """For each channel, those that it conflicts with. A last, empty list serves NO_CHANNEL."""
+        return [np.flatnonzero(row).tolist() for row in self._conflicts]
+
+    @cached_property
+    def _conflict_columns(self) -> Ints:
+        """A column for each channel, and a last for NO_CHANNEL: itself, then the others that it conflicts with.
+
+        Short columns repeat their channel. The numbers are as small as fit, since they are looked up at random.
+        """
+        own = np.array([*range(len(self.channels)), NO_CHANNEL], dtype=np.min_scalar_type(-1 - len(self.channels)))
+        others = ([other for other in row if other != channel] for channel, row in enumerate(self._conflicting))
+        rows = np.array([own, *zip_longest(*others, fillvalue=NO_CHANNEL)], dtype=own.dtype)
+        return np.where(rows == NO_CHANNEL, own, rows)
 
     def _check_utilities(self) -> None:
         table = self.utility

@@ -13,9 +13,11 @@ class Judgement(TypedDict):
     unusable: list[list[str]]
     cells: int
     served: int
+    no_usable_channel: NotRequired[list[str]]
     welfare: float
     cell_welfare: NotRequired[float]
     channel_welfare: NotRequired[float]
+    widths: NotRequired[dict[str, int]]
     modelled: dict[str, Any] | None
     guests: NotRequired[dict[str, str]]
 

@@ -34,14 +34,17 @@ def default_algorithm(problem: Problem) -> str:
     return "exact" if problem.utility is None else "dssar"
 
 
-def check_algorithm(algorithm: str) -> None:
+def check_algorithm(algorithm: str, problem: Problem | None = None) -> None:
+    """Refuse an algorithm that is unknown, or has no meaning for the problem's spectrum."""
     if algorithm not in SOLVERS:
         raise InputError(f"unknown algorithm {quoted(algorithm)}; choose from {', '.join(SOLVERS)}")
+    if algorithm == "rpr" and problem and problem.spectrum:
+        raise InputError("rpr cannot follow a spectrum: it needs channels that never overlap; use dssar")
 
 
 def run_solver(problem: Problem, algorithm: str, options: Options) -> Solution:
     """Run one solver by its name. The answer is not judged."""
-    check_algorithm(algorithm)
+    check_algorithm(algorithm, problem)
     module, function = SOLVERS[algorithm]
     return cast(Solution, getattr(import_module(f"stableband.solvers.{module}"), function)(problem, options))
 
@@ -93,9 +96,9 @@ def solve(
 
 
 def guest_channels(problem: Problem, held: Ints) -> dict[str, str]:
-    """For each cell without a channel, the usable one that the fewest neighbours hold; of several, its favourite.
+    """For each cell without a channel, the usable one that conflicts with the fewest neighbours' channels.
 
-    A guest is outside the assignment, and displaces nobody.
+    Of several, it takes its favourite. A guest is outside the assignment, and displaces nobody.
     """
     usable = usable_pairs(problem)
     guests = np.flatnonzero((held == NO_CHANNEL) & usable.any(axis=1))
@@ -103,10 +106,13 @@ def guest_channels(problem: Problem, held: Ints) -> dict[str, str]:
         return {}
     row = np.full(len(held), -1)
     row[guests] = np.arange(len(guests))
-    holders = np.where(usable[guests], 0, len(held))
+    holders = np.zeros((len(guests), len(problem.channels)))
     for cell, neighbour in (problem.edges.T, problem.edges.T[::-1]):
         heard = (row[cell] >= 0) & (held[neighbour] != NO_CHANNEL)
         np.add.at(holders, (row[cell[heard]], held[neighbour[heard]]), 1)
+    if problem.spectrum:
+        holders = holders @ problem._conflicts[:-1, :-1]
+    holders[~usable[guests]] = np.inf
     dislike = problem.ranks[0][guests] if problem.ranks else -pair_welfare(problem)[guests]
     chosen = np.where(holders == holders.min(axis=1, keepdims=True), dislike, np.inf).argmin(axis=1)
     return {

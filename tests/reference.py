@@ -7,8 +7,11 @@ from hypothesis import strategies as st
 
 
 @st.composite
-def documents(draw, rankings=None, most_cells=6, most_channels=3):
-    """Small problems with ties, unusable channels, incomplete rankings and locks."""
+def documents(draw, rankings=None, most_cells=6, most_channels=3, spectrum=False):
+    """Small problems with ties, unusable channels, incomplete rankings and locks.
+
+    With `spectrum` they have utilities, and channels that overlap, touch, nest, coincide or have no range.
+    """
     cells = [f"c{number}" for number in draw(st.permutations(range(draw(st.integers(0, most_cells)))))]
     channels = list("ABCDEFGH"[: draw(st.integers(1, most_channels))])
     edges = [list(pair) for pair in itertools.combinations(cells, 2) if draw(st.booleans())]
@@ -17,6 +20,10 @@ def documents(draw, rankings=None, most_cells=6, most_channels=3):
     def ranking(names):
         return [name for name in draw(st.permutations(names)) if draw(st.integers(0, 7)) < 7]
 
+    if spectrum:
+        rankings, ends = False, st.lists(st.integers(0, 5), min_size=2, max_size=2, unique=True).map(sorted)
+        document["format"] = "stableband-problem/2"
+        document["spectrum"] = {each: draw(ends) for each in channels if each == "A" or draw(st.integers(0, 7)) < 7}
     if draw(st.booleans()) if rankings is None else rankings:
         document["priority"] = {channel: ranking(cells) for channel in channels}
         for record in document["cells"]:
@@ -26,7 +33,8 @@ def documents(draw, rankings=None, most_cells=6, most_channels=3):
             record["utility"] = {channel: draw(st.integers(0, 4)) for channel in channels}
     for record in document["cells"]:
         taken = {find(document, other).get("locked") for other in neighbours(document, record["id"])}
-        free = [channel for channel in channels if usable(document, record["id"], channel) and channel not in taken]
+        free = [channel for channel in channels if usable(document, record["id"], channel)]
+        free = [channel for channel in free if not any(conflicting(document, channel, other) for other in taken)]
         if free and draw(st.integers(0, 7)) == 7:
             record["locked"] = draw(st.sampled_from(free))
     return document
@@ -38,6 +46,14 @@ def find(document, cell):
 
 def neighbours(document, cell):
     return [b if a == cell else a for a, b in document["edges"] if cell in (a, b)]
+
+
+def conflicting(document, first, second):
+    """Whether two channels are the same, or have more than an end in common. None is no channel."""
+    ranges = [document.get("spectrum", {}).get(channel) for channel in (first, second)]
+    if None in ranges:
+        return first is not None and first == second
+    return max(low for low, _ in ranges) < min(high for _, high in ranges)
 
 
 def usable(document, cell, channel):
@@ -67,7 +83,7 @@ def standing(document, cell, channel):
 
 
 def conflicts(document, held):
-    return [[a, b] for a, b in document["edges"] if held[a] is not None and held[a] == held[b]]
+    return [[a, b] for a, b in document["edges"] if conflicting(document, held[a], held[b])]
 
 
 def blocking_pairs(document, held):
@@ -77,7 +93,8 @@ def blocking_pairs(document, held):
         for channel in document["channels"]
         if liking(document, cell, channel) > liking(document, cell, held[cell])
         and not any(
-            held[other] == channel and standing(document, other, channel) >= standing(document, cell, channel)
+            conflicting(document, held[other], channel)
+            and standing(document, other, held[other]) >= standing(document, cell, channel)
             for other in neighbours(document, cell)
         )
     ]
@@ -113,9 +130,24 @@ def algorithm_1(document):
         held[cell] = channel
         for other in document["channels"]:
             left[cell, other] = 0
-        for other in neighbours(document, cell):
-            left[other, channel] = 0
+            if conflicting(document, channel, other):
+                for neighbour in neighbours(document, cell):
+                    left[neighbour, other] = 0
     return held
+
+
+def guests(document, held):
+    """For each unserved cell, its usable channel that conflicts with the fewest neighbours; of several, its best."""
+
+    def cost(cell, channel):
+        disturbed = sum(conflicting(document, channel, held[other]) for other in neighbours(document, cell))
+        return disturbed, -liking(document, cell, channel)
+
+    return {
+        cell: min(choices, key=lambda channel: cost(cell, channel))
+        for cell in held
+        if held[cell] is None and (choices := [each for each in document["channels"] if usable(document, cell, each)])
+    }
 
 
 def algorithm_2(document, sweeps):

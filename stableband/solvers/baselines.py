@@ -34,10 +34,11 @@ def top_ranked(problem: Problem, options: Options) -> Solution:
     """Each cell proposes once, to its favourite usable channel, which accepts proposals in its own order."""
     by_cell, by_channel = strict_ranks(problem)
     proposals = np.flatnonzero((by_cell == 1) & open_pairs(problem))
-    return Solution(_serve(problem, proposals[np.argsort(by_channel.take(proposals), kind="stable")]), "top-ranked")
+    cost = by_channel.take(proposals) if problem.utility is None else -problem.utility.take(proposals)
+    return Solution(_serve(problem, proposals[np.argsort(cost, kind="stable")]), "top-ranked")
 
 
 def _serve(problem: Problem, pairs: Ints) -> Ints:
     """Serve the pairs in order, and give locked cells their channels."""
-    chosen = serve_in_order(pairs, len(problem.channels), problem._neighbours)
+    chosen = serve_in_order(pairs, problem, problem._neighbours)
     return np.where(problem.locked == NO_CHANNEL, chosen, problem.locked)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from stableband.arrays import NO_CHANNEL
 from stableband.errors import InputError
+from stableband.problem import Problem
 
 try:
     from ortools.sat.python import cp_model
@@ -41,7 +42,7 @@ class Found:
 class AssignmentModel:
     """A variable for each cell and each of its `choices`. No cell holds two channels, and no neighbours conflict."""
 
-    def __init__(self, choices: dict[int, list[int]], neighbours: list[list[int]], deadline: float) -> None:
+    def __init__(self, problem: Problem, choices: dict[int, list[int]], deadline: float) -> None:
         if not _INSTALLED:
             raise InputError(
                 "this search needs OR-Tools, which is missing: run `pip install ortools` (on Python 3.14 or earlier, "
@@ -53,12 +54,14 @@ class AssignmentModel:
             check_time(deadline)
             self.holds[cell] = {channel: self.model.new_bool_var("") for channel in channels}
             self.model.add_at_most_one(list(self.holds[cell].values()))
-        for clique in covering_cliques(choices, neighbours):
+        groups = channel_groups(problem)
+        for clique in covering_cliques(choices, problem._neighbours):
             check_time(deadline)
             rivals: dict[int, list[cp_model.IntVar]] = {}
             for cell in clique:
                 for channel, variable in self.holds[cell].items():
-                    rivals.setdefault(channel, []).append(variable)
+                    for group in groups[channel]:
+                        rivals.setdefault(group, []).append(variable)
             for variables in rivals.values():
                 if len(variables) > 1:
                     self.model.add_at_most_one(variables)
@@ -108,6 +111,20 @@ def _solve_interruptibly(solver: cp_model.CpSolver, model: cp_model.CpModel) -> 
                 solver.stop_search()
                 wait([search], 0.01)
     return search.result()
+
+
+def channel_groups(problem: Problem) -> list[list[int]]:
+    """For each channel, the numbers of its groups. Two channels conflict exactly if they share a group.
+
+    So a clique of cells holds at most one channel of each group, which bounds a search far better than pairs would.
+    """
+    others = [[other for other in row if other != channel] for channel, row in enumerate(problem._conflicting[:-1])]
+    alone = ([channel] for channel, row in enumerate(others) if not row)
+    groups: list[list[int]] = [[] for _ in others]
+    for number, members in enumerate([*alone, *covering_cliques(range(len(others)), others)]):
+        for channel in members:
+            groups[channel].append(number)
+    return groups
 
 
 def covering_cliques(cells: Iterable[int], neighbours: list[list[int]]) -> Iterator[list[int]]:

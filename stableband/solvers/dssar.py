@@ -1,9 +1,11 @@
 """Central DSSAR: the answer of the paper's Algorithm 1, without its L²S loop.
 
 Algorithm 1 repeatedly serves the best remaining pair. A pair that is its cell's best, and that no waiting neighbour
-beats on that channel, is served whatever happens elsewhere, so all such pairs can win in one vectorised round.
-Rounds stop paying on chains of rising utilities; a sort and a scan finish what is left.
+beats on a conflicting channel, is served whatever happens elsewhere, so all such pairs can win in one vectorised
+round. Rounds stop paying on chains of rising utilities; a sort and a scan finish what is left.
 """
+
+from functools import reduce
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from stableband.arrays import NO_CHANNEL, Floats, Ints, adjacency, in_blocks
 from stableband.errors import InputError
 from stableband.problem import Problem
 from stableband.solvers import Options, Solution
-from stableband.solvers.order import utility_with_locks
+from stableband.solvers.order import best_first, utility_with_locks
 
 _WORTHWHILE_SHARE = 0.02
 """A round that settles less than this share of the waiting cells is the last."""
@@ -27,27 +29,30 @@ def dssar(problem: Problem, options: Options) -> Solution:
     a, b = problem.edges.T
     while len(waiting):
         before = len(waiting)
-        waiting, remaining, a, b = _round(held, waiting, remaining, a, b)
+        waiting, remaining, a, b = _round(problem, held, waiting, remaining, a, b)
         if before - len(waiting) < _WORTHWHILE_SHARE * before:
-            _scan(held, waiting, remaining, a, b)
+            _scan(problem, held, waiting, remaining, a, b)
             break
     return Solution(held, "dssar")
 
 
-def _round(held: Ints, waiting: Ints, remaining: Floats, a: Ints, b: Ints) -> tuple[Ints, Floats, Ints, Ints]:
+def _round(
+    problem: Problem, held: Ints, waiting: Ints, remaining: Floats, a: Ints, b: Ints
+) -> tuple[Ints, Floats, Ints, Ints]:
     """Serve every locally best pair, and return the smaller problem. Rows and edge ends number the waiting cells."""
     width = remaining.shape[1]
     flat = remaining.reshape(-1)
     best = remaining.argmax(axis=1)
     top = flat.take(np.arange(len(best)) * width + best)
-    best = best.astype(np.min_scalar_type(width))  # looked up at random, so the smaller the better
+    barring = problem._conflict_columns.take(best, axis=1)
 
     beaten = np.zeros(len(best), dtype=bool)
     for first, second in in_blocks(a, b):
         # Only the end with the higher best pair can beat the other. The first is the earlier cell, so it wins ties.
         top_first, top_second = top.take(first), top.take(second)
         weaker = np.where(top_first >= top_second, second, first)
-        rival, own = flat.take((first + second - weaker) * width + best.take(weaker)), np.minimum(top_first, top_second)
+        rivals = flat.take((first + second - weaker) * width + barring.take(weaker, axis=1))
+        rival, own = reduce(np.maximum, rivals), np.minimum(top_first, top_second)
         beaten[weaker[(rival > own) | ((rival == own) & (weaker == second))]] = True
     wins, stays = ~beaten & (top > 0), beaten & (top > 0)
     held[waiting[wins]] = best[wins]
@@ -58,22 +63,22 @@ def _round(held: Ints, waiting: Ints, remaining: Floats, a: Ints, b: Ints) -> tu
         first_stays, second_stays = stays.take(first), stays.take(second)
         for cell, cell_stays, other in ((first, first_stays, second), (second, second_stays, first)):
             barred = np.flatnonzero(cell_stays & wins.take(other))
-            flat[cell.take(barred) * width + best.take(other.take(barred))] = 0
+            flat[cell.take(barred) * width + barring.take(other.take(barred), axis=1)] = 0
         live = np.flatnonzero(first_stays & second_stays)
         live_a.append(renumbered.take(first.take(live)))
         live_b.append(renumbered.take(second.take(live)))
     return waiting[stays], remaining[stays], np.concatenate(live_a), np.concatenate(live_b)
 
 
-def _scan(held: Ints, waiting: Ints, remaining: Floats, a: Ints, b: Ints) -> None:
+def _scan(problem: Problem, held: Ints, waiting: Ints, remaining: Floats, a: Ints, b: Ints) -> None:
     """Algorithm 1 as one pass over the pairs, best first."""
     neighbours, starts = (part.tolist() for part in adjacency(len(waiting), a, b))
-    pairs = np.flatnonzero(remaining)
-    cells, channels = np.divmod(pairs[np.argsort(-remaining.take(pairs), kind="stable")], remaining.shape[1])
+    cells, channels = np.divmod(best_first(remaining), remaining.shape[1])
+    masks = [sum(1 << other for other in others) for others in problem._conflicting]
     chosen, taken = [NO_CHANNEL] * len(waiting), [0] * len(waiting)
     for cell, channel in zip(cells.tolist(), channels.tolist(), strict=True):
         if chosen[cell] == NO_CHANNEL and not taken[cell] >> channel & 1:
-            chosen[cell] = channel
+            chosen[cell], mask = channel, masks[channel]
             for neighbour in neighbours[starts[cell] : starts[cell + 1]]:
-                taken[neighbour] |= 1 << channel
+                taken[neighbour] |= mask
     held[waiting] = chosen

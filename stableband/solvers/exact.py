@@ -20,6 +20,10 @@ def exact(problem: Problem, options: Options) -> Solution:
     `details` has RP&R's `sweeps`, and says what was proved: `proved_unsolvable`, and `proved_fewest` if no
     assignment has fewer blocking pairs than this one.
     """
+    if problem.spectrum:  # RP&R has no meaning here, and DSSAR's answer is stable
+        return replace(
+            dssar(problem, options), details={"sweeps": 0, "proved_unsolvable": False, "proved_fewest": True}
+        )
     deadline = options.deadline()
     solution = rpr(problem, options, most_moves=_MOVES_PER_PAIR * len(problem.cells) * len(problem.channels))
     sweeps, left, bound = solution.details["sweeps"], 0, 0

@@ -7,7 +7,7 @@ at a time, and prices on its cliques.
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import accumulate
 
@@ -17,8 +17,8 @@ from scipy.sparse import csr_array
 from stableband.arrays import NO_CHANNEL, Floats, Ints, components
 from stableband.problem import Problem
 from stableband.solvers import Options, Solution
-from stableband.solvers.cpsat import AssignmentModel, OutOfTime, check_time, covering_cliques
-from stableband.solvers.order import open_pairs, serve_in_order
+from stableband.solvers.cpsat import AssignmentModel, OutOfTime, channel_groups, check_time, covering_cliques
+from stableband.solvers.order import best_first, open_pairs, serve_in_order
 from stableband.welfare import pair_welfare, total
 
 _BITS = 30
@@ -74,9 +74,7 @@ class _Search:
         self.rng = options.rng()
         self.neighbours = problem._neighbours
         self.worth: Floats = np.where(open_pairs(problem), pair_welfare(problem), 0)
-        pairs = np.flatnonzero(self.worth)
-        best_first = pairs[np.argsort(-self.worth.take(pairs), kind="stable")]
-        self.held = serve_in_order(best_first, len(problem.channels), self.neighbours)
+        self.held = serve_in_order(best_first(self.worth), problem, self.neighbours)
         self.method = "greedy"
 
     def welfare(self, cells: Ints) -> float:
@@ -94,15 +92,15 @@ class _Search:
         inside = {cell: place for place, cell in enumerate(members)}
         for row, cell in zip(worth, members, strict=True):
             taken = self.held[[other for other in self.neighbours[cell] if other not in inside]]
-            row[taken[taken != NO_CHANNEL]] = 0
+            row[self.problem._conflicts[taken, :-1].any(axis=0)] = 0
         if is_small(*worth.shape):
             around = [[inside[other] for other in self.neighbours[cell] if other in inside] for cell in members]
-            self.held[cells] = _exhaustive(worth, around)
+            self.held[cells] = _exhaustive(worth, around, self.problem._conflicting)
             self.method = "exhaustive" if self.method == "greedy" else self.method
             return self.welfare(cells)
         weights, unit = self._whole_numbers(worth)
         choices = {cell: np.flatnonzero(row).tolist() for cell, row in zip(members, weights, strict=True)}
-        assignments = AssignmentModel(choices, self.neighbours, self.deadline)
+        assignments = AssignmentModel(self.problem, choices, self.deadline)
         assignments.hint(dict(zip(members, self.held[cells].tolist(), strict=True)))
         variables = [variable for options in assignments.holds.values() for variable in options.values()]
         costs = (-weights[weights > 0]).tolist()
@@ -130,31 +128,37 @@ class _Search:
     def price(self, cells: Ints) -> float:
         """A bound on a component's welfare, by Lagrangian relaxation.
 
-        Put a price on each channel in each clique, and let every cell pay for its best channel, conflicts or not.
-        A real assignment pays no price twice, so whatever the prices, their sum plus the cells' gains bounds it.
-        Prices then rise where a channel is taken twice, and fall where it is idle.
+        Put a price on each group of channels in each clique, and let every cell pay for its best channel, conflicts
+        or not. A real assignment pays no price twice, so whatever the prices, their sum plus the cells' gains bounds
+        it. Prices then rise where a group is taken twice, and fall where it is idle.
         """
-        members: list[int] = []
-        starts = [0]
-        for clique in covering_cliques(cells.tolist(), self.neighbours):
-            check_time(self.deadline)
-            members += clique
-            starts.append(len(members))
-        cliques = csr_array((np.ones(len(members)), np.searchsorted(cells, members), starts))
+        place = {cell: number for number, cell in enumerate(cells.tolist())}
+        cliques = self._incidence([place[cell] for cell in each] for each in covering_cliques(place, self.neighbours))
+        groups = self._incidence(channel_groups(self.problem))
         worth, reached, lowest = self.worth[cells], self.welfare(cells), math.inf
-        prices = np.zeros((cliques.shape[0], worth.shape[1]))
+        prices = np.zeros((cliques.shape[0], groups.shape[1]))
         for step in range(_PRICE_STEPS):
-            gains = worth - cliques.T @ prices
+            gains = worth - cliques.T @ prices @ groups.T
             chosen = np.zeros_like(worth)
             chosen[np.arange(len(cells)), gains.argmax(axis=1)] = gains.max(axis=1) > 0
             bound = float(prices.sum() + (gains * chosen).sum())
             lowest = min(lowest, bound)
-            excess = cliques @ chosen - 1
+            excess = cliques @ (chosen @ groups) - 1
             excess[(prices == 0) & (excess < 0)] = 0
             if not excess.any() or time.monotonic() > self.deadline:
                 break
             prices = np.maximum(prices + excess * (0.99**step * (bound - reached) / (excess**2).sum()), 0)
         return lowest
+
+    def _incidence(self, rows: Iterable[list[int]]) -> csr_array:
+        """A sparse matrix with a 1 at each listed column of each row."""
+        columns: list[int] = []
+        starts = [0]
+        for row in rows:
+            check_time(self.deadline)
+            columns += row
+            starts.append(len(columns))
+        return csr_array((np.ones(len(columns)), columns, starts))
 
     def _whole_numbers(self, worth: Floats) -> tuple[Ints, float]:
         """Whole weights, and a unit such that no pair is worth more than its weight in units."""
@@ -170,7 +174,7 @@ def is_small(cells: int, channels: int) -> bool:
     return cells * math.log2(channels + 1) <= math.log2(_MOST_ASSIGNMENTS)
 
 
-def _exhaustive(worth: Floats, neighbours: list[list[int]]) -> list[int]:
+def _exhaustive(worth: Floats, neighbours: list[list[int]], conflicting: list[list[int]]) -> list[int]:
     """The best assignment of a few cells, by branch and bound. `worth` has a row for each; 0 rules a pair out."""
     choices = [
         [*sorted(((value, channel) for channel, value in enumerate(row) if value), reverse=True), (0.0, NO_CHANNEL)]
@@ -186,11 +190,11 @@ def _exhaustive(worth: Floats, neighbours: list[list[int]]) -> list[int]:
         if cell == len(held):
             best, highest = held.copy(), welfare
             return
-        taken = [held[other] for other in earlier[cell]]
+        taken = [channel for other in earlier[cell] for channel in conflicting[held[other]]]
         for value, channel in choices[cell]:
             if welfare + value + most_from[cell + 1] <= highest:
                 return
-            if channel == NO_CHANNEL or channel not in taken:
+            if channel not in taken:
                 held[cell] = channel
                 extend(cell + 1, welfare + value)
 

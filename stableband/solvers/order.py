@@ -23,7 +23,7 @@ def open_pairs(problem: Problem) -> Bools:
     is_open[problem.locked != NO_CHANNEL] = False
     for cell, neighbour in (problem.edges.T, problem.edges.T[::-1]):
         barred = problem.locked[neighbour] != NO_CHANNEL
-        is_open[cell[barred], problem.locked[neighbour[barred]]] = False
+        is_open[cell[barred], problem._conflict_columns[:, problem.locked[neighbour[barred]]]] = False
     return is_open
 
 
@@ -48,17 +48,25 @@ def strict_ranks(problem: Problem) -> tuple[Ints, Ints]:
     return _ranked(by_cell, usable, axis=1), _ranked(by_channel, usable, axis=0)
 
 
-def serve_in_order(pairs: Ints, channels: int, neighbours: list[list[int]]) -> Ints:
-    """Serve each pair in turn, unless its cell has a channel or a neighbour has this one.
+def best_first(worth: Floats) -> Ints:
+    """The pairs that are worth anything, best first. A pair is its place in a flattened cell-by-channel table."""
+    pairs = np.flatnonzero(worth)
+    return pairs[np.argsort(-worth.take(pairs), kind="stable")]
 
-    A pair is its place in a flattened cell-by-channel table.
+
+def serve_in_order(pairs: Ints, problem: Problem, neighbours: list[list[int]]) -> Ints:
+    """Serve each pair in turn, unless its cell has a channel or a neighbour has one that conflicts.
+
+    `neighbours` may be those of a part of the problem, whose cells `pairs` then numbers alike.
     """
+    cells, channels = np.divmod(pairs, max(len(problem.channels), 1))
     held = [NO_CHANNEL] * len(neighbours)
-    barred: list[set[int]] = [set() for _ in range(channels)]
-    for cell, channel in zip((pairs // channels).tolist(), (pairs % channels).tolist(), strict=True):
+    barred: list[set[int]] = [set() for _ in problem.channels]
+    for cell, channel in zip(cells.tolist(), channels.tolist(), strict=True):
         if held[cell] == NO_CHANNEL and cell not in barred[channel]:
             held[cell] = channel
-            barred[channel].update(neighbours[cell])
+            for other in problem._conflicting[channel]:
+                barred[other].update(neighbours[cell])
     return np.array(held, dtype=np.int32)
 
 

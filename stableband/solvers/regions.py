@@ -40,7 +40,7 @@ class _Search:
     """The best assignment so far, its blocking pairs, and the proofs that some must remain."""
 
     def __init__(self, problem: Problem, start: Ints, seed: int, deadline: float) -> None:
-        self.seed, self.deadline = seed, deadline
+        self.problem, self.seed, self.deadline = problem, seed, deadline
         self.neighbours = problem._neighbours
         self.held: list[int] = start.tolist()
         by_cell, by_channel = strict_ranks(problem)
@@ -103,7 +103,7 @@ class _Search:
 
     def _minimise(self, choices: dict[int, list[int]], judged: set[int]) -> Found:
         """The fewest blocking pairs of the `judged` cells, when only the cells in `choices` may move."""
-        assignments = AssignmentModel(choices, self.neighbours, self.deadline)
+        assignments = AssignmentModel(self.problem, choices, self.deadline)
         model, holds, held = assignments.model, assignments.holds, self.held
         blocks = []
         for cell in sorted(judged):

@@ -8,7 +8,7 @@ import pytest
 from support import CASES, ROOT, stableband
 
 from stableband_harness.model.results import exit_status
-from stableband_harness.report.assignment_text import result_lines
+from stableband_harness.report.summary import result_lines
 
 EXAMPLES = ROOT / "examples" / "inputs"
 SITES = (EXAMPLES / "sites.csv", "--range", "300m", "--channels", "1,6,11")

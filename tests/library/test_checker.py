@@ -35,6 +35,12 @@ def test_a_tie_justifies_either_holder():
     assert check(problem, {"a": None, "b": "A"})["status"] == "stable"
 
 
+def test_cells_that_can_use_no_channel_are_named():
+    problem = Problem(nx.path_graph("abc"), [[2], [1], [0]], ["A"])
+    assert solve(problem)["no_usable_channel"] == ["c"]
+    assert "no_usable_channel" not in solve(Problem(nx.path_graph("ab"), [[2], [1]], ["A"]))
+
+
 def test_a_cell_off_its_lock_is_unusable():
     problem = Problem(nx.empty_graph("a"), [[1, 2]], "AB", locked={"a": "A"})
     assert check(problem, {"a": "B"})["unusable"] == [["a", "B"]]

@@ -158,7 +158,7 @@ def test_the_moves_of_rpr_are_passed_on():
 def test_ctrl_c_stops_a_search_that_would_take_hours(monkeypatch):
     """Eight channels for a graph that needs nine, and has no triangle to show it."""
     problem = Problem(graph := nx.mycielski_graph(9), np.ones((len(graph), 8)))
-    assignments = AssignmentModel({cell: list(range(8)) for cell in graph}, problem._neighbours, np.inf)
+    assignments = AssignmentModel(problem, {cell: list(range(8)) for cell in graph}, np.inf)
     variables = [variable for options in assignments.holds.values() for variable in options.values()]
     search, threads = cp_model.CpSolver.solve, threading.active_count()
 

@@ -7,26 +7,11 @@ from stableband import InputError, Problem, solve
 from stableband.formats.problem_json import problem_from_document
 
 
-def favourites(document, cell):
-    """Its usable channels, best first."""
-    if "locked" in cell:
-        return [cell["locked"]]
-    if "utility" in cell:
-        usable = [channel for channel in document["channels"] if cell["utility"].get(channel)]
-        return sorted(usable, key=lambda channel: -cell["utility"][channel])
-    return [channel for channel in cell["prefers"] if cell["id"] in document["priority"].get(channel, ())]
-
-
 @given(reference.documents())
 def test_a_guest_takes_the_channel_that_the_fewest_neighbours_hold_and_changes_nothing_else(document):
     problem = problem_from_document(document)
     plain, shared = solve(problem, "rpr"), solve(problem, "rpr", unserved="share")
-    held, graph, expected = plain["assignment"], nx.Graph(list(map(tuple, document["edges"]))), {}
-    for cell in document["cells"]:
-        around = [held[other] for other in graph.adj.get(cell["id"], ())]
-        if held[cell["id"]] is None and (usable := favourites(document, cell)):
-            expected[cell["id"]] = min(usable, key=around.count)
-    assert shared["guests"] == expected and "guests" not in plain
+    assert shared["guests"] == reference.guests(document, plain["assignment"]) and "guests" not in plain
     assert all(shared[field] == plain[field] for field in ("assignment", "status", "served", "welfare"))
 
 
