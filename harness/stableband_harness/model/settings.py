@@ -111,7 +111,7 @@ class RunSettings:
         None, _INTERVAL, "protocol", "Before a claim is sent again. Default: 200ms, more if large or slow."
     )
     backoff: float | None = _setting(
-        None, duration(), "protocol", "The backoff window. Default: 500ms, more if large or slow."
+        None, duration(), "protocol", "The backoff window. Default: 8 one-way delays, at least 50ms, more if large."
     )
     handover: float = _setting(
         0.0, duration(), "protocol", "A cell that must move stays on air for up to this long, to leave no gap."
@@ -200,6 +200,8 @@ def read_settings(keywords: Mapping[str, Any]) -> RunSettings:
     with located(f"{source}: [settings]" if file.settings else ""):
         saved = _read_saved(file.settings, overruled="protocol" in given)
     chosen = {name: read_setting(name, value) for name, value in given.items()}
+    if "silence_timeout" in chosen and saved.get("heartbeat") == saved.get("silence_timeout", 0) / 2:
+        saved.pop("heartbeat")  # it was only following the silence timeout
     saved_params = saved.pop("param", {})
     settings = RunSettings(**saved | chosen, scenario=file.events, stop=None if "duration" in chosen else file.stop)
     return replace(settings, param={**saved_params, **settings.param}) if settings.plugin else settings

@@ -1,8 +1,6 @@
-"""The timers that a network runs under. Their defaults follow from its size and latency, and from the machine."""
+"""The timers that a network runs under. Their defaults follow from the problem and the flags alone."""
 
 import json
-import timeit
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,9 +14,12 @@ from stableband_harness.plugins.plugin import Plugin
 
 _SECONDS_PER_LINK = 0.00025
 """About what one exchange on one link costs a two-core machine that runs every cell."""
-_SLIGHT_LOAD = 0.1
-_QUICK_PROBE = 150e-9
-"""In seconds. A 2.0 GHz Xeon takes from 220 to 510 ns."""
+_WINDOW_DELAYS, _SHORTEST_WINDOW = 8, 0.05
+"""The backoff window, in one-way delays and at least in seconds. A wider one saves messages, and settles later."""
+_CAUTIOUS_DELAYS, _CAUTIOUS_WINDOW = 30, 0.5
+"""The same for agents on a real network, whose own latency is unknown."""
+_WINDOW_LOADS = 4
+"""On one machine, claims that come faster than it can handle them queue up and cross, which doubles the messages."""
 _LOCAL_HURRY = 0.08
 """Where no real network lies between the cells, the link model knows all of the delay."""
 _LIKELY_CHOICES = 2
@@ -32,6 +33,7 @@ def machine_load(problem: Problem) -> float:
 
 
 def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: str, load: float) -> Rules:
+    """The rules that the controller hands out, with every default filled in."""
     changed = (settings.faults._replace(**event.link_changes) for event in settings.scenario)
     delay = max(faults.slow_delay for faults in (settings.faults, *changed))
     silence = settings.silence_timeout or max(max(5.0, 25 * delay) + 40 * load, 2 * (settings.heartbeat or 0))
@@ -56,12 +58,11 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: s
         return rules._replace(params=json.dumps({**timers, **settings.param}), seed=settings.seed)
     if algorithm != "dssar" or problem.utility is None:
         return rules
-    # The paper's mechanisms are there to be studied under delay, so theirs is not tuned to it.
-    tuned = settings.protocol == "acked"
-    window = max(0.5, 30 * settings.faults.slow_delay * tuned) + load * (6 if load > _SLIGHT_LOAD and _is_slow() else 3)
     parts = min(max(len(problem.cells) // _CELLS_PER_PART, _FEWEST_PARTS), _MOST_PARTS)
-    scale = _scale(problem.utility, parts if tuned else 1)
-    return rules._replace(backoff=window if settings.backoff is None else settings.backoff, scale=scale)
+    scale = _scale(problem.utility, parts if settings.protocol == "acked" else 1)
+    return rules._replace(
+        backoff=_backoff_window(settings, on, load) if settings.backoff is None else settings.backoff, scale=scale
+    )
 
 
 def timers_of(rules: Rules) -> dict[str, Any]:
@@ -74,10 +75,11 @@ def timers_of(rules: Rules) -> dict[str, Any]:
     }
 
 
-@cache
-def _is_slow() -> bool:
-    """On a slow processor, claims that come too fast queue up and cross, which doubles the messages."""
-    return min(timeit.repeat("dict(a=str(7))", number=1000, repeat=9)) / 1000 > _QUICK_PROBE
+def _backoff_window(settings: RunSettings, on: str, load: float) -> float:
+    if settings.protocol != "acked":  # the paper's mechanisms are there to be studied under delay, so not tuned to it
+        return _CAUTIOUS_WINDOW + 3 * load
+    delays, shortest = (_CAUTIOUS_DELAYS, _CAUTIOUS_WINDOW) if on == "attached" else (_WINDOW_DELAYS, _SHORTEST_WINDOW)
+    return max(shortest, delays * settings.faults.slow_delay) + _WINDOW_LOADS * load
 
 
 def _scale(utility: Floats, parts: int) -> tuple[float, ...]:

@@ -18,7 +18,7 @@ from stableband_harness.model.preparation import Setup, check_kinds
 from stableband_harness.model.results import RunResult, Unsettled
 from stableband_harness.model.scenario import ScenarioFile, last_time, world_before
 from stableband_harness.model.settings import as_keywords
-from stableband_harness.model.timers import network_rules
+from stableband_harness.model.timers import timers_of
 from stableband_harness.model.verbs import NEVER, VERBS, Moment, ScenarioEvent, apply, validate
 from stableband_harness.model.world import World
 from stableband_harness.network.settling import Settling
@@ -210,10 +210,7 @@ class Loop:
                 stop = now
         elif duration:
             duration = max(duration, now.time + 0.001)
-        settings = replace(setup.settings, scenario=events, timeout=timeout, duration=duration)
-        # Default timers allow for the slowest link of a scenario, but these were set before its events were known.
-        if network_rules(setup.problem, settings, setup.planner.algorithm, setup.on, setup.load) != setup.rules:
-            settings = replace(settings, silence_timeout=setup.rules.silence, resend=setup.rules.resend)
+        settings = replace(setup.settings, timeout=timeout, duration=duration, **timers_of(setup.rules))
         return ScenarioFile(events, as_keywords(settings), stop)
 
     def _do_planned(self, event: ScenarioEvent) -> None:
