@@ -37,7 +37,7 @@ def test_hold_is_named_where_it_stops_the_repair(network):
     assert "nothing to repair" not in line
 
 
-@pytest.mark.parametrize(("at", "mixed"), [(0.1, True), ("settled", False)])
+@pytest.mark.parametrize(("at", "mixed"), [(0.01, True), ("settled", False)])
 def test_an_event_during_the_cold_start_says_so(network, at, mixed):
     line = line_of(network(PAIR, scenario=[event(at, "kill", "a")]).settle(), "kill")
     assert ("mixed with the cold start" in line) == mixed
