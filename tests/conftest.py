@@ -10,8 +10,10 @@ _MARKER_OF_FIXTURE = {"engine": "containers", "browser": "browser"}
 _ON_PROCESSES = {"agent", "api", "console", "containers", "network"}
 """Folders whose tests run real agents. Elsewhere a test says so by a parameter "processes", or by the marker."""
 
-# A shell starts a background job with SIGINT ignored, and the commands that tests interrupt would inherit that.
+# A background job ignores SIGINT, and one under nohup SIGHUP. The commands that tests signal would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 # Its threads spin while numpy loads, which costs each of the hundreds of commands here a fifth more.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
