@@ -1,4 +1,4 @@
-"""The least that one process per cell can cost: `python -m benchmarks.bare_sockets PROBLEM`.
+"""The least that one process per cell can cost: `python bare_sockets.py PROBLEM`.
 
 Each forked process opens a cell's sockets, learns its neighbours' ports, and exchanges three messages with each.
 """

@@ -41,7 +41,7 @@ def dssar_beside_algorithm_1() -> Iterator[Outcome]:
     assert utility is not None
     ours, theirs = side_by_side(lambda: _afresh(problem, "dssar"), lambda: _algorithm_1(utility, neighbours))
     require(np.array_equal(ours.answer.held, theirs.answer), "DSSAR differs from Algorithm 1")
-    yield faster("DSSAR, 10,000 cells, 16 channels, beside a literal Algorithm 1", ours.seconds, theirs.seconds, 20)
+    yield faster("DSSAR, 10,000 cells, beside Algorithm 1 in numpy", ours.seconds, theirs.seconds, 20)
 
 
 def dssar_beside_greedy_colouring() -> Iterator[Outcome]:
@@ -51,7 +51,7 @@ def dssar_beside_greedy_colouring() -> Iterator[Outcome]:
     ours, theirs = side_by_side(lambda: _afresh(problem, "dssar"), lambda: nx.greedy_color(graph))
     require(find_flaws(problem, ours.answer.held).stable, "DSSAR's answer is not stable")
     require(all(theirs.answer[a] != theirs.answer[b] for a, b in graph.edges), "the colouring has a conflict")
-    yield faster("DSSAR, 100,000 cells, 16 channels, beside networkx.greedy_color", ours.seconds, theirs.seconds, 3)
+    yield faster("DSSAR, 100,000 cells, beside `networkx.greedy_color`", ours.seconds, theirs.seconds, 3)
 
 
 def dssar_at_a_million_cells() -> Iterator[Outcome]:
@@ -61,7 +61,7 @@ def dssar_at_a_million_cells() -> Iterator[Outcome]:
     peak = peak_bytes()
     outcome = at_most_times("DSSAR and the checker, 1,000,000 cells beside 100,000", ours.seconds, theirs.seconds, 15)
     yield _or_by_instructions(outcome, [large, small], "dssar", checked=True)
-    yield at_most("Peak memory of this process, making the problems included", peak / 1e9, 2, "GB")
+    yield at_most("Peak memory of this process, making the problems included", peak / 1e9, 2, " GB")
 
 
 def solve_beside_json_load() -> Iterator[Outcome]:
@@ -79,7 +79,7 @@ def solve_beside_json_load() -> Iterator[Outcome]:
             ours, peak, theirs = min(ours, seconds), max(peak, memory), min(theirs, float(loaded))
         what = f"stableband solve, a file of 1,000,000 cells and {path.stat().st_size / 1e6:.0f} MB, beside json.load"
     yield at_most_times(what, ours, theirs, 1)
-    yield at_most("Its peak memory", peak / 1e9, 2.6, "GB")
+    yield at_most("Its peak memory", peak / 1e9, 2.6, " GB")
 
 
 def dssar_on_a_rising_path() -> Iterator[Outcome]:
@@ -102,7 +102,7 @@ def rpr_beside_gale_shapley() -> Iterator[Outcome]:
     expected = {cell.name: channel.name for channel, cell in theirs.answer.items()}
     found = {cell: problem.channels[channel] for cell, channel in zip(problem.cells, ours.answer.held, strict=True)}
     require(found == expected and NO_CHANNEL not in ours.answer.held, "RP&R differs from Gale-Shapley")
-    yield faster("RP&R, complete graph, 300 × 300, beside the matching package", ours.seconds, theirs.seconds, 5)
+    yield faster("RP&R, complete 300 × 300, beside the `matching` package", ours.seconds, theirs.seconds, 5)
 
 
 def rpr_at_scale() -> Iterator[Outcome]:

@@ -26,7 +26,7 @@ def require(holds: object, what: str) -> None:
 
 @dataclass(frozen=True)
 class Outcome:
-    """One line of the report."""
+    """One row of the table."""
 
     what: str
     measured: str
@@ -60,22 +60,18 @@ def side_by_side(
 
 def faster(what: str, ours: float, theirs: float, target: float) -> Outcome:
     ratio = theirs / ours if ours else math.inf
-    return Outcome(what, f"{ratio:.1f}× faster ({_against(ours, theirs)})", f"{target:g}× faster", ratio >= target)
+    return Outcome(what, f"{format_duration(ours)}, {ratio:.1f}× faster", f"{target:g}×", ratio >= target)
 
 
 def at_most_times(what: str, ours: float, theirs: float, target: float) -> Outcome:
     ratio = ours / theirs
-    return Outcome(what, f"{ratio:.1f}× the time ({_against(ours, theirs)})", f"at most {target:g}×", ratio <= target)
+    return Outcome(what, f"{format_duration(ours)}, {ratio:.1f}× the time", f"{target:g}×", ratio <= target)
 
 
-def at_most(what: str, value: float, target: float, unit: str) -> Outcome:
-    return Outcome(what, f"{value:.3g} {unit}", f"at most {target:g} {unit}", value <= target)
+def at_most(what: str, value: float, target: float, unit: str = "") -> Outcome:
+    return Outcome(what, f"{value:.3g}{unit}", f"{target:g}{unit}", value <= target)
 
 
 def peak_bytes() -> int:
     """The most memory that this process has held so far."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
-def _against(ours: float, theirs: float) -> str:
-    return f"{format_duration(ours)} against {format_duration(theirs)}"

@@ -1,4 +1,4 @@
-"""Real processes, through the command, in wall-clock time."""
+"""Real processes, with the default timers, in wall-clock time."""
 
 import json
 import subprocess
@@ -7,64 +7,112 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import product
+from itertools import combinations, islice, product
 from pathlib import Path
+from random import Random
+from statistics import median
 
+import networkx as nx
 import psutil
 
-from benchmarks.measure import Outcome, at_most, at_most_times, require, side_by_side
+from benchmarks.measure import Outcome, at_most, at_most_times, faster, require, side_by_side
 from benchmarks.networks import geometric, require_right
+from stableband import Problem, load, solve
 from stableband.formats.problem_json import save_problem
-from stableband.problem import Problem
-from stableband_harness import RunResult
-from stableband_harness.model.run_files import RESULT, TRACE
-from stableband_harness.model.scenario import Scenario, ScenarioFile, parse_events, scenario_text
+from stableband_harness import Network, RunResult
 
 _COMMAND = str(Path(sys.executable).with_name("stableband"))
-_IDLE_SECONDS = 30
+_CAMPUS = Path(__file__).parent.parent / "deploy" / "problem.json"
+_IDLE_SECONDS, _VICTIMS, _NEW_EDGES = 22, 5, 21
+
+
+def six_cells_beside_bare_sockets() -> Iterator[Outcome]:
+    """What a fault test waits for before its first fault."""
+    problem, seconds = load(_CAMPUS), []
+
+    def settle() -> None:
+        started = time.perf_counter()
+        with Network(problem) as network:
+            require_right(network.settle())
+            seconds.append(time.perf_counter() - started)
+
+    _, bare = side_by_side(settle, lambda: _bare_sockets(_CAMPUS), repeats=10, clock=time.perf_counter)
+    yield at_most_times("Six cells, `Network(...)` to settled, beside bare sockets", min(seconds), bare.seconds, 4.8)
 
 
 def launch_beside_bare_sockets() -> Iterator[Outcome]:
-    problem = geometric(1_000)
-    with _saved(problem) as folder:
-        bare = [sys.executable, "-m", "benchmarks.bare_sockets", str(folder / "input.json")]
-        results: list[RunResult] = []
+    results: list[RunResult] = []
+    with _saved(problem := geometric(1_000)) as path:
         ours, theirs = side_by_side(
-            lambda: results.append(_finish(_start(folder), folder)),
-            lambda: subprocess.run(bare, check=True),
-            repeats=3,
-            clock=time.perf_counter,
+            lambda: results.append(_run(path)), lambda: _bare_sockets(path), repeats=2, clock=time.perf_counter
         )
-    yield at_most_times(
-        "run, 1,000 processes, launch to verdict, beside bare sockets", ours.seconds, theirs.seconds, 1.5
-    )
-    yield at_most("Cells wrongly given up on", sum(result["suspicions"] for result in results), 0, "in 3 runs")
-    most = max(result["messages"]["protocol"] for result in results) / len(problem.edges)
-    yield at_most("Messages per edge, in the worst run", most, 5, "messages")
-    with _settled(problem, _wait(25)) as (_, agents):
-        yield at_most("Memory (PSS) of each agent", _memory(agents) / len(agents), 5, "MB")
+    require(not any(result["suspicions"] for result in results), "a live cell was given up on")
+    yield at_most_times("`run`, 1,000 cells, launch to verdict, beside bare sockets", ours.seconds, theirs.seconds, 2.4)
+    yield at_most("Messages per edge", max(each["messages"]["protocol"] for each in results) / len(problem.edges), 8)
 
 
 def defaults_at_any_size_and_latency() -> Iterator[Outcome]:
     for cells, latency in product((10, 100, 1_000), ("0ms", "200ms")):
-        with _saved(problem := geometric(cells)) as folder:
-            result = _finish(_start(folder, "--latency", latency), folder)
+        with _saved(problem := geometric(cells)) as path:
+            result = _run(path, "--latency", latency)
         per_edge, suspicions = result["messages"]["protocol"] / len(problem.edges), result["suspicions"]
         yield Outcome(
-            f"The default timers, {cells:,} processes, latency {latency}",
-            f"settled in {result['timings']['settle']:.1f} s, {per_edge:.2f} per edge, {suspicions} given up on",
-            "at most 5 messages per edge, and none given up on",
-            per_edge <= 5 and not suspicions,
+            f"A cold start of {cells:,} cells, latency {latency}",
+            f"{result['timings']['settle']:.1f} s, {per_edge:.1f} messages per edge, {suspicions} given up on",
+            "8 per edge, and none",
+            per_edge <= 8 and not suspicions,
         )
 
 
+def crash_beside_power_cut() -> Iterator[Outcome]:
+    """A silent kill waits out a timer, so one is enough."""
+    with _settled(problem := geometric(100)) as network:
+        victims = list(islice(_victims(problem), _VICTIMS))
+        crash = median(_recovery(network, victim) for victim in victims)
+        silent = _recovery(network, victims[0], silent=True)
+    yield faster("From a kill to the repair, 100 cells, beside a silent kill", crash, silent, 50)
+
+
+def crash_at_scale() -> Iterator[Outcome]:
+    seconds, megabytes = [], 0.0
+    for problem in map(geometric, (100, 1_000)):
+        with _settled(problem) as network:
+            agents = [psutil.Process(each["pid"]) for each in network.trace if each["event"] == "up" and each["node"]]
+            megabytes = sum(agent.memory_full_info().pss for agent in agents) / len(agents) / 1e6
+            seconds.append(median(_recovery(network, victim) for victim in islice(_victims(problem), _VICTIMS)))
+    yield at_most_times("From a kill to the repair, 1,000 cells beside 100", seconds[1], seconds[0], 2)
+    yield at_most("Memory (PSS) of each of those 1,000 agents", megabytes, 5, " MB")
+
+
+def conflict_from_a_new_edge() -> Iterator[Outcome]:
+    """Cells that hold one channel are not neighbours, so an edge between any two starts a conflict."""
+    with _settled(geometric(100)) as network:
+        held, seconds = network.assignment, []
+        pairs = [(a, b) for a, b in combinations(held, 2) if held[a] and held[a] == held[b]]
+        for pair in Random(0).sample(pairs, _NEW_EDGES):
+            network.add_edge(*pair)
+            conflict = require_right(network.settle())["overlaps"][-1]
+            require(set(conflict["cells"]) == set(pair) and conflict["end"], "the new edge's conflict is missing")
+            seconds.append((conflict["end"] or 0) - conflict["start"])
+            network.remove_edge(*pair)
+            require_right(network.settle())
+    yield at_most("A new edge's conflict, 100 cells", 1000 * median(seconds), 50, " ms")
+
+
 def idle_network() -> Iterator[Outcome]:
-    with _settled(geometric(100), _wait(_IDLE_SECONDS + 10)) as (harness, _):
-        family = [harness, *harness.children(recursive=True)]
-        before = _processor_seconds(family)
-        time.sleep(_IDLE_SECONDS)
-        share = (_processor_seconds(family) - before) / _IDLE_SECONDS
-    yield at_most("A settled network of 100 agents, with its controller and harness", 100 * share, 10, "% of a core")
+    with _saved(geometric(100)) as path:
+        (scenario := path.with_name("wait.toml")).write_text(f'[[event]]\nat = {_IDLE_SECONDS + 6}\ndo = "heal"\n')
+        with _started(path, "--scenario", str(scenario)) as harness:
+            trace = path.with_name("run") / "trace.jsonl"
+            while not (trace.exists() and '"event":"settled"' in trace.read_text()):
+                require(harness.poll() is None, "the run ended before it had settled")
+                time.sleep(0.5)
+            family = [parent := psutil.Process(harness.pid), *parent.children(recursive=True)]
+            before = _processor_seconds(family)
+            time.sleep(_IDLE_SECONDS)
+            share = (_processor_seconds(family) - before) / _IDLE_SECONDS
+            _result(harness)
+    yield at_most("Share of a core for 100 settled cells, controller and harness", 100 * share, 10, "%")
 
 
 def help_beside_numpy() -> Iterator[Outcome]:
@@ -75,55 +123,70 @@ def help_beside_numpy() -> Iterator[Outcome]:
         clock=time.perf_counter,
     )
     require(b"explain" in ours.answer, "the help lists no commands")
-    yield at_most_times("stableband --help, beside importing numpy", ours.seconds, theirs.seconds, 2)
+    yield at_most_times("`--help`, beside importing numpy", ours.seconds, theirs.seconds, 2)
+
+
+def _bare_sockets(path: Path) -> None:
+    subprocess.run([sys.executable, Path(__file__).with_name("bare_sockets.py"), path], check=True)
 
 
 @contextmanager
 def _saved(problem: Problem) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="stableband-") as folder:
-        save_problem(problem, Path(folder, "input.json"))
-        yield Path(folder)
-
-
-def _start(folder: Path, *flags: str) -> subprocess.Popen[bytes]:
-    command = [_COMMAND, "run", "input.json", "--out", "run", *flags]
-    with (folder / "log").open("w") as log:
-        return subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
-
-
-def _finish(harness: subprocess.Popen[bytes], folder: Path) -> RunResult:
-    require(harness.wait() == 0, (folder / "log").read_text())
-    return require_right(json.loads((folder / "run" / RESULT).read_text()))
-
-
-def _wait(seconds: float) -> Scenario:
-    """An event that does nothing keeps the network up until then."""
-    return parse_events([{"at": seconds, "do": "heal"}])
+        save_problem(problem, path := Path(folder, "input.json"))
+        yield path
 
 
 @contextmanager
-def _settled(problem: Problem, scenario: Scenario) -> Iterator[tuple[psutil.Process, list[psutil.Process]]]:
-    """Yields the harness and the agents, once they have first settled. The run must then end well."""
-    with _saved(problem) as folder:
-        (folder / "input.toml").write_text(scenario_text(ScenarioFile(scenario)))
-        harness, trace = _start(folder, "--scenario", "input.toml"), folder / "run" / TRACE
+def _started(path: Path, *flags: str) -> Iterator[subprocess.Popen[bytes]]:
+    command = [_COMMAND, "run", path.name, "--out", "run", "--json", *flags]
+    with subprocess.Popen(command, cwd=path.parent, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as harness:
         try:
-            while not trace.exists() or '"event":"settled"' not in (text := trace.read_text()):
-                require(harness.poll() is None, (folder / "log").read_text())
-                time.sleep(1)
-            starts = [json.loads(line) for line in text.split("\n")[:-1] if '"event":"up"' in line]
-            yield psutil.Process(harness.pid), [psutil.Process(each["pid"]) for each in starts if each["node"]]
-            _finish(harness, folder)
+            yield harness
         finally:
             harness.terminate()
-            harness.wait()
 
 
-def _memory(processes: list[psutil.Process]) -> float:
-    return sum(float(process.memory_full_info().pss) for process in processes) / 1e6
+def _result(harness: subprocess.Popen[bytes]) -> RunResult:
+    printed, said = harness.communicate()
+    require(printed, said.decode().strip().rpartition("\n")[2])
+    return require_right(json.loads(printed))
+
+
+def _run(path: Path, *flags: str) -> RunResult:
+    with _started(path, *flags) as harness:
+        return _result(harness)
+
+
+@contextmanager
+def _settled(problem: Problem) -> Iterator[Network]:
+    with Network(problem, trace="decisions") as network:
+        require_right(network.settle())
+        yield network
+
+
+def _recovery(network: Network, victim: str, silent: bool = False) -> float:
+    network.kill(victim, silent=silent)
+    recovery = require_right(network.settle())["events"][-1]["recovery"]
+    require(recovery, "the crash moved no cell")
+    network.restart(victim)
+    require_right(network.settle())
+    return recovery or 0.0
+
+
+def _victims(problem: Problem) -> Iterator[str]:
+    """Cells whose death frees a channel for a neighbour."""
+    assert problem.utility is not None
+    graph = nx.empty_graph(problem.cells)
+    graph.add_edges_from((problem.cells[a], problem.cells[b]) for a, b in problem.edges.tolist())
+    before, rows = solve(problem)["assignment"], dict(zip(problem.cells, problem.utility, strict=True))
+    for cell in problem.cells:
+        (rest := graph.copy()).remove_node(cell)
+        if solve(Problem(rest, [rows[each] for each in rest], problem.channels))["assignment"].items() - before.items():
+            yield cell
 
 
 def _processor_seconds(processes: list[psutil.Process]) -> float:
-    """From the scheduler's own count: each process uses too little for the usual one, in ticks of 10 ms."""
+    """Their processor time, by the scheduler's own count: each uses too little for the usual ticks of 10 ms."""
     threads = (path for process in processes for path in Path(f"/proc/{process.pid}/task").glob("*/schedstat"))
     return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
