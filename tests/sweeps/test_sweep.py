@@ -71,8 +71,8 @@ def test_modelled_rates_are_kept_unless_asked(sweep):
 
 
 def test_a_default_timer_that_moves_is_recorded_and_named(sweep):
-    assert "default backoff varied too, from 500 ms to 3.00 s" in sweep("--vary", "latency=0ms,100ms", "--seeds", "1")
-    assert [(row["latency"], row["backoff"]) for row in rows()] == [("0.0", "0.5"), ("0.1", "3.0")]
+    assert "default backoff varied too, from 50.0 ms to 800 ms" in sweep("--vary", "latency=0ms,100ms", "--seeds", "1")
+    assert [(row["latency"], row["backoff"]) for row in rows()] == [("0.0", "0.05"), ("0.1", "0.8")]
     shutil.rmtree("out")
     assert "varied" not in sweep("--vary", "latency=0ms,100ms", "--backoff", "1s", "--resend", "1s", "--seeds", "1")
 

@@ -21,13 +21,12 @@ from importlib.metadata import version
 from itertools import islice
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from stableband.errors import InputError, quoted
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.terminal import note
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_AHEAD, _MOST_AHEAD_ON_CLUSTER = 64, 16
@@ -37,12 +36,8 @@ _RELEASE = version("stableband")
 _one_at_a_time = threading.Lock()
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def parallel_map(
-    function: Callable[[Item], Result], items: Iterable[Item], cluster: str | None = None
+    function: Callable[[Any], Result], items: Iterable[Any], cluster: str | None = None
 ) -> Generator[Result, None, None]:
     """Like `map`: lazy, in order, and an item's error is raised in its turn. Closing it ends the workers at once.
 
@@ -72,11 +67,11 @@ def _make_call(packed: bytes) -> bytes:
 
 
 def _on_cores(calls: Iterator[bytes]) -> Generator[bytes, None, None]:
-    numbered, most = enumerate(calls), cores()
+    most = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     idle: list[Connection] = []
     busy: dict[Any, int] = {}
     finished: dict[int, bytes] = {}
-    turn = 0
+    numbered, turn = enumerate(calls), 0
     with _workers() as start_worker:
         while True:
             while len(busy) < most and len(finished) < most * _MOST_AHEAD and (entry := next(numbered, None)):
@@ -89,8 +84,7 @@ def _on_cores(calls: Iterator[bytes]) -> Generator[bytes, None, None]:
             elif not busy:
                 return
             else:
-                for ready in wait(list(busy)):
-                    assert isinstance(ready, Connection)
+                for ready in cast(list[Connection], wait(list(busy))):
                     finished[busy.pop(ready)] = ready.recv_bytes()
                     idle.append(ready)
 

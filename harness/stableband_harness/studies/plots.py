@@ -1,9 +1,8 @@
 """Plots with confidence bands, fit to print."""
 
 import textwrap
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -41,8 +40,7 @@ _STYLE: Any = {
 _MOST_COLUMNS = 3
 
 
-@dataclass(frozen=True)
-class Panel:
+class Panel(NamedTuple):
     x_label: str
     y_label: str
     lines: dict[str, list[tuple[float, Estimate]]]

@@ -2,14 +2,13 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stableband.errors import printable
-from stableband.formats.exports.writing import escaped
+from stableband.formats.exports import escaped
 
 Row = dict[str, Any]
 
@@ -22,6 +21,11 @@ def grouped(rows: Iterable[Row], *columns: str) -> list[tuple[Row, list[Row]]]:
     return [(dict(zip(columns, values, strict=True)), members) for values, members in groups.items()]
 
 
+def summed_up(trials: Iterable[Row], by: Sequence[str], summary: Callable[[list[Row]], Row]) -> list[Row]:
+    """A row for each combination of values in the columns `by`, with the summary of its trials."""
+    return [key | summary(rows) for key, rows in grouped(trials, *by)]
+
+
 class Estimate(NamedTuple):
     """A value and its 95% confidence interval. What too few trials cannot give is None."""
 
@@ -31,7 +35,7 @@ class Estimate(NamedTuple):
 
 
 def mean(values: Iterable[float]) -> Estimate:
-    """With Student's interval."""
+    """The mean, with Student's interval."""
     from scipy.stats import t
 
     sample = np.fromiter(values, dtype=np.float64)
@@ -42,7 +46,7 @@ def mean(values: Iterable[float]) -> Estimate:
 
 
 def percentage(outcomes: Iterable[bool]) -> Estimate:
-    """With Wilson's interval, which keeps its width at 0% and 100%."""
+    """The share that is true, with Wilson's interval, which keeps its width at 0% and 100%."""
     from scipy.stats import binomtest
 
     sample = list(outcomes)
@@ -50,8 +54,7 @@ def percentage(outcomes: Iterable[bool]) -> Estimate:
     return Estimate(100 * sum(sample) / len(sample), 100 * float(interval.low), 100 * float(interval.high))
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     rows: list[Row]
     title: str | None = None
     """A table without one is saved, but not shown."""
@@ -64,7 +67,7 @@ def csv_text(rows: Sequence[Row]) -> str:
 
 
 def csv_line(values: Iterable[object]) -> str:
-    """Text stays text in a spreadsheet."""
+    """One line of CSV, in which text stays text in a spreadsheet."""
     cells = [escaped(value) if isinstance(value, str) else value for value in values]
     splits = any(mark in cell for cell in cells if isinstance(cell, str) for mark in ";\t\r")
     text = io.StringIO()
@@ -73,6 +76,7 @@ def csv_line(values: Iterable[object]) -> str:
 
 
 def show(assumptions: str, tables: Iterable[Table]) -> None:
+    """Print the tables that have a title."""
     import rich.box
     import rich.console
     import rich.table
@@ -94,7 +98,7 @@ def show(assumptions: str, tables: Iterable[Table]) -> None:
 
 
 def flattened(row: Row) -> Row:
-    """With three columns for each estimate."""
+    """The row with three columns for each estimate."""
     flat: Row = {}
     for column, value in row.items():
         if isinstance(value, Estimate):

@@ -1,7 +1,6 @@
 """The two tables and six figures of Ben Ami and Cohen (arXiv 2408.12402), beside the figures that they report."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from stableband.solving import run_solver
 from stableband.welfare import welfare_fields
 from stableband_harness.studies.experiments.plan import Findings, Plan
 from stableband_harness.studies.plots import Panel, lines
-from stableband_harness.studies.tables import Row, Table, grouped, mean
+from stableband_harness.studies.tables import Row, Table, grouped, mean, summed_up
 
 
 class Network(NamedTuple):
@@ -83,7 +82,11 @@ def paper(plan: Plan) -> Findings:
     trials = plan.run(trial, [{"network": network} for network in NETWORKS])
     of = {(key["network"], key["model"]): rows for key, rows in grouped(trials, "network", "model")}
     tables = {
-        network: Table(_beside_the_paper(of[network, "ranking"], spec), f"Rankings, {_described(network)}")
+        network: Table(
+            summed_up(of[network, "ranking"], ["algorithm"], _beside_the_paper),
+            f"Rankings, {network} networks: {spec.cells[0]}–{spec.cells[-1]} cells, "
+            f"{spec.channels[0]}–{spec.channels[-1]} channels",
+        )
         for network, spec in NETWORKS.items()
     }
     shares = [_share_of_optimum(of["small", "ranking"], "rpr"), _share_of_optimum(of["small", "rate"], "dssar")]
@@ -107,11 +110,6 @@ def paper(plan: Plan) -> Findings:
     return Findings(assumptions, trials, tables, figures)
 
 
-def _described(network: str) -> str:
-    cells, channels, *_ = NETWORKS[network]
-    return f"{network} networks: {cells[0]}–{cells[-1]} cells, {channels[0]}–{channels[-1]} channels"
-
-
 def _points(trials: list[Row], network: str, axis: str) -> list[Row]:
     if (network, axis) == ("large", "cells"):
         first = NETWORKS[network].cells[0]
@@ -124,16 +122,14 @@ def _points(trials: list[Row], network: str, axis: str) -> list[Row]:
 
 def _under_one_legend(panel: Panel) -> Panel:
     (_, stable), *others = panel.lines.items()
-    return replace(panel, lines={"DSSAR (rates), RP&R (rankings)": stable, **dict(others)})
+    return panel._replace(lines={"DSSAR (rates), RP&R (rankings)": stable, **dict(others)})
 
 
-def _beside_the_paper(trials: list[Row], network: Network) -> list[Row]:
-    table = []
-    for row, members in grouped(trials, "algorithm"):
-        for measure, reported in zip(_MEASURES, network.reported[row["algorithm"]], strict=True):
-            row |= {measure: mean(member[measure] for member in members), f"paper_{measure}": reported}
-        table.append(row)
-    return table
+def _beside_the_paper(trials: list[Row]) -> Row:
+    reported, row = NETWORKS[trials[0]["network"]].reported[trials[0]["algorithm"]], Row()
+    for measure, theirs in zip(_MEASURES, reported, strict=True):
+        row |= {measure: mean(each[measure] for each in trials), f"paper_{measure}": theirs}
+    return row
 
 
 def _share_of_optimum(trials: list[Row], algorithm: str) -> Row:

@@ -2,10 +2,9 @@
 
 import json
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +13,14 @@ from stableband_harness.ownership import Ledger
 from stableband_harness.studies.parallel import parallel_map
 from stableband_harness.studies.plots import Panel, save_figure
 from stableband_harness.studies.sweeps.runs import Point, measure_all
-from stableband_harness.studies.tables import Row, Table, csv_text, flattened, grouped
+from stableband_harness.studies.tables import Row, Table, csv_text, flattened
 from stableband_harness.terminal import Progress, no_progress
 
 _MANIFEST, _FORMAT = "experiment.json", "stableband-experiment/1"
 _KINDS = ("csv", "png", "pdf")
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     """How many trials to run for each setting, and where."""
 
     trials: int
@@ -57,19 +55,13 @@ def _call(trial: Callable[..., list[Row]], arguments: Row) -> list[Row]:
     return [arguments | row for row in trial(**arguments)]
 
 
-@dataclass(frozen=True)
-class Findings:
+class Findings(NamedTuple):
     """An experiment's rows, and its tables and figures by the names of their files."""
 
     assumptions: str
     trials: list[Row]
     tables: dict[str, Table]
     figures: dict[str, list[Panel]]
-
-
-def summed_up(trials: Iterable[Row], by: Sequence[str], summary: Callable[[list[Row]], Row]) -> list[Row]:
-    """A row for each combination of values in the columns `by`, with the summary of its trials."""
-    return [key | summary(rows) for key, rows in grouped(trials, *by)]
 
 
 def check_folder(ledger: Ledger, name: str) -> None:

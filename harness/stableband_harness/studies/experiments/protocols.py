@@ -5,10 +5,10 @@ from typing import Any
 
 from stableband.generators import generate
 from stableband_harness.model.settings import read_settings
-from stableband_harness.studies.experiments.plan import Findings, Plan, summed_up
+from stableband_harness.studies.experiments.plan import Findings, Plan
 from stableband_harness.studies.plots import Panel, lines
 from stableband_harness.studies.sweeps.runs import Point
-from stableband_harness.studies.tables import Row, Table, grouped, mean, percentage
+from stableband_harness.studies.tables import Row, Table, grouped, mean, percentage, summed_up
 
 _LABELS = {
     "welfare": "Welfare (Mbit/s)",

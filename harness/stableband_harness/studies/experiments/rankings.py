@@ -6,9 +6,9 @@ from stableband.generators import KINDS, generate, random_ranks
 from stableband.problem import Problem
 from stableband.solvers import Options
 from stableband.solving import run_solver, solve
-from stableband_harness.studies.experiments.plan import Findings, Plan, summed_up
+from stableband_harness.studies.experiments.plan import Findings, Plan
 from stableband_harness.studies.plots import Panel, line, lines
-from stableband_harness.studies.tables import Row, Table, mean, percentage
+from stableband_harness.studies.tables import Row, Table, mean, percentage, summed_up
 
 SIZES, _CHANNELS, _DEGREE = (10, 20, 50, 100, 200, 500, 1_000), 8, 12
 FOREST_SIZES, FOREST_CHANNELS, _CUT = (3, 4, 6, 10, 30, 100, 300, 1_000), (2, 4, 8), 0.1

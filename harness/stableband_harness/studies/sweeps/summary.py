@@ -6,6 +6,7 @@ from typing import Any
 from stableband.errors import printable
 from stableband.units import format_duration
 from stableband_harness.model.preparation import Setup
+from stableband_harness.model.settings import SETTINGS
 from stableband_harness.studies.plots import Panel, save_figure
 from stableband_harness.studies.sweeps.grid import Grid
 from stableband_harness.studies.sweeps.runs import TIMERS
@@ -19,23 +20,17 @@ _PLOTTED = {
     "settle": "Settling time (s)",
     "messages": "Messages",
 }
-_DURATIONS = (*TIMERS, "latency", "jitter", "timeout", "solver_timeout", "duration", "handover", "radio_delay")
+_MEANS = ("welfare_clear", "served_clear", "settle", "messages")
+_DURATIONS = [name for name, setting in SETTINGS.items() if setting.kind.metavar == "DURATION"]
 _LONGEST_LABEL = 32
 
 
-def summarise(rows: list[Row], varied: list[str]) -> list[Row]:
-    return [
-        labels
-        | {
-            "stable_percent": percentage(row["status"] == "stable" for row in runs),
-            "overlap_percent": percentage(row["overlaps"] > 0 for row in runs),
-            "welfare_clear": mean(row["welfare_clear"] for row in runs),
-            "served_clear": mean(row["served_clear"] for row in runs),
-            "settle": mean(row["settle"] for row in runs if row["settle"] is not None),
-            "messages": mean(row["messages"] for row in runs),
-        }
-        for labels, runs in grouped(rows, *varied)
-    ]
+def summary_of(runs: list[Row]) -> Row:
+    return {
+        "stable_percent": percentage(row["status"] == "stable" for row in runs),
+        "overlap_percent": percentage(row["overlaps"] > 0 for row in runs),
+        **{name: mean(row[name] for row in runs if row[name] is not None) for name in _MEANS},
+    }
 
 
 def readable(summary: list[Row], varied: list[str]) -> Table:
@@ -43,7 +38,7 @@ def readable(summary: list[Row], varied: list[str]) -> Table:
     rows = [
         {name: _shown(name, row[name], summary) for name in varied}
         | {column: f"{row[f'{column}_percent'].value:.0f}%" for column in ("stable", "overlap")}
-        | {column: row[column] for column in ("welfare_clear", "served_clear", "settle", "messages")}
+        | {column: row[column] for column in _MEANS}
         for row in summary
     ]
     return Table(rows, "Shares of runs, and means", decimals=2)
@@ -52,11 +47,9 @@ def readable(summary: list[Row], varied: list[str]) -> Table:
 def unvarying(rows: list[Row], varied: list[str]) -> list[str]:
     """A warning if the seeds changed nothing: an interval over copies of one run would claim more than is known."""
     groups = [runs for _, runs in grouped(rows, *varied) if len(runs) > 1]
-    if alike := sum(all(row | {"seed": 0} == runs[0] | {"seed": 0} for row in runs) for runs in groups):
-        return [
-            f"In {alike} of {len(groups)} combinations every seed gave the same row, so intervals there say nothing."
-        ]
-    return []
+    alike = sum(all(row | {"seed": 0} == runs[0] | {"seed": 0} for row in runs) for runs in groups)
+    warning = f"In {alike} of {len(groups)} combinations every seed gave the same row, so intervals there say nothing."
+    return [warning] if alike else []
 
 
 def _shown(name: str, value: Any, summary: list[Row]) -> str:
