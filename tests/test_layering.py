@@ -48,7 +48,7 @@ def test_the_agent_needs_only_zeromq_and_msgpack():
 
 
 def test_the_state_machines_touch_no_socket_clock_or_chance():
-    assert imported_by("agents/stableband_agent/protocol") <= {"stableband_agent", "typing", "collections"}
+    assert imported_by("agents/stableband_agent/protocol") <= {"stableband_agent", "typing", "collections", "enum"}
 
 
 @pytest.mark.parametrize(

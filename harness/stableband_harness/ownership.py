@@ -87,8 +87,8 @@ class Ledger:
     def write(self, name: str, text: str) -> None:
         """Write one file. It may also replace one that holds just the start of `text`, since that loses nothing."""
         path = self.folder / name
-        if path.is_file() and not path.is_symlink() and text.encode().startswith(path.read_bytes()):
-            self._update({name: _hash(path)})
+        if (digest := _hash(path)) and text.encode().startswith(path.read_bytes()):
+            self._update({name: digest})
         with self.writing(name):
             write_text(path, text)
 
@@ -103,12 +103,11 @@ class Ledger:
         other._update(dict.fromkeys(moving))
 
     def _update(self, changes: Mapping[str, str | None]) -> None:
-        before = self.hashes()
-        hashes = {name: digest for name, digest in {**before, **changes}.items() if digest}
-        if not hashes:
-            (self.folder / LEDGER).unlink(missing_ok=True)
-        elif hashes != before:
+        hashes = {name: digest for name, digest in {**self.hashes(), **changes}.items() if digest}
+        if hashes:
             write_text(self.folder / LEDGER, json.dumps({"wrote": hashes}) + "\n")
+        else:
+            (self.folder / LEDGER).unlink(missing_ok=True)
 
     def _refusal(self, name: str, edited: bool) -> InputError:
         why = f"it was changed after the {self._writer} wrote it" if edited else f"no {self._writer} wrote it"

@@ -61,6 +61,8 @@ def example(engine, tmp_path_factory):
         yield folder
     for name in ("agent", "controller"):
         engine.images.remove(f"{prefix}-{name}", force=True)
+    for name in Project.names:  # each `up --build` labels an image of its own, and the next takes its tag
+        engine.images.prune({"dangling": True, "label": f"com.docker.compose.project={name}"})
 
 
 def keep_for_next_time(engine, image, tag):

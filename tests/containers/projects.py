@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from contextlib import suppress
 from functools import cache
+from typing import ClassVar
 
 import pytest
 from networks import Run, spare_port, until
@@ -43,9 +44,12 @@ def compose_command(generation=None):
 
 
 class Project:
+    names: ClassVar[list[str]] = []
+
     def __init__(self, folder, generation=None):
         self.command = compose_command(generation)
         self.folder, self.name = folder, f"stablebandtest{secrets.token_hex(4)}"
+        self.names.append(self.name)
         self.run = Run(folder / "runs" / "latest")
 
     def compose(self, *arguments, status=0, **variables):

@@ -14,6 +14,9 @@ import stableband as library
 
 CAMPUS = json.loads((ROOT / "deploy" / "problem.json").read_text())
 
+IMPATIENT = "from stableband_harness.stages.real import composed; composed._ARRIVAL_TIMEOUT = 5"
+ON_THE_PATH = "services: {harness: {environment: {PYTHONPATH: '/app:/deploy'}}}"
+
 pytestmark = ON_THE_ENGINE
 
 
@@ -52,6 +55,8 @@ def test_the_problem_file_is_the_one_source_of_truth(example, tmp_path):
         project.compose("up", STABLEBAND_PORT=str(taken.getsockname()[1]))  # it returns only if every container ends
         assert (project.run.result["status"], project.run.result["assignment"]) == ("stable", {"a": "6", "b": "1"})
         problem.write_text(json.dumps(PAIR | {"cells": [*PAIR["cells"], {"id": "c", "utility": {"1": 1}}]}))
+        (problem.parent / "sitecustomize.py").write_text(IMPATIENT)
+        (project.folder / "docker-compose.override.yml").write_text(ON_THE_PATH)
         said = project.up(status=3)
     assert "no container is running for cells 'c'" in said and "write the Compose file again" in said
 

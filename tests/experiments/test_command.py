@@ -31,7 +31,7 @@ def test_paper_writes_both_tables_and_six_figures_and_prints_the_papers_numbers(
 
 def test_json_is_all_that_is_printed_and_one_trial_is_enough(tmp_path):
     printed = json.loads(
-        stableband("experiment", "trees", "--trials", 1, "--seed", 7, "--out", tmp_path, "--json").stdout
+        stableband("experiment", "trees", "--runs", 1, "--seed", 7, "--out", tmp_path, "--json").stdout
     )
     assert printed == json.loads((tmp_path / "experiment.json").read_text())
     assert (printed["trials"], printed["seed"], printed["tables"]["trees"][0]["mean_sweeps_low"]) == (1, 7, None)

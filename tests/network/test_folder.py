@@ -1,8 +1,10 @@
 """A run removes or replaces only what an earlier run wrote."""
 
+import errno
 import json
 import os
 import shutil
+import sys
 
 import pytest
 from networks import PAIR, event, geometric
@@ -11,7 +13,7 @@ from support import ROOT, stableband
 from stableband import InputError
 from stableband_harness import Network
 from stableband_harness.model.run_files import RUN_FILES
-from stableband_harness.ownership import Ledger, save_files
+from stableband_harness.ownership import Ledger, claimed, save_files
 
 STORED = ROOT / "tests" / "stored"
 
@@ -98,8 +100,8 @@ def test_an_earlier_run_is_replaced_whole_and_what_has_no_hash_is_kept(tmp_path,
         if release == "1":
             (folder / "unfinished" / ".stableband").unlink()
     (tmp_path / "other.json").write_text(json.dumps(geometric(5)))
-    for out in (folder, fresh):
-        stableband("run", tmp_path / "other.json", "--on", "sim", "-o", out)
+    said = [stableband("run", tmp_path / "other.json", "--on", "sim", "-o", out).stderr for out in (folder, fresh)]
+    assert (f"to {folder / 'earlier'}," in said[0]) == bool(unproven)
     assert {path.name for path in folder.iterdir() if path.is_file()} == contents(fresh).keys()
     assert contents(folder)["trace.jsonl"] == contents(fresh)["trace.jsonl"]
     assert contents(folder / "earlier") == {name: before[name] for name in unproven}
@@ -177,6 +179,35 @@ def test_an_interrupted_run_lists_its_trace(tmp_path):
         raise KeyboardInterrupt
     run_into(tmp_path)
     assert [path for path in tmp_path.iterdir() if path.is_dir()] == []
+
+
+def test_a_file_may_be_replaced_by_text_that_begins_with_it(tmp_path):
+    ledger, file = Ledger(tmp_path), tmp_path / "table"
+    file.write_text("one")
+    ledger.write("table", "one two")
+    assert file.read_text() == "one two" and ledger.is_ours("table") and not ledger.is_ours("absent")
+    file.write_text("one, mine")
+    with pytest.raises(InputError, match="it was changed"):
+        ledger.write("table", "one two three")
+
+
+def test_a_pipe_under_one_of_the_names_is_refused_and_not_read(tmp_path):
+    run_into(tmp_path)
+    os.mkfifo(tmp_path / "console.json")
+    with pytest.raises(InputError, match="no run wrote it"):
+        run_into(tmp_path)
+
+
+def test_the_lock_works_without_fcntl_and_gives_way_where_there_are_no_locks(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOLCK, "no locks")
+
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    with claimed(tmp_path), claimed(tmp_path):
+        monkeypatch.setitem(sys.modules, "fcntl", None)
+        with claimed(tmp_path), pytest.raises(InputError, match="another run"), claimed(tmp_path):
+            pass
+    assert not list(tmp_path.iterdir())
 
 
 def test_files_are_saved_beside_a_folder_in_which_one_is_the_users(tmp_path):

@@ -15,7 +15,9 @@ from typer.testing import CliRunner
 
 from stableband_harness import InputError, ProtocolError
 from stableband_harness.cli import build_app
+from stableband_harness.studies import plots
 from stableband_harness.studies.sweeps import runs, summary
+from stableband_harness.studies.tables import mean, percentage
 
 STORED = ROOT / "tests" / "stored"
 MINE = "first_come.py:FirstCome"
@@ -71,14 +73,24 @@ def test_modelled_rates_are_kept_unless_asked(sweep):
 
 
 def test_a_default_timer_that_moves_is_recorded_and_named(sweep):
-    assert "default backoff varied too, from 50.0 ms to 800 ms" in sweep("--vary", "latency=0ms,100ms", "--seeds", "1")
+    assert "default backoff varied too, from 50 ms to 800 ms" in sweep("--vary", "latency=0ms,100ms", "--seeds", "1")
     assert [(row["latency"], row["backoff"]) for row in rows()] == [("0.0", "0.05"), ("0.1", "0.8")]
     shutil.rmtree("out")
     assert "varied" not in sweep("--vary", "latency=0ms,100ms", "--backoff", "1s", "--resend", "1s", "--seeds", "1")
 
 
 def test_seeds_that_change_nothing_are_pointed_out(sweep):
-    assert "In 1 of 2 combinations every seed gave the same row" in sweep("--vary", "loss=0,0.3", "--seeds", "3")
+    assert "In 1 of 2 combinations every seed gave the same row" in sweep("--vary", "loss=0,0.3", "--runs", "3")
+
+
+def test_a_panel_with_nothing_to_show_says_so(tmp_path):
+    flat = plots.Panel("loss", "Conflicts", {"mine": [(x, percentage([False] * 3)) for x in (0, 1)]})
+    empty = plots.Panel("loss", "Settling", {"mine": [(0, mean([]))]})
+    rising = plots.Panel("loss", "Messages", {"mine": [(x, mean([x, 2])) for x in (0, 1)]})
+    plots.save_figure([flat, empty, rising], tmp_path / "plot.svg")
+    drawn = (tmp_path / "plot.svg").read_text()
+    assert all(text in drawn for text in ("0 throughout", "no value in any run", "mine"))
+    assert drawn.count("<!-- loss -->") == 1
 
 
 def test_a_misspelt_parameter_is_pointed_out(sweep):

@@ -34,7 +34,8 @@ def sweep(
         ),
     ] = None,
     seeds: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Runs for each combination, from --seed up. Default: 10.")
+        int | None,
+        typer.Option("--runs", "--seeds", min=1, metavar="N", help="Seeds for each combination. Default: 10."),
     ] = None,
     redraw: Annotated[
         bool, typer.Option("--redraw", help="Draw modelled rates again for each seed. By default they are kept.")
@@ -56,7 +57,7 @@ def sweep(
     \b
     Examples:
       stableband sweep problem.json --vary latency=0ms,10ms,100ms --vary protocol=acked,timer --backoff 1s
-      stableband sweep problem.json --protocol mine.py:Mine --vary param.window=1,2,4 --seeds 50 -o windows
+      stableband sweep problem.json --protocol mine.py:Mine --vary param.window=1,2,4 --runs 50 -o windows
     """
     from stableband.formats.load import load
     from stableband_harness.studies.sweeps import folder, summary
@@ -105,11 +106,14 @@ def experiment(
     name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(EXPERIMENTS)}.")],
     trials: Annotated[
         int | None,
-        typer.Option(min=1, max=1_000_000, metavar="N", help=f"Trials for each setting. By default: {_DEFAULTS}."),
+        typer.Option(
+            "--runs", "--trials", min=1, max=10**6, metavar="N", help=f"For each setting. Default: {_DEFAULTS}."
+        ),
     ] = None,
     seed: Seed = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where the tables and plots go. By default: results/NAME.")
+        Path | None,
+        typer.Option("--out", "-o", metavar="DIR", help="Where the tables and plots go. By default: results/NAME."),
     ] = None,
     cluster: Cluster = None,
     as_json: Json = False,

@@ -39,7 +39,8 @@ class Image(NamedTuple):
     name: str
     dockerfile: str
     purpose: str
-    arguments: str
+    packages: str
+    """Shell variables, which scripts/make-base-image reads too."""
     setup: str
     """The rest of the step that installs the packages."""
     copies: str
@@ -51,17 +52,17 @@ class Image(NamedTuple):
 # Written by `stableband compose`.
 ARG BASE={DEFAULT_BASE}
 FROM $BASE
-ARG {self.arguments}
-# Importing compiles just the modules in use, in a fraction of the time that compiling them all would take.
-RUN export PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore \\
- && python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \\
- && {self.setup}
 ENV PYTHONPATH=/app PYTHONUNBUFFERED=1
 ENTRYPOINT ["python3", "-m", "stableband_{self.name}"]
+# Importing compiles just the modules in use, in a fraction of the time that compiling them all would take.
+RUN {self.packages} \\
+ && export PIP_BREAK_SYSTEM_PACKAGES=1 PIP_ROOT_USER_ACTION=ignore \\
+ && python3 -m pip install --quiet --no-cache-dir --no-compile $PACKAGES \\
+ && {self.setup}
 {self.copies}
-{protocol}RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o {USER} /runs
+RUN chmod -R a+rX /app && python3 -m compileall -q /app && install -d -o {USER} /runs
 USER {USER}:{USER}
-"""
+{protocol}"""
 
 
 AGENT = Image(
@@ -96,6 +97,8 @@ def write_context(folder: Path, plugin: Plugin | None = None) -> None:
         write_text(folder / image.dockerfile, image.text(bundle is not None))
     if bundle:
         bundle.write(folder / _PROTOCOL)
+        for path in (folder / _PROTOCOL).rglob("*"):  # the image's user must read them, whatever the umask
+            path.chmod(0o755)
     sent = [*_PLACES.values(), *([_PROTOCOL] if bundle else [])]
     write_text(folder / ".dockerignore", "\n".join(["*", *(f"!{p}" for p in sent), "**/__pycache__\n"]))
     if (folder / "pyproject.toml").exists() and all((folder / place).is_dir() for place in _PLACES.values()):

@@ -73,7 +73,7 @@ def save_figure(panels: list[Panel], *paths: Path, caption: str = "") -> None:
         figure = Figure((1.4 + 2.8 * columns, 0.7 + 2.5 * rows), layout="constrained")
         for number, panel in enumerate(panels, 1):
             _draw(figure.add_subplot(rows, columns, number), panel)
-        handles, labels = figure.axes[0].get_legend_handles_labels()
+        handles, labels = max(figure.axes, key=lambda axes: len(axes.lines)).get_legend_handles_labels()
         if any(labels):
             across = max(1, min(3 * columns, 40 * columns // (8 + max(map(len, labels)))))
             figure.legend(handles, labels, loc="outside lower center", ncols=across, handlelength=2.8)
@@ -87,6 +87,12 @@ def save_figure(panels: list[Panel], *paths: Path, caption: str = "") -> None:
 def _draw(axes: "Axes", panel: Panel) -> None:
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+    values = [estimate.value for points in panel.lines.values() for _, estimate in points]
+    if len(set(values)) == 1 and (len(values) > 1 or values[0] is None):  # an empty or flat plot, or all interval
+        said = "no value in any run" if values[0] is None else f"{values[0]:,g} throughout"
+        axes.text(0.5, 0.5, f"{panel.y_label}:\n{said}", ha="center", va="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
     for number, (label, points) in enumerate(panel.lines.items()):
         lap, place = divmod(number, len(_LINES))
         colour, (_, marker, dashes) = _LINES[place][0], _LINES[(place + lap) % len(_LINES)]

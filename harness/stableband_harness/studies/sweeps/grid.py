@@ -44,7 +44,7 @@ def make_grid(vary: Sequence[str], flags: Mapping[str, Any], read: Reader, seeds
     """Check and prepare each combination. `flags` are those of `run`, with None for one that was not given."""
     axes = _axes(vary, flags)
     if (listed := axes.pop("seed", None)) and seeds:
-        raise InputError("give either --seeds or --vary seed")
+        raise InputError("give either --runs or --vary seed")
     count = len(listed) if listed else seeds or 10
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS or size * count > MAX_RUNS:
         raise InputError(

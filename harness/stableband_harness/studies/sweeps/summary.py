@@ -14,13 +14,15 @@ from stableband_harness.studies.tables import Row, Table, grouped, mean, percent
 
 _PLOTTED = {
     "stable_percent": "Runs that end stable (%)",
-    "overlap_percent": "Runs with an overlap (%)",
-    "welfare_clear": "Welfare, less cells in conflict",
-    "served_clear": "Cells served, less those in conflict",
+    "overlap_percent": "Runs with a conflict (%)",
+    "welfare_clear": "Welfare of cells not in conflict",
+    "served_clear": "Cells served without conflict",
     "settle": "Settling time (s)",
     "messages": "Messages",
 }
-_MEANS = ("welfare_clear", "served_clear", "settle", "messages")
+_SHARES = {"stable_percent": "end stable", "overlap_percent": "had a conflict"}
+_MEANS = {"welfare_clear": "welfare", "served_clear": "served", "settle": "settles (s)", "messages": "messages"}
+"""The summary's columns, and their headings in a terminal."""
 _DURATIONS = [name for name, setting in SETTINGS.items() if setting.kind.metavar == "DURATION"]
 _LONGEST_LABEL = 32
 
@@ -37,11 +39,11 @@ def readable(summary: list[Row], varied: list[str]) -> Table:
     """The summary as a table that is narrow enough for a terminal."""
     rows = [
         {name: _shown(name, row[name], summary) for name in varied}
-        | {column: f"{row[f'{column}_percent'].value:.0f}%" for column in ("stable", "overlap")}
-        | {column: row[column] for column in _MEANS}
+        | {heading: f"{row[column].value:.0f}%" for column, heading in _SHARES.items()}
+        | {heading: row[column] for column, heading in _MEANS.items()}
         for row in summary
     ]
-    return Table(rows, "Shares of runs, and means", decimals=2)
+    return Table(rows, "Shares of runs, and means. Welfare and served leave out the cells in conflict.", decimals=2)
 
 
 def unvarying(rows: list[Row], varied: list[str]) -> list[str]:
