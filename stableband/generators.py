@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from stableband.limits import check_size
 from stableband.problem import Problem
 from stableband.rates import RateModel
 
-Graph = tuple[Ints, Floats | None]
-"""Edges and positions."""
+
+class Graph(NamedTuple):
+    edges: Ints
+    positions: Floats | None = None
+    range: float | None = None
 
 
 def generate(
@@ -40,7 +44,7 @@ def generate(
     check_size(cells, width)
     model = replace(rates or RateModel(), seed=seed)
     rng = np.random.default_rng([seed, 1])  # a stream apart from that of the rates
-    edges, positions = KINDS[kind](cells, degree, rng)
+    edges, positions, reach = KINDS[kind](cells, degree, rng)
     return Problem._from_tables(
         (f"c{number}" for number in range(1, cells + 1)),
         range(1, width + 1) if isinstance(channels, int) else channels,
@@ -48,6 +52,7 @@ def generate(
         utility=None if rankings else model.rates(cells, width),
         ranks=random_ranks(cells, width, rng) if rankings else None,
         positions=positions,
+        range=reach,
         modelled={"model": "random-rankings", "seed": seed} if rankings else model.record(),
     )
 
@@ -62,7 +67,7 @@ def random_ranks(cells: int, channels: int, rng: np.random.Generator) -> tuple[I
 def _within(points: Floats, distance: float) -> Graph:
     from scipy.spatial import KDTree
 
-    return KDTree(points).query_pairs(distance, output_type="ndarray"), points
+    return Graph(KDTree(points).query_pairs(distance, output_type="ndarray"), points, distance)
 
 
 def _geometric(cells: int, degree: float, rng: np.random.Generator) -> Graph:
@@ -91,22 +96,14 @@ def _tree(cells: int, degree: float, rng: np.random.Generator) -> Graph:
     import networkx as nx
 
     edges = nx.from_prufer_sequence(rng.integers(cells, size=cells - 2).tolist()).edges if cells > 1 else []
-    return np.array(list(edges), dtype=np.int64), None
-
-
-def _complete(cells: int, degree: float, rng: np.random.Generator) -> Graph:
-    return _disjoint_cliques(cells, cells, rng)
+    return Graph(np.array(list(edges), dtype=np.int64))
 
 
 def _disjoint_cliques(cells: int, degree: float, rng: np.random.Generator) -> Graph:
     size = max(min(int(degree) + 1, cells), 1)
     check_size(edges=cells * (size - 1) // 2)
     edges = (np.column_stack(np.triu_indices(size, 1)) + np.arange(0, cells, size)[:, None, None]).reshape(-1, 2)
-    return edges[edges[:, 1] < cells], None
-
-
-def _empty(cells: int, degree: float, rng: np.random.Generator) -> Graph:
-    return np.empty((0, 2), dtype=np.int64), None
+    return Graph(edges[edges[:, 1] < cells])
 
 
 KINDS: dict[str, Callable[[int, float, np.random.Generator], Graph]] = {
@@ -114,8 +111,8 @@ KINDS: dict[str, Callable[[int, float, np.random.Generator], Graph]] = {
     "hexagonal": _hexagonal,
     "grid": _grid,
     "tree": _tree,
-    "complete": _complete,
+    "complete": lambda cells, degree, rng: _disjoint_cliques(cells, cells, rng),
     "disjoint-clique": _disjoint_cliques,
-    "empty": _empty,
+    "empty": lambda cells, degree, rng: _disjoint_cliques(cells, 0, rng),
 }
 _OTHER_SPELLINGS = {"hex": "hexagonal", "cliques": "disjoint-clique", "disjoint-cliques": "disjoint-clique"}

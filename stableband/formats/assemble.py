@@ -43,6 +43,8 @@ def assemble(network: Network, options: ReadOptions, seed: int, file: object) ->
             locked=locked,
             positions=network.positions,
             geographic=network.geographic,
+            range=network.range,
+            ranges=network.ranges,
             modelled=preferences.modelled,
         )
         counted = isinstance(asked, int) and network.foreign is None  # in scans, 1 to 4 are Wi-Fi's channels

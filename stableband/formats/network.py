@@ -25,6 +25,9 @@ class Network:
     """The file cannot list a cell without neighbours, so a table of preferences may add some."""
     foreign: list[Floats] | None = None
     """From scans, the foreign networks that each cell hears: the lowest and highest MHz of each, and its dBm."""
+    range: float | None = None
+    ranges: Floats | None = None
+    """The range that made the edges, and each cell's own, as `Problem` has them."""
     heeded: tuple[str, ...] = ()
     """Which it made use of, among the options that only some readers have a use for."""
 

@@ -1,4 +1,7 @@
-"""Our own problem format, `stableband-problem/1`, to and from plain Python values."""
+"""Our own problem format, to and from plain Python values.
+
+Only a problem with a spectrum is written as version 2, so that a release which would misjudge it refuses it.
+"""
 
 import json
 from collections import Counter
@@ -16,13 +19,14 @@ from stableband.arrays import NO_CHANNEL, Floats, Ints
 from stableband.errors import InputError, located, quoted
 from stableband.files import replacing
 from stableband.formats import headings
+from stableband.formats.notes import warn
 from stableband.limits import check_size
 from stableband.names import Names
 from stableband.problem import Problem
 
-PROBLEM_FORMAT = "stableband-problem/1"
+PROBLEM_FORMAT, SPECTRUM_FORMAT = "stableband-problem/1", "stableband-problem/2"
 _BATCH = 10_000
-_FIELDS = {"format", "channels", "cells", "edges", "priority"}
+_FIELDS = {"format", "channels", "spectrum", "range", "cells", "edges", "priority"}
 _FIELDS |= {"id", "utility", "prefers", "locked", "lat", "lon", "x", "y"}
 
 
@@ -47,7 +51,13 @@ def problem_from_document(document: Any) -> Problem:
     if not isinstance(document, dict):
         raise InputError("a problem is a JSON object with channels, cells and edges")
     (document,) = with_plain_keys([document])
-    check_format(document.get("format", PROBLEM_FORMAT), PROBLEM_FORMAT)
+    spectrum = document.get("spectrum")
+    if document.get("format") != PROBLEM_FORMAT:
+        check_format(document.get("format", SPECTRUM_FORMAT), SPECTRUM_FORMAT)
+    elif not isinstance(spectrum, dict):  # in version 1, it may be a field of the user's own
+        spectrum = None
+    elif spectrum:
+        warn(f'it has a "spectrum", which older releases would ignore; set its "format" to {SPECTRUM_FORMAT}')
     for key in ("channels", "cells", "edges"):
         if key not in document:
             raise InputError(f'"{key}" is missing')
@@ -76,6 +86,7 @@ def problem_from_document(document: Any) -> Problem:
     rows = [record[field] for record in records]
     locks = {name: record["locked"] for name, record in zip(cells.order, records, strict=True) if "locked" in record}
     positions, geographic = _positions(records, cells)
+    ranges = _ranges([document, *records] if any("range" in record for record in records) else [document])
     return Problem._from_tables(
         cells,
         channels,
@@ -85,6 +96,9 @@ def problem_from_document(document: Any) -> Problem:
         locked=tables.lock_column(locks, cells, channels),
         positions=positions,
         geographic=geographic,
+        range=None if np.isnan(ranges[0]) else ranges[0],
+        ranges=ranges[1:],
+        spectrum=spectrum,
         modelled=modelled_record(document.get("modelled")),
     )
 
@@ -94,10 +108,15 @@ def problem_to_document(problem: Problem) -> dict[str, Any]:
     return all_but_edges(problem) | {"edges": [[cells[a], cells[b]] for a, b in problem.edges.tolist()]}
 
 
-def all_but_edges(problem: Problem) -> dict[str, Any]:
+def all_but_edges(problem: Problem, ranges: bool = True) -> dict[str, Any]:
     cells, channels = problem.cells, problem.channels
     records: list[dict[str, Any]] = [{"id": cell} for cell in cells]
     document: dict[str, Any] = {"format": PROBLEM_FORMAT, "channels": list(channels)}
+    if problem.spectrum:
+        spectrum = {name: list(map(_shortest, ends)) for name, ends in problem.spectrum.items()}
+        document |= {"format": SPECTRUM_FORMAT, "spectrum": spectrum}
+    if ranges and problem.range is not None:
+        document["range"] = _shortest(problem.range)
     if problem.modelled:
         document["modelled"] = problem.modelled
     document["cells"] = records
@@ -114,18 +133,26 @@ def all_but_edges(problem: Problem) -> dict[str, Any]:
         for record, (x, y) in zip(records, problem.positions.tolist(), strict=True):
             if x == x:
                 record |= {"lat": y, "lon": x} if problem.geographic else {"x": x, "y": y}
+    if ranges and problem.ranges is not None:
+        for cell in np.flatnonzero(~np.isnan(problem.ranges)).tolist():
+            records[cell]["range"] = _shortest(float(problem.ranges[cell]))
     return document
 
 
-def problem_text(problem: Problem) -> str:
-    return "".join(problem_pieces(problem))
+def _shortest(number: float) -> float:
+    return int(number) if number.is_integer() and number < 1e15 else number
 
 
-def problem_pieces(problem: Problem) -> Iterator[str]:
+def problem_text(problem: Problem, ranges: bool = True) -> str:
+    """The text of a problem file. Without `ranges`, it is as the releases before them wrote it."""
+    return "".join(problem_pieces(problem, ranges))
+
+
+def problem_pieces(problem: Problem, ranges: bool = True) -> Iterator[str]:
     """JSON with one cell or edge per line, so that it can be read, edited and compared."""
     dump = json.JSONEncoder(ensure_ascii=False).encode
     yield "{\n"
-    for key, value in all_but_edges(problem).items():
+    for key, value in all_but_edges(problem, ranges).items():
         yield f' "{key}": '
         yield from _lined(map(dump, value)) if key == "cells" else [dump(value)]
         yield ",\n"
@@ -158,6 +185,16 @@ def _refuse_unread_constraints(records: list[dict[str, Any]]) -> None:
                 f'cells[{index}]: {quoted(name)} is not a field of a problem; a lock is "locked", '
                 'and a channel that a cell may not use is left out of its "utility" or "prefers"'
             )
+
+
+def _ranges(objects: list[dict[str, Any]]) -> Floats:
+    """Each object's range, or NaN. Older files may have a field of that name for a note, which is passed over."""
+    ranges = [each.get("range") for each in objects]
+    if notes := [value for value in ranges if not isinstance(value, int | float | None)]:
+        warn(f'"range" is a number, in metres or the unit of the positions, so {quoted(notes[0])} is not read')
+    if any(value != value for value in ranges):
+        raise InputError("a range must be a finite distance, 0 or more, not nan")
+    return np.array([tables.as_number(r, "a range") if isinstance(r, int | float) else np.nan for r in ranges])
 
 
 def modelled_record(record: Any) -> dict[str, Any] | None:

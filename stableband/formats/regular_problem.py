@@ -16,7 +16,7 @@ import numpy as np
 
 from stableband import limits, tables
 from stableband.arrays import Floats, Ints
-from stableband.formats.problem_json import PROBLEM_FORMAT, modelled_record, rank_tables
+from stableband.formats.problem_json import PROBLEM_FORMAT, SPECTRUM_FORMAT, modelled_record, rank_tables
 from stableband.formats.text import parse_json
 from stableband.names import Names
 from stableband.problem import Problem
@@ -51,22 +51,26 @@ def _read(data: bytes) -> Problem:
     top = _struct(
         *(("channels", list[str | int]), ("cells", raw), ("edges", raw)),
         *(("format", str, ""), ("modelled", raw, raw()), ("priority", dict[str, list[str]], None)),
+        *(("range", float, None), ("spectrum", dict[str, tuple[float, float]], None)),
     )
     document = msgspec.json.decode(memoryview(data)[data.index(b"{") :], type=top)
     channels = Names(document.channels, "channel")
     # Beforehand, since each cell gets room for every channel. With its utilities it is two objects.
     limits.check_size(_count(document.cells, "{") // (2 if document.priority is None else 1), len(channels))
-    if document.format not in ("", PROBLEM_FORMAT):
+    if document.format not in ("", SPECTRUM_FORMAT, *[PROBLEM_FORMAT] * (document.spectrum is None)):
         raise _Irregular
     cells, parts, strings = _cells(document.cells, channels, document.priority)
     edges, modelled = _edges(memoryview(document.edges), cells), bytes(document.modelled)
 
     # msgspec lets the last of two equal keys win. If every string in the file is accounted for, there were none.
     strings += 3 + 2 * bool(document.format) + bool(modelled) + sum(type(label) is str for label in document.channels)
+    strings += (document.range is not None) + (0 if document.spectrum is None else 1 + len(document.spectrum))
     if _quotes(data) - _quotes(modelled) != 2 * (strings + len(edges)):
         raise _Irregular
     record = modelled_record(parse_json(modelled.decode())) if modelled else None
-    return Problem._from_tables(cells, channels, edges, modelled=record, **parts)
+    return Problem._from_tables(
+        cells, channels, edges, modelled=record, range=document.range, spectrum=document.spectrum, **parts
+    )
 
 
 def _struct(*fields: Any, **settings: Any) -> Any:
@@ -86,7 +90,7 @@ def _cells(text: Any, channels: Names, priority: dict[str, list[str]] | None) ->
         ("id", str),
         ("utility", utility) if priority is None else ("prefers", list[str]),
         ("locked", str, None),
-        *((axis, float, math.nan) for axis in ("x", "y", "lon", "lat")),
+        *((axis, float, math.nan) for axis in ("x", "y", "lon", "lat", "range")),
     )
     records: list[Any] = msgspec.json.decode(text, type=list[cell])  # type: ignore[valid-type]
     cells = Names(map(attrgetter("id"), records), "cell")
@@ -110,7 +114,8 @@ def _cells(text: Any, channels: Names, priority: dict[str, list[str]] | None) ->
         raise _Irregular
     if planar or geographic:
         parts |= {"positions": (places[:, 2:] if geographic else places[:, :2]).copy(), "geographic": geographic}
-    return cells, parts, strings + int(np.count_nonzero(given))
+    parts["ranges"] = np.fromiter(map(attrgetter("range"), records), np.float64, len(cells))
+    return cells, parts, strings + int(np.count_nonzero(given) + np.count_nonzero(~np.isnan(parts["ranges"])))
 
 
 def _table(rows: Iterable[tuple[float, ...]], height: int, width: int) -> Floats:

@@ -56,7 +56,7 @@ def read_sites(table: Table, layout: Sites, options: ReadOptions) -> Network:
         raise InputError(f"there is no site: the table has headings but no {table.place}s")
 
     points, axes = read_positions(taken, axes, options)
-    ranges, reach = _ranges(taken, layout.range, axes, options, np.isnan(points[:, 0]))
+    own, common, reach = _ranges(taken, layout.range, axes, options, np.isnan(points[:, 0]))
     rows = _placed(taken, points)
     if address and len(best := _best_sightings(taken, rows, points, address, layout.strength)) < len(rows):
         rows, ids = best, address[:1] * (len(address) == 1) + ids
@@ -66,7 +66,8 @@ def read_sites(table: Table, layout: Sites, options: ReadOptions) -> Network:
     taken.bad.settle(options, others=bool(rows))
     if not rows:
         raise InputError(f"no {table.place} has a position ({axes.describe(table)})")
-    taken, points, ranges = taken.only(rows), points[rows], ranges[rows]
+    taken, points, own = taken.only(rows), points[rows], own[rows]
+    ranges = np.nan_to_num(own, nan=common or 0)
     cells, id_column = _name_cells(taken, ids, [selection.kept[row] for row in rows])
     understood(reach)
 
@@ -97,6 +98,8 @@ def read_sites(table: Table, layout: Sites, options: ReadOptions) -> Network:
         axes.geographic,
         attributes,
         lambda name: len(rows) < selection.rows and name in every(),
+        range=common,
+        ranges=own,
         heeded=heeded,
     )
 
@@ -120,12 +123,12 @@ def _try_first_rows(table: Table, layout: Sites, options: ReadOptions) -> None:
             if len(taken) ** 2 < 2 * limits.MAX_EDGES:
                 return
             points, axes = read_positions(taken, layout.axes, options)
-            ranges = _ranges(taken, layout.range, axes, options, np.isnan(points[:, 0]))[0]
+            own, common, _ = _ranges(taken, layout.range, axes, options, np.isnan(points[:, 0]))
             placed = _placed(taken, points)
     except InputError:
         return  # the full reading reports it, unless later rows settle it
     if placed and (axes.geographic or np.abs(points[placed]).max() > 180):  # small x and y may prove to be degrees
-        index_within_limit(points[placed], ranges[placed], axes.geographic)
+        index_within_limit(points[placed], np.nan_to_num(own[placed], nan=common or 0), axes.geographic)
 
 
 def _name_cells(taken: Columns, candidates: list[int], ordinals: list[int]) -> tuple[Names, int | None]:
@@ -142,10 +145,10 @@ def _name_cells(taken: Columns, candidates: list[int], ordinals: list[int]) -> t
 
 def _ranges(
     taken: Columns, column: int | None, axes: Axes, options: ReadOptions, unplaced: Bools
-) -> tuple[Floats, str]:
-    """Each site's range in the unit of its position (metres on Earth), and a phrase that says so."""
+) -> tuple[Floats, float | None, str]:
+    """Each site's own range or NaN, that of the rest, and a phrase. They are in the positions' unit, or in metres."""
     own_unit = "m" if axes.geographic else axes.unit or "m"
-    ranges, phrases = np.full(len(taken), np.nan), []
+    ranges, common, phrases = np.full(len(taken), np.nan), None, []
     if column is not None:
         unit = headings.unit_of(taken.table.header[column]) or own_unit
         parts = [re.fullmatch(r"(.*[0-9]) ?(k?m|ft|mi)", text, re.I) for text in taken[column]]
@@ -161,12 +164,14 @@ def _ranges(
         phrases.append(f"ranges from {taken.table.heading(column)} in {unit}")
     # `--range` may also name the column.
     if options.range is not None and (column is None or options.range_column is not None):
-        ranges[np.isnan(ranges)], phrase = options.distance(own_unit)
+        common, phrase = options.distance(own_unit)
         phrases.append(phrase)
-    for row in np.flatnonzero(np.isnan(ranges) & ~unplaced).tolist():
+    for row in np.flatnonzero(np.isnan(ranges) & ~unplaced & (common is None)).tolist():
         taken.refuse(row, column, "there is no range; give --range too, for the rows without one")
-    return ranges, ", else ".join(phrases) + " (x and y taken as metres; see --xy-unit)" * (
-        not axes.geographic and not axes.unit
+    return (
+        ranges,
+        common,
+        ", else ".join(phrases) + " (x and y taken as metres; see --xy-unit)" * (not axes.geographic and not axes.unit),
     )
 
 

@@ -154,7 +154,7 @@ def test_flags_that_cannot_apply_are_not_dropped_in_silence(read):
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 2 1\n", "square"),
         ("cell,1,6\n1,5,3\n2,4,2\n", "--utilities"),
         ("id,name\n1,foo\n2,bar\n", "neither positions nor edges"),
-        ('{"format": "stableband-problem/2"}', "newer"),
+        ('{"format": "stableband-problem/3"}', "newer"),
         ('{"channels": [], "cells": [{"id": "a", "id": "b"}], "edges": []}', "duplicate key 'id'"),
         ('{"channels": [1], "cells": [{"id": "a", "utility": {"1": 2}, "allowed": []}], "edges": []}', "'allowed'"),
     ],

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from stableband import InputError, limits, load
-from stableband.ranges import pairs_in_range
 from stableband.formats.text import parse_json
+from stableband.ranges import pairs_in_range
 
 
 @pytest.mark.parametrize(

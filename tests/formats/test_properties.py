@@ -13,8 +13,7 @@ from reference import documents
 from support import CASES, ROOT
 
 from stableband import InputError, Problem, load, solve
-from stableband.formats.exports import write_assignment
-from stableband.formats.exports import match_assignment, read_assignment
+from stableband.formats.exports import match_assignment, read_assignment, write_assignment
 from stableband.formats.problem_json import problem_from_document, problem_to_document, save_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::stableband.formats.notes.InputWarning")

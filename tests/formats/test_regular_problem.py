@@ -20,6 +20,8 @@ PIECES = [
     '"id": "2", ',
     '"2": 5, ',
     '"lat": 1, ',
+    '"range": 1, ',
+    '"spectrum": {"2": [1, 2]}, ',
     '"locked": "2", ',
     '"format": "", ',
     '"edges": [], ',
@@ -43,6 +45,7 @@ def test_it_takes_what_we_write_however_that_is_indented(document, indent):
         assert problem_text(quick.regular_problem(each.encode())) == text
 
 
+@pytest.mark.filterwarnings("ignore:it has a .spectrum")
 @settings(max_examples=400)
 @given(
     st.sampled_from([n + 1 for n, char in enumerate(TEXT) if char in '{[ "1']),
@@ -55,6 +58,14 @@ def test_it_takes_no_edited_file_that_the_forgiving_reader_would_refuse_or_read_
         expected = problem_text(problem_from_document(parse_json(text)))
     problem = quick.regular_problem(text.encode())
     assert problem is None or problem_text(problem) == expected
+
+
+def test_it_takes_ranges_and_a_spectrum():
+    document = json.loads(problem_text(generate("geometric", 6, 2)))
+    document |= {"format": "stableband-problem/2", "spectrum": {"1": [10, 20], "2": [15, 25.5]}}
+    document["cells"][1]["range"] = 0.5
+    text = problem_text(problem_from_document(document))
+    assert json.loads(problem_text(quick.regular_problem(text.encode()))) == document
 
 
 @pytest.mark.parametrize("piece", ['"x": 1, ', '"id": "2", ', '"utility": {}, '])

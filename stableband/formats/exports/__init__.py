@@ -346,5 +346,8 @@ def live_network(problem: Problem, down: list[str]) -> Problem:
         locked=problem.locked[live],
         positions=None if problem.positions is None else problem.positions[live],
         geographic=problem.geographic,
+        range=problem.range,
+        ranges=None if problem.ranges is None else problem.ranges[live],
+        spectrum=problem.spectrum,
         modelled=problem.modelled,
     )
