@@ -243,7 +243,7 @@ def test_a_result_is_plain_and_has_the_fields_of_its_type(network, rankings):
     result = network(geometric(5, rankings=rankings), scenario=[event(1, "heal")]).settle()
     assert json.loads(json.dumps(result)) == result
     assert RunResult.__required_keys__ <= result.keys() <= get_type_hints(RunResult).keys()
-    assert result["events"][0].keys() == get_type_hints(EventRecord).keys()
+    assert EventRecord.__required_keys__ <= result["events"][0].keys() <= get_type_hints(EventRecord).keys()
 
 
 @pytest.mark.parametrize("do", VERBS)
@@ -257,7 +257,7 @@ def test_a_verbs_method_names_its_fields_and_passes_each_on(do):
 
 
 def test_the_public_surface_is_deliberate():
-    others = "do wait wait_for settle close now assignment trace"
+    others = "do wait wait_for settle close now assignment edges trace"
     verbs = (do.replace("-", "_") for do in VERBS)
     assert {name for name in dir(Network) if not name.startswith("_")} == {*verbs, *others.split()}
     assert dir(stableband_harness) == ["CouldNotRun", "InputError", "Network", "ProtocolError", "RunResult"]

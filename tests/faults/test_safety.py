@@ -13,7 +13,7 @@ GIVEN_UP = "a on_air 1, b suspect a, b on_air 1"
 
 def played(story, may_give_up=True):
     """The check, and the conflicts that it announced as they began."""
-    check, begun = SafetyCheck({"a": ["b"], "b": ["a"], "c": []}, may_give_up), []
+    check, begun = SafetyCheck({"a": ("b",), "b": ("a",), "c": ()}, may_give_up), []
     for t, step in enumerate(story.split(", ")):
         node, event, what, msg = [*step.split(), None, None][:4]
         begun += check.see(
@@ -74,7 +74,7 @@ def test_only_giving_up_excuses_an_overlap_and_not_for_long(story, expected):
 
 def test_a_conflict_ends_when_the_first_of_the_two_leaves():
     check, (conflict,) = played("a on_air 1, b on_air 1, a off_air 1, b off_air 1, b on_air 6")
-    assert conflict.record() == {"cells": ["a", "b"], "channel": "1", "start": 1, "end": 2}
+    assert conflict.record() == {"cells": ["a", "b"], "channel": "1", "start": 1, "end": 2, "cause": None}
     assert (check.on_air, check.changes) == ({"b": "6"}, 5)
 
 

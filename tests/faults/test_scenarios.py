@@ -79,7 +79,7 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, content, cause):
         ([event(2, "pause", "a"), event(1, "kill", "a")], "event 1: cannot pause 'a': at 2 s it is dead"),
         ([event(1, "withdraw", channel="99")], "unknown channel '99'"),
         ([event(1, "utility", "a", prefers=["1"])], "takes `utility`"),
-        ([event(1, "join", "c", utility={"1": 1})], "with `neighbours`"),
+        ([event(1, "join", "c", utility={"1": 1})], "with `neighbours` or a position"),
         ([event(70, "heal")], "it comes at 70 s, and --timeout is 60 s"),
     ],
 )

@@ -31,6 +31,8 @@ def inject(
       stableband inject link --latency 200ms      all links; also --loss, --jitter, --duplicate, --reorder
       stableband inject link --links hall,gym --loss 1
       stableband inject heal                      end every partition, and undo every link
+      stableband inject add-edge hall dorm        also remove-edge
+      stableband inject move hall --x 120 --y 40  or --lat and --lon
       stableband inject withdraw hall --channel 6     also restore
       stableband inject utility hall --utility 1=54,6=12.5
       stableband inject kill-controller           also restart-controller

@@ -9,7 +9,7 @@ from stableband.formats.notes import listed
 from stableband.formats.problem_json import problem_to_document
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.verbs import VERBS, ScenarioEvent, link_words, links_named
+from stableband_harness.model.verbs import POSITION, VERBS, ScenarioEvent, link_words, links_named
 from stableband_harness.model.world import World
 
 _EVERYWHERE = "{}"
@@ -30,7 +30,10 @@ class InForce:
         self._first = {record["id"]: record for record in problem_to_document(world.initial)["cells"]}
         self._links: dict[str, dict[str, Any]] = {}
         """For each choice of links, as JSON, what was last set there."""
-        self._retuned: dict[str, None] = {}
+        self._changed: dict[str, None] = {}
+        """The cells whose preferences or positions have been set."""
+        self._edges: dict[tuple[str, ...], str] = {}
+        """The edges that were added or removed by name, each with that verb."""
 
     @property
     def general(self) -> LinkFaults:
@@ -47,10 +50,15 @@ class InForce:
                 self._links.clear()
             elif event.do == "link":
                 self._see_link(event)
-            elif event.do == "utility":
-                self._retuned |= dict.fromkeys(event.cells)
-            elif "neighbours" in event.fields:
-                self._first[event.cells[0]] = event.fields
+            elif event.do in ("add-edge", "remove-edge"):
+                if not self._edges.pop(edge := tuple(sorted(event.cells)), None):
+                    self._edges[edge] = event.do
+            elif event.do == "join":
+                self._first.setdefault(event.cells[0], event.fields)
+            if event.do in ("utility", "move"):
+                self._changed |= dict.fromkeys(event.cells)
+            if event.do in ("move", "join") and len(event.fields) > 1:  # it has replaced the cell's edges
+                self._edges = {edge: do for edge, do in self._edges.items() if event.cells[0] not in edge}
         self._seen = len(self._history)
 
     def _see_link(self, event: ScenarioEvent) -> None:
@@ -108,8 +116,13 @@ class InForce:
                 yield _fault(what, "withdraw", channel=channel, cells=cells)
 
     def _changes(self) -> Iterator[Fault]:
-        for cell in self._retuned:
+        for edge, do in self._edges.items():
+            yield _fault(f"edge {'–'.join(edge)} is {'added' if do == 'add-edge' else 'removed'}", do, cells=list(edge))
+        for cell in self._changed:
             now, first = self._world.records[cell], self._first[cell]
+            home = {axis: first[axis] for axis in POSITION if axis in first}
+            if self._world.has_range and not home.items() <= now.items():
+                yield _fault(f"{cell} has moved", "move", cells=[cell], **home)
             if now.get("prefers") != first.get("prefers"):
                 yield _fault(f"{cell} has a new ranking", "utility", cells=[cell], prefers=first["prefers"])
             now, first = now.get("utility", {}), first.get("utility", {})

@@ -65,7 +65,7 @@ def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
     if settings.scenario:
         world_after(problem, settings.scenario)  # so that a mistake in it is found before anything starts
     for event in settings.scenario:
-        check_kinds(settings, event)
+        check_protocol_fields(settings, event)
     load = 0.0 if on == "sim" else machine_load(problem)
     rules = network_rules(problem, settings, algorithm, on, load)
     settle_timeout = max(60.0, 5 * (rules.silence + rules.backoff + rules.handover), 200 * settings.radio_delay)
@@ -83,8 +83,10 @@ def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
     )
 
 
-def check_kinds(settings: RunSettings, event: ScenarioEvent) -> None:
-    """Refuse a kind of message that the protocol does not have. A plug-in's kinds are its own."""
+def check_protocol_fields(settings: RunSettings, event: ScenarioEvent) -> None:
+    """Refuse an event that names what the protocol does not have. A plug-in's kinds of message are its own."""
+    if settings.protocol != "acked" and (event.fields.get("handover") or event.fields.get("unserved") == "share"):
+        raise InputError(f"{event.place}: handover and guests need --protocol acked")
     for kind in () if settings.plugin else event.fields.get("kinds", ()):
         if kind not in _KINDS:
             raise InputError(f"{event.place}: unknown kind of message {quoted(kind)}; choose from {', '.join(_KINDS)}")
@@ -102,6 +104,9 @@ def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, on: str)
         raise InputError(f"--param is for a protocol of your own, or mgm, dsa or cfl; {settings.protocol} takes none")
     if algorithm != "dssar" and settings.protocol != "acked":
         raise InputError(f"--protocol {settings.protocol} is a way to run DSSAR, not {algorithm}")
+    if problem.spectrum and (algorithm != "dssar" or settings.protocol == "csma"):
+        refused = "--protocol csma" if algorithm == "dssar" else f"--algorithm {algorithm}"
+        raise InputError(f"{refused} cannot follow a spectrum: in a network it needs channels that never overlap")
     if on != "sim" and settings.protocol == "csma":
         raise InputError("--protocol csma needs an emulated medium; add --on sim")
     if on != "sim" and (virtual := [name for name in as_keywords(settings) if SETTINGS[name].group == "simulator"]):

@@ -8,6 +8,8 @@ from stableband.results import Judgement
 Status = Literal["stable", "unstable", "unsolvable", "timeout", "stopped", "settling"]
 Unsettled = Literal["timeout", "stopped", "settling"]
 """Why a network has no verdict: it ran out of time, it was ended early, or it is still at work."""
+Cause = Literal["silence", "new edge"]
+"""What can excuse a conflict."""
 
 
 class OverlapRecord(TypedDict):
@@ -15,11 +17,14 @@ class OverlapRecord(TypedDict):
     channel: str
     start: float
     end: float | None
+    cause: Cause | None
+    channels: NotRequired[list[str]]
 
 
 class EventRecord(TypedDict):
     at: float
     do: str
+    what: NotRequired[str]
     cells: list[str]
     channel: str | None
     recovery: float | None
@@ -59,6 +64,7 @@ class RunResult(Judgement):
     safety_violations: int
     violations: list[OverlapRecord]
     silence_overlaps: int
+    edge_overlaps: int
     overlaps: list[OverlapRecord]
     suspicions: int
     equals_central: bool
@@ -75,9 +81,9 @@ class RunResult(Judgement):
 
 
 def is_unsafe(result: Mapping[str, Any]) -> bool:
-    """Under `strict` any overlap counts, even one where a cell had given up on the other."""
+    """Whether there was a violation. Under `strict` an excused conflict is one too."""
     strict = result.get("settings", {}).get("strict")
-    return bool(result.get("safety_violations") or (strict and result.get("silence_overlaps")))
+    return bool(result.get("safety_violations") or (strict and result.get("overlaps")))
 
 
 def exit_status(result: Mapping[str, Any]) -> int:

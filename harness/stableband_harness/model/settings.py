@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from stableband.errors import InputError, located, quoted
 from stableband.formats.options import flag
 from stableband_agent.links import Distribution, LinkFaults
-from stableband_harness.model.values import DELAY, LINK_KINDS, SWITCH, Kind, choice, duration, number
+from stableband_harness.model.values import DELAY, LINK_KINDS, RULE_KINDS, SWITCH, Kind, choice, duration, number
 from stableband_harness.plugins.params import param_texts, read_params
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class RunSettings:
     )
     on_silence: Literal["reclaim", "hold"] = _setting(
         "reclaim",
-        choice("reclaim", "hold"),
+        RULE_KINDS["on_silence"],
         "protocol",
         "Take over a silent neighbour's channel (the default), or wait for it.",
     )
@@ -114,11 +114,14 @@ class RunSettings:
         None, duration(), "protocol", "The backoff window. Default: 8 one-way delays, at least 50ms, more if large."
     )
     handover: float = _setting(
-        0.0, duration(), "protocol", "A cell that must move stays on air for up to this long, to leave no gap."
+        0.0,
+        RULE_KINDS["handover"],
+        "protocol",
+        "A cell that must move stays on air for up to this long, to leave no gap.",
     )
     unserved: Literal["off", "share"] = _setting(
         "off",
-        choice("off", "share"),
+        RULE_KINDS["unserved"],
         "protocol",
         "A cell with no channel stays off air (the default), or shares one as a guest.",
     )

@@ -11,6 +11,7 @@ from stableband.limits import MAX_UTILITY
 from stableband.names import as_name
 from stableband.units import parse_duration
 from stableband_agent.links import Distribution
+from stableband_harness.terminal import note
 
 
 class Kind(NamedTuple):
@@ -99,6 +100,12 @@ def _parse_number(text: str) -> float | str:
     return text
 
 
+def _warn_of_seconds(text: str) -> str:
+    if text.isdecimal() and text.strip("0"):
+        note(f"warning: a delay of {text} means {text} seconds; for milliseconds, write {text}ms")
+    return text
+
+
 def _json_or(parse: Callable[[str], Any]) -> Callable[[str], Any]:
     """JSON is for names that hold a comma."""
 
@@ -124,13 +131,15 @@ def _read_utilities(value: Any) -> dict[str, float]:
 
 
 SWITCH = choice(True, False)
-DELAY = duration(0, 60)
+DELAY = duration(0, 60)._replace(parse=_warn_of_seconds)
 LINK_KINDS = {
     **dict.fromkeys(("latency", "jitter"), DELAY),
     "distribution": choice(*get_args(Distribution)),
     **dict.fromkeys(("loss", "duplicate", "reorder"), number(0, 1, "P")),
 }
 """The fields of `LinkFaults`, which are both settings and fields of the verb `link`."""
+RULE_KINDS = {"on_silence": choice("reclaim", "hold"), "unserved": choice("off", "share"), "handover": duration()}
+"""The settings that a restarted controller can change."""
 CHANNEL = Kind(lambda value: as_name(value, "channel"))
 PAIRS = Kind(_read_pairs, "A,B", _json_or(lambda text: [items(text)]))
 UTILITIES = Kind(_read_utilities, "CHANNEL=NUMBER,...", _json_or(utilities))

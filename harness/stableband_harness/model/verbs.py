@@ -13,11 +13,24 @@ from typing import Any, Literal, NamedTuple
 from stableband.errors import InputError, located, quoted
 from stableband.formats.notes import listed
 from stableband.names import spelling_in
+from stableband.spectrum import conflict
 from stableband.units import format_duration, parse_duration
 from stableband_agent.links import Cut, LinkFaults
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.values import CHANNEL, LINK_KINDS, PAIRS, SWITCH, UTILITIES, Kind, choice, names, number
-from stableband_harness.model.world import CellState, World
+from stableband_harness.model.values import (
+    CHANNEL,
+    LINK_KINDS,
+    PAIRS,
+    RULE_KINDS,
+    SWITCH,
+    UTILITIES,
+    Kind,
+    choice,
+    duration,
+    names,
+    number,
+)
+from stableband_harness.model.world import CellState, Edges, World
 
 Table = Mapping[str, Any]
 """An event's `do` and fields, as a scenario has them. A trace's `fault` is one too."""
@@ -33,12 +46,14 @@ FIELDS: dict[str, Kind] = {
     **dict.fromkeys(("controller", "silent", "background"), SWITCH),
     "kinds": names("kind"),
     **LINK_KINDS,
+    **RULE_KINDS,
+    "clock": duration(),
     **dict.fromkeys(("x", "y"), number()),
     "lat": number(-90, 90),
     "lon": number(-180, 180),
 }
 SPELLINGS = {"cell": "cells", "kind": "kinds", "neighbors": "neighbours", "one-way": "one_way", "oneway": "one_way"}
-_POSITION = ("x", "y", "lat", "lon")
+POSITION = ("x", "y", "lat", "lon")
 _LINK_CHOICE = ("cells", "links", "controller", "one_way", "kinds")
 
 
@@ -109,7 +124,7 @@ def _check_heal(world: World, event: ScenarioEvent) -> None:
 
 def _check_link(world: World, event: ScenarioEvent) -> None:
     for a, b in event.fields.get("links", ()):
-        if b not in world.neighbours[a]:
+        if b not in world.neighbours[a] and not any({a, b} == set(key[:2]) for key in world.singled_out):
             raise InputError(f"{quoted(a)} and {quoted(b)} are not neighbours")
 
 
@@ -120,16 +135,42 @@ def _check_preferences(world: World, event: ScenarioEvent) -> None:
 
 
 def _check_join(world: World, event: ScenarioEvent) -> None:
-    if all(cell in world.neighbours for cell in event.cells):
-        if event.fields.keys() != {"cells"}:
-            raise InputError("a cell that the network already knows joins as it is: give only `cells`")
-        return
-    if len(event.cells) > 1 or "neighbours" not in event.fields:
-        raise InputError("a new cell joins in an event of its own, with `neighbours` and its preferences")
+    is_new = any(cell not in world.neighbours for cell in event.cells)
+    if is_new and not ("neighbours" in event.fields or _position(event)):
+        raise InputError("a new cell joins with `neighbours` or a position, and its preferences")
+    if is_new or event.fields.keys() & {"utility", "prefers"}:
+        _check_preferences(world, event)
+    if event.fields.keys() != {"cells"}:
+        _check_place(world, event)
+
+
+def _check_move(world: World, event: ScenarioEvent) -> None:
+    if not _position(event):
+        raise InputError("move needs a position: `x` and `y`, or `lat` and `lon`")
+    _check_place(world, event)
+
+
+def _check_place(world: World, event: ScenarioEvent) -> None:
+    """For an event that can give one cell a position and neighbours."""
+    if len(event.cells) > 1:
+        raise InputError(f"with these fields, {event.do} takes one cell at a time")
     wanted = ("lat", "lon") if world.initial.geographic else ("x", "y")
     if tuple(_position(event)) not in ((), wanted):
         raise InputError(f"in this problem a position is `{wanted[0]}` and `{wanted[1]}`")
-    _check_preferences(world, event)
+    if event.cells[0] in event.fields.get("neighbours", ()):
+        raise InputError("a cell cannot be its own neighbour")
+    if not world.has_range and _position(event) and "neighbours" not in event.fields:
+        raise InputError(
+            "the problem has no `range` for edges to follow from; add one, import it with --range, or give `neighbours`"
+        )
+
+
+def _check_edge(world: World, event: ScenarioEvent) -> None:
+    if len(event.cells) != 2:
+        raise InputError(f"{event.do} takes two cells")
+    a, b = event.cells
+    if (exists := b in world.neighbours[a]) == (event.do == "add-edge"):
+        raise InputError(f"{_when(event)} {quoted(a)} and {quoted(b)} are {'already' if exists else 'not'} neighbours")
 
 
 def _when(event: ScenarioEvent) -> str:
@@ -140,10 +181,36 @@ def _when(event: ScenarioEvent) -> str:
 
 
 def _join(world: World, event: ScenarioEvent) -> None:
-    if "neighbours" in event.fields:
-        world.add_cell(event.cells[0], _position(event), event.fields["neighbours"])
+    if event.fields.keys() != {"cells"}:
+        world.place(event.cells[0], _position(event))
+    if event.fields.keys() & {"utility", "prefers"}:
         world.set_preferences(event.cells, event.fields)
     world.set_state(event.cells, "running")
+
+
+def _restart(world: World, event: ScenarioEvent) -> None:
+    world.set_state(event.processes, "running")
+    if "clock" in event.fields:
+        world.clocks |= dict.fromkeys(event.processes, event.fields["clock"])
+    world.rule_changes |= {key: event.fields[key] for key in ("on_silence", "handover") if key in event.fields}
+    if "unserved" in event.fields:
+        world.rule_changes["share"] = event.fields["unserved"] == "share"
+
+
+def _new_neighbourhood(world: World, event: ScenarioEvent) -> tuple[Edges, Edges]:
+    """The edges that a cell gains and loses: it gets the event's `neighbours`, or else those in range of its position."""
+    cell, position = event.cells[0], _position(event)
+    before = world.neighbours.get(cell, ())
+    after = (
+        event.fields["neighbours"]
+        if "neighbours" in event.fields
+        else world.in_range(cell, position)
+        if position
+        else before
+    )
+    return [[cell, other] for other in after if other not in before], [
+        [cell, other] for other in before if other not in after
+    ]
 
 
 def _link(world: World, event: ScenarioEvent) -> None:
@@ -165,7 +232,7 @@ def _directions(event: ScenarioEvent) -> tuple[bool, bool]:
 
 
 def _position(event: ScenarioEvent) -> dict[str, float]:
-    return {key: event.fields[key] for key in _POSITION if key in event.fields}
+    return {key: event.fields[key] for key in POSITION if key in event.fields}
 
 
 def _become(state: CellState) -> Callable[[World, ScenarioEvent], None]:
@@ -208,6 +275,11 @@ def _say_channel(event: Table) -> str:
     return f"{event['do']} channel {event.get('channel')} {f'at {cells}' if cells else 'everywhere'}"
 
 
+def _say_move(event: Table) -> str:
+    position = ", ".join(f"{key} {event[key]:.8g}" for key in POSITION if isinstance(event.get(key), int | float))
+    return f"move {listed(event.get('cells', ()))} to {position}"
+
+
 def _say_utility(event: Table) -> str:
     if not isinstance(utility := event.get("utility"), dict):
         return ""
@@ -216,8 +288,8 @@ def _say_utility(event: Table) -> str:
 
 
 class Verb(NamedTuple):
-    touches: Literal["processes", "links", "preferences"]
-    effect: Callable[[World, ScenarioEvent], object]
+    touches: Literal["processes", "links", "preferences", "graph"]
+    effect: Callable[[World, ScenarioEvent], object] = lambda world, event: None
     needs: tuple[str, ...] = ()
     """The fields that it must have."""
     takes: tuple[str, ...] = ()
@@ -229,6 +301,8 @@ class Verb(NamedTuple):
     """The verb that ends the fault which this one begins."""
     say: Callable[[Table], str] | None = None
     """Its words, where they are more than its name and its fields."""
+    edges: Callable[[World, ScenarioEvent], tuple[Edges, Edges]] = lambda world, event: ([], [])
+    """The edges that it would add, and those that it would remove. `apply` changes them after the `effect`."""
 
 
 _CELLS = ("cells",)
@@ -236,7 +310,7 @@ VERBS: dict[str, Verb] = {
     "kill": Verb(
         "processes", _become("dead"), _CELLS, ("silent",), ("running", "paused"), undo="restart", say=_say_kill
     ),
-    "restart": Verb("processes", _become("running"), _CELLS, states=("running", "paused", "dead")),
+    "restart": Verb("processes", _restart, _CELLS, ("clock",), ("running", "paused", "dead")),
     "pause": Verb("processes", _become("paused"), _CELLS, states=("running",), undo="resume"),
     "resume": Verb("processes", _become("running"), _CELLS, states=("paused",)),
     "partition": Verb(
@@ -255,9 +329,9 @@ VERBS: dict[str, Verb] = {
         undo="link",
         say=lambda event: f"{links_named(event)}: {link_words(event)}",
     ),
-    "reset": Verb("processes", lambda world, event: None, _CELLS, states=("running",)),
+    "reset": Verb("processes", needs=_CELLS, states=("running",)),
     "kill-controller": Verb("processes", _become("dead"), check=_check_controller, undo="restart-controller"),
-    "restart-controller": Verb("processes", _become("running")),
+    "restart-controller": Verb("processes", _restart, takes=("clock", *RULE_KINDS)),
     "withdraw": Verb(
         "preferences",
         lambda world, event: world.withdraw(event.fields["channel"], event.cells),
@@ -286,11 +360,29 @@ VERBS: dict[str, Verb] = {
         "processes",
         _join,
         _CELLS,
-        ("neighbours", "utility", "prefers", *_POSITION),
+        ("neighbours", "utility", "prefers", *POSITION),
         ("out of the network",),
         _check_join,
+        edges=_new_neighbourhood,
     ),
     "leave": Verb("processes", _become("out of the network"), _CELLS, states=("running",), undo="join"),
+    "add-edge": Verb(
+        "graph", needs=_CELLS, check=_check_edge, undo="remove-edge", edges=lambda _, event: ([event.cells], [])
+    ),
+    "remove-edge": Verb(
+        "graph", needs=_CELLS, check=_check_edge, undo="add-edge", edges=lambda _, event: ([], [event.cells])
+    ),
+    "move": Verb(
+        "graph",
+        lambda world, event: world.place(event.cells[0], _position(event)),
+        _CELLS,
+        (*POSITION, "neighbours"),
+        check=_check_move,
+        undo="move",
+        say=_say_move,
+        edges=_new_neighbourhood,
+    ),
+    "reorder": Verb("graph", lambda world, event: world.reorder(event.cells), _CELLS),
 }
 LINK_ACTIONS = tuple(do for do, verb in VERBS.items() if verb.touches == "links")
 PREFERENCE_ACTIONS = tuple(do for do, verb in VERBS.items() if verb.touches == "preferences")
@@ -356,12 +448,20 @@ def validate(world: World, event: ScenarioEvent) -> ScenarioEvent:
             if (state := world.state(cell)) not in event.verb.states:
                 raise InputError(f"cannot {event.do} {quoted(cell)}: {_when(event)} it is {state}")
         event.verb.check(world, event)
+        for a, b in event.verb.edges(world, event)[0]:
+            if conflict(world.initial.spectrum, *(world.records.get(cell, {}).get("locked") for cell in (a, b))):
+                raise InputError(
+                    f"{quoted(a)} and {quoted(b)} are locked to channels that conflict, so cannot be neighbours"
+                )
     return event
 
 
 def apply(world: World, event: ScenarioEvent) -> None:
     """Change the world as the event says. It must have been validated."""
+    added, removed = event.verb.edges(world, event)
     event.verb.effect(world, event)
+    if added or removed:
+        world.change_edges(added, removed)
 
 
 def _respelled(world: World, event: ScenarioEvent, key: str) -> Any:

@@ -3,18 +3,21 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from itertools import product
 from typing import Any, Literal
 
 from stableband.errors import InputError, quoted
 from stableband.formats.problem_json import all_but_edges, problem_from_document
-from stableband.lookup import channel_names, neighbour_numbers
 from stableband.names import spelling_in
-from stableband.problem import Problem
+from stableband.problem import Problem, channel_names, neighbour_numbers
+from stableband.spectrum import conflict
 from stableband_agent.links import LinkFaults, LinkPlan, LinkRule, Links
 from stableband_agent.messages import Options
 from stableband_controller.planning import Topology
+from stableband_harness.model.positions import RangeIndex
 
+Edges = list[list[str]]
 CellState = Literal["running", "paused", "dead", "out of the network"]
 
 
@@ -25,6 +28,7 @@ class World:
         self, problem: Problem, absent: Iterable[str] = (), faults: LinkFaults | None = None, seed: int = 0
     ) -> None:
         self.initial = problem
+        self.has_range = problem.range is not None or problem.ranges is not None
         self._document: dict[str, Any] = all_but_edges(problem)
         self._place = {channel: place for place, channel in enumerate(problem.channels)}
         self.records: dict[str, dict[str, Any]] = {record["id"]: record for record in self._document["cells"]}
@@ -32,11 +36,12 @@ class World:
         self.priority: dict[str, list[str]] | None = self._document.get("priority")
         self.withdrawn: dict[str, set[str]] = {}
         self.withdrawn_everywhere: set[str] = set()
-        """For the cells that have no entry in `withdrawn`."""
+        """For the cells that have no entry in `withdrawn`. A channel that conflicts with one of these is gone too."""
         self.neighbours = {
             cell: tuple(map(problem.cells.__getitem__, others))
             for cell, others in zip(problem.cells, neighbour_numbers(problem), strict=True)
         }
+        """Every cell's, even one that is down or has left. The order of the keys is the order of ties."""
         self.links = Links(LinkPlan(seed, faults or LinkFaults()))
         self.background = self.links.base
         """What holds on a link that nothing has singled out."""
@@ -48,8 +53,12 @@ class World:
         """The cells that are out of the network, each with its last incarnation; 0 if it has never run."""
         self.down = set(self.left)
         """Every process that is not running: killed cells, those that left, and perhaps the controller."""
+        self.clocks: dict[str, float] = {}
+        """How far ahead the clock of each process's host is, in seconds."""
+        self.rule_changes: dict[str, Any] = {}
+        """The fields of `Rules` that the controller has been restarted with."""
         self.changed = False
-        """Whether the cells or their preferences may differ from the problem's."""
+        """Whether the cells, the edges or the preferences may differ from the problem's."""
         self._live: Problem | None = None
 
     # Questions.
@@ -71,6 +80,19 @@ class World:
 
     def live_cells(self) -> list[str]:
         return [cell for cell in self.neighbours if cell not in self.down]
+
+    def edges(self) -> list[tuple[str, str]]:
+        """Each edge once, in the order of cells. Those of a cell that is out of the network do not count."""
+        order = {cell: place for place, cell in enumerate(self.neighbours) if cell not in self.left}
+        return [(a, b) for a, place in order.items() for b in self.neighbours[a] if order.get(b, -1) > place]
+
+    def in_range(self, cell: str, position: Mapping[str, float]) -> list[str]:
+        """The cells that would be this one's neighbours, were it at this position."""
+        return self._index.neighbours({**self.records.get(cell, {"id": cell}), **position})
+
+    @cached_property
+    def _index(self) -> RangeIndex:
+        return RangeIndex(self.records.values(), self.initial.range or 0.0, self.initial.geographic)
 
     def options(self, cell: str) -> Options:
         """The channels that the cell can use now, best first, each with its utility."""
@@ -107,13 +129,30 @@ class World:
             if was_down != (name in self.down):
                 self._live = None
 
-    def add_cell(self, cell: str, position: Mapping[str, float], neighbours: Iterable[str]) -> None:
-        """It comes last in ties and in each channel's ranking. Its preferences must be set next."""
-        self.records[cell], self.neighbours[cell] = {"id": cell, **position}, tuple(neighbours)
-        for neighbour in neighbours:
-            self.neighbours[neighbour] += (cell,)
-        for ranking in (self.priority or {}).values():
-            ranking.append(cell)
+    def place(self, cell: str, position: Mapping[str, float]) -> None:
+        """Give a cell a position, if there is one. A new cell comes last in ties and in each channel's ranking."""
+        self.changed, self._live = True, None
+        if cell not in self.records:
+            self.records[cell], self.neighbours[cell] = {"id": cell}, ()
+            for ranking in (self.priority or {}).values():
+                ranking.append(cell)
+        if position:
+            self._index.remove(record := self.records[cell])
+            record.update(position)
+            self._index.add(record)
+
+    def change_edges(self, added: Edges, removed: Edges) -> None:
+        self.changed, self._live = True, None
+        for a, b in (*added, *map(reversed, added)):
+            self.neighbours[a] += (b,)
+        for a, b in (*removed, *map(reversed, removed)):
+            self.neighbours[a] = tuple(other for other in self.neighbours[a] if other != b)
+
+    def reorder(self, first: Iterable[str]) -> None:
+        """Put these cells at the top of the order of ties."""
+        self.changed, self._live = True, None
+        for cell in dict.fromkeys([*first, *self.neighbours]):
+            self.neighbours[cell] = self.neighbours.pop(cell)
 
     def set_preferences(self, cells: Iterable[str], given: Mapping[str, Any]) -> None:
         """`given` has `prefers`, a whole ranking; or `utility`, for some channels."""
@@ -178,7 +217,8 @@ class World:
             return record
         gone = self.withdrawn.get(cell, self.withdrawn_everywhere)
         field = "prefers" if "prefers" in record else "utility"
-        usable = [channel for channel in record[field] if channel not in gone]
+        spectrum = self.initial.spectrum
+        usable = [channel for channel in record[field] if not any(conflict(spectrum, channel, each) for each in gone)]
         if "locked" in record and record["locked"] not in usable:
             record, usable = {key: value for key, value in record.items() if key != "locked"}, []
         return record | {field: usable if field == "prefers" else {name: record[field][name] for name in usable}}

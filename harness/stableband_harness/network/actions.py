@@ -20,9 +20,9 @@ class Actions(ABC):
         """SIGKILL. If `silent`, it stands for a power cut: no connection is reset, so neighbours must wait."""
         self._do("kill", cells, silent=silent, **others)
 
-    def restart(self, *cells: Name, **others: Any) -> None:
-        """A new process, after a kill if need be. It remembers nothing."""
-        self._do("restart", cells, **others)
+    def restart(self, *cells: Name, clock: Duration | None = None, **others: Any) -> None:
+        """A new process, after a kill if need be. It remembers nothing. Its host's `clock` is so far ahead."""
+        self._do("restart", cells, clock=clock, **others)
 
     def pause(self, *cells: Name, **others: Any) -> None:
         """SIGSTOP. A paused cell stays on air, and the network cannot settle until it resumes."""
@@ -96,7 +96,7 @@ class Actions(ABC):
         lon: float | None = None,
         **others: Any,
     ) -> None:
-        """A new cell, with its `neighbours` and its `utility` or `prefers`; or, with neither, cells that have left."""
+        """Add a cell, with `utility` or `prefers`, and `neighbours` or a position. One that has left needs none."""
         self._do(
             "join", cells, neighbours=neighbours, utility=utility, prefers=prefers, x=x, y=y, lat=lat, lon=lon, **others
         )
@@ -105,11 +105,45 @@ class Actions(ABC):
         """Go off air, say so, and end."""
         self._do("leave", cells, **others)
 
+    def add_edge(self, *cells: Name, **others: Any) -> None:
+        """Make these two cells neighbours."""
+        self._do("add-edge", cells, **others)
+
+    def remove_edge(self, *cells: Name, **others: Any) -> None:
+        self._do("remove-edge", cells, **others)
+
+    def move(
+        self,
+        *cells: Name,
+        x: float | None = None,
+        y: float | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        neighbours: Iterable[Name] | None = None,
+        **others: Any,
+    ) -> None:
+        """Give a cell a new position. Its edges become those in range, unless `neighbours` are given."""
+        self._do("move", cells, x=x, y=y, lat=lat, lon=lon, neighbours=neighbours, **others)
+
+    def reorder(self, *cells: Name, **others: Any) -> None:
+        """Put these cells first in the order of ties, as at the top of the problem's file."""
+        self._do("reorder", cells, **others)
+
     def kill_controller(self, *cells: Name, **others: Any) -> None:
         self._do("kill-controller", cells, **others)
 
-    def restart_controller(self, *cells: Name, **others: Any) -> None:
-        self._do("restart-controller", cells, **others)
+    def restart_controller(
+        self,
+        *cells: Name,
+        clock: Duration | None = None,
+        on_silence: Literal["reclaim", "hold"] | None = None,
+        unserved: Literal["off", "share"] | None = None,
+        handover: Duration | None = None,
+        **others: Any,
+    ) -> None:
+        """Start a new controller, perhaps with other rules, which the cells adopt."""
+        rules = {"on_silence": on_silence, "unserved": unserved, "handover": handover}
+        self._do("restart-controller", cells, clock=clock, **rules, **others)
 
     def _do(self, action: str, names: tuple[Any, ...], /, **fields: Any) -> None:
         """Hand the event to `do`. A field that its verb lacks goes too, so that the mistake is an `InputError`."""

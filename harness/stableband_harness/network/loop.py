@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import takewhile
-from typing import TextIO
+from typing import Any, TextIO
 
-from stableband.errors import InputError, located
+from stableband.errors import InputError, located, some
 from stableband.formats.notes import InputWarning
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.preparation import Setup, check_kinds
+from stableband_harness.model.preparation import Setup, check_protocol_fields
 from stableband_harness.model.results import RunResult, Unsettled
 from stableband_harness.model.scenario import ScenarioFile, last_time, world_before
 from stableband_harness.model.settings import as_keywords
@@ -30,6 +30,8 @@ from stableband_harness.tracing.recorder import Recorder, harness_event
 _WHOLE_INSTANT = sys.maxsize
 
 
+_LEAD_IN = 2.0
+"""In a saved scenario, the seconds that are left between the cold start and the first event."""
 _REST, _GLANCE = 0.01, 0.0005
 
 
@@ -120,7 +122,7 @@ class Loop:
 
     def validate(self, event: ScenarioEvent) -> ScenarioEvent:
         """Check that this world and this stage can do the event now. If not, raise `InputError`."""
-        check_kinds(self.setup.settings, event)
+        check_protocol_fields(self.setup.settings, event)
         event = validate(self.world, event)
         with located(event.place):
             self.stage.check(event.do, event.processes)
@@ -136,7 +138,9 @@ class Loop:
         do, names, touches = event.action, event.processes, event.verb.touches
         self._look_back()
         was_calm = (self.settled or self._settling.foregone(stage.now.time)) and self._settling.links_are_sound
-        self._announce(event)
+        added, removed = event.verb.edges(world, event)
+        ends = dict.fromkeys(cell for edge in added + removed for cell in edge)
+        self._announce(event, **{name: edges for name, edges in (("added", added), ("removed", removed)) if edges})
         if event.fields.get("silent"):
             world.links.unplugged |= {name: world.incarnations[name] for name in names}
             stage.rewire(_at_the_ends(world, event))
@@ -149,8 +153,8 @@ class Loop:
             elif do in ("leave", "stop"):
                 stage.leave(name)
         apply(world, event)
-        if do in ("join", "leave"):
-            stage.update([CONTROLLER])
+        if ends or do in ("join", "leave", "reorder"):
+            stage.update([CONTROLLER, *(cell for cell in ends if do != "join" or cell not in names)])
         if do in ("restart", "join", "pause", "resume", "reset"):
             for name in names:
                 getattr(stage, "launch" if do in ("restart", "join") else do)(name)
@@ -162,6 +166,8 @@ class Loop:
                 self._settling.vouch()
         elif touches == "preferences":
             stage.update(event.cells or world.neighbours)
+        elif do == "move" and was_calm and not ends:
+            self._settling.vouch()
 
     def finish(self) -> None:
         """End the trace."""
@@ -172,6 +178,13 @@ class Loop:
         self.recorder.on_activity = lambda: None
         self.stage.finish()
         self.recorder.finish(self.ended_at, self.settled)
+        named = {kind for event in self.history for kind in event.fields.get("kinds", ())}
+        if self.setup.settings.plugin and (unsent := sorted(named - self.recorder.kinds)):
+            warnings.warn(
+                f"no message of the kinds {some(unsent)} was ever sent; check their spelling",
+                InputWarning,
+                stacklevel=1,
+            )
 
     def result(self) -> RunResult:
         """The result so far; once the loop has finished, the last one."""
@@ -195,8 +208,11 @@ class Loop:
             replace(each, do="kill-controller") if each.do == "stop-controller" else each for each in self.history
         )
         events = tuple(event for event in history if event.do in VERBS)
-        if not stage.virtual:  # only the simulator can repeat an instant
-            events = tuple(replace(event, at=event.at and Moment(round(event.at.time, 3))) for event in events)
+        if not stage.virtual:  # only the simulator can repeat an instant, so here the idling before the first can go
+            settled = self.recorder.recoveries.cold_start
+            first = events[0].at if events else None
+            idle = max(first.time - 2 * settled - _LEAD_IN, 0) if first and settled is not None else 0
+            events = tuple(replace(event, at=event.at and Moment(round(event.at.time - idle, 3))) for event in events)
         if absent := [cell for cell, incarnation in self.world.left.items() if not incarnation]:
             events += (ScenarioEvent(NEVER, "join", {"cells": absent}),)
         now, duration, stop = stage.now, setup.settings.duration, None
@@ -232,7 +248,7 @@ class Loop:
         for event in _events_for(do, names, self.stage.now.time):
             self.do(event)
 
-    def _announce(self, event: ScenarioEvent, seen_at: float | None = None) -> None:
+    def _announce(self, event: ScenarioEvent, seen_at: float | None = None, **edges: Any) -> None:
         """Put the event in the history and the trace. One that is overdue counts from the one before it."""
         now = self.stage.now
         at = self.event_at = max(event.at.time if event.at else now.time, self.event_at)
@@ -240,7 +256,7 @@ class Loop:
         self.history.append(replace(event, at=None if just_settled else Moment(at, now.step)))
         self.settled = self.timed_out = False
         self.settled_at = None
-        fault = harness_event(now.time, "fault", at=at, do=event.do, **event.fields)
+        fault = harness_event(now.time, "fault", at=at, do=event.do, **event.fields, **edges)
         self.stage.record(fault if seen_at is None else fault | {"t": seen_at, "witnessed": True})
 
     def _unsettle(self) -> None:

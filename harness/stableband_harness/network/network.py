@@ -30,7 +30,7 @@ from stableband_harness.stages.stage import OpenStage
 from stableband_harness.terminal import Progress, no_progress
 from stableband_harness.tracing.selection import matcher
 
-_READING = {field.name for field in fields(ReadOptions)} - {"seed"}
+_READING = {field.name for field in fields(ReadOptions)}
 
 
 class Network(Actions):
@@ -115,6 +115,12 @@ class Network(Actions):
         """The channel that each live cell is on air on, or None."""
         with self._background.turn():
             return {cell: self._loop.recorder.safety.on_air.get(cell) for cell in self._loop.world.live_cells()}
+
+    @property
+    def edges(self) -> list[tuple[str, str]]:
+        """The pairs of cells that are neighbours now. A cell that has left has none."""
+        with self._background.turn():
+            return self._loop.world.edges()
 
     @property
     def trace(self) -> list[dict[str, Any]]:

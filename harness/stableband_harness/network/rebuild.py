@@ -9,7 +9,7 @@ from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.run_files import PROBLEM, RESULT
 from stableband_harness.model.settings import read_settings
-from stableband_harness.model.verbs import apply, validate
+from stableband_harness.model.verbs import LINK_ACTIONS, VERBS, apply, validate
 from stableband_harness.model.world import World
 from stableband_harness.network.verdict import Judge
 from stableband_harness.tracing.events import TRAFFIC
@@ -18,7 +18,8 @@ from stableband_harness.tracing.reader import SETTINGS, Trace, check_shape, open
 from stableband_harness.tracing.recorder import Recorder
 
 _SOLVER_TIMEOUT = 30.0
-_CHANGE_THE_VERDICT = ("kill", "restart", "leave", "join", "utility", "withdraw", "restore")
+_OF_THE_GRAPH = [do for do, verb in VERBS.items() if verb.touches == "graph"]
+_CHANGE_THE_VERDICT = ("kill", "restart", "leave", "join", "utility", "withdraw", "restore", *_OF_THE_GRAPH)
 
 
 def stored_result(trace_path: Path) -> dict[str, Any]:
@@ -54,6 +55,9 @@ def _judge_again(world: World, trace: Trace, path: Path) -> dict[str, Any]:
             with located(path):
                 apply(world, validate(world, as_planned(event)))
             started.update(event.get("cells", ()))
+        elif name == "fault" and event["do"] in (*LINK_ACTIONS, "kill-controller", "restart-controller"):
+            with located(path):
+                apply(world, as_planned(event))
         if name in ("fault", "settled") and (settled := name == "settled"):
             _mark_absent(world, started)
             judge.settled()

@@ -7,6 +7,7 @@ from stableband.checker import check
 from stableband.problem import Problem
 from stableband.results import CheckResult, SolveResult
 from stableband.solving import solve
+from stableband.spectrum import conflict
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult, Unsettled
 from stableband_harness.model.world import World
@@ -47,7 +48,8 @@ class Judge:
             "problem_changed": world.changed,
             "safety_violations": len(violations),
             "violations": [overlap.record() for overlap in violations[:_MOST_LISTED]],
-            "silence_overlaps": len(excused),
+            "silence_overlaps": sum(overlap.cause == "silence" for overlap in excused),
+            "edge_overlaps": sum(overlap.cause == "new edge" for overlap in excused),
             "overlaps": [overlap.record() for overlap in excused[:_MOST_LISTED]],
             "suspicions": recorder.suspicions,
             "equals_central": checked["assignment"] == central["assignment"],
@@ -68,7 +70,7 @@ class Judge:
             "seed": setup.settings.seed,
             "settings": setup.record(),
         }
-        if setup.rules.share:
+        if world.rule_changes.get("share", setup.rules.share):
             result["guests"] = {
                 cell: recorder.guests[cell] for cell in checked["assignment"] if cell in recorder.guests
             }
@@ -90,9 +92,10 @@ class Judge:
     def _held_back(self, blocking_pairs: list[list[str]]) -> dict[str, list[str]]:
         """Under `hold`: each cell that wants a channel which a neighbour claimed before it fell silent."""
         world, held_back = self._world, dict[str, list[str]]()
-        for cell, channel in blocking_pairs if self._setup.rules.on_silence == "hold" else ():
+        on_silence = world.rule_changes.get("on_silence", self._setup.rules.on_silence)
+        for cell, channel in blocking_pairs if on_silence == "hold" else ():
             for neighbour in world.neighbours[cell]:
                 dead = neighbour in world.down and neighbour not in world.left
-                if dead and self._recorder.claims.get(neighbour) == channel:
+                if dead and conflict(world.initial.spectrum, self._recorder.claims.get(neighbour), channel):
                     held_back.setdefault(cell, []).append(neighbour)
         return held_back

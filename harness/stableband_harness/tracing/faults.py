@@ -2,16 +2,19 @@
 
 from functools import cached_property
 
-from stableband.lookup import cell_names
-from stableband.problem import Problem
+from stableband.problem import Problem, cell_names
+from stableband.spectrum import conflict
 from stableband_agent.links import LinkFaults, Links
 from stableband_agent.tracing import Event
 from stableband_harness.model.verbs import LINK_ACTIONS, VERBS, ScenarioEvent, apply, read_event, validate
 from stableband_harness.model.world import World
 
+_CHANGE_THE_PROBLEM = ("utility", "add-edge", "remove-edge", "move")
+"""Not `reorder`, so that cells keep their numbers."""
+
 
 class Changes:
-    """The cells, preferences and links after the faults seen so far. `problem` is as the run began."""
+    """The cells, edges, preferences and links after the faults seen so far. `problem` is as the run began."""
 
     def __init__(self, problem: Problem, faults: LinkFaults | None = None) -> None:
         self.cells = dict(cell_names(problem).positions)
@@ -40,14 +43,23 @@ class Changes:
 
     def withdrawn(self, cell: str) -> dict[str, float]:
         """The channels that the cell has lost, and when."""
-        return self._withdrawn.get(cell, self._withdrawn_everywhere)
+        named, spectrum = self._withdrawn.get(cell, self._withdrawn_everywhere), self._initial.spectrum
+        lost = (
+            (each, t)
+            for gone, t in reversed(named.items())
+            for each in self._initial.channels
+            if conflict(spectrum, each, gone)
+        )
+        return dict(lost) if spectrum else named
 
     def see(self, fault: Event) -> None:
         do, cells = fault["do"], fault.get("cells", ())
         if do in LINK_ACTIONS:
             apply(self._world, as_planned(fault))
-        elif do == "utility" or (do == "join" and "neighbours" in fault):
-            apply(self._world, event := validate(self._world, as_planned(fault)))
+        elif do in _CHANGE_THE_PROBLEM or (do == "join" and as_planned(fault).fields.keys() != {"cells"}):
+            event, world = as_planned(fault), self._world
+            world.set_state([cell for cell in cells if do == "join" and cell in world.neighbours], "out of the network")
+            apply(world, event := validate(world, event))
             self._problem = None
             self.cells.setdefault(event.cells[0], len(self.cells))
         elif do in ("withdraw", "restore"):
@@ -56,7 +68,7 @@ class Changes:
             self.paused |= dict.fromkeys(cells, fault["t"])
         elif do in ("resume", "kill", "restart"):
             self.paused = {cell: since for cell, since in self.paused.items() if cell not in cells}
-        elif do in ("leave", "join"):
+        if do in ("leave", "join"):
             (self.left.update if do == "leave" else self.left.difference_update)(cells)
 
     def _withdraw_or_restore(self, event: ScenarioEvent, t: float) -> None:

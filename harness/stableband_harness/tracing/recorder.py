@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
+from itertools import permutations
 from typing import Any, TextIO
 
 from stableband_agent.errors import ProtocolError
-from stableband_agent.messages import HEARTBEATS
+from stableband_agent.messages import CONTROLLER, HEARTBEATS
 from stableband_agent.tracing import TRACE_FORMAT, Event
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.verbs import PREFERENCE_ACTIONS
@@ -24,9 +26,21 @@ def harness_event(t: float, event: str, node: str | None = None, **fields: Any) 
     return {"t": t, "role": "harness", "node": node or None, "event": event, **fields}
 
 
+def _in_touch(world: World, planned: bool, *cells: str) -> bool:
+    """Whether every kind of message can pass among these cells, and the controller if it is what assigns channels."""
+    names, links = (*cells, *[CONTROLLER] * planned), world.links
+    passes = (links.delivers(a, b, kind) for a, b in permutations(names, 2) for kind in (None, *links.kinds))
+    return world.down.isdisjoint(names) and all(passes)
+
+
 class Recorder:
     def __init__(self, setup: Setup, world: World, file: TextIO | None) -> None:
-        self.safety = SafetyCheck(world.neighbours, setup.rules.on_silence == "reclaim")
+        in_touch = partial(_in_touch, world, setup.rules.protocol == "planned")
+        self.safety = SafetyCheck(
+            world.neighbours, setup.rules.on_silence == "reclaim", world.initial.spectrum, in_touch
+        )
+        self.kinds: set[str] = set()
+        """The kinds of message that have been sent."""
         self.recoveries = Recoveries()
         self.messages = dict.fromkeys((*TRAFFIC, "discarded"), 0)
         self.decisions = 0
@@ -65,6 +79,7 @@ class Recorder:
         name, counted = event["event"], None
         if name == "send":
             self.in_flight[event["msg"]] = event
+            self.kinds.add(event["kind"])
             between_cells = event["node"] is not None and event["peer"] is not None
             counted = "heartbeats" if event["kind"] in HEARTBEATS else "protocol" if between_cells else "controller"
         elif name not in MESSAGE_EVENTS:
@@ -76,7 +91,7 @@ class Recorder:
             counted = "dropped"
         if counted:
             self.messages[counted] += 1
-        if event["node"] in self.safety.open:
+        if self.safety.open.get(event["node"]):
             self.safety.see(event)
         self._t = event["t"]
         if self._file is None and not self.listeners:
@@ -119,8 +134,8 @@ class Recorder:
         overlaps = self.safety.see(event)
         self.recoveries.see(event, self.working_messages, overlaps)
         for overlap in overlaps:
-            fields = {"cells": list(overlap.cells), "channel": overlap.channel, "excused": overlap.excused}
-            self._write(harness_event(event["t"], "overlap", None, **fields))
+            fields = {name: value for name, value in overlap.record().items() if name not in ("start", "end")}
+            self._write(harness_event(event["t"], "overlap", None, **fields, excused=overlap.excused))
         if name == "guest" and event["channel"] is not None:
             self.guests[event["node"]] = event["channel"]
         elif name in ("guest", "up", "down"):

@@ -1,16 +1,22 @@
-"""The safety check: two neighbours are never on air on one channel. It reads only the trace and the graph.
+"""The safety check: two neighbours are never on air on channels that conflict. It follows the trace.
 
 A cell whose radio is traced is judged at its antenna, whatever it believes. Any other is taken at its word.
 
-The one excuse is under `reclaim`, when one of the two went on air while it had given up on the other. Such a
-conflict is reported apart. It must end once they hear each other again, or it becomes a violation too.
+There are two excuses, and each is reported by name.
+
+- Silence: under `reclaim`, one of the two went on air while it had given up on the other.
+- A new edge: they were on air when it came, or one went on air before it had been told of it.
+
+An excused conflict must end once they know of each other and hear each other, or it becomes a violation too.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from stableband_agent.station import Event
-from stableband_harness.model.results import OverlapRecord
+from stableband.spectrum import Spectrum, conflict
+from stableband_agent.tracing import Event
+from stableband_harness.model.results import Cause, OverlapRecord
 
 _ROUND_TRIPS_ALLOWED = 2
 """An excused conflict must be over before this many. Only messages that follow from one another count."""
@@ -18,11 +24,12 @@ _ROUND_TRIPS_ALLOWED = 2
 
 @dataclass
 class Overlap:
-    """A conflict: a time during which two neighbours were on air on one channel."""
+    """A conflict: a time during which two neighbours were on air on channels that conflict."""
 
     cells: tuple[str, str]
-    channel: str
+    channels: tuple[str, str]
     start: float
+    cause: Cause | None
     excused: bool
     end: float | None = None
     sent: dict[str, int] = field(default_factory=dict)
@@ -31,11 +38,28 @@ class Overlap:
     """The longest chain that has reached each end."""
 
     def record(self) -> OverlapRecord:
-        return {"cells": list(self.cells), "channel": self.channel, "start": self.start, "end": self.end}
+        (first, second), cells = self.channels, list(self.cells)
+        record = OverlapRecord(cells=cells, channel=second, start=self.start, end=self.end, cause=self.cause)
+        return record if first == second else record | {"channels": [first, second]}
+
+
+class _Stint(NamedTuple):
+    """A cell's time on one channel, and what it knew as that began."""
+
+    channel: str
+    given_up: Collection[str]
+    neighbours: Collection[str]
 
 
 class SafetyCheck:
-    def __init__(self, neighbours: Mapping[str, Sequence[str]], may_give_up: bool) -> None:
+    def __init__(
+        self,
+        neighbours: Mapping[str, tuple[str, ...]],
+        may_give_up: bool,
+        spectrum: Spectrum | None = None,
+        in_touch: Callable[[str, str], bool] = lambda a, b: True,
+    ) -> None:
+        """`neighbours` is the graph at the start. `in_touch` says whether two cells' links let them end a conflict."""
         self.on_air: dict[str, str] = {}
         """The channel that each cell says it holds."""
         self.changes = 0
@@ -43,16 +67,18 @@ class SafetyCheck:
         self.overlaps: list[Overlap] = []
         self.open: dict[str, dict[str, Overlap]] = {}
         """The conflicts that have not ended, from each end."""
-        self._neighbours, self._may_give_up = neighbours, may_give_up
-        self._transmitting: dict[str, str] = {}
-        """The channel that each cell is judged to be on."""
+        self._may_give_up, self._spectrum, self._in_touch = may_give_up, spectrum, in_touch
+        self._neighbours, self._told = dict(neighbours), dict(neighbours)
+        """Each cell's neighbours, and those that it has been told of."""
+        self._new_edges: set[frozenset[str]] = set()
+        """Those that were added, until the network settles with both ends told."""
+        self._stints: dict[str, _Stint] = {}
+        """Of each cell that is judged to be on air."""
         self._antennas: set[str] = set()
         """The cells whose radios are traced."""
         self._suspects: dict[str, set[str]] = {}
-        self._skipped: dict[str, set[str]] = {}
-        """Whom each cell had given up on when it went on air."""
-        self._tuning: dict[str, tuple[str | None, set[str]]] = {}
-        """For a cell whose radio has yet to answer: where it was sent, and whom the cell had given up on by then."""
+        self._tuning: dict[str, _Stint] = {}
+        """For a cell whose radio has yet to answer: where it was sent, and what the cell knew by then."""
 
     def see(self, event: Event) -> list[Overlap]:
         """Take the next event, in causal order. Returns the conflicts that it begins."""
@@ -77,7 +103,7 @@ class SafetyCheck:
         elif name == "guest" and event["channel"] is not None:  # a guest may share a channel
             self._transmit(cell, None, event["t"])
         elif name == "tune":
-            self._tuning[cell] = (event["channel"], set(self._suspects.get(cell, ())))
+            self._tuning[cell] = self._stint(cell, event["channel"] or "")
         elif name == "suspect" and self._may_give_up:
             self._suspects.setdefault(cell, set()).add(event["peer"])
         elif name in ("trust", "forget"):
@@ -87,34 +113,82 @@ class SafetyCheck:
                 each.sent, each.heard = {}, {}
         elif name in ("send", "recv") and (overlap := self.open.get(cell, {}).get(event["peer"])):
             self._count_exchange(overlap, cell, event)
+        elif name == "neighbours":
+            self._told[cell] = tuple(event["cells"])
+        elif name == "fault":
+            self._may_give_up |= event.get("on_silence") == "reclaim"
+            begun = self._change_edges(event)
+        elif name == "settled":
+            self._settle()
         return begun
+
+    def _stint(self, cell: str, channel: str) -> _Stint:
+        return _Stint(channel, tuple(self._suspects.get(cell, ())), self._told.get(cell, ()))
 
     def _transmit(self, cell: str, channel: str | None, t: float) -> list[Overlap]:
         """Put the cell on this channel, or off air. Returns the conflicts that this begins."""
-        if self._transmitting.get(cell) == channel:
+        if (stint := self._stints.get(cell)) and stint.channel == channel:
             return []
-        for other, overlap in self.open.pop(cell, {}).items():
-            overlap.end = t
-            del self.open[other][cell]
+        self._stints.pop(cell, None)
+        for other in list(self.open.get(cell, ())):
+            self._end(cell, other, t)
         if channel is None:
-            del self._transmitting[cell]
             return []
-        self._transmitting[cell] = channel
-        sent_to, earlier = self._tuning.get(cell, (None, set()))
-        skipped = self._skipped[cell] = {*self._suspects.get(cell, ()), *(earlier if sent_to == channel else ())}
-        begun = [
-            Overlap((other, cell), channel, t, excused=other in skipped or cell in self._skipped[other])
-            for other in self._neighbours[cell]
-            if self._transmitting.get(other) == channel
-        ]
-        for overlap in begun:
-            other = overlap.cells[0]
-            self.open.setdefault(cell, {})[other] = self.open.setdefault(other, {})[cell] = overlap
-        self.overlaps += begun
-        return begun
+        stint = self._stint(cell, channel)
+        if (asked := self._tuning.get(cell)) and asked.channel == channel:
+            stint = _Stint(channel, {*stint.given_up, *asked.given_up}, {*stint.neighbours} & {*asked.neighbours})
+        self._stints[cell] = stint
+        return [each for other in self._neighbours.get(cell, ()) if (each := self._begin(other, cell, t))]
+
+    def _change_edges(self, fault: Event) -> list[Overlap]:
+        """Returns the conflicts that the new edges begin. A join that an earlier release traced has no `added`."""
+        graph, joined = self._neighbours, fault["do"] == "join" and fault["cells"][0] not in self._neighbours
+        added = [(fault["cells"][0], other) for other in fault.get("neighbours", ())] if joined else ()
+        added = fault.get("added", added)
+        for a, b in fault.get("removed", ()):
+            graph[a], graph[b] = (tuple(each for each in graph[end] if each not in (a, b)) for end in (a, b))
+            self._end(a, b, fault["t"])
+        for a, b in added:
+            graph[a], graph[b] = (*graph.get(a, ()), b), (*graph.get(b, ()), a)
+            self._new_edges.add(frozenset((a, b)))
+        return [each for a, b in added if (each := self._begin(a, b, fault["t"], edge_came=True))]
+
+    def _begin(self, a: str, b: str, t: float, edge_came: bool = False) -> Overlap | None:
+        """Open a conflict between these neighbours, if their channels make one."""
+        first, second = self._stints.get(a), self._stints.get(b)
+        if not (first and second and conflict(self._spectrum, first.channel, second.channel)):
+            return None
+        untold = frozenset((a, b)) in self._new_edges and not (b in first.neighbours and a in second.neighbours)
+        silent = b in first.given_up or a in second.given_up
+        cause: Cause | None = "silence" if silent else "new edge" if edge_came or untold else None
+        overlap = Overlap((a, b), (first.channel, second.channel), t, cause, excused=cause is not None)
+        self.open.setdefault(a, {})[b] = self.open.setdefault(b, {})[a] = overlap
+        self.overlaps.append(overlap)
+        return overlap
+
+    def _end(self, a: str, b: str, t: float) -> None:
+        if overlap := self.open.get(a, {}).pop(b, None):
+            overlap.end = t
+            del self.open[b][a]
+
+    def _settle(self) -> None:
+        """Nothing more will happen. So a new edge's conflict that its ends could have ended is a violation."""
+        self._new_edges = {edge for edge in self._new_edges if not self._both_told(*edge)}
+        for a, overlaps in self.open.items():
+            for b, overlap in overlaps.items():
+                trusting = b not in self._suspects.get(a, ()) and a not in self._suspects.get(b, ())
+                if overlap.cause == "new edge" and self._both_told(a, b) and trusting and self._in_touch(a, b):
+                    overlap.excused = False
+
+    def _both_told(self, a: str, b: str) -> bool:
+        return b in self._told.get(a, ()) and a in self._told.get(b, ())
 
     def _count_exchange(self, overlap: Overlap, cell: str, event: Event) -> None:
+        """Follow a message between the ends of a conflict, and end its excuse after too many round trips."""
         if any(end in self._tuning for end in overlap.cells):  # one is leaving, as fast as its radio lets it
+            return
+        if not self._both_told(*overlap.cells):
+            overlap.sent, overlap.heard = {}, {}
             return
         heard = overlap.heard.get(cell, 0)
         if event["event"] == "send":
