@@ -16,8 +16,24 @@ def played(story, may_give_up=True):
     check, begun = SafetyCheck({"a": ("b",), "b": ("a",), "c": ()}, may_give_up), []
     for t, step in enumerate(story.split(", ")):
         node, event, what, msg = [*step.split(), None, None][:4]
+        if node == "!":
+            begun += check.see(
+                {"t": t, "node": None, "event": "fault", "do": "", event: [["a", what]]}
+                if what
+                else {"t": t, "node": None, "event": event}
+            )
+            continue
         begun += check.see(
-            {"t": t, "node": node, "event": event, "channel": what, "peer": what, "msg": msg, "guest": msg}
+            {
+                "t": t,
+                "node": node,
+                "event": event,
+                "channel": what,
+                "peer": what,
+                "msg": msg,
+                "guest": msg,
+                "cells": what,
+            }
         )
     return check, begun
 
@@ -113,3 +129,29 @@ def test_a_run_is_unsafe_just_when_its_trace_has_two_antennas_on_one_channel(net
             shared |= bool(each["channel"]) and on.get("a") == on.get("b")
         verdicts.add((shared, result["safety_violations"] > 0))
     assert verdicts == {(False, False), (True, True)}
+
+
+NEW = "a on_air 1, c on_air 1, ! added c"
+TOLD = "a neighbours bc, c neighbours a"
+TWICE = f"{EXCHANGE}, {EXCHANGE}".replace("b", "c")
+
+
+@pytest.mark.parametrize(
+    ("story", "expected"),
+    [
+        (NEW, ["excused"]),
+        (f"{NEW}, a neighbours bc, {TWICE}, ! settled", ["excused"]),
+        (f"{NEW}, {TOLD}, {TWICE}", ["violation"]),
+        (f"{NEW}, {TOLD}, ! settled", ["violation"]),
+        (f"{NEW}, {TOLD}, c suspect a, ! settled", ["excused"]),
+        (f"{NEW}, {TOLD}, ! removed c, ! settled", ["excused"]),
+        ("! added c, a neighbours bc, a on_air 1, c on_air 1", ["excused"]),
+        (f"! added c, c tune 1, {TOLD}, a on_air 1, c on_air 1", ["excused"]),
+        (f"! added c, {TOLD}, a on_air 1, c on_air 1", ["violation"]),
+        (f"a on_air 1, ! added c, {TOLD}, ! settled, c on_air 1", ["violation"]),
+        ("a on_air 1, b neighbours c, b on_air 1", ["violation"]),
+        ("! removed b, a on_air 1, b on_air 1", []),
+    ],
+)
+def test_a_new_edge_excuses_a_conflict_only_until_both_ends_know_of_it(story, expected):
+    assert overlaps(story) == expected

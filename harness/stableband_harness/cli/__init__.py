@@ -3,39 +3,67 @@
 import os
 import signal
 import sys
+from dataclasses import fields
 from importlib import import_module
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from stableband.errors import InputError, printable
+from stableband.formats.options import ReadOptions
 from stableband_agent.errors import CannotListen, SetupError
 from stableband_harness.errors import CouldNotRun
 
-# Each command's module and function, in the order of `--help`.
-COMMANDS: dict[str, tuple[str, str]] = {
-    "demo": ("run", "demo"),
-    "run": ("run", "run"),
-    "inject": ("inject", "inject"),
-    "status": ("inject", "status"),
-    "solve": ("solve", "solve"),
-    "check": ("check", "check"),
-    "import": ("importing", "import_"),
-    "generate": ("generate", "generate"),
-    "sweep": ("sweep", "sweep"),
-    "chaos": ("chaos", "chaos"),
-    "trace": ("trace", "trace"),
-    "explain": ("trace", "explain"),
-    "report": ("trace", "report"),
-    "compose": ("compose", "compose"),
-    "experiment": ("experiment", "experiment"),
-    "agent": ("agent", "agent"),
-    "controller": ("controller", "controller"),
-    "harness": ("harness", "harness"),
-    "keys": ("services", "keys"),
+COMMANDS = {
+    "Run a network": {"demo": "run", "run": "run", "inject": "inject", "status": "inject"},
+    "Make, solve and check problems": {
+        "import": "importing",
+        "generate": "generate",
+        "solve": "solve",
+        "check": "solve",
+    },
+    "Look into a run": {"explain": "trace", "trace": "trace", "report": "trace"},
+    "Try many runs": {"sweep": "studies", "chaos": "chaos", "experiment": "studies"},
+    "Deploy": {
+        "compose": "compose",
+        "agent": "agent",
+        "controller": "controller",
+        "harness": "harness",
+        "keys": "services",
+    },
 }
+"""By task, each command with the module that has a function of its name."""
 
+_READING = "Reading the input"
 _BROKEN_PIPE = 141
 """As after SIGPIPE, which Windows lacks."""
+
+
+class _Commands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """List the commands by task, each with the whole of its first sentence."""
+        for task, names in COMMANDS.items():
+            with formatter.section(task):
+                formatter.write_dl([(f"{name:10}", self.commands[name].get_short_help_str(1_000)) for name in names])
+
+
+class _Command(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """List the flags by task. Those for reading files are listed only by `import`."""
+        reading = {field.name for field in fields(ReadOptions)}
+        reads = reading <= {param.name for param in self.params}
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for param in self.get_params(ctx):
+            usual = "Arguments" if param.param_type_name == "argument" else "Options"
+            title = _READING if reads and param.name in reading else getattr(param, "rich_help_panel", None) or usual
+            if record := param.get_help_record(ctx):
+                sections.setdefault(title, []).append(record)
+        if reads and self.name != "import":
+            sections[_READING] = [("--range, --channels and more", "See `stableband import --help`.")]
+        for title in filter(sections.get, sections):
+            with formatter.section(title):
+                formatter.write_dl(sections[title])
 
 
 def _version(asked: bool) -> None:
@@ -56,6 +84,7 @@ def _root(version: bool = typer.Option(False, "--version", callback=_version, he
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=_Commands,
         add_completion=False,
         no_args_is_help=True,
         rich_markup_mode=None,
@@ -63,11 +92,10 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_root)
-    for name, (module, function) in COMMANDS.items():
+    for name, module in (each for names in COMMANDS.values() for each in names.items()):
+        function = getattr(import_module(f"{__name__}.{module}"), "import_" if name == "import" else name)
         # An event's fields are those of a scenario, so the network judges them, and not `inject`.
-        app.command(name, context_settings={"ignore_unknown_options": name == "inject"})(
-            getattr(import_module(f"{__name__}.{module}"), function)
-        )
+        app.command(name, cls=_Command, context_settings={"ignore_unknown_options": name == "inject"})(function)
     return app
 
 

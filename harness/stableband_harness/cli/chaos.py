@@ -22,7 +22,12 @@ def chaos(
     runs: Annotated[int, typer.Option(min=1, max=10**9, metavar="N", help="How many seeds to try.")] = 200,
     seed: Annotated[int, typer.Option(min=0, max=10**9, metavar="N", help="The first seed.")] = 0,
     protocol: Annotated[
-        str, typer.Option(metavar="NAME", help="Any that `run` takes. timer shows a failure caught and shrunk.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="Any that `run` takes. timer shows a failure caught and shrunk.",
+            rich_help_panel="The protocol",
+        ),
     ] = "acked",
     flags: Annotated[dict[str, Any], flags_of("param", "algorithm")],
     expect: Annotated[

@@ -18,6 +18,13 @@ from stableband_harness.model.values import items as items  # FORWARD
 from stableband_harness.model.values import utilities as utilities
 from stableband_harness.stages.choosing import STAGES
 
+_TITLES = {
+    "protocol": "The protocol",
+    "links": "Faults",
+    "simulator": "Faults that need --on sim",
+    "verdict": "The verdict and the trace",
+}
+
 
 def duration_option(description: str, *names: str, show_default: bool | str = True) -> Any:
     """An option that takes "50ms" or "2s", and gives seconds."""
@@ -52,8 +59,8 @@ def flags_of(*chosen: str) -> tuple[str, ...]:
 
 
 # A parameter of one of these types becomes a flag for each setting. The command gets those that were given.
-RunFlags = Annotated[dict[str, Any], flags_of("verdict", "protocol", "links", "simulator")]
-RealFlags = Annotated[dict[str, Any], flags_of("verdict", "protocol", "links")]
+RunFlags = Annotated[dict[str, Any], flags_of("protocol", "links", "simulator", "verdict")]
+RealFlags = Annotated[dict[str, Any], flags_of("protocol", "links", "verdict")]
 ProtocolFlags = Annotated[dict[str, Any], flags_of("protocol")]
 
 
@@ -91,16 +98,17 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 def _setting_parameter(name: str) -> inspect.Parameter:
     """A setting's flag. It is None if not given, so that a scenario's own settings can hold."""
-    kind: Any = Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Timed kills, partitions and changes, in TOML.")
-    ]
+    option = typer.Option(
+        metavar="FILE", help="Timed kills, partitions and changes, in TOML.", rich_help_panel=_TITLES["links"]
+    )
+    kind: Any = Path
     if setting := SETTINGS.get(name):
-        given = bool if setting.kind is SWITCH else list[str] if name == "param" else str
-        kind = Annotated[
-            given | None,
-            typer.Option(flag(name), metavar=None if given is bool else setting.kind.metavar, help=setting.help),
-        ]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        kind = bool if setting.kind is SWITCH else list[str] if name == "param" else str
+        metavar = None if kind is bool else setting.kind.metavar
+        option = typer.Option(flag(name), metavar=metavar, help=setting.help, rich_help_panel=_TITLES[setting.group])
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )
 
 
 def _given(**flags: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import gc
 import json
 import signal
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +18,7 @@ from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
     from stableband_harness.model.preparation import Setup
+    from stableband_harness.network.prepared import PreparedNetwork
     from stableband_harness.stages.stage import OpenStage
 
 On = Annotated[
@@ -26,7 +27,7 @@ On = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="The run's folder. Default: runs/<time>.")]
 WATCH_HELP = "Keep the network up until stopped, and serve the console: a page to watch it and break it."
-Watch = Annotated[bool, typer.Option("--watch", help=WATCH_HELP)]
+Watch = Annotated[bool, typer.Option("--watch", help=WATCH_HELP, rich_help_panel="The console")]
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,16 @@ class ConsoleOptions:
             metavar="N",
             envvar="STABLEBAND_PORT",
             help="The console's port, under --watch. Default: any free one.",
+            rich_help_panel="The console",
+        ),
+    ] = None
+    console_url: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            envvar="STABLEBAND_CONSOLE_URL",
+            help="Where an HTTPS proxy of yours serves the console, such as https://lab.example/stableband/.",
+            rich_help_panel="The console",
         ),
     ] = None
     # In a container, whose port is published on the host's loopback.
@@ -79,21 +90,32 @@ def run(
 
 @with_option_groups
 def demo(
-    *, on: On = "processes", watch: Watch = False, console: ConsoleOptions, out: Out = None, as_json: Json = False
+    *,
+    on: On = "processes",
+    watch: Watch = False,
+    console: ConsoleOptions,
+    out: Out = None,
+    as_json: Json = False,
+    flags: RunFlags,
 ) -> None:
-    """Run a bundled network as processes, crash a cell, and show the repair. With --watch, you do the crashing."""
-    from stableband_harness.demo import demo_run
+    """Run a bundled network as processes, crash a cell, and show the repair.
+
+    With --watch or --scenario, you do the crashing.
+    """
+    from stableband.formats.load import load
+    from stableband_harness.demo import TOWN, demo_flags
     from stableband_harness.model.preparation import prepare
 
-    problem, settings = demo_run(watched=watch)
+    problem, settings = load(TOWN), run_settings(demo_flags(flags, watch))
+    setup = prepare(problem, settings, on)
     story = f"A town of {len(problem.cells)} cells shares channels {', '.join(problem.channels)}."
-    for crash in settings.scenario:
+    for crash in () if "scenario" in flags else settings.scenario:
         story += f" Once they have settled, {crash.cells[0]!r} is killed; its neighbours notice, and repair."
     note(story)
-    run_and_report(prepare(problem, settings, on), stage_named(on), out, as_json, console if watch else None)
+    run_and_report(setup, stage_named(on), out, as_json, console if watch else None, [flags.get("scenario")])
 
 
-def files_read(path: Path, flags: dict[str, Any], inputs: InputOptions) -> tuple[Path | None, ...]:
+def files_read(path: Path, flags: dict[str, Any], inputs: InputOptions) -> tuple[Any, ...]:
     return path, flags.get("scenario"), inputs.utilities, inputs.cell_ranks, inputs.channel_ranks
 
 
@@ -105,6 +127,7 @@ def run_and_report(
     console: ConsoleOptions | None,
     inputs: Iterable[Path | None] = (),
     in_service: bool = False,
+    on_start: Callable[["PreparedNetwork"], None] = lambda network: None,
 ) -> None:
     """Run the network, print its result, and exit. With a `console`, it stays up until it is stopped.
 
@@ -115,7 +138,7 @@ def run_and_report(
     from stableband_harness.network.prepared import PreparedNetwork
     from stableband_harness.report.summary import run_lines
 
-    files, killed = [file for file in inputs if file], False
+    files, killed = [Path(file) for file in inputs if file], False
     with noting_warnings():
         if console:
             from stableband_harness.console.watching import watch

@@ -13,23 +13,47 @@ if TYPE_CHECKING:
     from stableband_agent.net.endpoints import ConnectionConfig
 
 HarnessAddress = Annotated[
-    str | None, typer.Option("--harness", metavar="HOST:PORT", help="Report to `stableband harness`, and obey it.")
+    str | None,
+    typer.Option(
+        "--harness",
+        metavar="HOST:PORT",
+        help="Report to `stableband harness`, and obey it.",
+        rich_help_panel="Connections",
+    ),
 ]
 
 
 @dataclass(frozen=True)
 class SocketOptions:
     bind: Annotated[
-        str, typer.Option(metavar="HOST[:PORT]", help="Where to listen. With no port, the system picks one.")
+        str,
+        typer.Option(
+            metavar="HOST[:PORT]",
+            help="Where to listen. With no port, the system picks one.",
+            rich_help_panel="Connections",
+        ),
     ] = "127.0.0.1"
-    run: Annotated[str, typer.Option(metavar="NAME", help="The network's name. Frames of another are dropped.")] = (
-        "default"
-    )
+    run: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="The network's name. Frames of another are dropped.", rich_help_panel="Connections"
+        ),
+    ] = "default"
     keys: Annotated[
-        str | None, typer.Option(metavar="FILE", help="This role's file from `stableband keys`. Needed off loopback.")
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="This role's file from `stableband keys`. Needed off loopback.",
+            rich_help_panel="Connections",
+        ),
     ] = None
     insecure: Annotated[
-        bool, typer.Option("--insecure", help="Go off loopback without keys. Anyone there can then claim a channel.")
+        bool,
+        typer.Option(
+            "--insecure",
+            help="Go off loopback without keys. Anyone there can then claim a channel.",
+            rich_help_panel="Connections",
+        ),
     ] = False
 
     def attachment(self, role: str, harness: str | None = None, journal: str | None = None) -> "ConnectionConfig":

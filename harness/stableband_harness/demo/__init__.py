@@ -1,20 +1,20 @@
 """The bundled demonstration: a made-up town, in which one cell crashes."""
 
 from pathlib import Path
-
-from stableband.formats.load import load
-from stableband.problem import Problem
-from stableband_harness.model.settings import RunSettings, read_settings
+from typing import Any
 
 TOWN = Path(__file__).with_name("town.json")
 
 
-def demo_run(*, watched: bool = False) -> tuple[Problem, RunSettings]:
-    """The latency makes messages visible, and the short silence timeout keeps the wait short.
+def demo_flags(given: dict[str, Any], watched: bool) -> dict[str, Any]:
+    """The user's flags, over the demo's own. Its latency shows the messages, and its timers keep the waits short.
 
     Whoever watches it sees it at its true speed, so it is slower; and does the crashing.
     """
+    if "scenario" in given:  # it may have settings of its own
+        return given
     crash = [{"at": "settled", "do": "kill", "cells": ["market"]}]
-    told = {"latency": 0.03, "silence_timeout": 1.5, "scenario": crash}
-    slower = {"latency": 0.1, "silence_timeout": 3.0, "heartbeat": 1.0}
-    return load(TOWN), read_settings({"backoff": 1.0, **(slower if watched else told)})
+    own: dict[str, Any] = {"latency": 0.1} if watched else {"latency": 0.03, "scenario": crash}
+    if not given.keys() & {"latency", "jitter", "loss", "silence_timeout", "heartbeat"}:
+        own |= {"silence_timeout": 3.0, "heartbeat": 1.0} if watched else {"silence_timeout": 1.5}
+    return {"backoff": 1.0} | own | given

@@ -37,7 +37,7 @@ class RangeIndex:
         boxes = set(product(*((step - 1, step, step + 1) for step in self._box(record))))
         near = [other for box in boxes for cell, other in self._boxes.get(box, {}).items() if cell != record["id"]]
         rows = np.array([(*map(each.get, self._axes), each.get("range", self._usual)) for each in (record, *near)])
-        found = in_range(rows[0, :2], rows[0, 2], rows[1:, :2], rows[1:, 2], self._geographic)
+        found = in_range(rows[0, :2].tolist(), rows[0, 2], rows[1:, :2], rows[1:, 2], self._geographic)
         return sorted(near[row]["id"] for row in found)
 
     def _box(self, record: Record) -> tuple[float, ...]:

@@ -139,13 +139,9 @@ class RunSettings:
         0.0, LINK_KINDS["reorder"], "links", "The chance that it is held back, so that later ones overtake it."
     )
 
-    clock_skew: float = _setting(
-        0.0, number(0, 0.5, "SHARE"), "simulator", "Simulator: clocks run fast or slow by up to this."
-    )
-    radio_delay: float = _setting(0.0, DELAY, "simulator", "Simulator: about how long a radio takes to obey.")
-    radio_failure: float = _setting(
-        0.0, number(0, 0.9, "P"), "simulator", "Simulator: the chance that a call to a radio fails."
-    )
+    clock_skew: float = _setting(0.0, number(0, 0.5, "SHARE"), "simulator", "Clocks run fast or slow by up to this.")
+    radio_delay: float = _setting(0.0, DELAY, "simulator", "About how long a radio takes to obey.")
+    radio_failure: float = _setting(0.0, number(0, 0.9, "P"), "simulator", "The chance that a call to a radio fails.")
 
     seed: int = _setting(0, _SEED, "verdict", "The seed for everything left to chance. Default: 0.")
     timeout: float | None = _setting(

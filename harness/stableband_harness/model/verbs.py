@@ -198,7 +198,7 @@ def _restart(world: World, event: ScenarioEvent) -> None:
 
 
 def _new_neighbourhood(world: World, event: ScenarioEvent) -> tuple[Edges, Edges]:
-    """The edges that a cell gains and loses: it gets the event's `neighbours`, or else those in range of its position."""
+    """The edges that a cell gains and loses. It gets the event's `neighbours`, or else the cells in range."""
     cell, position = event.cells[0], _position(event)
     before = world.neighbours.get(cell, ())
     after = (

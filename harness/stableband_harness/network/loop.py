@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import takewhile
-from typing import Any, TextIO
+from typing import TextIO
 
 from stableband.errors import InputError, located, some
 from stableband.formats.notes import InputWarning
@@ -20,7 +20,7 @@ from stableband_harness.model.scenario import ScenarioFile, last_time, world_bef
 from stableband_harness.model.settings import as_keywords
 from stableband_harness.model.timers import timers_of
 from stableband_harness.model.verbs import NEVER, VERBS, Moment, ScenarioEvent, apply, validate
-from stableband_harness.model.world import World
+from stableband_harness.model.world import Edges, World
 from stableband_harness.network.settling import Settling
 from stableband_harness.network.verdict import Judge
 from stableband_harness.stages.stage import Stage, StageContext
@@ -140,7 +140,7 @@ class Loop:
         was_calm = (self.settled or self._settling.foregone(stage.now.time)) and self._settling.links_are_sound
         added, removed = event.verb.edges(world, event)
         ends = dict.fromkeys(cell for edge in added + removed for cell in edge)
-        self._announce(event, **{name: edges for name, edges in (("added", added), ("removed", removed)) if edges})
+        self._announce(event, {name: edges for name, edges in (("added", added), ("removed", removed)) if edges})
         if event.fields.get("silent"):
             world.links.unplugged |= {name: world.incarnations[name] for name in names}
             stage.rewire(_at_the_ends(world, event))
@@ -240,7 +240,7 @@ class Loop:
     def _witness(self, do: str, names: list[str], at: float) -> None:
         """Take note of what someone else has done to these processes."""
         for event in _events_for(do, names, at):
-            self._announce(event, seen_at=at)
+            self._announce(event, {}, seen_at=at)
             apply(self.world, event)
 
     def _relay(self, do: str, names: list[str]) -> None:
@@ -248,7 +248,7 @@ class Loop:
         for event in _events_for(do, names, self.stage.now.time):
             self.do(event)
 
-    def _announce(self, event: ScenarioEvent, seen_at: float | None = None, **edges: Any) -> None:
+    def _announce(self, event: ScenarioEvent, edges: dict[str, Edges], seen_at: float | None = None) -> None:
         """Put the event in the history and the trace. One that is overdue counts from the one before it."""
         now = self.stage.now
         at = self.event_at = max(event.at.time if event.at else now.time, self.event_at)
@@ -256,7 +256,7 @@ class Loop:
         self.history.append(replace(event, at=None if just_settled else Moment(at, now.step)))
         self.settled = self.timed_out = False
         self.settled_at = None
-        fault = harness_event(now.time, "fault", at=at, do=event.do, **event.fields, **edges)
+        fault = harness_event(now.time, "fault", at=at, do=event.do, **(event.fields | edges))
         self.stage.record(fault if seen_at is None else fault | {"t": seen_at, "witnessed": True})
 
     def _unsettle(self) -> None:

@@ -1,6 +1,7 @@
 """`Network`: a running network, to which events are handed."""
 
 import os
+import shlex
 import weakref
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -9,7 +10,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from stableband.errors import InputError, located, quoted
+from stableband.errors import InputError, located, printable, quoted
 from stableband.formats.load import collector_paused, load
 from stableband.formats.options import ReadOptions
 from stableband.formats.problem_json import problem_from_document
@@ -19,6 +20,7 @@ from stableband_agent.tracing import Event
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.results import RunResult
+from stableband_harness.model.run_files import PROBLEM, SCENARIO
 from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import RunSettings, read_settings
 from stableband_harness.model.verbs import Moment, read_event
@@ -237,7 +239,11 @@ class Network(Actions):
 
     def _save_scenario(self) -> None:
         if self._folder and self._live:
-            self._folder.save_scenario(scenario_text(self._loop.as_scenario()))
+            setup = self._loop.setup
+            words = ["stableband", "run", PROBLEM, "--on", setup.on.replace("attached", "sim"), "--scenario", SCENARIO]
+            words += ["--protocol", str(setup.settings.plugin)] if setup.settings.plugin else []
+            comment = printable(f"# To replay it, in this folder: {shlex.join(words)}")
+            self._folder.save_scenario(f"{comment}\n{scenario_text(self._loop.as_scenario())}")
 
     def _result(self) -> RunResult:
         result = self._loop.result()

@@ -1,3 +1,0 @@
-from stableband_harness.cli.solve import check  # FORWARD
-
-__all__ = ["check"]

@@ -1,1 +1,0 @@
-from stableband_harness.cli.studies import experiment as experiment  # FORWARD
