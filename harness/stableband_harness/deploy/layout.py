@@ -18,7 +18,19 @@ SOCKET, JOURNAL = "harness", "journal"
 CONFINEMENT: dict[str, Any] = {"cap_drop": ["ALL"], "dns": ["127.0.0.1"], "read_only": True}
 
 
-_IN_BAND = ("partition", "heal", "link", "reset", "withdraw", "restore", "utility")
+_IN_BAND = (
+    "partition",
+    "heal",
+    "link",
+    "reset",
+    "withdraw",
+    "restore",
+    "utility",
+    "add-edge",
+    "remove-edge",
+    "move",
+    "reorder",
+)
 
 
 def check_in_band(do: str) -> None:
