@@ -13,6 +13,7 @@ from support import ROOT, stableband
 from stableband import InputError
 from stableband_harness import Network
 from stableband_harness.model.run_files import RUN_FILES
+from stableband_harness.network.folder import new_run_folder
 from stableband_harness.ownership import Ledger, claimed, save_files
 
 STORED = ROOT / "tests" / "stored"
@@ -172,6 +173,29 @@ def test_an_input_that_the_run_must_replace_is_refused(tmp_path, name):
     inputs = {"scenario": tmp_path / name} if name == "scenario.toml" else {"problem": tmp_path / name}
     with pytest.raises(InputError, match=f"{name}: it is also an input"):
         run_into(tmp_path, **inputs)
+
+
+def test_what_a_killed_run_left_is_no_obstacle_and_is_kept(tmp_path):
+    with Network(PAIR, on="sim", out=tmp_path / "live"):
+        folder = shutil.copytree(tmp_path / "live", tmp_path / "killed")
+    (folder / "console.json").write_text('{"url": "http://127.0.0.1:7680", "token": "0f"}\n')
+    run_into(folder)
+    assert contents(folder / "earlier").keys() == {"trace.jsonl", "console.json"}
+
+
+def test_the_second_release_may_have_been_run_beside_its_input(tmp_path):
+    ledger = shutil.copytree(STORED / "2", tmp_path / "run") / ".stableband"
+    ledger.write_text(ledger.read_text().replace('"problem.json"', '"gone"'))
+    command(ledger.parent, "problem.json")
+
+
+def test_latest_follows_the_runs_unless_it_is_the_users_own(tmp_path):
+    for _ in range(2):
+        assert new_run_folder(tmp_path) == (tmp_path / "latest").resolve()
+    (tmp_path / "latest").unlink()
+    (tmp_path / "latest").write_text("mine")
+    new_run_folder(tmp_path)
+    assert (tmp_path / "latest").read_text() == "mine"
 
 
 def test_an_interrupted_run_lists_its_trace(tmp_path):

@@ -19,17 +19,8 @@ CONFINEMENT: dict[str, Any] = {"cap_drop": ["ALL"], "dns": ["127.0.0.1"], "read_
 
 
 _IN_BAND = (
-    "partition",
-    "heal",
-    "link",
-    "reset",
-    "withdraw",
-    "restore",
-    "utility",
-    "add-edge",
-    "remove-edge",
-    "move",
-    "reorder",
+    *("partition", "heal", "link", "reset", "withdraw", "restore", "utility"),
+    *("add-edge", "remove-edge", "move", "reorder"),
 )
 
 

@@ -23,7 +23,7 @@ from stableband_harness.terminal import note
 _HEADER = rb'\{"format":"stableband-trace/1","seed":[^\n]*+\n'  # an agent's own trace has no seed
 _WHOLE_TRACE = _HEADER + rb'(?:\{"[^\n]*+\n)*+(?:(?<="settled":true\}\n)|(?<="settled":false\}\n))'
 _CUT_TRACE = rb"(?:" + _HEADER + rb'(?:\{"[^\n]*+\n)*+(?:\{[^\n]*)?)?'
-_PROBLEM = rb'\{\n "format": "stableband-problem/1",\n.*\n\}\n'
+_PROBLEM = rb'\{\n "format": "stableband-problem/[12]",\n.*\n\}\n'
 _RUN_RESULT = {files.RESULT: rb'\{\s*"format": ?"stableband-result/1",.*"waiting":.*\}\n?'}
 """`solve` writes results too, with no `waiting`."""
 _AS_WRITTEN = {

@@ -75,9 +75,11 @@ def _resumed(point: Point, setup: Setup, earlier: Row | None) -> Point:
 def _fingerprint(point: Point, setup: Setup, redraws: bool) -> str:
     """A hash of all that the user has said about a point. Stored sweeps hold these, so they must never change."""
     settings, plugin = setup.settings, setup.settings.plugin
+    # The second release recorded no range, and it matters only to a scenario that places a cell.
+    places = any({"x", "lat"} & each.fields.keys() and "neighbours" not in each.fields for each in settings.scenario)
     parts = [
         point.labels,
-        problem_text(setup.problem),
+        problem_text(setup.problem, ranges=places),
         redraws,
         setup.on,
         {name: value for name, value in as_keywords(settings).items() if name != "seed"},
