@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stableband import wifi
 from stableband.arrays import Floats, Ints
 from stableband.errors import InputError, quoted
 from stableband.limits import check_size
 from stableband.problem import Problem
 from stableband.rates import RateModel
+from stableband.spectrum import Spectrum
 
 
 class Graph(NamedTuple):
@@ -23,14 +25,17 @@ class Graph(NamedTuple):
 def generate(
     kind: str,
     cells: int,
-    channels: int | Sequence[str],
+    channels: int | Sequence[str] | Spectrum,
     *,
     rankings: bool = False,
     seed: int = 0,
     degree: float = 8.0,
     rates: RateModel | None = None,
+    any_width: bool = False,
 ) -> Problem:
-    """`degree` is the mean degree of a geometric network away from its border, and the degree inside a clique.
+    """Make a problem. `channels` is a count, labels, or what `wifi.channels` gives.
+
+    `degree` is the mean degree of a geometric network away from its border, and the degree inside a clique.
 
     >>> generate("grid", 6, 2)
     <Problem: 6 cells, 2 channels, 7 edges, utilities>
@@ -45,11 +50,16 @@ def generate(
     model = replace(rates or RateModel(), seed=seed)
     rng = np.random.default_rng([seed, 1])  # a stream apart from that of the rates
     edges, positions, reach = KINDS[kind](cells, degree, rng)
+    spectrum = channels if isinstance(channels, dict) else None
+    utility = None if rankings else model.wifi_rates(cells, spectrum) if spectrum else model.rates(cells, width)
+    if spectrum and utility is not None and not any_width:
+        utility *= wifi.offered(spectrum, edges, utility > 0)
     return Problem._from_tables(
         (f"c{number}" for number in range(1, cells + 1)),
         range(1, width + 1) if isinstance(channels, int) else channels,
         edges,
-        utility=None if rankings else model.rates(cells, width),
+        utility=utility,
+        spectrum=spectrum,
         ranks=random_ranks(cells, width, rng) if rankings else None,
         positions=positions,
         range=reach,

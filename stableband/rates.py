@@ -1,7 +1,8 @@
 """Modelled rates, for networks that come without measured ones.
 
 Each cell and channel gets the Shannon capacity `bandwidth × log2(1 + SNR × gain)`, where the gain is drawn
-independently from the unit-mean exponential distribution (Rayleigh fading).
+independently from the unit-mean exponential distribution (Rayleigh fading). A wide Wi-Fi channel adds up its 20 MHz
+parts, each with its own gain. The power is fixed, so the SNR is divided among them.
 """
 
 import math
@@ -11,9 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from stableband import wifi
 from stableband.arrays import Floats
 from stableband.errors import InputError, quoted
+from stableband.spectrum import Spectrum
 from stableband.tables import as_number
+
+NOISE_DBM = -95.0
+"""Thermal noise in 20 MHz, and 6 dB for the receiver."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,23 @@ class RateModel:
         np.log1p(table, out=table)
         table *= self.bandwidth_mhz / math.log(2)
         return table
+
+    def wifi_rates(self, cells: int, spectrum: Spectrum, foreign: list[Floats] | None = None) -> Floats:
+        """Mbit/s for each cell and Wi-Fi channel.
+
+        `foreign` has the networks that each cell hears: the lowest and highest MHz of each, and its dBm. They take the
+        place of fading: each adds to the noise by the share of a part that it covers, as if it always sent.
+        """
+        if self.bandwidth_mhz != 20:
+            raise InputError("--bandwidth-mhz: Wi-Fi's channels have their own widths; see --widths")
+        centres, has_part = wifi.make_up(spectrum)
+        snr = 10 ** (self.snr_db / 10) * np.random.default_rng(self.seed).standard_exponential((cells, len(centres)))
+        for row, heard in zip(snr, foreign or (), strict=False):
+            low, high, dbm = heard.T[:, :, None]
+            covered = (np.minimum(high, centres + 10) - np.maximum(low, centres - 10)).clip(0) / 20
+            row[:] = 10 ** (self.snr_db / 10) / (1 + (covered * 10 ** ((dbm - NOISE_DBM) / 10)).sum(axis=0))
+        rates = [20 * np.log1p(snr[:, has] / has.sum()).sum(axis=1) / math.log(2) for has in has_part.T]
+        return np.column_stack(rates)
 
     def record(self) -> dict[str, Any]:
         """What a problem keeps under `modelled`."""

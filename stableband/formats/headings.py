@@ -81,8 +81,11 @@ _ANGLE_PART = re.compile(
 )
 _MEASURE = r"(?:utility|utilities|rate|rates|throughput|capacity|u)"
 _UNIT = r"(?:[ _]*[(\[].*|[ _][kmg]bps)?"
+_WIFI = "(?:6g)?[0-9]+/(?:40|80|160|320)|6g[0-9]+"
 _CHANNEL = r"(?:channel|chan|ch)[ _.:-]*"
-_NUMBERED = re.compile(rf"(?:{_MEASURE}[ _.:-]*(?:{_CHANNEL})?|{_CHANNEL})([0-9]+)(?:[ _]{_MEASURE})?{_UNIT}", re.I)
+_NUMBERED = re.compile(
+    rf"(?:{_MEASURE}[ _.:-]*(?:{_CHANNEL})?|{_CHANNEL})({_WIFI}|[0-9]+)(?:[ _]{_MEASURE})?{_UNIT}", re.I
+)
 OF_A_CHANNEL = re.compile(r"(utility|rate)[ _.:]+(.+)", re.I)
 
 
@@ -161,7 +164,7 @@ def channel_in(heading: str) -> str | None:
     >>> [channel_in(heading) for heading in ("Rate ch6 (Mbit/s)", "channel 11", "utility_A", "rate_limit")]
     ['6', '11', 'A', None]
     """
-    if match := _NUMBERED.fullmatch(heading[:100]):
+    if match := _NUMBERED.fullmatch(heading[:100]) or re.fullmatch(f"({_WIFI})", heading):
         return match[1]
     match = OF_A_CHANNEL.fullmatch(heading)
     return match[2] if match and len(match[2]) == 1 else None

@@ -24,7 +24,7 @@ from stableband.formats.layout import Edges, Layout, Lists, Matrix, Sites, numbe
 from stableband.formats.maps import arcgis_network, geojson_network, is_arcgis, kml_inside, kml_network
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, listed, listening, reading, understood, warn
-from stableband.formats.options import EDGE_FLAGS, LINK_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
+from stableband.formats.options import BAND_FLAGS, EDGE_FLAGS, LINK_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
 from stableband.formats.problem_json import problem_from_document, problem_to_document, with_plain_keys
 from stableband.formats.regular_problem import regular_problem
 from stableband.formats.scans import scanned_network
@@ -121,8 +121,12 @@ def _account_for_flags(found: Problem | Network, options: ReadOptions) -> None:
         if options.asked_channels() not in (None, found.channels, len(found.channels)):
             raise InputError(f"--channels differs from the problem's own channels ({listed(found.channels, 12)})")
         numbered = found.channels == tuple(map(str, range(1, len(found.channels) + 1)))
-        warn_of_overlap(found.channels, typed=False, counted=found.modelled is not None and numbered)
-        refused, idle = ["utilities", "cell_ranks", *["rankings"] * (found.ranks is None)], ["bandwidth_mhz", "snr_db"]
+        if not found.spectrum:
+            warn_of_overlap(found.channels, typed=False, counted=found.modelled is not None and numbered)
+        refused, idle = (
+            [*BAND_FLAGS, "utilities", "cell_ranks", *["rankings"] * (found.ranks is None)],
+            ["bandwidth_mhz", "snr_db"],
+        )
     format, heeded = ("problem file", ()) if isinstance(found, Problem) else (found.format, found.heeded)
     if isinstance(found, Problem) or found.attributes is None:
         refused += ["allowed_column", "forbidden_column", "locked_column"]

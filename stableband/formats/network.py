@@ -2,12 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from stableband.arrays import Floats, Ints
 from stableband.formats.layout import Attributes
 from stableband.formats.table import Columns
 from stableband.names import Names
+from stableband.spectrum import Spectrum
+
+
+class Survey(NamedTuple):
+    """What scans tell besides the graph."""
+
+    spectrum: Spectrum | None
+    """The channels to plan."""
+    bands: list[str | None]
+    """Each cell's band, if it is known."""
+    foreign: list[Floats]
+    """The foreign networks that each cell hears: the lowest and highest MHz of each, and its dBm."""
 
 
 @dataclass(frozen=True)
@@ -23,8 +35,7 @@ class Network:
     """Whether a name may belong to a row that did not become a cell."""
     only_edges: bool = False
     """The file cannot list a cell without neighbours, so a table of preferences may add some."""
-    foreign: list[Floats] | None = None
-    """From scans, the foreign networks that each cell hears: the lowest and highest MHz of each, and its dBm."""
+    survey: Survey | None = None
     range: float | None = None
     ranges: Floats | None = None
     """The range that made the edges, and each cell's own, as `Problem` has them."""

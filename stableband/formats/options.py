@@ -2,21 +2,25 @@
 
 Each option is one field of `ReadOptions`. The command line's flags and the keywords of `load` follow from it.
 """
-# ruff: noqa: RUF009  (`_option` gives a `field`)
 
+# ruff: noqa: RUF009  (`_option` gives a `field`)
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stableband.errors import InputError, located, quoted, some
+from stableband.formats.notes import listed, warn
 from stableband.formats.text import clean
 from stableband.limits import check_size
 from stableband.names import Names
+
+if TYPE_CHECKING:
+    from stableband.spectrum import Spectrum
 
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 _UNIT_WORDS = {
@@ -34,6 +38,7 @@ DEFAULT_THRESHOLD = -82.0
 File = str | PathLike[str]
 Asked = int | tuple[str, ...] | None
 """What `--channels` said: a count, labels or nothing."""
+BAND_FLAGS = ("band", "widths", "no_dfs", "any_width")
 LINK_FLAGS = ("links", "threshold", "signal_column")
 Conditions = str | Sequence[str] | Mapping[str, object] | None
 
@@ -51,6 +56,12 @@ class ModelOptions:
     channels: str | int | Iterable[object] | None = _option(
         "LIST|N", "Labels such as 1,6,11, or a count. Default: the file's own, else 1,6,11."
     )
+    band: str | float | None = _option("2.4|5|6", "Make Wi-Fi's channels of this band, in GHz, with their frequencies.")
+    widths: str | int | Iterable[int] | None = _option(
+        "LIST", "With --band, also these widths in MHz, such as 20,40,80."
+    )
+    no_dfs: bool = _option("", "With --band 5, leave out channels 52 to 144, which must listen for radar.", bool)
+    any_width: bool = _option("", "Offer every width to every cell, even if that leaves no room for neighbours.", bool)
     rankings: bool = _option("", "Draw random rankings in place of modelled rates.", bool)
     bandwidth_mhz: float | None = _option("MHZ", "Modelled rates: each channel's width. Default: 20.", float | None)
     snr_db: float | None = _option("DB", "Modelled rates: the mean signal-to-noise ratio. Default: 20.", float | None)
@@ -61,6 +72,40 @@ class ModelOptions:
 
     def asked_channels(self) -> Asked:
         return None if self.channels is None else parse_channels(self.channels)
+
+    def wifi_band(self) -> str | None:
+        band = None if self.band is None else re.sub(r"(?i)(\.0)? ?(g|ghz)?$", "", str(self.band).strip())
+        if band not in (None, "2.4", "5", "6"):
+            raise InputError(f"--band is 2.4, 5 or 6, not {quoted(self.band)}")
+        return band
+
+    def wifi_channels(self, band: str | None, labels: Iterable[str] | None = None) -> "Spectrum":
+        """The channels of `--channels`, or else these labels, or else the band's own; with the blocks of `--widths`."""
+        from stableband import wifi
+
+        asked = (
+            None if self.channels is None else parse_channels(self.channels, lambda label: bool(wifi.find(label, band)))
+        )
+        if isinstance(asked, int) and band:
+            # A count takes the band's first channels. A number that is too great for one may be a channel.
+            usual = list(wifi.channels(band, dfs=not self.no_dfs))
+            if asked > len(usual) and band != "5":
+                raise InputError(
+                    f"--channels {asked} is a count, and the band has {len(usual)}; write '{asked},' or 1-{asked}"
+                )
+            asked = tuple(usual[:asked] if asked <= len(usual) else [str(asked)])
+        elif isinstance(asked, int):
+            asked = tuple(span(f"1-{asked}"))
+        given = [20] if self.widths is None else self.widths
+        texts = [str(given)] if isinstance(given, str) or not isinstance(given, Iterable) else map(str, given)
+        widths = re.findall("[^,; ]+", " ".join(texts))
+        if odd := set(widths) - set(map(str, wifi.WIDTHS)):
+            raise InputError(f"--widths are among {listed(wifi.WIDTHS)}, not {quoted(min(odd))}")
+        with located("--channels"):
+            spectrum = wifi.channels(band, asked or labels, list(map(int, widths)), dfs=not self.no_dfs)
+        if absent := sorted(set(map(int, widths)) - {high - low for low, high in spectrum.values()} - {20}):
+            warn(f"--widths: no standard block of {listed(absent)} MHz lies wholly within these channels")
+        return spectrum
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,8 +222,8 @@ def parse_distance(value: object) -> tuple[float, str | None]:
     return float(match[1]), unit_named(match[2])
 
 
-def parse_channels(value: str | int | Iterable[object]) -> int | tuple[str, ...]:
-    """A count, or labels.
+def parse_channels(value: str | int | Iterable[object], is_real: Callable[[str], bool] = bool) -> int | tuple[str, ...]:
+    """A count, or labels. A span such as 36-64 stands for those of its numbers that are real.
 
     >>> parse_channels("4"), parse_channels("1, 6, 11"), parse_channels("36,"), parse_channels("1-3")
     (4, ('1', '6', '11'), ('36',), ('1', '2', '3'))
@@ -191,7 +236,7 @@ def parse_channels(value: str | int | Iterable[object]) -> int | tuple[str, ...]
             return int(value)
         if isinstance(value, str):
             parts = re.split("[,;]" if re.search("[,;]", value) else r"\s+", value)
-            value = [label for part in map(clean, parts) if part for label in span(part) or [part]]
+            value = [label for part in map(clean, parts) if part for label in [*filter(is_real, span(part))] or [part]]
         if not isinstance(value, Iterable):
             raise InputError(f"give a count or labels, not {quoted(value)}")
         labels = Names(value, "channel").order

@@ -1,14 +1,15 @@
 """Read what each cell wants and may use: measured utilities or rankings, and an operator's constraints."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from stableband import limits
+from stableband import limits, wifi
 from stableband.arrays import NO_CHANNEL, Bools, Floats, Ints
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats import headings
@@ -25,6 +26,7 @@ from stableband.formats.text import decode, is_archive, read_bytes
 from stableband.formats.values import ABSENT, BLANKS, as_label, decimal_mark, read_numbers
 from stableband.names import Names, as_name
 from stableband.problem import _consecutive
+from stableband.spectrum import Spectrum
 
 _YES, _NO = {"yes", "true", "y", "x", "1"}, {"no", "false", "n", "0"} | BLANKS
 
@@ -265,40 +267,48 @@ def _means_all(text: str) -> bool:
 
 def find_channel(text: str, channels: Names) -> int | None:
     """A channel's number from its label, also where a spreadsheet wrote 6 as "6.0" or a person as "ch6"."""
-    for label in (text, as_label(text), headings.channel_in(text)):
+    for label in (text, as_label(text), headings.channel_in(text), f"6g{as_label(text)}", text.removeprefix("6g")):
         if label in channels.positions:
             return channels.positions[label]
     alike = [number for label, number in channels.positions.items() if label.casefold() == text.casefold()]
     return alike[0] if len(alike) == 1 else None
 
 
-def _labels(text: str, channels: Names) -> Iterator[str]:
-    """The labels in a list such as "1;6", "[1, 6]", "1 6" or "1-6"."""
+def _labels(text: str, channels: Names, band: str | None) -> Iterator[str]:
+    """The labels in a list such as "1;6", "[1, 6]", "1 6" or "1-6". In a band, a span has only its real channels."""
     if as_label(text) in channels.positions or text in channels.positions:
         yield text
     elif text.lower() not in BLANKS:
-        for part in re.split(r"[,;|/\n]", text.strip("[]{}()")):
+        for part in re.split(r"[,;|\n]|/" + "(?!(?:40|80|160|320)\\b)" * bool(band), text.strip("[]{}()")):
             part = part.strip(" '\"")
             for word in [part] if find_channel(part, channels) is not None or span(part) else part.split():
-                yield from [word] if word in channels.positions else span(word) or [word]
+                real = [label for label in span(word) if not band or wifi.find(label, band)]
+                yield from [word] if word in channels.positions else real or [word]
 
 
-def channels_allowed_anywhere(taken: Columns, columns: Attributes) -> list[str]:
+def channels_allowed_anywhere(taken: Columns, columns: Attributes, band: str | None) -> list[str]:
     """The channels that the allowed column names, for when the user names none."""
     texts = dict.fromkeys(taken[columns.allowed]) if columns.allowed is not None else {}
     nothing = Names((), "channel")
-    labels = {as_label(label) for text in texts if not _means_all(text) for label in _labels(text, nothing)}
+    labels = {as_label(label) for text in texts if not _means_all(text) for label in _labels(text, nothing, band)}
+    if band:
+        labels |= set(wifi.defaults(band) if any(map(_means_all, texts)) else ())
+        found = dict(filter(None, (wifi.find(label, band) for label in labels)))
+        return sorted(found, key=lambda name: (found[name][1] - found[name][0], found[name]))
     return sorted(filter(str.isalnum, labels), key=lambda label: (len(label), label))
 
 
-def read_constraints(taken: Columns, columns: Attributes, channels: Names, options: ReadOptions) -> tuple[Bools, Ints]:
+def read_constraints(
+    taken: Columns, columns: Attributes, channels: Names, spectrum: Spectrum | None, options: ReadOptions
+) -> tuple[Bools, Ints]:
     """Which channels each cell may use, and each cell's locked channel."""
+    band = options.wifi_band()
     permitted = np.ones((len(taken), len(channels)), dtype=bool)
     locked = np.full(len(taken), NO_CHANNEL, dtype=np.int32)
     if (column := columns.allowed) is not None:
-        permitted &= _sets(taken, column, channels)
+        permitted &= _with_blocks(_sets(taken, column, channels, band), spectrum, np.all)
     if (column := columns.forbidden) is not None:
-        permitted &= ~_sets(taken, column, channels)
+        permitted &= ~_with_blocks(_sets(taken, column, channels, band), spectrum, np.any)
     if (column := columns.locked) is not None:
         locked = _locks(taken, column, columns.channel, channels, options)
         rows = np.flatnonzero(locked != NO_CHANNEL)
@@ -317,17 +327,30 @@ def read_constraints(taken: Columns, columns: Attributes, channels: Names, optio
     return permitted, locked
 
 
-def _sets(taken: Columns, column: int, channels: Names) -> Bools:
+def _with_blocks(listed: Bools, spectrum: Spectrum | None, rule: Callable[..., Any]) -> Bools:
+    """The channels that each row lists, and each wide one that has `np.all` its parts listed, or `np.any`."""
+    narrow = {low + 10: column for column, (low, high) in enumerate((spectrum or {}).values()) if high - low == 20}
+    for column, ends in enumerate((spectrum or {}).values()):
+        if narrow.keys() >= set(centres := wifi.parts(ends)):
+            listed[:, column] |= rule(listed[:, [narrow[centre] for centre in centres]], axis=1)
+    return listed
+
+
+def _sets(taken: Columns, column: int, channels: Names, band: str | None) -> Bools:
     """Which channels each row lists in a column."""
     unknown: dict[str, int] = {}
 
     @cache
     def members(text: str) -> Bools:
         member = np.full(len(channels), _means_all(text) and text not in channels.positions)
-        for label in () if member.any() else _labels(text, channels):
+        for label in () if member.any() else _labels(text, channels, band):
             if (number := find_channel(label, channels)) is not None:
                 member[number] = True
-            elif label.isdigit() or (label.isalnum() and not all(map(str.isdigit, channels.order))):
+            elif (
+                label.isdigit()
+                or (band and wifi.find(label))
+                or (label.isalnum() and not band and not all(map(str.isdigit, channels.order)))
+            ):
                 unknown.setdefault(label, row)
             else:
                 # Such as "1,6" that a spreadsheet made a number, or "1-6" that it made a date.

@@ -40,6 +40,12 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE = 1 << 22
+_SCANNERS = {
+    "iwlist": r'^\S+ +(Scan completed :|No scan results|Interface doesn.t support scanning)|^ {20}ESSID:"',
+    "iwinfo": r"^ *Cell [0-9]+ - Address: |^\S+ +ESSID: .*\n +Access Point: ",
+    "nmcli": r"^(?=[A-Z* -]*SSID )[A-Z* -]*  SIGNAL|^IN-USE:|:Infra:[0-9]|([0-9A-F]{2}\\:){5}",
+    "airodump-ng": r"^BSSID, First time seen, |^ *BSSID +PWR +(RXQ +)?Beacons",
+}
 _ARRAY = re.compile(r"\s*(?:\w+ *= *)?(?:(?:np\.)?(?:array|matrix)\()?(?=\[[\s\[\],]*[-0-9TFn])")
 _ENTRIES = re.compile(r"(?:[-+.0-9eE\s,;\[\]]++|True|False|(?i:nan|inf))++(?:(?:dtype|shape)=[^\n]*|\))?\s*")
 """As numpy and MATLAB print an array."""
@@ -205,6 +211,19 @@ def damage_reported(what: str) -> Iterator[None]:
         raise InputError(f"the {what} is damaged or truncated ({quoted(str(error))})") from None
 
 
+def other_scanner(text: str) -> str | None:
+    """The program other than iw whose scan this is, if any."""
+    return next((tool for tool, pattern in _SCANNERS.items() if re.search(pattern, text[:100_000], re.M)), None)
+
+
+def not_iw(tool: str) -> str:
+    """What to say of that program's scan."""
+    return (
+        f"the output of {tool}, which is not read; on each access point, save that of "
+        "`(iw dev; iw dev wlan0 scan ap-force) 2>&1`, and give the folder of those files"
+    )
+
+
 def kind_of(text: str) -> str:
     """One of "array", "json", "kml", "graphml", "gml", "matrix market", "dimacs" and "table"."""
     start = text[:10_000]
@@ -224,6 +243,8 @@ def kind_of(text: str) -> str:
     tagged = all(re.match(r"\s*([cen]\b|$)", line) for line in text[:1_000_000].split("\n", 50)[:50])
     if _DIMACS.search(text[:1_000_000]) or (tagged and _DIMACS_EDGE.search(text[:1_000_000])):
         return "dimacs"
+    if (tool := other_scanner(start)) and not re.search("(?i)latitude", start):
+        raise InputError(f"this is {not_iw(tool)}")
     if other := re.match(r"\s*(\*vertices|\*network|(?:strict )?(?:di)?graph\b[^\n]*\{)", text[:1000], re.I):
         raise InputError(f"Pajek and DOT files ({quoted(other[1])}) are not read; export the graph as GraphML")
     if re.search(r"^(phy#[0-9]+$|BSS [0-9a-f:]{17} ?\(on )", start, re.M):

@@ -90,6 +90,7 @@ def saved(array, **how):
     return text.getvalue()
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(3, 70), st.floats(0.05, 1), st.integers(0, 99))
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -80,6 +80,7 @@ def mistyped(draw):
     return json.dumps(change(json.loads(draw(st.sampled_from([s for s in SAMPLES if s[:1] == b"{"]))))).encode()
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.binary(max_size=60) | damaged() | mistyped())
 def test_no_bytes_raise_anything_but_an_input_error(folder, data):

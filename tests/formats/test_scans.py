@@ -4,9 +4,10 @@ import math
 import warnings
 
 import pytest
-from support import ROOT
+from support import CASES, ROOT
 
 from stableband import InputError, load
+from stableband.formats.problem_json import problem_to_document
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -142,3 +143,109 @@ def test_bad_scans_are_refused(scans, files, keywords, cause):
 def test_a_single_scan_points_to_its_folder():
     with pytest.raises(InputError, match="give the folder"):
         load(RECORDED / "hall.txt")
+
+
+LOW, FIVE = ["1", "6", "11"], ["36", "40", "44", "48"]
+WITH_40 = [*FIVE, "36/40", "44/40"]
+BY_RADIO = {"a-2g": LOW, "a-5g": FIVE, "b-2g": LOW, "b-5g": FIVE}
+
+
+def plan(folder, **keywords):
+    """Each cell's usable channels, the edges, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        problem = load(folder, **keywords)
+    document = problem_to_document(problem)
+    usable = {cell["id"]: list(cell["utility"]) for cell in document["cells"]}
+    return usable, " ".join(map("+".join, document["edges"])), "\n".join(str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "usable", "edges", "warns"),
+    [
+        ("own-80mhz", {"channels": "36-48"}, dict.fromkeys("ab", FIVE), "a+b", "use --widths 20,40,80"),
+        ("own-80mhz", {"channels": "36-48", "widths": 40}, dict.fromkeys("ab", WITH_40), "a+b", ""),
+        ("dual-band-file-per-radio", {}, BY_RADIO, "a-2g+b-2g", ""),
+        ("dual-band-file-per-radio", {"band": 2.4}, {"a-2g": LOW, "b-2g": LOW}, "a-2g+b-2g", "'a-5g.txt', 'b-5g.txt'"),
+        ("one-wiphy-two-radios", {}, BY_RADIO, "a-2g+b-2g", ""),
+        ("own-5ghz-no-strangers", {}, dict.fromkeys("ab", FIVE), "a+b", ""),
+        ("own-5ghz-no-strangers", {"channels": 2}, dict.fromkeys("ab", FIVE[:2]), "a+b", ""),
+        ("dual-band-one-file", {"channels": "36,40,44,48"}, dict.fromkeys("ab", FIVE), "", "no level reaches"),
+        (
+            "dual-band-one-file",
+            {},
+            {"a-wlan0": LOW, "a-wlan1": FIVE, "b-wlan0": LOW, "b-wlan1": FIVE},
+            "a-wlan0+b-wlan0",
+            "",
+        ),
+        ("second-scan-failed", {"channels": "36-48", "skip_bad_rows": True}, {"a": FIVE}, "", "failed at 5 GHz"),
+        ("second-scan-failed", {"band": 2.4}, dict.fromkeys("ab", LOW), "a+b", "a scan failed"),
+        ("mesh-backhaul", {}, dict.fromkeys("ab", LOW), "a+b", "would break the link of 'mesh0' in 'a.txt'"),
+    ],
+)
+def test_a_cell_is_a_radio_and_stays_in_its_own_band(name, keywords, usable, edges, warns):
+    found = plan(CASES / "scans" / name, **keywords)
+    assert found[:2] == (usable, edges)
+    assert warns in found[2] if warns else not found[2]
+
+
+def test_a_radio_whose_scan_left_no_trace_is_not_taken_for_clean(scans):
+    files = {path.stem: path.read_text() for path in (CASES / "scans" / "second-scan-failed").iterdir()}
+    usable, _, warned = plan(scans(a=files["a"], b=files["b"].partition("command failed")[0]), channels="36-48")
+    assert (list(usable), "with no scan: 'wlan1' in 'b.txt'" in warned) == (["a"], True)
+
+
+def test_the_links_of_one_interface_are_radios_and_6_ghz_has_its_own_names(scans):
+    links = "".join(
+        f"\t\t - link ID  {link} link addr 02:00:00:00:00:1{link}\n\t\t   channel {number} ({mhz} MHz), width: 20 MHz\n"
+        for link, (number, mhz) in enumerate([(1, 2412), (33, 6115)])
+    )
+    folder = scans(a=dev(1) + "\t\tMLD with links:\n" + links + bss(8, 2412, -70) + bss(9, 6115, -70))
+    assert plan(folder, channels="1,6g1,6g5") == ({"a-wlan0-2.4": ["1"], "a-wlan0-6": ["6g1", "6g5"]}, "", "")
+
+
+def test_a_masked_address_is_a_foreign_network_of_its_own(scans):
+    assert load(CASES / "scans" / "masked-addresses").utility[0].tolist() == [rate((-85, 1)), rate(), rate()]
+    masked = bss(9, 2412, -70).replace("02:00:00:00:00:09", "XX:XX:XX:XX:XX:XX")
+    assert load(scans(a=dev(1) + masked * 2)).utility[0, 0] == rate((-70, 1), (-70, 1))
+
+
+def test_a_wide_channel_spreads_its_power_over_parts_with_their_own_interference(scans):
+    problem = load(scans(a=dev(1) + bss(9, 5200, -95)), channels="36,40", widths="20,40")
+    assert problem.utility[0, 2] == pytest.approx(20 * math.log2(1 + 50) + 20 * math.log2(1 + 25))
+
+
+def test_only_channels_that_overlap_make_a_spectrum_of_their_own_accord():
+    assert load(RECORDED).spectrum is None
+    assert load(RECORDED, channels="1,3").spectrum == {"1": (2402, 2422), "3": (2412, 2432)}
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "cause"),
+    [
+        ("second-scan-failed", {"channels": "36,40,44,48"}, "'b.txt', line 27: the scan failed at 5 GHz"),
+        ("own-5ghz-no-strangers", {"channels": "1,6,11"}, "no radio at 2.4 GHz"),
+        ("iw-dev-plus-iwinfo", {}, "output of iwinfo.*iw dev wlan0 scan"),
+        ("iwlist-single.txt", {}, "output of iwlist.*iw dev wlan0 scan"),
+    ],
+)
+def test_what_cannot_be_planned_is_refused(name, keywords, cause):
+    with pytest.raises(InputError, match=cause):
+        load(CASES / "scans" / name, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("tool", "text"),
+    [
+        ("nmcli", "IN-USE  BSSID              SSID  MODE   CHAN  RATE        SIGNAL  BARS  SECURITY\n"),
+        ("nmcli", "SSID  CHAN  SIGNAL\nhome  6     70\n"),
+        ("nmcli", " :02\\:00\\:00\\:00\\:00\\:01:home:Infra:6:130 Mbit/s:70:***:WPA2\n"),
+        ("airodump-ng", "\r\nBSSID, First time seen, Last time seen, channel, Speed, Privacy\r\n"),
+        ("airodump-ng", " CH  9 ][ Elapsed: 1 min\n\n BSSID              PWR RXQ  Beacons    #Data, #/s  CH\n"),
+        ("iwinfo", 'wlan0     ESSID: "home"\n          Access Point: 02:00:00:00:00:01\n'),
+    ],
+)
+def test_another_programs_scan_is_named_alone_or_in_a_folder(scans, tool, text):
+    for path in (folder := scans(a=text), folder / "a.txt"):
+        with pytest.raises(InputError, match=f"output of {tool}.*iw dev wlan0 scan"):
+            load(path)

@@ -278,7 +278,17 @@ def test_bad_input_is_refused_with_its_place_and_cause(read, content, keywords, 
         read(content, **{"range": "300m"} | keywords)
 
 
-@pytest.mark.parametrize(("channels", "warns"), [("1,3,6", "overlap"), ("1,5,9,13", None), ("36,40", None), (4, None)])
+@pytest.mark.parametrize(
+    ("channels", "warns"),
+    [
+        ("1,3,6", "overlap"),
+        ("1,5,9,13", None),
+        ("36-48", "--band 5"),
+        ("36,36/80", "--band 5"),
+        ("700,800", None),
+        (4, None),
+    ],
+)
 def test_overlapping_wifi_channels_get_a_warning(read, channels, warns):
     read(CLEAN, warns, range=1, channels=channels)
 

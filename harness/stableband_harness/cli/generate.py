@@ -31,18 +31,21 @@ def generate(
     \b
     Examples:
       stableband generate geometric --cells 200 --channels 6 -o problem.json
+      stableband generate geometric --band 5 --widths 20,40,80 -o problem.json
       stableband generate tree --cells 50 --channels 3 --rankings -o problem.json
     """
     from stableband import generators
-    from stableband.formats.assemble import DEFAULT_CHANNELS, rate_model, warn_of_overlap
+    from stableband.formats.assemble import DEFAULT_CHANNELS, chosen_spectrum, rate_model, warn_of_overlap
     from stableband.formats.load import describe_size
 
-    asked, rankings = model.asked_channels() or DEFAULT_CHANNELS, model.rankings
-    rates = rate_model(model.bandwidth_mhz, model.snr_db, seed)
-    problem = generators.generate(kind, cells, asked, rankings=rankings, seed=seed, degree=degree, rates=rates)
-    note(
-        f"{kind} network; {describe_size(problem)}; {'random rankings' if rankings else 'modelled rates'} (seed {seed})"
-    )
     with noting_warnings():
-        warn_of_overlap(problem.channels, typed=True, counted=isinstance(asked, int))
+        asked, rankings = chosen_spectrum(model) or model.asked_channels() or DEFAULT_CHANNELS, model.rankings
+        rates = rate_model(model, seed)
+        problem = generators.generate(
+            kind, cells, asked, rankings=rankings, seed=seed, degree=degree, rates=rates, any_width=model.any_width
+        )
+        source = "random rankings" if rankings else "modelled rates"
+        note(f"{kind} network; {describe_size(problem)}; {source} (seed {seed})")
+        if not problem.spectrum:
+            warn_of_overlap(problem.channels, typed=True, counted=isinstance(asked, int))
     write_problem(problem, out)

@@ -75,12 +75,13 @@ def noting_warnings() -> Iterator[None]:
 def refuse_overwriting(out: Path | None, path: Path, options: InputOptions) -> None:
     """An output never takes the place of an input."""
     scans = [out] if out and path.is_dir() and out.resolve().parent == path.resolve() and _is_scan(out) else []
-    for source in (path, *scans, options.utilities, options.cell_ranks, options.channel_ranks):
-        if out is not None and source is not None and out.is_file() and source.is_file() and out.samefile(source):
+    tables = filter(None, (options.utilities, options.cell_ranks, options.channel_ranks))
+    for source in (path, *scans, *map(Path, tables)):
+        if out is not None and out.is_file() and source.is_file() and out.samefile(source):
             raise InputError(f"{out}: it is also an input, and would be lost; write to another file")
 
 
 def _is_scan(path: Path) -> bool:
-    from stableband.formats.scans import read_scan
+    from stableband.formats.iw import read_scan
 
     return path.is_file() and read_scan(path) is not None
