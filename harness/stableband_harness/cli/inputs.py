@@ -1,6 +1,7 @@
 """The flags that say how to read an input file, shared by every command that takes one."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,15 @@ if TYPE_CHECKING:
     from stableband.problem import Problem
 
 
+_TITLES = {
+    "Preferences": "rank|utilities|bandwidth|snr",
+    "Channels": "channels|band|width|dfs",
+    "Cells and edges": "range|where|links|threshold",
+    "Columns, where they are not found": "column|unit|axis",
+    "Files that are misread": "",
+}
+"""The sections of `--help`, each with a pattern for its options' names."""
+
 Input = Annotated[
     Path,
     typer.Argument(
@@ -33,7 +43,10 @@ def _parameter(option: Field[Any]) -> inspect.Parameter:
     """Declare a reading option as typer wants it."""
     about, kind, name = option.metadata, option.metadata["kind"], flag(option.name)
     names = f"{name}/--no-{option.name}" if kind == bool | None else name
-    declared = typer.Option(names, metavar=about["metavar"] or None, help=about["help"], show_default=False)
+    title = next(title for title, pattern in _TITLES.items() if re.search(pattern, option.name))
+    declared = typer.Option(
+        names, rich_help_panel=title, metavar=about["metavar"] or None, help=about["help"], show_default=False
+    )
     annotation = Annotated[kind, declared]  # type: ignore[valid-type]
     return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation)
 
