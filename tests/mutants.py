@@ -15,8 +15,8 @@ class AcceptsStaleVersions(AckedCell):
 
 
 class ReusedIncarnation(AckedCell):
-    def __init__(self, rules, order, incarnation, *others):
-        super().__init__(rules, order, 1, *others)
+    def __init__(self, launch, radio):
+        super().__init__(launch._replace(incarnation=1), radio)
 
 
 class IgnoresWhoIsOnAir(PlannedCell):
@@ -38,3 +38,34 @@ class BelievesAnyFarewell(AckedCell):
 class IgnoresLeaving(AckedCell):
     def _is_leaving(self, state):
         return False
+
+
+class GreetsNobody(AckedCell):
+    def _add(self, now, out, peer, greet):
+        return super()._add(now, out, peer, greet and not self.on_air)
+
+
+class DropsOnAnyBrief(AckedCell):
+    def briefed_after(self, peer, version):
+        return False
+
+
+class KeepsItsOrder(AckedCell):
+    def meet(self, now, out, brief):
+        super().meet(now, out, brief if self._listed is None else brief._replace(order=self.order))
+
+
+class KeepsItsRules(AckedCell):
+    def meet(self, now, out, brief):
+        super().meet(now, out, brief._replace(rules=self.rules))
+
+
+class NeverSaysStale(AckedCell):
+    def _send(self, out, peer, seen, kind):
+        if kind != "stale":
+            super()._send(out, peer, seen, kind)
+
+
+class IgnoresWidths(AckedCell):
+    def meet(self, now, out, brief):
+        super().meet(now, out, brief._replace(spectrum=()))

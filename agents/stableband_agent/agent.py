@@ -11,7 +11,7 @@ from types import TracebackType
 from typing import Any, Literal, Self, TextIO, cast
 
 from stableband_agent.errors import SetupError
-from stableband_agent.net.cell_runner import LEFT_ON, AgentConfig, CellRunner
+from stableband_agent.net.cell_runner import LEFT_ON, SUPERSEDED, AgentConfig, CellRunner
 from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.preferences import MIN_CHANGE, Preferences, as_name
 from stableband_agent.radios.hostapd import HostapdRadio
@@ -95,6 +95,8 @@ class Agent:
     def _serve(self) -> None:
         with self._opened:
             self._runner.loop()
+        if self._runner.superseded:
+            self._runner.warnings.warn("superseded", SUPERSEDED)
         if self._runner.left_on:
             self._runner.warnings.warn("left on", LEFT_ON)
 

@@ -15,9 +15,10 @@ class CannotListen(Exception):
 class ProtocolError(SetupError):
     """The user's own protocol has raised an exception, or would never let time pass."""
 
-    def __init__(self, cell: str, time: float, reason: str) -> None:
-        super().__init__(cell, time, reason)
-        self.cell, self.time, self.reason = cell, time, reason
+    def __init__(self, cell: str, time: float, reason: str, stuck: bool = False) -> None:
+        """It is `stuck` if one of its methods did not return."""
+        super().__init__(cell, time, reason, stuck)
+        self.cell, self.time, self.reason, self.stuck = cell, time, reason, stuck
 
     def __str__(self) -> str:
         return f"the protocol failed in cell {self.cell!r} at {self.time:.6f} s:\n{self.reason}"

@@ -10,13 +10,18 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
+from stableband_agent.spectrum import Ranges
+
 CONTROLLER = ""
 """The controller's name as a peer. No cell has an empty id."""
 
 Version = tuple[int, int]
-"""(incarnation, counter). Each start of a process has a higher incarnation than any before it."""
+"""(incarnation, counter). Each life of a process has its own incarnation, higher than any that its peers remember."""
 
 NEVER: Version = (0, 0)
+
+ERA = 1 << 20
+"""An incarnation's remainder by this stays when it is raised, so that two lives are never raised to the same one."""
 
 Options = tuple[tuple[str, float], ...]
 """A cell's usable channels with their utilities, best first. A lock is an infinite utility."""
@@ -97,18 +102,21 @@ class Address(NamedTuple):
 class State(NamedTuple):
     """From a cell to a neighbour. The kinds differ only in why it was sent, and whether it asks for an answer."""
 
-    kind: Literal["hello", "claim", "release", "ack", "heartbeat", "probe", "carrier", "farewell"]
+    kind: Literal["hello", "claim", "release", "ack", "heartbeat", "probe", "carrier", "farewell", "stale"]
+    """`stale` answers a life that is not the latest that the sender knows; `seen` then names that one."""
     version: Version
     seen: Version
     channel: str | None
     priority: float
     order: int
-    """The cell's place in the problem, which breaks ties."""
+    """The cell's place in the problem. It breaks ties, and the cell's name breaks any that remain."""
     on_air: bool
     leaving: tuple[str, ...] = ()
     """The channels, other than the one claimed, that its radio may still be on."""
     radio: bool = False
     """It drives a radio, which can stay on air after its process has died."""
+    briefed: Version = NEVER
+    """The version of its brief, which lists the receiver."""
 
 
 class Note(NamedTuple):
@@ -136,25 +144,33 @@ class Neighbour(NamedTuple):
     name: str
     address: Address | None
     left: int | None
-    """If it has left the network, its last incarnation."""
+    """If it has said farewell to the controller, its last incarnation."""
 
 
 class Brief(NamedTuple):
     """From the controller to a cell: who its neighbours are and, where the controller plans, its channel."""
 
-    kind: Literal["introduce", "plan", "heartbeat", "probe", "ack", "refuse"]
-    """`ack` answers a farewell, and `refuse` a cell that is not in the network. Those two brief nobody."""
+    kind: Literal["introduce", "plan", "heartbeat", "probe", "ack", "refuse", "stale"]
+    """The last three brief nobody. They answer a farewell, a cell that is not in the network, and an earlier life."""
     version: Version
     seen: Version
     rules: Rules
-    order: int
-    neighbours: tuple[Neighbour, ...]
-    epoch: int
+    order: int = 0
+    neighbours: tuple[Neighbour, ...] = ()
+    epoch: int = 0
     """The plan that `channel` comes from; 0 if there is none yet."""
-    channel: str | None
+    channel: str | None = None
+    channels: tuple[str, ...] = ()
+    """Those that the controller's file lists, if any."""
+    spectrum: Ranges = ()
 
 
 Message = State | Note | Register | Brief
+
+
+def incarnation_above(known: int, own: int) -> int:
+    """The incarnation that a process takes on learning that its peers remember a higher one than its `own`."""
+    return (known // ERA + 1) * ERA + own % ERA
 
 
 @lru_cache(256)

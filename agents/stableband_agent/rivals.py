@@ -67,6 +67,9 @@ class Rounds(CellProtocol):
 
     def on_change(self, cell: CellView) -> None:
         self._changed = True
+        # What a former neighbour said would be out of date if it came back.
+        self._heard = {peer: message for peer, message in self._heard.items() if peer in cell.neighbours}
+        self._unanswered = {peer: asks for peer, asks in self._unanswered.items() if peer in cell.neighbours}
         self._go_on(cell)
 
     def _kind(self) -> str:
@@ -112,10 +115,10 @@ def best_move(cell: CellView, heard: Heard) -> tuple[str | None, Gain]:
     That is what MGM and DSA both maximise: utility, less a penalty on each conflict that outweighs any utility.
     """
     taken, utilities = [message["channel"] for message in heard.values()], cell.utilities
-    best = next((channel for channel in utilities if channel not in taken), None)
+    best = next((channel for channel in utilities if not any(cell.conflict(channel, other) for other in taken)), None)
     if best == cell.channel:
         return best, NO_GAIN
-    conflicts = 0 if cell.channel is None else taken.count(cell.channel)
+    conflicts = sum(cell.conflict(cell.channel, other) for other in taken)
     return best, (conflicts, utilities.get(best or "", 0.0) - utilities.get(cell.channel or "", 0.0))
 
 
@@ -133,7 +136,7 @@ class MGM(Rounds):
     def decide(self, cell: CellView, kind: str, heard: Heard) -> bool:
         if kind == "channel":
             self.choice, gain = best_move(cell, heard)
-            self.told = {"gain": [*gain, -cell.order]} if gain > NO_GAIN else {}
+            self.told = {"gain": [*gain, -cell.order, cell.id]} if gain > NO_GAIN else {}
         elif self.told:
             wins = all(self.told["gain"] > message.get("gain", []) for message in heard.values())
             if wins and self.choice in (None, *cell.utilities):  # radar may have taken it since
@@ -181,7 +184,7 @@ class CFL(Rounds):
         if self.weights.keys() != cell.utilities.keys() or cell.channel is None:
             self.begin(cell)
             return cell.channel is not None
-        if all(message["channel"] != cell.channel for message in heard.values()):
+        if not any(cell.conflict(cell.channel, message["channel"]) for message in heard.values()):
             self.weights = {channel: float(channel == cell.channel) for channel in self.weights}
             return False
         if others := len(self.weights) - 1:

@@ -8,7 +8,7 @@ from random import Random
 from typing import Any, TextIO
 
 from stableband_agent.links import LinkFaults, Links
-from stableband_agent.messages import CONTROLLER, Brief, Message, Note, State, show_version
+from stableband_agent.messages import CONTROLLER, ERA, Brief, Message, Note, State, show_version
 from stableband_agent.plugin.contents import traced
 from stableband_agent.protocol.machine import Effects, Hint
 
@@ -75,7 +75,7 @@ class Tracer:
         It crosses the link as the peer's messages would. TCP repeats it, so only a link that delivers nothing loses it.
         """
         links, faults = self.links, self.links.between(peer, self._name)
-        if faults is None or faults.loss == 1 or links.unplugged.get(peer, 0) >= incarnation:
+        if faults is None or faults.loss == 1 or links.unplugged.get(peer, 0) >= incarnation % ERA:
             return None
         round_trip = links.slow_delay(peer, self._name) + links.slow_delay(self._name, peer)
         return Hint(peer, incarnation, faults.delay(self._rng()), round_trip)

@@ -1,15 +1,29 @@
 """The controller, as a pure state machine.
 
-It keeps one brief per cell: the cell's neighbours with their addresses and, where it plans, the cell's channel. A
-brief that changes gets a higher version, and is resent until acknowledged. It stores nothing: a restarted controller
-learns addresses, rankings and the last epoch from the cells' heartbeats, and plans only once it has heard from every
-cell or given up on it. Safety never depends on it; see `PlannedCell`.
+It keeps one brief per cell: the network's rules, the cell's place in the order of ties, its neighbours with their
+addresses and, where it plans, its channel. A brief that changes gets a higher version, and is resent until
+acknowledged. One counter numbers all briefs, so a cell that is removed and added again never sees it go back.
+
+It stores nothing: a restarted controller learns addresses, rankings and the last epoch from the cells' heartbeats, and
+plans only once it has heard from every cell or given up on it. If they remember a higher incarnation of it, it takes
+a higher one still. Safety never depends on its plans; see `PlannedCell`.
 """
 
+from collections.abc import Iterable
 from typing import Literal
 
-from stableband_agent.messages import NEVER, Brief, Message, Neighbour, Options, Register, Rules, Version
-from stableband_agent.protocol.contacts import Contact, Contacts
+from stableband_agent.messages import (
+    NEVER,
+    Brief,
+    Message,
+    Neighbour,
+    Options,
+    Register,
+    Rules,
+    Version,
+    incarnation_above,
+)
+from stableband_agent.protocol.contacts import Contacts
 from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Hint, Status
 from stableband_controller.planning import Job, Plan, Topology
 
@@ -18,9 +32,10 @@ class Controller:
     """Introduces cells to their neighbours and, for rankings, plans their channels."""
 
     def __init__(self, incarnation: int, topology: Topology, rules: Rules, now: float) -> None:
-        self._incarnation, self._rules = incarnation, rules
+        self._incarnation, self._counter, self._rules = incarnation, 0, rules
         self._plans = rules.protocol == "planned"
-        self._contacts = Contacts(rules, now, beats=self._plans, gives_up=False)
+        self._contacts = Contacts(rules)
+        self._contacts.follow(now, rules, beats=self._plans, gives_up=False)
         self._directory: dict[str, Neighbour] = {}
         """Each cell, as its neighbours are told of it."""
         self._unregistered: set[str] = set()
@@ -32,12 +47,11 @@ class Controller:
         self._planned: dict[str, tuple[int, str | None]] = {}
         self._epoch = 0
         self._plan_at = NO_TIME
-        self._needs_plan, self._solving = self._plans, False
+        self._needs_plan = self._solving = False
         self._job: Job | None = None
-        self._farewells: dict[str, int] = {}
-        """The cells that have said farewell and not come back, each with its last incarnation."""
-        self._given = topology
-        self._adopt(now, topology)
+        self._topology, self._order = Topology((), (), (), {}, None), dict[str, int]()
+        self.set_topology(now, Effects(), topology)
+        self._plan_at = NO_TIME
 
     @property
     def wake_at(self) -> float:
@@ -52,28 +66,33 @@ class Controller:
 
     def start(self, now: float, out: Effects, late: bool) -> None:
         if self._plans and self._rules.on_silence == "reclaim":
-            self._contacts.watch(now)
+            self._contacts.follow(now, self._rules, beats=True, gives_up=True)
         self._replan(now)
 
     def accepts(self, peer: str, message: Message) -> bool:
-        if not isinstance(message, Register) or peer not in self._topology.neighbours:
-            return False
-        return peer not in self._given.left or message.kind == "farewell"
+        return isinstance(message, Register) and peer in self._directory
 
     def receive(self, now: float, out: Effects, peer: str, message: Message) -> None:
         assert isinstance(message, Register)
+        if message.seen[0] > self._incarnation:
+            self._renew(now, out, message.seen[0])
+        left, contact = self._directory[peer].left, self._contacts.peers.get(peer)
+        newest = contact.version if contact else (left or 0, 0)
+        if message.version[0] < newest[0]:
+            out.sends.append((peer, self.answer("stale", newest)))
+        if self._is_stale(newest, message):
+            return
         if message.kind == "farewell":
             self._take_farewell(now, out, peer, message)
             return
-        if peer in self._farewells:
-            if message.version[0] <= self._farewells[peer]:
+        if contact is None:
+            if message.version[0] == left:
                 return
-            del self._farewells[peer]
-            self.set_topology(now, out, self._given)
-        contact, brief = self._contacts.peers[peer], self._briefs.get(peer)
-        if self._is_stale(contact, message):
-            return
-        returned, restarted = contact.given_up, message.version[0] != contact.version[0]
+            contact = self._contacts.add(now, peer)
+            self._replan(now)
+        brief, returned, restarted = self._briefs.get(peer), contact.given_up, message.version[0] != contact.version[0]
+        if restarted and brief:  # the earlier life may be a twin, which must stop at once
+            out.sends.append((peer, self.answer("stale", message.version)))
         self._contacts.hear(now, contact, message.version, brief is not None and message.seen == brief.version)
         if returned:
             out.note("trust", peer=peer)
@@ -141,14 +160,28 @@ class Controller:
             self._rewrite(now, out, cell)
 
     def set_topology(self, now: float, out: Effects, topology: Topology) -> None:
-        before, self._given = self._topology, topology
-        topology = topology._replace(left=self._farewells | topology.left)
+        """Take the operator's network, and brief the cells for which it has changed."""
+        before, self._topology = self._topology, topology
         if topology == before:
             return
-        self._adopt(now, topology)
-        for cell, neighbours in topology.neighbours.items():
-            if cell not in before.neighbours or topology.left.get(cell) != before.left.get(cell):
-                self._outdate(now, out, neighbours)
+        for cell in [cell for cell in before.neighbours if cell not in topology.neighbours]:
+            if cell in self._briefs:  # its neighbours are about to drop it, so it must go off air
+                out.sends.append((cell, self.answer("refuse", self._contacts.peers[cell].version)))
+            self._drop(cell)
+            del self._directory[cell]
+        for cell in topology.neighbours:
+            if cell not in self._directory:
+                self._contacts.add(now, cell)
+                self._directory[cell] = Neighbour(cell, None, None)
+                self._unregistered.add(cell)
+        order, self._order = self._order, {cell: place for place, cell in enumerate(topology.order)}
+        for_all = (topology.channels, topology.spectrum) != (before.channels, before.spectrum)
+        changed = [
+            cell
+            for cell, neighbours in topology.neighbours.items()
+            if for_all or neighbours != before.neighbours.get(cell) or self._order[cell] != order.get(cell)
+        ]
+        self._outdate(now, out, changed)
         self._replan(now)
 
     def status(self) -> Status:
@@ -163,41 +196,45 @@ class Controller:
         elif not busy and (waiting_for := [cell for cell, contact in peers.items() if contact.doubtful]):
             busy = Activity.PROBING_CELL
         given_up: dict[str, Version | None] = {cell: None for cell, contact in peers.items() if contact.given_up}
-        return Status(busy, tuple(waiting_for), given_up, briefed)
+        return Status(busy, tuple(waiting_for), given_up, briefed, reclaims=self._contacts.gives_up)
 
-    def _is_stale(self, contact: Contact, message: Register) -> bool:
-        return message.version < contact.version
-
-    def answer(self, kind: Literal["ack", "refuse"], seen: Version) -> Brief:
+    def answer(self, kind: Literal["ack", "refuse", "stale"], seen: Version) -> Brief:
         """A word to a cell that is to have no brief."""
-        return Brief(kind, (self._incarnation, 0), seen, self._rules, 0, (), 0, None)
+        return Brief(kind, self._next_version(), seen, self._rules)
+
+    def _is_stale(self, newest: Version, message: Register) -> bool:
+        return message.version < newest
+
+    def _is_for_this_life(self, farewell: Register) -> bool:
+        return farewell.seen[0] == self._incarnation
 
     def _take_farewell(self, now: float, out: Effects, cell: str, message: Register) -> None:
         """Take a farewell that was written to this incarnation. Any other may be from before the cell came back."""
-        if contact := self._contacts.peers.get(cell):
-            if self._is_stale(contact, message):
-                return
-            if message.seen[0] != self._incarnation:
+        if cell in self._contacts.peers:
+            if not self._is_for_this_life(message):
                 out.sends.append((cell, self.answer("ack", NEVER)))
                 return
             out.note("forget", peer=cell)
-            self._farewells[cell] = message.version[0]
-            self.set_topology(now, out, self._given)
+            self._drop(cell)
+            self._directory[cell] = Neighbour(cell, None, message.version[0])
+            self._outdate(now, out, self._topology.neighbours[cell])
+            self._replan(now)
         out.sends.append((cell, self.answer("ack", message.version)))
 
-    def _adopt(self, now: float, topology: Topology) -> None:
-        self._topology = topology
-        self._order = {cell: place for place, cell in enumerate(topology.neighbours)}
-        for cell in topology.neighbours:
-            if cell in topology.left:
-                for table in (self._contacts.peers, self._briefs, self._options, self._outdated):
-                    table.pop(cell, None)
-                self._directory[cell] = Neighbour(cell, None, topology.left[cell])
-                self._unregistered.discard(cell)
-            elif cell not in self._contacts.peers:
-                self._contacts.add(now, cell)
-                self._directory[cell] = Neighbour(cell, None, None)
-                self._unregistered.add(cell)
+    def _drop(self, cell: str) -> None:
+        for table in (self._contacts.peers, self._briefs, self._options, self._outdated):
+            table.pop(cell, None)
+        self._unregistered.discard(cell)
+
+    def _renew(self, now: float, out: Effects, above: int) -> None:
+        """Take a higher incarnation, and brief every cell again under it."""
+        self._incarnation = incarnation_above(above, self._incarnation)
+        out.note("incarnation", incarnation=self._incarnation)
+        self._outdate(now, out, list(self._briefs))
+
+    def _next_version(self) -> Version:
+        self._counter += 1
+        return self._incarnation, self._counter
 
     def _unheard(self) -> list[str]:
         peers = self._contacts.peers
@@ -209,7 +246,7 @@ class Controller:
             self._needs_plan = True
             self._plan_at = min(self._plan_at, now + self._rules.resend / 4)
 
-    def _outdate(self, now: float, out: Effects, cells: tuple[str, ...]) -> None:
+    def _outdate(self, now: float, out: Effects, cells: Iterable[str]) -> None:
         """Brief at once each cell whose neighbours have all registered; the others wait a little for more of them."""
         for cell in cells:
             if self._directory[cell].address is None:
@@ -225,16 +262,17 @@ class Controller:
         self._outdated.pop(cell, None)
         topology, contact = self._topology, self._contacts.peers[cell]
         epoch, channel = self._planned.get(cell, (0, None))
-        before = self._briefs.get(cell)
         self._briefs[cell] = Brief(
             "plan" if epoch else "introduce",
-            (self._incarnation, before.version[1] + 1 if before else 1),
+            self._next_version(),
             contact.version,
             self._rules,
             self._order[cell],
             tuple(map(self._directory.__getitem__, topology.neighbours[cell])),
             epoch,
             channel,
+            topology.channels,
+            topology.spectrum,
         )
         self._contacts.expect(now, contact)
         self._send(out, cell, None)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from stableband_agent.messages import Options
+from stableband_agent.spectrum import Ranges
 
 
 class Topology(NamedTuple):
@@ -12,12 +13,13 @@ class Topology(NamedTuple):
     """
 
     channels: tuple[str, ...]
+    spectrum: Ranges
+    order: tuple[str, ...]
+    """The cells, in the order of ties. It may keep a place for one that is away."""
     neighbours: dict[str, tuple[str, ...]]
-    """For every cell, in the problem's order."""
+    """For each cell that is in the network."""
     priority: dict[str, tuple[str, ...]] | None
     """Each channel's cells, best first. None in a utility problem."""
-    left: dict[str, int]
-    """The cells that have left the network, each with its last incarnation."""
 
 
 class Planner(NamedTuple):
@@ -65,9 +67,8 @@ def _document(job: Job) -> dict[str, Any]:
     topology, present = job.topology, job.options
     listed = {channel: frozenset(cells) for channel, cells in (topology.priority or {}).items()}
     known, locks, records = frozenset(topology.channels), dict[str, str](), []
-    for cell, neighbours in topology.neighbours.items():
-        if cell not in present:
-            continue
+    for cell in filter(present.__contains__, topology.order):
+        neighbours = topology.neighbours[cell]
         usable = {
             channel: utility
             for channel, utility in present[cell]

@@ -32,6 +32,8 @@ class ControllerRunner(Runner[Controller]):
         super().__init__(CONTROLLER, "controller", connection)
         self._config = config
         self._routes: dict[str, tuple[Version, bytes]] = {}
+        self._stale_routes: dict[str, bytes] = {}
+        """Where an earlier life of each cell was last heard from."""
         self._solving: Future[Plan] | None = None
 
     def create(self, now: float, incarnation: int, orders: Orders | None) -> Controller:
@@ -42,8 +44,11 @@ class ControllerRunner(Runner[Controller]):
         return Controller(incarnation, self._config.topology, self._config.rules, now)
 
     def obey(self, now: float, out: Effects, machine: Controller, orders: Orders) -> None:
-        self._config = build(ControllerConfig, orders.content)
-        machine.set_topology(now, out, self._config.topology)
+        self.set_topology(build(ControllerConfig, orders.content).topology)
+
+    def set_topology(self, topology: Topology) -> None:
+        """Take a changed network, from the operator's file or from the harness. Any thread may call it."""
+        self.post(lambda now, out: self.machine.set_topology(now, out, topology) if self.machine else None)
 
     def chores(self, now: float, out: Effects, machine: Controller) -> None:
         if self._solving and self._solving.done():
@@ -61,15 +66,21 @@ class ControllerRunner(Runner[Controller]):
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
         envelope, register = decode(frames[1:], Register, self.connection.run, CONTROLLER)
         cell, stamp = envelope.sender, register.address.stamp
-        if self.machine and self.machine.accepts(cell, register) and stamp >= self._routes.get(cell, (NEVER,))[0]:
-            self._routes[cell] = (stamp, frames[0])
-        elif self.machine and self._config and cell not in self._config.topology.neighbours:
+        if self.machine and self.machine.accepts(cell, register):
+            known, route = self._routes.get(cell, (NEVER, frames[0]))
+            if stamp[0] != known[0]:
+                self._stale_routes[cell] = route if stamp > known else frames[0]
+            if stamp >= known:
+                self._routes[cell] = (stamp, frames[0])
+        elif self.machine:
+            self._routes.pop(cell, None)
             refusal = Envelope(self.connection.run, CONTROLLER, cell, None, None, 0.0, 0.0)
             try_send(self.inbox, pack(refusal, self.machine.answer("refuse", register.version)), frames[0])
         return envelope, register
 
-    def transmit(self, peer: str, frame: bytes) -> bool:
-        return peer in self._routes and try_send(self.inbox, frame, self._routes[peer][1])
+    def transmit(self, peer: str, frame: bytes, stale: bool) -> bool:
+        route = self._stale_routes.get(peer) if stale else self._routes.get(peer, (NEVER, None))[1]
+        return route is not None and try_send(self.inbox, frame, route)
 
     def _solve(self, job: Job, answer: Future[Plan]) -> None:
         assert self._config
@@ -78,6 +89,3 @@ class ControllerRunner(Runner[Controller]):
         except Exception as error:  # raised again in the loop, so that the process does not wait for ever
             answer.set_exception(error)
         self.wake()
-
-
-Duties = ControllerConfig  # FORWARD

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from stableband_agent.messages import Neighbour, Rules, show_version
+from stableband_agent.messages import NEVER, Brief, Neighbour, Rules, show_version
 from stableband_agent.protocol.cell import PROTOCOLS
-from stableband_agent.protocol.machine import Effects, Hint
+from stableband_agent.protocol.machine import Effects, Hint, Launch
 from stableband_agent.protocol.transmitter import Transmitter
 
 
@@ -19,6 +19,7 @@ class Conversation:
     def __init__(self):
         self.rules = Rules(silence=10, heartbeat=5, resend=1, backoff=0, scale=(0, 10))
         self.now, self.options, self.cells, self.mail, self.lines = 0.0, {}, {}, [], []
+        self.briefs, self.spectrum = 0, ()
 
     def set(self, name, value):
         self.rules = self.rules._replace(**{name: type(getattr(self.rules, name))(value)})
@@ -32,16 +33,25 @@ class Conversation:
         for name in names:
             late = name in self.cells
             incarnation = self.cells[name].version[0] + 1 if late else 1
-            order, machine = list(self.options).index(name), PROTOCOLS[self.rules.protocol]
-            self.cells[name] = machine(
-                self.rules, order, incarnation, self.options[name], self.now, late, Transmitter()
-            )
-            self._call(name, "meet", tuple(Neighbour(each, None, None) for each in self.options if each != name))
+            launch = Launch(name, incarnation, self.rules, self.now, late)
+            self.cells[name] = PROTOCOLS[self.rules.protocol](launch, Transmitter())
+            self.brief(name, *(each for each in self.options if each != name))
+
+    def brief(self, name, *neighbours):
+        listed, self.briefs = tuple(Neighbour(each, None, None) for each in neighbours), self.briefs + 1
+        order = list(self.options).index(name)
+        brief = Brief("introduce", (1, self.briefs), NEVER, self.rules, order, listed, spectrum=self.spectrum)
+        self._call(name, "meet", brief)
+        self._call(name, "set_options", self.options[name])
+
+    def channel(self, name, low, high):
+        self.spectrum += ((name, float(low), float(high)),)
 
     def deliver(self, *numbers):
         for number in numbers:
             sender, receiver, message = self.mail[int(number) - 1]
-            self._call(receiver, "receive", sender, message)
+            if self.cells[receiver].knows(sender):
+                self._call(receiver, "receive", sender, message)
 
     def wait(self, seconds, *awake):
         end = self.now + float(seconds)

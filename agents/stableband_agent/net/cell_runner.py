@@ -9,7 +9,7 @@ from typing import NamedTuple
 import zmq
 
 from stableband_agent.errors import SetupError, say
-from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note, Options, State
+from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Message, Note, Options, State
 from stableband_agent.net import endpoints
 from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.harness_link import Orders
@@ -21,17 +21,25 @@ from stableband_agent.plugin.host import hosting
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.preferences import MIN_CHANGE, Preferences
 from stableband_agent.protocol.cell import PROTOCOLS, Cell
-from stableband_agent.protocol.machine import NO_TIME, Effects
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects
 from stableband_agent.radios.radio import Driver, Radio
 from stableband_agent.tracing import TraceWriter
 
 _ON_CONTROLLERS_HOST = f"//{endpoints.ANYWHERE}:"
 _REFUSAL_TIMEOUT = 1.0
 """A cell that joins may reach the controller just before the news of it does."""
-_CONNECTING = 0.5
+_CONNECTING, _PLUGIN_CONNECTING = 0.03, 0.5
+"""How long a first message waits for a connection that has just been dialled. A plug-in may never resend it."""
+_SPARE_DEALERS = 16
+_STALE = "\0"
+"""Before a neighbour's name, it names the connection to an earlier life of that neighbour."""
+_NOWHERE = Address(NEVER, "")
+_WAITING = 10.0
+"""How long a claim may go unanswered before the operator is told by whom."""
 
 
 LEFT_ON = "the radio has not confirmed that it is off, so it may still be on air, and no farewell was said"
+SUPERSEDED = "another agent has started with this id, so this one has gone off air; give each agent its own --id"
 _OFF_TIMEOUT = 15.0
 """How long a cell that is told to stop waits for its radio to go off."""
 
@@ -67,10 +75,13 @@ class CellRunner(Runner[Cell]):
         self._tuner = None if radio is None else Tuner(radio, self.wake, self.warnings)
         self._give_up_at = NO_TIME
         self._hosts = protocol is not None
-        self._protocols = {**PROTOCOLS, **hosting(protocol, name, lambda: self.clock.origin)}
+        self._protocols = {**PROTOCOLS, **hosting(protocol, lambda: self.clock.origin)}
         self._connected_by: dict[str, float] = {}
         self._dealers: dict[str, Socket] = {}
         self._routes: dict[str, Address] = {}
+        self._stale_routes: dict[str, Address] = {}
+        self._checked: tuple[Brief | None, Preferences | None] = (None, None)
+        self._stuck_since = NO_TIME
         self._dialled: tuple[str, str] | None = None
         self._locator: endpoints.Locator | None = None
         self._controller = controller
@@ -88,6 +99,10 @@ class CellRunner(Runner[Cell]):
         """Whether there is a radio that has not confirmed that it is off."""
         return self._tuner is not None and self._tuner.may_be_on
 
+    @property
+    def superseded(self) -> bool:
+        return self.machine is not None and self.machine.superseded
+
     def revise(self, new: Preferences, whole: bool = True) -> None:
         """Take new preferences, from any thread. Unless they are `whole`, they name only the channels that change."""
         self._check(new)
@@ -100,7 +115,7 @@ class CellRunner(Runner[Cell]):
                 locked = bool(options) and options[0][1] == math.inf  # which JSON cannot hold
                 shown = {"prefers": list(dict(options))} if new.ranked or locked else {"utility": dict(options)}
                 out.note("preferences", **shown)
-                self.machine.set_options(now, out, self._usable())
+                self._offer(now, out, self.machine)
 
         self.post(take)
 
@@ -112,11 +127,13 @@ class CellRunner(Runner[Cell]):
         self._unanswered_at = now + UNANSWERED if self.attended else NO_TIME
         own = {name: value for name in ("handover", "share") if (value := getattr(self._config, name)) is not None}
         radio = self._tuner.transmitter if self._tuner else None
-        return Cell(incarnation, self._usable(), self._own_endpoint(), now, self._protocols, radio, own)
+        return Cell(
+            self.name, incarnation, self._preferences.options, self._own_endpoint(), now, self._protocols, radio, own
+        )
 
     def obey(self, now: float, out: Effects, machine: Cell, orders: Orders) -> None:
         self._heed(orders)
-        machine.set_options(now, out, self._usable())
+        self._offer(now, out, machine)
         if orders.resets > self._resets and self._dialled:
             self._resets = orders.resets
             self._dial(CONTROLLER, self._dialled[0])
@@ -133,9 +150,15 @@ class CellRunner(Runner[Cell]):
                 machine.move(now, out, endpoint)
         if self.stops and not machine.radio.closed:
             machine.leave(now, out)
+        if machine.brief and self._checked != (machine.brief, self._preferences):
+            self._checked = (machine.brief, self._preferences)
+            self._hang_up(machine)
+            self._check_channels(machine.brief)
         if self.attended:
             self._watch_controller(now, machine)
+            self._watch_claim(now, machine)
         if self._tuner:
+            self._offer(now, out, machine)  # radar may have come before the machine did
             self._tuner.tend(now, out, lambda: self._steer(now, out, machine))
 
     def idle(self, now: float) -> None:
@@ -154,6 +177,7 @@ class CellRunner(Runner[Cell]):
     def finished(self) -> bool:
         """Whether to end. Told to stop, it first goes off air and says farewell; told twice, it waits for nothing."""
         machine = self.machine
+        self.stops = self.stops or int(self.superseded)
         if self.stops and self.left_on:
             self._give_up_at = min(self._give_up_at, time.monotonic() + _OFF_TIMEOUT)
             return self.stops > 1 or time.monotonic() >= self._give_up_at
@@ -188,9 +212,11 @@ class CellRunner(Runner[Cell]):
             raise BadFrame("malformed")
         return envelope, brief
 
-    def transmit(self, peer: str, frame: bytes) -> bool:
-        # A plug-in may never resend, so a connection that has just been dialled is given a moment.
-        if self._hosts and (wait := self._connected_by.pop(peer, 0.0) - time.monotonic()) > 0:
+    def transmit(self, peer: str, frame: bytes, stale: bool) -> bool:
+        if stale and (address := self._stale_routes.pop(peer, None)):
+            self._connect(_STALE + peer, address)
+        peer = _STALE + peer if stale else peer
+        if (wait := self._connected_by.pop(peer, 0.0) - time.monotonic()) > 0:
             self._dealers[peer].poll(round(1000 * wait), zmq.POLLOUT)
         return peer in self._dealers and try_send(self._dealers[peer], frame)
 
@@ -203,24 +229,50 @@ class CellRunner(Runner[Cell]):
     def connected(self) -> bool:
         return len(zmq.zmq_poll([(dealer, zmq.POLLOUT) for dealer in self._dealers.values()], 0)) == len(self._dealers)
 
-    def learn_route(self, peer: str, address: Address) -> None:
-        known = self._routes.get(peer)
-        if peer == CONTROLLER or (known and address.stamp <= known.stamp):
-            return
-        with suppress(SetupError):  # not an address that this cell may dial: the neighbour stays unreachable
+    def learn_route(self, peer: str, address: Address, briefed: bool) -> None:
+        """Dial the address with the higher stamp, or a lower life that a brief names after a clock was set back."""
+        known = self._routes.get(peer, _NOWHERE).stamp
+        earlier = address.stamp[0] < known[0]
+        if peer != CONTROLLER and (address.stamp > known or (earlier and briefed)):
+            if reached := self._connect(peer, address):
+                self._routes[peer] = reached
+        elif earlier:
+            self._stale_routes[peer] = address
+
+    def _connect(self, peer: str, address: Address) -> Address | None:
+        """Dial a neighbour. One whose address this cell may not dial stays unreachable."""
+        with suppress(SetupError):
             host, port = endpoints.split(address.endpoint)
             if endpoints.is_numeric(host) and port:
                 self._dial(peer, f"tcp://{host}:{port}")
-                self._connected_by[peer] = time.monotonic() + _CONNECTING
-                self._routes[peer] = Address(address.stamp, f"tcp://{host}:{port}")
+                self._connected_by[peer] = time.monotonic() + (_PLUGIN_CONNECTING if self._hosts else _CONNECTING)
+                return Address(address.stamp, f"tcp://{host}:{port}")
+        return None
 
-    def _usable(self) -> Options:
-        withdrawn = self._tuner.withdrawn if self._tuner else ()
-        return tuple(option for option in self._preferences.options if option[0] not in withdrawn)
+    def _hang_up(self, machine: Cell) -> None:
+        """Close the oldest connections to former neighbours. One closed at once would look like a crash to them."""
+        wanted = {CONTROLLER, *machine.neighbours}
+        for peer in [peer for peer in self._dealers if peer not in wanted][:-_SPARE_DEALERS]:
+            self._dealers.pop(peer).close()
+            for table in (self._routes, self._stale_routes, self._connected_by):
+                table.pop(peer, None)
+
+    def _check_channels(self, brief: Brief) -> None:
+        """Warn of a channel that the controller's file does not list: it conflicts with nobody's."""
+        unlisted = [repr(channel) for channel, _ in self._preferences.options if channel not in brief.channels]
+        if brief.channels and unlisted:
+            fate = "it has no frequencies, so it is not used" if brief.spectrum else "it conflicts with none of those"
+            text = f"does not list channel {', '.join(unlisted)}, only {', '.join(brief.channels)}; {fate}"
+            self.warnings.warn("channels", f"the controller's file {text}")
+        else:
+            self.warnings.clear("channels", "The controller's file lists all of this cell's channels")
 
     def _steer(self, now: float, out: Effects, machine: Cell) -> None:
-        machine.set_options(now, out, self._usable())
+        self._offer(now, out, machine)
         machine.steer(now, out)
+
+    def _offer(self, now: float, out: Effects, machine: Cell) -> None:
+        machine.set_options(now, out, self._preferences.options, self._tuner.withdrawn if self._tuner else frozenset())
 
     def _check(self, preferences: Preferences) -> None:
         if isinstance(radio := self._config.radio, Driver):
@@ -235,7 +287,7 @@ class CellRunner(Runner[Cell]):
             self._unanswered_at = NO_TIME
             spelt = "" if self.name.isascii() else f" (spelt {self.name!a})"  # two spellings can look the same
             warnings.warn("brief", f"{place} has no cell {self.name!r}{spelt}; check --id, or add it to the problem")
-        elif machine.briefed and not machine.refused:
+        elif machine.brief and not machine.refused:
             self._unanswered_at = NO_TIME
             warnings.clear("brief", "The controller has introduced this cell")
         elif warnings.is_active("controller"):  # the keys explain it, so count from when they are mended
@@ -243,6 +295,18 @@ class CellRunner(Runner[Cell]):
         elif now >= self._unanswered_at:
             self._unanswered_at, run = NO_TIME, self.connection.run
             warnings.warn("brief", f"no answer from {place}; check that it runs this release, with --run {run!r}")
+
+    def _watch_claim(self, now: float, machine: Cell) -> None:
+        """Say which neighbours keep this cell off air by not answering. Under `hold` a dead one does so for ever."""
+        status = None if machine.radio.held else machine.status()
+        if not (status and status.busy in (Activity.LISTENING, Activity.CLAIMING)):
+            self._stuck_since = NO_TIME
+            self.warnings.clear("claim", "This cell is no longer waiting for a neighbour")
+        elif now - _WAITING >= (since := min(self._stuck_since, now)):
+            advice = "if one has gone for good, delete it from the controller's file"
+            self.warnings.warn("claim", f"off air, waiting for {', '.join(map(repr, status.waiting_for))}; {advice}")
+        else:
+            self._stuck_since = since
 
     def _heed(self, orders: Orders) -> None:
         if orders.content is not None:

@@ -54,7 +54,8 @@ class Orders(NamedTuple):
     """All that the harness wants of a process. Each replaces the one before."""
 
     number: int
-    incarnation: int
+    clock: int
+    """What the process takes its clock to read as it starts, which is its first incarnation."""
     tag: int
     """Makes this process's message ids unique."""
     start: Start | None

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from random import SystemRandom
 from typing import Any, Generic, TypeVar
 
 import zmq
@@ -94,7 +95,8 @@ class Runner(ABC, Generic[M]):
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]: ...
 
     @abstractmethod
-    def transmit(self, peer: str, frame: bytes) -> bool: ...
+    def transmit(self, peer: str, frame: bytes, stale: bool) -> bool:
+        """Send a frame, or return False. One that is `stale` is for the peer's earlier life, and not its latest."""
 
     def inbound(self) -> list[Socket]:
         return [self.inbox]
@@ -105,8 +107,8 @@ class Runner(ABC, Generic[M]):
     def connected(self) -> bool:
         return True
 
-    def learn_route(self, peer: str, address: Address) -> None:
-        """Take a neighbour's address, which may be older than the one known."""
+    def learn_route(self, peer: str, address: Address, briefed: bool) -> None:
+        """Take a neighbour's address, from a brief or else from its own message. It may be older than the one known."""
 
     def idle(self, now: float) -> None:
         """Called in place of `chores` while there is no machine."""
@@ -244,8 +246,9 @@ class Runner(ABC, Generic[M]):
         orders, now = self._orders, time.monotonic()
         if self._harness and orders is None:
             return None
-        # With no harness to count the starts, the clock gives each a higher incarnation, and traces use Unix time.
-        incarnation, tag = (orders.incarnation, orders.tag) if orders else (self._born // 1000,) * 2
+        # The first incarnation is the clock's reading. Chance tells apart two starts on a clock that is stuck.
+        clock = self._born // 1000 + SystemRandom().randrange(1000)
+        incarnation, tag = (orders.clock, orders.tag) if orders else (clock, clock)
         machine = self.machine = self.create(now, incarnation, orders)
         if machine is None:
             return None
@@ -292,7 +295,7 @@ class Runner(ABC, Generic[M]):
     def send(self, t: float, transmission: Transmission) -> bool:
         peer, msg, delay, message = transmission
         envelope = Envelope(self.connection.run, self.name, peer, self.address(), msg, t, delay)
-        return self.transmit(peer, pack(envelope, message))
+        return self.transmit(peer, pack(envelope, message), message.kind == "stale")
 
     def write_events(self, events: list[Event]) -> None:
         if self._harness:

@@ -15,7 +15,7 @@ import msgpack
 from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note
 from stableband_agent.plugin.contents import unpack_fields
 
-WIRE_VERSION = 2
+WIRE_VERSION = 3
 MAX_FRAME = 1 << 20
 
 T = TypeVar("T")

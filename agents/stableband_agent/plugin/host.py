@@ -16,13 +16,14 @@ from random import Random
 from typing import Any
 
 from stableband_agent.errors import SetupError
-from stableband_agent.messages import Neighbour, Note, Options, Rules, State, Version
+from stableband_agent.messages import Brief, Note, Options, State, Version
 from stableband_agent.plugin.contents import pack_fields, unpack_fields
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.plugin.loading import own_traceback
 from stableband_agent.plugin.watchdog import OVERDUE, Call, Stuck
-from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Status
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Launch, Status
 from stableband_agent.protocol.transmitter import Transmitter
+from stableband_agent.spectrum import conflicts_in
 
 _AT_ONCE = 1e-5
 _MOST_TIMERS_AT_ONCE = 10_000
@@ -30,38 +31,30 @@ _MOST_EARLY = 10_000
 _LONGEST_KIND = 64
 
 
-def hosting(protocol: type[CellProtocol] | None, name: str, origin: Callable[[], float] = float) -> dict[str, Any]:
+def hosting(protocol: type[CellProtocol] | None, origin: Callable[[], float] = float) -> dict[str, Any]:
     """The entry that a cell's table of protocols needs for this one. `origin` gives the time of the network's start."""
-    return {"plugin": partial(PluginCell, protocol, name, origin)}
+    return {"plugin": partial(PluginCell, protocol, origin)}
 
 
 class PluginCell:
     """The state machine that calls a user's protocol."""
 
     def __init__(
-        self,
-        protocol: type[CellProtocol] | None,
-        name: str,
-        origin: Callable[[], float],
-        rules: Rules,
-        order: int,
-        incarnation: int,
-        options: Options,
-        now: float,
-        late: bool,
-        radio: Transmitter,
+        self, protocol: type[CellProtocol] | None, origin: Callable[[], float], launch: Launch, radio: Transmitter
     ) -> None:
         if protocol is None:  # the controller's word is never enough to load code
             raise SetupError("this network runs a protocol of its own; start this cell with the same --protocol")
-        self.rules, self.name, self.order, self.origin = rules, name, order, origin()
-        self.version: Version = (incarnation, 0)
+        self.rules, self.name, self.origin = launch.rules, launch.name, origin()
+        self.order, self.conflicts = 0, conflicts_in(())
+        self.version: Version = (launch.incarnation, 0)
         self.neighbours: dict[str, None] = {}
-        self.options, self.now, self.out = options, now, Effects()
+        self.options: Options = ()
+        self.now, self.out = launch.now, Effects()
         self.channel: str | None = None
         self.radio = radio
         self.timers: dict[str, float] = {}
         self.wake_at = NO_TIME
-        self.calling = self._failed = self._met_others = False
+        self.calling = self._failed = self._briefed_anew = False
         self._class, self._protocol = protocol, CellProtocol()
         self._cell: _Cell | None = None
         self._early: deque[tuple[str, Note]] = deque(maxlen=_MOST_EARLY)
@@ -71,13 +64,15 @@ class PluginCell:
     def knows(self, peer: str) -> bool:
         return peer in self.neighbours
 
-    def meet(self, now: float, out: Effects, neighbours: tuple[Neighbour, ...]) -> None:
-        """Take the neighbours. `set_options` always follows, and tells the protocol."""
-        present = dict.fromkeys(name for name, _, left in neighbours if left is None)
-        self._met_others, self.neighbours = present.keys() != self.neighbours.keys(), present
+    def meet(self, now: float, out: Effects, brief: Brief) -> None:
+        """Take the neighbours, the order and the spectrum. `set_options` always follows, and tells the protocol."""
+        before = self.neighbours, self.order, self.conflicts.ranges
+        self.neighbours = dict.fromkeys(name for name, _, left in brief.neighbours if left is None)
+        self.order, self.conflicts = brief.order, conflicts_in(brief.spectrum)
+        self._briefed_anew = before != (self.neighbours, self.order, self.conflicts.ranges)
 
     def set_options(self, now: float, out: Effects, options: Options, usable: Options | None = None) -> None:
-        changed, self._met_others = self._met_others or options != self.options, False
+        changed, self._briefed_anew = self._briefed_anew or options != self.options, False
         self.options, self.now = options, now
         if self.channel not in dict(options):
             self.tune(out, None)
@@ -127,7 +122,8 @@ class PluginCell:
     def status(self) -> Status:
         busy = Activity.STOPPED if self._failed else Activity.ON_TIMER if self.timers else None
         word = min(self.timers, key=self.timers.__getitem__, default=self._last_kind)
-        return Status(busy, (), {}, {}, self.version, self.channel, "" if self._failed or word is None else repr(word))
+        detail = "" if self._failed or word is None else repr(word)
+        return Status(busy, (), {}, {}, self.version, self.channel, detail=detail)
 
     def tune(self, out: Effects, channel: str | None) -> None:
         self.channel = channel
@@ -147,7 +143,7 @@ class PluginCell:
             with Call(self.name):
                 method(self._cell, *arguments)
         except Stuck as error:
-            self._fail(out, own_traceback(error).rpartition("\n")[0] + "\n" + OVERDUE)
+            self._fail(out, own_traceback(error).rpartition("\n")[0] + "\n" + OVERDUE, stuck=True)
         except (Exception, SystemExit) as error:
             if isinstance(error, SystemExit) and error.code == 143:  # the command's own answer to SIGTERM
                 raise
@@ -157,8 +153,8 @@ class PluginCell:
         self.wake_at = min(self.timers.values(), default=NO_TIME)
         self._last_kind = out.sends[-1][1].kind if out.sends and out.sends[-1][0] else self._last_kind
 
-    def _fail(self, out: Effects, reason: str) -> None:
-        out.note("failure", reason=reason)
+    def _fail(self, out: Effects, reason: str, **fields: bool) -> None:
+        out.note("failure", reason=reason, **fields)
         self.stop(out)
 
 
@@ -194,6 +190,13 @@ class _Cell:
     @property
     def channel(self) -> str | None:
         return self._host.channel
+
+    @property
+    def spectrum(self) -> dict[str, tuple[float, float]]:
+        return dict(self._host.conflicts.ranges)
+
+    def conflict(self, first: str | None, second: str | None) -> bool:
+        return second in self._host.conflicts[first]
 
     @property
     def now(self) -> float:

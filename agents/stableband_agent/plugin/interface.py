@@ -27,6 +27,13 @@ class CellView(Protocol):
         """The channel that it is on air on."""
 
     @property
+    def spectrum(self) -> dict[str, tuple[float, float]]:
+        """Each channel's lowest and highest frequency, in MHz. Empty if the problem gives none."""
+
+    def conflict(self, first: str | None, second: str | None) -> bool:
+        """Whether neighbours on these two channels would be in conflict. None, which is off air, never is."""
+
+    @property
     def now(self) -> float:
         """The seconds since the network started, on this cell's clock."""
 
@@ -63,4 +70,4 @@ class CellProtocol:
     def on_timer(self, cell: CellView, name: str) -> None: ...
 
     def on_change(self, cell: CellView) -> None:
-        """Its utilities or neighbours have changed. If it may no longer use its channel, it is already off air."""
+        """Its utilities, neighbours or order have changed. If it has lost its channel, it is already off air."""

@@ -1,21 +1,39 @@
 """`acked`: backoff and claim, with claims acknowledged.
 
-1. Choose the best channel that no live neighbour claims with a higher priority.
+1. Choose the best channel that conflicts with no live neighbour's claim of a higher priority. Ties go to the lower
+   order and then to the lower name, as messages carry them, so two cells never tie.
 2. From a cold start, claim it only after a wait that falls as the utility rises.
 3. Whenever the choice changes, leave the old channel, raise the version, and tell every neighbour. Messages name the
    channel that is claimed, and any that the radio has yet to leave. The version rises again when it has left.
 4. Ignore messages older than the newest heard, and resend a version until it is acknowledged.
-5. Go on air once every live neighbour has acknowledged this claim in a message that does not name the same channel.
+5. Go on air once every live neighbour has acknowledged this claim in a message that names no conflicting channel.
 6. Forget a neighbour that says farewell to this incarnation, until a later incarnation of it speaks.
+7. The neighbours are those in the newest brief. Greet a new one as if the claim were new, but stay on air. Drop one
+   that is not listed, unless it has spoken under a later brief, and remember only its version.
 
-Safety. A cell names a channel without a break, from its claim until its radio has left. Say neighbours A and B are
-both on air on one channel. A holds a message in which B had seen A's claim and did not name the channel, so A began
-to name it before B. By the same argument B began before A. This needs only that a version is never used twice, and
-that neither left the other out of rule 5 by giving up on it. A reset connection only makes a cell probe sooner.
+Safety. A cell names a channel without a break, from its claim until its radio has left. Say neighbours A and B are on
+air on conflicting channels. A holds a message in which B had seen A's claim and named no channel that conflicts with
+it, so A began to name its channel before B did. By the same argument B began before A. This needs only that a version
+is never used twice, that conflict is mutual, and that neither left the other out of rule 5. A cell does that for two
+reasons, which are the two excuses: it has given up on the other, or its brief did not list the other. A reset
+connection only makes a cell probe sooner.
 
-Farewells keep that. One is said only off air, and by rule 6 only to a cell that began before the speaker's next life.
-So of two running cells, only the older, A, can have forgotten the other. B still needs A's acknowledgement. If A
-claimed before giving it, it names the channel. If not, A has heard of B again, and the argument above holds.
+Edges. The argument never asks that both ends were told together, or told of every change. An end that hears neither
+of a removal nor of the edge's return just keeps to rule 5 throughout. Its old acknowledgements still hold: the other
+can have gone on air on a conflicting channel only while the edge was gone from its own brief. Once both list each
+other, the later greeting and its answer carry both claims, and the lower yields by rule 1. That is one round trip. The
+remembered version keeps a late message from passing for news. A cell that leaves and comes back needs no excuse: it
+goes on air only once its neighbours have heard it, and they then know that any brief without it is out of date.
+
+Farewells keep safety too. One is said only off air, and by rule 6 only to a cell that began before the speaker's next
+life. So of two running cells, only the older, A, can have forgotten the other. B still needs A's acknowledgement. If
+A claimed before giving it, it names the channel. If not, A has heard of B again, and the argument above holds.
+
+Incarnations. A cell takes its first from its clock, which may have been set back. A peer that remembers a higher one
+acknowledges nothing, and answers `stale`; the cell then takes a higher one still. If that peer had acknowledged this
+life before, the higher one is another process with the same id, and this one must stop. Both that and the argument on
+farewells assume that a peer hears a cell's lives in the order of their starts or of their incarnations: no message
+outlasts the restart of a cell whose clock is behind. A connection dies with its process, or soon after.
 
 Convergence. The highest pair never yields; once that is known, the next never yields; and so on, in DSSAR's order.
 Only claims bear on rule 1, so a radio or a handover delays the end and does not change it.
@@ -23,54 +41,89 @@ Only claims bear on rule 1, so a radio or a handover delays the end and does not
 
 from typing import Literal
 
-from stableband_agent.messages import ANY_CHANNEL, NEVER, Neighbour, Options, Rules, State, Version, show_version
+from stableband_agent.messages import ANY_CHANNEL, NEVER, Brief, Options, Rules, State, Version, show_version
 from stableband_agent.protocol.contacts import Contact, Contacts
 from stableband_agent.protocol.handover import HandoverAndGuests
-from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Hint, Status
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Hint, Launch, Status
 from stableband_agent.protocol.transmitter import Transmitter
+from stableband_agent.spectrum import conflicts_in
 
-_Kind = Literal["hello", "claim", "release", "ack", "heartbeat", "probe"]
+_Kind = Literal["hello", "claim", "release", "ack", "heartbeat", "probe", "stale"]
 _Choice = tuple[str | None, float]
+_Rank = tuple[float, int, str]
+"""Of a claim. The lower wins."""
 _NOTHING: _Choice = (None, 0.0)
+_FAREWELL = 1 << 61
+"""A counter above any that a life reaches."""
 
 
 class AckedCell:
     """One cell's side of the protocol above."""
 
-    def __init__(
-        self, rules: Rules, order: int, incarnation: int, options: Options, now: float, late: bool, radio: Transmitter
-    ) -> None:
-        self.rules, self.order, self.options, self.radio = rules, order, options, radio
-        self.version: Version = (incarnation, 0)
+    def __init__(self, launch: Launch, radio: Transmitter) -> None:
+        self.name, self.rules, self.radio = launch.name, launch.rules, radio
+        self.version: Version = (launch.incarnation, 0)
+        self.order, self.conflicts = 0, conflicts_in(())
+        self.options: Options = ()
         self.channel, self.priority = _NOTHING
         self.on_air, self.leaving = False, radio.may_hold
-        self.contacts = Contacts(rules, now, beats=True, gives_up=rules.on_silence == "reclaim")
-        self.standby = HandoverAndGuests(rules, radio, self.contacts, options)
-        self._left: dict[str, int] = {}
-        self._started_at = now
+        self.contacts = Contacts(self.rules)
+        self.standby = HandoverAndGuests(radio, self.contacts)
+        self._listed: set[str] | None = None
+        """The neighbours in the newest brief."""
+        self._briefed = NEVER
+        self._oldest: dict[str, Version] = {}
+        """For each cell that was dropped or has said farewell, the oldest version that is still believed."""
+        self._started_at = launch.now
         self._claim_at = NO_TIME
         self._weighed: set[str] = set()
-        """The channel that it has chosen, and those that it likes better."""
+        """The channels on which a claim could change its choice."""
         # A blind claim in a running network could push a neighbour off air for nothing, so a late cell listens first.
-        self._listening = late
+        self._listening = launch.late
 
     @property
     def wake_at(self) -> float:
         return min(self._claim_at, self.contacts.wake_at, self.standby.handover_ends)
 
     def knows(self, peer: str) -> bool:
-        return peer in self.contacts.peers or peer in self._left
+        return peer in (self._listed or ())
 
-    def meet(self, now: float, out: Effects, neighbours: tuple[Neighbour, ...]) -> None:
-        """Take the controller's list of neighbours."""
-        peers = self.contacts.peers
-        for name, address, left in neighbours:
-            if left is None:  # though the controller may have missed a farewell
-                if name not in peers and (name not in self._left or (address and address.stamp[0] > self._left[name])):
-                    self._add(now, out, name)
-            elif name not in peers or peers[name].version[0] <= left:  # else we already know that it came back
-                self._forget(out, name, left)
-        self._decide(now, out)
+    def meet(self, now: float, out: Effects, brief: Brief) -> None:
+        """Take the neighbours, the rules, the spectrum and the order from a brief. `set_options` always follows."""
+        peers, first = self.contacts.peers, self._listed is None
+        if first or brief.rules != self.rules:
+            self._follow(now, out, brief.rules)
+        conflicts = conflicts_in(brief.spectrum)
+        outdated = (brief.order, conflicts.ranges) != (self.order, self.conflicts.ranges)
+        self.order, self.conflicts = brief.order, conflicts
+        self._listed, self._briefed = {neighbour.name for neighbour in brief.neighbours}, brief.version
+        for name in peers.keys() - self._listed:
+            self._oldest[name] = peers.pop(name).version
+        if outdated and self.channel is not None:
+            self._claim(now, out, self.channel, self.priority, None)
+        for name, address, left in brief.neighbours:
+            oldest = self._oldest.get(name, NEVER)
+            if left is not None:
+                if name not in peers or peers[name].version[0] <= left:  # else we already know that it came back
+                    self._forget(out, name, left)
+            # The controller may have missed a farewell, so one that has left is back only if it has registered since.
+            elif name not in peers and (oldest[1] != _FAREWELL or (address and address.stamp > oldest)):
+                self._add(now, out, name, greet=self._listening or not first)
+
+    def renew(self, now: float, out: Effects, incarnation: int) -> None:
+        """Go on under a higher incarnation."""
+        self.version = (incarnation, 0)
+        for contact in self.contacts.peers.values():
+            contact.knows_us = False
+        self._raise_version(now, out)
+
+    def briefed_after(self, peer: str, version: Version) -> bool:
+        """Whether this neighbour has spoken under a later brief than this, which then lists the edge."""
+        contact = self.contacts.peers.get(peer)
+        return bool(contact and contact.state and contact.state.briefed > version)
+
+    def is_known_to(self, peer: str) -> bool:
+        return peer in self.contacts.peers and self.contacts.peers[peer].knows_us
 
     def set_options(self, now: float, out: Effects, options: Options, usable: Options | None = None) -> None:
         """Take the channels that it may claim.
@@ -82,15 +135,17 @@ class AckedCell:
 
     def receive(self, now: float, out: Effects, peer: str, state: State) -> None:
         contact = self.contacts.peers.get(peer)
+        newest = contact.version if contact else self._oldest[peer]
+        if self._is_stale(newest, state):
+            if state.kind == "farewell" and not contact:  # its answer was lost
+                self._send(out, peer, state.version, "ack")
+            elif state.version[0] < newest[0]:
+                self._send(out, peer, (newest[0], 0), "stale")
+            return
         if state.kind == "farewell":
             self._take_farewell(now, out, peer, contact, state)
             return
-        if contact is None:
-            if state.version[0] <= self._left[peer]:
-                return
-            contact = self._add(now, out, peer)
-        if self._is_stale(contact, state):
-            return
+        contact = contact or self._add(now, out, peer, greet=True)
         returned, before, version = contact.given_up, contact.state, self.version
         news = before is None or state.version != before.version or state.on_air > before.on_air
         acknowledged = self._acknowledges(state)
@@ -98,8 +153,10 @@ class AckedCell:
         self.contacts.hear(now, contact, state.version, acknowledged)
         if news:
             contact.state = state
-        if acknowledged and state.channel != self.channel and not (state.leaving and self._is_leaving(state)):
-            contact.cleared = True
+        if acknowledged:
+            contact.knows_us = True
+            if state.channel not in self.conflicts[self.channel] and not (state.leaving and self._is_leaving(state)):
+                contact.cleared = True
         if returned:
             out.note("trust", peer=peer)
 
@@ -167,18 +224,28 @@ class AckedCell:
             busy, waiting_for = Activity.CLAIMING, [peer for peer, contact in live if not contact.cleared]
         elif waiting_for := [peer for peer, contact in live if contact.doubtful]:
             busy = Activity.PROBING
-        view: dict[str, Version | None] = dict.fromkeys([*self._left, *self.contacts.peers])
-        view.update((peer, contact.version) for peer, contact in live)
+        view: dict[str, Version | None] = dict.fromkeys(self._listed or ())
+        view.update((peer, contact.version if contact.state else NEVER) for peer, contact in live)
         return Status(busy, tuple(waiting_for), view, {}, self.version, self.radio.held)
 
-    def _is_stale(self, contact: Contact, state: State) -> bool:
-        return state.version < contact.version
+    def _follow(self, now: float, out: Effects, rules: Rules) -> None:
+        """Adopt the network's rules. Under `hold`, one that was given up on has its say again, on any new claim."""
+        self.rules, reclaims = rules, rules.on_silence == "reclaim"
+        for peer, contact in self.contacts.peers.items():
+            if contact.given_up and not reclaims:
+                contact.given_up, contact.state = False, None
+                out.note("trust", peer=peer)
+                self._announce(now, out, peer, contact)
+        self.contacts.follow(now, rules, beats=True, gives_up=reclaims)
+
+    def _is_stale(self, newest: Version, state: State) -> bool:
+        return state.version < newest
 
     def _acknowledges(self, state: State) -> bool:
         return state.seen == self.version
 
     def _is_leaving(self, state: State) -> bool:
-        return self.channel in state.leaving or ANY_CHANNEL in state.leaving
+        return not self.conflicts[self.channel].isdisjoint(state.leaving) or ANY_CHANNEL in state.leaving
 
     def _is_for_this_life(self, farewell: State) -> bool:
         return farewell.seen[0] == self.version[0]
@@ -204,15 +271,16 @@ class AckedCell:
 
     def _choose(self) -> tuple[_Choice, str | None]:
         """Choose a channel by rule 1. Also name the neighbour, if any, that outranks this cell's present claim."""
-        strongest: dict[str | None, tuple[float, int, str]] = {}
+        strongest: dict[str, _Rank] = {}
         for peer, state in self._rivals():
-            rival = (state.priority, -state.order, peer)
-            if state.channel not in strongest or rival > strongest[state.channel]:
-                strongest[state.channel] = rival
+            rival = (-state.priority, state.order, peer)
+            for channel in self.conflicts[state.channel]:
+                if channel not in strongest or rival < strongest[channel]:
+                    strongest[channel] = rival
         winner, self._weighed = None, set()
         for channel, priority in self.options:
-            self._weighed.add(channel)
-            if channel not in strongest or strongest[channel][:2] < (priority, -self.order):
+            self._weighed |= self.conflicts[channel]
+            if channel not in strongest or (-priority, self.order, self.name) < strongest[channel]:
                 return (channel, priority), winner
             if channel == self.channel:
                 winner = strongest[channel][2]
@@ -254,8 +322,10 @@ class AckedCell:
             out.note("claim", channel=channel, version=show_version(self.version))
 
     def _stand_by(self, now: float, out: Effects) -> None:
-        if self.radio.may_hold or self.radio.real or self.rules.share:  # else it is off, and stays so
-            self.standby.steer(now, out, self.channel, unserved=self.channel is None and self._claim_at == NO_TIME)
+        radio = self.radio
+        if radio.may_hold or radio.real or radio.guest or self.rules.share:  # else it is off, and stays so
+            unserved = self.channel is None and self._claim_at == NO_TIME
+            self.standby.steer(now, out, self.channel, unserved, self.conflicts)
 
     def _follow_radio(self) -> bool:
         """Note where the radio is. Returns whether the channels that it is leaving have changed."""
@@ -273,7 +343,7 @@ class AckedCell:
 
     def _take_farewell(self, now: float, out: Effects, peer: str, contact: Contact | None, state: State) -> None:
         """Forget a neighbour that says farewell, by rule 6."""
-        if contact and (self._is_stale(contact, state) or not self._is_for_this_life(state)):
+        if contact and not self._is_for_this_life(state):
             self._send(out, peer, contact.version, "heartbeat")
             return
         self._forget(out, peer, state.version[0])
@@ -283,11 +353,13 @@ class AckedCell:
     def _forget(self, out: Effects, peer: str, incarnation: int) -> None:
         if self.contacts.peers.pop(peer, None):
             out.note("forget", peer=peer)
-        self._left[peer] = max(incarnation, self._left.get(peer, 0))
+        self._oldest[peer] = max((incarnation, _FAREWELL), self._oldest.get(peer, NEVER))
 
-    def _add(self, now: float, out: Effects, peer: str) -> Contact:
+    def _add(self, now: float, out: Effects, peer: str, greet: bool) -> Contact:
         contact = self.contacts.add(now, peer)
-        if self._listening or self.version[1]:
+        if (oldest := self._oldest.pop(peer, NEVER))[1] != _FAREWELL:
+            contact.version = oldest
+        if greet:
             self._announce(now, out, peer, contact)
         return contact
 
@@ -309,6 +381,7 @@ class AckedCell:
             self.on_air,
             self.leaving,
             self.radio.real,
+            self._briefed,
         )
         out.sends.append((peer, state))
 

@@ -1,20 +1,33 @@
 """A whole cell: it registers with the controller, learns its neighbours, and then runs the network's protocol."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Message, Note, Options, Register, Rules, State
+from stableband_agent.messages import (
+    CONTROLLER,
+    NEVER,
+    Address,
+    Brief,
+    Message,
+    Note,
+    Options,
+    Register,
+    Rules,
+    State,
+    incarnation_above,
+)
 from stableband_agent.protocol.acked import AckedCell, PlannedCell
 from stableband_agent.protocol.contacts import Contacts
-from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Hint, Status
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Hint, Launch, Status
 from stableband_agent.protocol.timer import TimerCell
 from stableband_agent.protocol.transmitter import Transmitter
+from stableband_agent.spectrum import conflicts_in
 
 if TYPE_CHECKING:
     from stableband_agent.plugin.host import PluginCell
 
 Claims: TypeAlias = "AckedCell | TimerCell | PluginCell"
-Protocols = Mapping[str, Callable[..., Claims]]
+Protocols = Mapping[str, Callable[[Launch, Transmitter], Claims]]
 PROTOCOLS: Protocols = {"acked": AckedCell, "planned": PlannedCell, "timer": TimerCell, "csma": TimerCell}
 
 _BEFORE_INTRODUCTION = Rules(resend=0.5)
@@ -25,6 +38,7 @@ class Cell:
 
     def __init__(
         self,
+        name: str,
         incarnation: int,
         options: Options,
         endpoint: str,
@@ -34,20 +48,24 @@ class Cell:
         own_rules: Mapping[str, Any] | None = None,
     ) -> None:
         """`own_rules` are fields of `Rules` in which this cell differs from its network."""
-        self.version = (incarnation, 0)
-        """Of the registration. Claims have a counter of their own."""
+        self.name, self.version = name, (incarnation, 0)
+        """The version is that of the registration. Claims have a counter of their own."""
         self.address = Address(self.version, endpoint)
         self.options = options
+        self.withdrawn: Set[str] = frozenset()
+        """The channels that its radio has lost to radar."""
         self.radio = radio or Transmitter()
         self.refused = False
         """The controller's last word was that it knows no such cell."""
+        self.superseded = False
+        """Another process has taken its id, so it is off air for good."""
         self.farewell: Farewell | None = None
+        self.brief: Brief | None = None
         self._protocols, self._own_rules = protocols, own_rules or {}
-        self._contacts = Contacts(_BEFORE_INTRODUCTION, now, beats=False, gives_up=False)
+        self._contacts = Contacts(_BEFORE_INTRODUCTION)
         self._controller = self._contacts.add(now, CONTROLLER)
         self._registered = NEVER
         """The newest registration that the controller has acknowledged."""
-        self._brief: Brief | None = None
         self._plan: tuple[int, str | None] = (0, None)
         self._late: bool | None = None
         """None until the cell is told to start."""
@@ -65,13 +83,13 @@ class Cell:
         return self.farewell is not None and not self.farewell.unanswered
 
     @property
-    def briefed(self) -> bool:
-        return self._brief is not None
+    def neighbours(self) -> tuple[str, ...]:
+        return tuple(neighbour.name for neighbour in self.brief.neighbours) if self.brief else ()
 
     @property
     def introduced(self) -> bool:
-        return self._brief is not None and all(
-            neighbour.address or neighbour.left is not None for neighbour in self._brief.neighbours
+        return self.brief is not None and all(
+            neighbour.address or neighbour.left is not None for neighbour in self.brief.neighbours
         )
 
     @property
@@ -84,8 +102,8 @@ class Cell:
 
     def start(self, now: float, out: Effects, late: bool) -> None:
         self._late = late
-        if self._brief and not self.farewell:
-            self._begin(now, out, self._brief)
+        if self.brief and not self.farewell:
+            self._begin(now, out, self.brief)
 
     def accepts(self, peer: str, message: Message) -> bool:
         if isinstance(message, Note if self._claims and self._claims.rules.protocol == "plugin" else State):
@@ -97,6 +115,9 @@ class Cell:
             self.farewell.receive(now, out, peer, message)
         elif isinstance(message, Brief):
             self._take_brief(now, out, message)
+        elif isinstance(message, State) and message.kind == "stale":
+            known = isinstance(self._claims, AckedCell) and self._claims.is_known_to(peer)
+            self._take_stale(now, out, peer, message.seen[0], known)
         elif self._claims:
             self._claims.receive(now, out, peer, message)  # type: ignore[arg-type]  # `accepts` has seen to it
 
@@ -127,14 +148,11 @@ class Cell:
         if self.radio.closed and not (self.radio.busy or self.farewell):
             self._say_farewell(now, out)
 
-    def set_options(self, now: float, out: Effects, options: Options) -> None:
-        """Take new measurements, or radar.
-
-        A channel that is no longer usable is left at once, whatever the plan says.
-        """
-        if options == self.options or self.farewell:
+    def set_options(self, now: float, out: Effects, options: Options, withdrawn: Set[str] = frozenset()) -> None:
+        """Take new measurements, or radar. A channel that is no longer usable is left at once, whatever the plan."""
+        if (options, withdrawn) == (self.options, self.withdrawn) or self.farewell:
             return
-        self.options = options
+        self.options, self.withdrawn = options, frozenset(withdrawn)
         self._offer(now, out)
         if self._planned:
             self._register(now, out)
@@ -150,11 +168,13 @@ class Cell:
         self.steer(now, out)
 
     def status(self) -> Status:
-        briefed = {CONTROLLER: (self.version, self._brief.version if self._brief else NEVER)}
+        briefed = {CONTROLLER: (self.version, self.brief.version if self.brief else NEVER)}
         if self._claims is None:
-            return Status(Activity.READY if self._brief else Activity.UNINTRODUCED, (CONTROLLER,), {}, briefed)
-        status = self._claims.status()
-        status.briefed.update(briefed)
+            return Status(Activity.READY if self.brief else Activity.UNINTRODUCED, (CONTROLLER,), {}, briefed)
+        reclaims = self._contacts.rules.on_silence == "reclaim"
+        status = self._claims.status()._replace(briefed=briefed, neighbours=self.neighbours, reclaims=reclaims)
+        if self.superseded:
+            return status._replace(busy=Activity.SUPERSEDED, waiting_for=())
         if self.radio.busy:
             return status._replace(busy=Activity.TUNING, waiting_for=(), channel=self.radio.held)
         if self._planned and not self._plan[0]:
@@ -162,40 +182,111 @@ class Cell:
         return status
 
     def _take_brief(self, now: float, out: Effects, brief: Brief) -> None:
-        self.refused = brief.kind == "refuse"
-        if brief.kind in ("refuse", "ack"):
+        if brief.kind == "stale":
+            self._take_stale(now, out, CONTROLLER, brief.seen[0], known=self._registered[0] == self.version[0])
             return
         # A brief written for an earlier incarnation may lack a neighbour that has joined since.
-        if brief.version < self._controller.version or brief.seen[0] != self.version[0]:
+        if brief.kind == "ack" or brief.version < self._controller.version or brief.seen[0] != self.version[0]:
             return
         news, version = brief.version > self._controller.version, self.version
+        self.refused = brief.kind == "refuse"
+        if self.refused:
+            self._controller.version = brief.version
+            self._offer(now, out)
+            return
         self._contacts.hear(now, self._controller, brief.version, brief.seen == self.version)
         self._registered = max(self._registered, brief.seen)
         if news:
-            self._brief = brief
-            out.routes += [(name, address) for name, address, _ in brief.neighbours if address]
-            if brief.epoch and (brief.epoch, brief.channel) != self._plan:
-                self._plan = (brief.epoch, brief.channel)
-                out.note("planned", epoch=brief.epoch, channel=brief.channel)
-            if self._claims:
-                self._claims.meet(now, out, brief.neighbours)
-                self._offer(now, out)
-            elif self._late is not None:
-                self._begin(now, out, brief)
+            self._adopt(now, out, self._amended(brief))
         if self.version == version and (news or brief.kind != "heartbeat"):
             self._send(out, "heartbeat" if brief.kind == "probe" else "ack")
 
+    def _amended(self, brief: Brief) -> Brief:
+        """The brief with this cell's own rules, and with any neighbour that a later brief has already brought back."""
+        if self.brief and isinstance(claims := self._claims, AckedCell):
+            listed = {each.name for each in brief.neighbours}
+            dropped = (each for each in self.brief.neighbours if each.name not in listed)
+            kept = (each for each in dropped if claims.briefed_after(each.name, brief.version))
+            brief = brief._replace(neighbours=(*brief.neighbours, *kept))
+        return brief._replace(rules=brief.rules._replace(**self._own_rules)) if self._own_rules else brief
+
+    def _adopt(self, now: float, out: Effects, brief: Brief) -> None:
+        """Act on a new brief."""
+        before, neighbours, self.brief = self.brief, self.neighbours, brief
+        known = set(before.neighbours if before else ())
+        out.routes += [(each.name, each.address) for each in brief.neighbours if each.address and each not in known]
+        if brief.epoch and (brief.epoch, brief.channel) != self._plan:
+            self._plan = (brief.epoch, brief.channel)
+            out.note("planned", epoch=brief.epoch, channel=brief.channel)
+        if self._claims is None or before is None:
+            if self._late is not None:
+                self._begin(now, out, brief)
+            return
+        self._note_neighbours(out, neighbours)
+        if brief.rules != before.rules:
+            old, new = before.rules._asdict(), brief.rules._asdict()
+            out.note("rules", changed={name: new[name] for name in new if new[name] != old[name] and name != "scale"})
+            self._contacts.follow(now, brief.rules, beats=True, gives_up=False)
+        if (brief.rules.protocol, brief.rules.params) == (before.rules.protocol, before.rules.params):
+            self._claims.meet(now, out, brief)
+            self._offer(now, out)
+        else:  # another protocol begins as a restarted cell does
+            self._claims, self._late, self._plan = None, True, (brief.epoch, brief.channel)
+            self.radio.steer(now, out, None)
+            self._renew(now, out, self.version[0])
+            self._begin(now, out, brief)
+
     def _begin(self, now: float, out: Effects, brief: Brief) -> None:
-        rules = brief.rules._replace(**self._own_rules) if self._own_rules else brief.rules
-        unconfirmed = not self._controller.confirmed
-        self._contacts = Contacts(rules, now, beats=True, gives_up=False)
-        self._contacts.peers[CONTROLLER] = self._controller
-        protocol = self._protocols[rules.protocol]
-        self._claims = protocol(rules, brief.order, self.version[0], (), now, bool(self._late), self.radio)
-        self._claims.meet(now, out, brief.neighbours)
+        """Start the protocol that the brief names."""
+        self._contacts.follow(now, brief.rules, beats=True, gives_up=False)
+        if self._late:
+            self._note_neighbours(out, None)
+        launch = Launch(self.name, self.version[0], brief.rules, now, bool(self._late))
+        self._claims = self._protocols[brief.rules.protocol](launch, self.radio)
+        self._claims.meet(now, out, brief)
         self._offer(now, out)
-        if self._planned or unconfirmed:
+        if self._planned or not self._controller.confirmed:
             self._register(now, out)
+
+    def _note_neighbours(self, out: Effects, before: tuple[str, ...] | None) -> None:
+        """Trace the neighbours, if they are the first or have changed. The safety check reads who has been told."""
+        cells = self.neighbours
+        gained, lost = [each for each in cells if each not in (before or ())], sorted(set(before or ()) - set(cells))
+        if gained or lost or before is None:
+            out.note("neighbours", cells=list(cells), gained=gained, lost=lost)
+
+    def _take_stale(self, now: float, out: Effects, peer: str, latest: int, known: bool) -> None:
+        """Learn of a higher incarnation under this id. If the peer had `known` this one, the other came later."""
+        if latest <= self.version[0] or self.superseded:
+            return
+        if known:
+            self.superseded = True
+            out.note("superseded", peer=peer or None)
+            self.leave(now, out)
+        else:
+            self._renew(now, out, latest)
+
+    def _renew(self, now: float, out: Effects, above: int) -> None:
+        """Take a higher incarnation, and tell everyone."""
+        self.version = (incarnation_above(above, self.version[0]), 0)
+        self.address = Address(self.version, self.address.endpoint)
+        out.note("incarnation", incarnation=self.version[0])
+        self._register(now, out)
+        if isinstance(self._claims, AckedCell):
+            self._claims.renew(now, out, self.version[0])
+
+    def _usable(self) -> Options:
+        """Its options, less any that radar has taken or that the network's spectrum does not place."""
+        if self.refused:
+            return ()
+        if not (self.brief and (self.withdrawn or self.brief.spectrum)):
+            return self.options
+        conflicts = conflicts_in(self.brief.spectrum)
+        return tuple(
+            (channel, utility)
+            for channel, utility in self.options
+            if conflicts[channel].isdisjoint(self.withdrawn) and (channel in conflicts.ranges or not conflicts.ranges)
+        )
 
     def _offer(self, now: float, out: Effects) -> None:
         """Tell the protocol which channels it may claim, and which it may use."""
@@ -203,7 +294,7 @@ class Cell:
             return
         epoch, planned = self._plan
         # Until the radio has answered once, a claim might only push neighbours aside for a cell that cannot transmit.
-        claimable = usable = self.options if self.radio.known and (epoch or not self._planned) else ()
+        claimable = usable = self._usable() if self.radio.known and (epoch or not self._planned) else ()
         if self._planned:
             claimable = tuple((channel, float(epoch)) for channel, _ in usable if channel == planned)
         self._claims.set_options(now, out, claimable, usable)
@@ -211,10 +302,10 @@ class Cell:
     def _say_farewell(self, now: float, out: Effects) -> None:
         """Say farewell to the neighbours, and to the controller, which plans without this cell and tells later ones."""
         words: dict[str, State | Register] = {**self._claims.farewells()} if self._claims else {}
-        if self._brief:
+        if self.brief:
             version = (self.version[0], self.version[1] + 1)
             words[CONTROLLER] = Register("farewell", version, self._controller.version, self.address, None, 0)
-        self.farewell = Farewell(self._contacts.rules, words, now)
+        self.farewell = Farewell(self._contacts.rules, {} if self.superseded else words, now)
         self.farewell.tick(now, out)
 
     def _register(self, now: float, out: Effects) -> None:
@@ -224,7 +315,7 @@ class Cell:
 
     def _send(self, out: Effects, kind: Literal["ack", "heartbeat", "probe"] | None) -> None:
         """Send the registration; with no `kind`, as one that asks for an answer."""
-        options = self.options if self._planned else None
+        options = self._usable() if self._planned else None
         asking: Literal["ranking", "register"] = "ranking" if self._planned else "register"
         message = Register(kind or asking, self.version, self._controller.version, self.address, options, self._plan[0])
         out.sends.append((CONTROLLER, message))
@@ -249,7 +340,7 @@ class Farewell:
 
     def receive(self, now: float, out: Effects, peer: str, message: Message) -> None:
         words = self.unanswered.get(peer)
-        if words is None or isinstance(message, Note):
+        if words is None or isinstance(message, Note) or message.kind == "stale":
             return
         if message.seen == words.version or message.kind == "farewell":
             del self.unanswered[peer]

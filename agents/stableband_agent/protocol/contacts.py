@@ -32,6 +32,7 @@ class Contact:
         "cleared",
         "given_up",
         "hurry",
+        "knows_us",
         "probe_at",
         "probes",
         "resend_at",
@@ -55,8 +56,10 @@ class Contact:
         self.given_up = False
         self.state: State | None = None
         """Between cells: the newest state heard."""
+        self.knows_us = False
+        """Between cells: it has acknowledged something of this incarnation."""
         self.cleared = False
-        """Between cells: it has acknowledged our claim, in a message that did not claim the same channel."""
+        """Between cells: it has acknowledged our claim, in a message that named no conflicting channel."""
 
     @property
     def confirmed(self) -> bool:
@@ -72,24 +75,30 @@ class Contact:
 class Contacts:
     """A process's peers, and the schedule of resends, heartbeats and probes."""
 
-    def __init__(self, rules: Rules, now: float, *, beats: bool, gives_up: bool) -> None:
+    def __init__(self, rules: Rules) -> None:
+        """It only resends, until it is told to `follow` the rules in full."""
         self.rules = rules
         self.peers: dict[str, Contact] = {}
-        self.wake_at = self._beat_at = now + rules.heartbeat if beats else NO_TIME
+        self.wake_at = self._beat_at = self._overdue_after = NO_TIME
+
+    @property
+    def gives_up(self) -> bool:
+        return self._overdue_after != NO_TIME
+
+    def follow(self, now: float, rules: Rules, *, beats: bool, gives_up: bool) -> None:
+        """Keep to these rules from now on. Any silence is counted afresh."""
+        self.rules = rules
+        self._beat_at = now + rules.heartbeat if beats else NO_TIME
         self._overdue_after = rules.heartbeat * OVERDUE if gives_up else NO_TIME
-        self._probe_gap = rules.probing / ROUNDS
+        for contact in self.peers.values():
+            if not contact.given_up:
+                contact.probes, contact.hurry, contact.probe_at = 0, 0.0, now + self._overdue_after
+        self.wake_at = min(self.wake_at, self._beat_at, now + self._overdue_after)
 
     def add(self, now: float, peer: str) -> Contact:
         contact = self.peers[peer] = Contact(now + self._overdue_after)
         self.wake_at = min(self.wake_at, contact.probe_at)
         return contact
-
-    def watch(self, now: float) -> None:
-        """Begin to give up on silent peers, counting from now."""
-        self._overdue_after = self.rules.heartbeat * OVERDUE
-        for contact in self.peers.values():
-            contact.probe_at = now + self._overdue_after
-        self.wake_at = min(self.wake_at, now + self._overdue_after)
 
     def hear(self, now: float, contact: Contact, version: Version, acknowledged: bool) -> None:
         """Take note of a message that is not stale."""
@@ -105,7 +114,7 @@ class Contacts:
         contact, allowed = self.peers.get(hint.peer), self.rules.hurry + 2 * hint.round_trip
         if contact is None or contact.given_up or contact.hurry or contact.version[0] > hint.incarnation:
             return False
-        if self._overdue_after == NO_TIME or allowed >= self.rules.probing:
+        if not self.gives_up or allowed >= self.rules.probing:
             return False
         contact.probes, contact.hurry = 0, allowed / (2 * _BURSTS)
         contact.probe_at = self.wake_at = now
@@ -134,7 +143,7 @@ class Contacts:
         if beat:
             # Keeping the phase keeps a network's heartbeats together, which lets processes sleep in between.
             self._beat_at += rules.heartbeat * (1 + (now - self._beat_at) // rules.heartbeat)
-        wake_at, shortest = self._beat_at, min(rules.resend, self._probe_gap) / 4
+        wake_at, shortest = self._beat_at, min(rules.resend, rules.probing / ROUNDS) / 4
         for peer, contact in self.peers.items():
             if contact.given_up:
                 if now >= contact.probe_at:
@@ -168,7 +177,8 @@ class Contacts:
         if contact.hurry:  # the bursts take the first half of the time allowed, and the rest is for the answers
             contact.probe_at = now + contact.hurry * (_BURSTS + 1 if contact.probes == _BURSTS else 1) + slack
             return [(peer, "probe")] * _BURST
-        contact.probe_at = max(contact.probe_at + self._probe_gap, now + self._probe_gap / 2) + slack
+        gap = self.rules.probing / ROUNDS
+        contact.probe_at = max(contact.probe_at + gap, now + gap / 2) + slack
         return [(peer, "probe")] * (1 + contact.doubtful)
 
     def _worry_gap(self, worried_for: float) -> float:

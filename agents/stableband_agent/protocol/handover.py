@@ -8,41 +8,42 @@ Under `share`, a cell with no channel to claim is a guest. Its messages name no 
 
 from collections import Counter
 
-from stableband_agent.messages import Options, Rules, State
+from stableband_agent.messages import Options, State
 from stableband_agent.protocol.contacts import Contacts
 from stableband_agent.protocol.machine import NO_TIME, Effects
 from stableband_agent.protocol.transmitter import Transmitter
+from stableband_agent.spectrum import Conflicts
 
 
 class HandoverAndGuests:
-    def __init__(self, rules: Rules, radio: Transmitter, contacts: Contacts, usable: Options) -> None:
-        self.usable = usable
+    def __init__(self, radio: Transmitter, contacts: Contacts) -> None:
+        self.usable: Options = ()
         self.handover_ends = NO_TIME
-        self._rules, self._radio, self._contacts = rules, radio, contacts
+        self._radio, self._contacts = radio, contacts
 
-    def steer(self, now: float, out: Effects, claim: str | None, unserved: bool) -> None:
+    def steer(self, now: float, out: Effects, claim: str | None, unserved: bool, conflicts: Conflicts) -> None:
         """Send the radio to the old channel, a guest's channel, or none. An `unserved` cell has no claim to come."""
-        radio = self._radio
-        if self._rules.handover and claim is not None and self._may_stay(now):
+        radio, rules = self._radio, self._contacts.rules
+        if rules.handover and claim is not None and self._may_stay(now, conflicts[radio.aim]):
             radio.steer(now, out, radio.aim)
         else:
             self.handover_ends = NO_TIME
-            radio.steer(now, out, self._guest_channel(unserved) if self._rules.share else None, guest=True)
+            radio.steer(now, out, self._guest_channel(unserved, conflicts) if rules.share else None, guest=True)
 
-    def _may_stay(self, now: float) -> bool:
-        channel = self._radio.aim
-        if self._radio.held is None or channel not in dict(self.usable):
+    def _may_stay(self, now: float, conflicting: frozenset[str]) -> bool:
+        if self._radio.held is None or self._radio.aim not in dict(self.usable):
             return False
-        if any(channel in state.leaving or (state.on_air and state.channel == channel) for state in self._heard()):
-            return False
-        self.handover_ends = min(self.handover_ends, now + self._rules.handover)
+        for state in self._heard():
+            if not conflicting.isdisjoint(state.leaving) or (state.on_air and state.channel in conflicting):
+                return False
+        self.handover_ends = min(self.handover_ends, now + self._contacts.rules.handover)
         return now < self.handover_ends
 
-    def _guest_channel(self, unserved: bool) -> str | None:
+    def _guest_channel(self, unserved: bool, conflicts: Conflicts) -> str | None:
         channels = [channel for channel, _ in self.usable]
         if not unserved:  # a guest that has found a channel stays where it is until that is clear
             return self._radio.guest if self._radio.guest in channels else None
-        holders = Counter(state.channel for state in self._heard())
+        holders = Counter(channel for state in self._heard() for channel in conflicts[state.channel])
         return min(channels, key=holders.__getitem__, default=None)
 
     def _heard(self) -> list[State]:

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Any, NamedTuple, Protocol
 
-from stableband_agent.messages import NEVER, Address, Message, Version
+from stableband_agent.messages import NEVER, Address, Message, Rules, Version
 
 NO_TIME = float("inf")
 
@@ -38,6 +38,7 @@ class Activity(StrEnum):
     HINTED = "about to notice a reset connection"
     ON_TIMER = "waiting on its timer"
     STOPPED = "stopped"
+    SUPERSEDED = "superseded by another process with its id"
     # What the controller reports.
     INTRODUCING = "introducing"
     COLLECTING = "collecting rankings"
@@ -50,6 +51,7 @@ class Activity(StrEnum):
     LEAVING = "leaving"
     BEHIND = "lacking news"
     UNACQUAINTED = "not introduced to a new neighbour"
+    UNTOLD = "not told of a change to its edges"
     MOURNING = "waiting out a silence"
     UNPROVEN = "on a link too slow or too broken to judge yet"
     EXPECTING = "about to get a message sent earlier"
@@ -73,6 +75,10 @@ class Status(NamedTuple):
     version: Version = NEVER
     channel: str | None = None
     """The channel that it is on air on."""
+    neighbours: tuple[str, ...] = ()
+    """Those that its brief lists."""
+    reclaims: bool = False
+    """Whether the rules that it has been given let it give up on a silent peer."""
     detail: str = ""
     """For a plug-in, its next timer or else the kind of its last message, quoted."""
 
@@ -86,6 +92,17 @@ class Hint(NamedTuple):
     """How long the news takes to arrive."""
     round_trip: float
     """A slow round trip on that link, as the transport would estimate it."""
+
+
+class Launch(NamedTuple):
+    """What a cell's protocol begins with. The rest comes in each brief."""
+
+    name: str
+    incarnation: int
+    rules: Rules
+    now: float
+    late: bool
+    """Whether it joins a network that is already running."""
 
 
 class Machine(Protocol):

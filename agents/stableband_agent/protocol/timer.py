@@ -5,31 +5,31 @@ neighbour's carrier. Both are right only while news travels faster than the gap 
 acknowledged and nobody yields, so a conflict lasts.
 """
 
-from stableband_agent.messages import NEVER, Neighbour, Options, Rules, State, Version, show_version
-from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Status
+from stableband_agent.messages import NEVER, Brief, Options, State, Version, show_version
+from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Launch, Status
 from stableband_agent.protocol.transmitter import Transmitter
+from stableband_agent.spectrum import conflicts_in
 
 
 class TimerCell:
     """One cell under `timer` or `csma`."""
 
-    def __init__(
-        self, rules: Rules, order: int, incarnation: int, options: Options, now: float, late: bool, radio: Transmitter
-    ) -> None:
-        self.rules, self.order, self.options, self.radio = rules, order, options, radio
-        self.version: Version = (incarnation, 0)
+    def __init__(self, launch: Launch, radio: Transmitter) -> None:
+        self.rules, self.radio = launch.rules, radio
+        self.version: Version = (launch.incarnation, 0)
+        self.order, self._conflicts = 0, conflicts_in(())
+        self.options: Options = ()
         self.channel: str | None = None
         self.wake_at = NO_TIME
-        self._started_at = now
+        self._started_at = launch.now
         self._heard: dict[str, str | None] = {}
 
     def knows(self, peer: str) -> bool:
         return peer in self._heard
 
-    def meet(self, now: float, out: Effects, neighbours: tuple[Neighbour, ...]) -> None:
-        for name, _, left in neighbours:
-            self._heard[name] = self._heard.get(name) if left is None else None
-        self._back_off(now, out)
+    def meet(self, now: float, out: Effects, brief: Brief) -> None:
+        self.rules, self.order, self._conflicts = brief.rules, brief.order, conflicts_in(brief.spectrum)
+        self._heard = {name: self._heard.get(name) if left is None else None for name, _, left in brief.neighbours}
 
     def set_options(self, now: float, out: Effects, options: Options, usable: Options | None = None) -> None:
         self.options = options
@@ -64,7 +64,7 @@ class TimerCell:
         return Status(None if self.wake_at == NO_TIME else Activity.BACKING_OFF, (), {}, {}, self.version, self.channel)
 
     def _choose(self) -> tuple[str, float] | None:
-        taken = set(self._heard.values())
+        taken = {channel for heard in self._heard.values() for channel in self._conflicts[heard]}
         return next((option for option in self.options if option[0] not in taken), None)
 
     def _back_off(self, now: float, out: Effects) -> None:

@@ -2,15 +2,19 @@
 
 import signal
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from stableband.errors import InputError, quoted
-from stableband_harness.cli.options import duration_option, items, utilities, with_option_groups
+from stableband_harness.cli.options import duration_option, with_option_groups
 from stableband_harness.cli.services import HarnessAddress, SocketOptions
 from stableband_harness.errors import CouldNotRun, require_posix
+from stableband_harness.model.values import items, utilities
 from stableband_harness.terminal import note
+
+if TYPE_CHECKING:
+    from stableband_agent.preferences import Preferences
 
 
 @with_option_groups
@@ -59,31 +63,48 @@ def agent(
 
     from stableband.names import as_name
     from stableband_agent.agent import read_config
-    from stableband_agent.net.cell_runner import LEFT_ON, CellRunner
+    from stableband_agent.net.cell_runner import LEFT_ON, SUPERSEDED, CellRunner
     from stableband_agent.plugin.loading import load_protocol
     from stableband_agent.preferences import Preferences
     from stableband_agent.systemd import notify_systemd
-    from stableband_harness.deploy.problem_watch import ProblemWatch
+    from stableband_harness.deploy.problem_watch import FileWatch
 
     if sum(given is not None for given in (utility, prefers, problem)) != 1:
         raise InputError("give exactly one of --utility, --prefers and --problem")
     cell = as_name(cell, "--id")
-    watch = ProblemWatch(problem, cell) if problem else None
-    if hasattr(signal, "SIGHUP"):  # it must never end the agent with its radio on
-        signal.signal(signal.SIGHUP, lambda *_: watch.read_again() if watch else None)
-    if watch:
-        preferences = watch.read()
+    signal.signal(signal.SIGHUP, lambda *_: None)  # it must never end the agent with its radio on
+    if problem:
+        watch = FileWatch(problem)
+        cell, preferences = _own_part(problem, cell)
     elif utility is not None:
         preferences = Preferences.of_utility(utilities(utility))
     else:
         preferences = Preferences.of_ranking(items(prefers or ""))
-    config = read_config(radio, handover, unserved, min_change)
-    cell, own = watch.cell if watch else cell, load_protocol(protocol) if protocol else None
+    config, own = read_config(radio, handover, unserved, min_change), load_protocol(protocol) if protocol else None
     runner = CellRunner(cell, preferences, controller, sockets.attachment("cell", harness), config, protocol=own)
     note(f"Cell {quoted(cell)} listens on {runner.endpoint}, and asks {controller} for its neighbours")
-    if watch:
-        watch.follow(runner.revise, runner.warnings)
+    if problem:
+        watch.follow(lambda: runner.revise(_own_part(problem, cell, preferences.ranked)[1]), runner.warnings)
     notify_systemd(runner)
     runner.run()
     if runner.left_on:
         raise CouldNotRun(LEFT_ON)
+    if runner.superseded:
+        raise InputError(SUPERSEDED)
+
+
+def _own_part(path: Path, name: str, ranked: bool | None = None) -> "tuple[str, Preferences]":
+    """Read a cell's id, as the problem spells it, and its preferences. They must stay `ranked` or not, as before."""
+    from stableband import load
+    from stableband.names import spelling_in
+    from stableband_agent.preferences import Preferences
+    from stableband_harness.model.world import World
+
+    world = World(problem := load(path))
+    if (cell := spelling_in(world.neighbours, name)) is None:
+        raise InputError(f"{path}: it has no cell {quoted(name)}")
+    if ranked not in (None, problem.utility is None):
+        raise InputError(f"{path}: it now has {'utilities' if ranked else 'rankings'}, unlike the network")
+    options = dict(world.options(cell))
+    values = {channel: options[channel] for channel in problem.channels if channel in options}
+    return cell, Preferences(values, ranked=problem.utility is None)

@@ -6,12 +6,15 @@ three reasons, and each is ruled out.
 1. It is in the middle of something. So every process must report that it is idle.
 2. It hears news. Where one direction of a link is open, the sender repeats its whole state until it is heard, so the
    receiver must have heard the very state that the sender reports: a neighbour's claim and, where that matters, that it
-   is on air; a registration; a plan. What is still on its way there is no newer, and changes nothing. Where a direction
-   is closed, or its sender is dead, nothing more will be sent, so what was sent before must have arrived.
+   is on air; a registration; a brief. What is still on its way there is no newer, and changes nothing. Where a
+   direction is closed, or its sender is dead, nothing more will be sent, so what was sent before must have arrived.
 3. It gives up on a silent peer. Where a direction is closed, it must have done so already. Where it is open, a probe is
    answered in time, unless the link is too slow or the way back is closed. There, a message sent since the last
    fault must have had time to arrive, and from then on heartbeats keep coming. The hint of a reset
    connection hurries all this, so none may be on its way, or be being followed up.
+
+Each process is held to its own brief: to the neighbours and the rules that it has been told. A cell whose edges differ
+from the graph's would be as final, but its assignment would answer another problem, so it is waited for.
 
 Reports are taken at different moments, yet they are enough. The first process to change after its report would need
 one of these reasons, and news means that a peer changed before it. So none will change.
@@ -72,7 +75,6 @@ class Settling:
             context.recorder,
             stage,
         )
-        self._reclaims = self._rules.on_silence == "reclaim"
         self._statuses: dict[str, Status | None] = {}
         self._names: list[str] = []
         self._foregone = _Foregone(False, -1)
@@ -136,24 +138,23 @@ class Settling:
         for peer, why in self._from_cells(status) if name == CONTROLLER else self._from_peers(name, status):
             if why:
                 lacks.setdefault(why, []).append(peer)
-        return next((Wait(name, why, tuple(peers)) for why, peers in lacks.items()), None)
+        return next((Wait(name, why, tuple(dict.fromkeys(peers))) for why, peers in lacks.items()), None)
 
     # What each process lacks from each of its peers; None if nothing.
 
     def _from_peers(self, cell: str, status: Status) -> Iterator[tuple[str, Activity | None]]:
-        for neighbour in self._world.neighbours[cell] if self._rules.repeats else ():
+        yield from self._untold(cell, status)
+        for neighbour in status.neighbours if self._rules.repeats else ():
             heard = status.view.get(neighbour)
             if (passage := self._passage(neighbour, cell)) != "open":
-                trusts = self._reclaims and heard is not None
+                trusts = status.reclaims and heard is not None
                 lucky = trusts and passage == "patchy" and self._heard_by_luck(neighbour, cell)
                 yield neighbour, Activity.UNPROVEN if lucky else self._across_a_gap(passage, trusts)
-            elif neighbour not in status.view:
-                yield CONTROLLER, Activity.UNACQUAINTED
             elif (other := self._status(neighbour)) is None or heard not in (
                 (other.version, NEVER) if other.version == _UNHEARD else (other.version,)
             ):
                 yield neighbour, Activity.BEHIND
-            elif self._reclaims and not self._sound:
+            elif status.reclaims and not self._sound:
                 yield neighbour, self._may_fall_silent(neighbour, cell)
         if (passage := self._passage(CONTROLLER, cell)) != "open":
             yield CONTROLLER, self._across_a_gap(passage, trusts=False)
@@ -166,22 +167,28 @@ class Settling:
             if registered[0] == own[0] and briefed not in (NEVER, told):
                 yield CONTROLLER, Activity.BEHIND
 
+    def _untold(self, cell: str, status: Status) -> Iterator[tuple[str, Activity]]:
+        """The edges to running cells that only one of the graph and this cell's brief has."""
+        if status.neighbours != (truth := self._world.neighbours[cell]):
+            for peer in sorted(set(truth).symmetric_difference(status.neighbours) - self._world.down):
+                newcomer = (other := self._status(peer)) and other.busy == Activity.UNINTRODUCED
+                yield CONTROLLER, Activity.UNACQUAINTED if newcomer else Activity.UNTOLD
+
     def _from_cells(self, status: Status) -> Iterator[tuple[str, Activity | None]]:
-        watches = self._reclaims and self._rules.protocol == "planned"
         for cell, (registered, _) in status.briefed.items():
             trusts = cell not in status.view
             if (passage := self._passage(cell, CONTROLLER)) != "open":
-                yield cell, self._across_a_gap(passage, trusts=watches and trusts)
+                yield cell, self._across_a_gap(passage, trusts=status.reclaims and trusts)
             elif not trusts or (other := self._status(cell)) is None or other.briefed[CONTROLLER][0] != registered:
                 yield cell, Activity.BEHIND
-            elif watches and not self._sound:
+            elif status.reclaims and not self._sound:
                 yield cell, self._may_fall_silent(cell, CONTROLLER)
 
     def _across_a_gap(self, passage: _Passage, trusts: bool) -> Activity | None:
         if passage == "closed":
             return Activity.MOURNING if trusts else None
         still_for = 2 * self._rules.silence + self._world.links.longest_delay
-        return self._unproven_until(self._recorder.stirred_at + still_for)
+        return self._unproven_until(self._recorder.active_at + still_for)
 
     def _unproven_until(self, time: float) -> Activity | None:
         if self._now >= time:
@@ -232,5 +239,6 @@ class Settling:
 
     def _is_old_news(self, sent: Event, sender: str, receiver: str) -> bool:
         """Whether this is a mere sign of life under `hold`, where nobody is given up on and it changes nothing."""
-        heard = (status := self._status(receiver)) and status.view.get(sender)
-        return not self._reclaims and sent["kind"] in HEARTBEATS and show_version(heard or NEVER) == sent["version"]
+        if not (status := self._status(receiver)) or status.reclaims or sent["kind"] not in HEARTBEATS:
+            return False
+        return bool(show_version(status.view.get(sender) or NEVER) == sent["version"])

@@ -1,11 +1,14 @@
 """What the loop needs of a stage, and what it gives one. Names are cells' ids, or `CONTROLLER`."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Container, Iterable
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
+from stableband_agent.messages import ERA
 from stableband_agent.protocol.machine import Status
 from stableband_agent.tracing import Event
+from stableband_controller.planning import Topology
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.verbs import Moment
 from stableband_harness.model.world import World
@@ -106,4 +109,26 @@ class Stage(Protocol):
 
 OpenStage = Callable[[StageContext], AbstractContextManager[Stage]]
 """Leaving the context ends all that the stage started."""
-Surroundings = StageContext  # FORWARD
+
+
+def topology_of(world: World, leaving: Container[str] = ()) -> Topology:
+    """The world as an operator would write it in the controller's file.
+
+    A cell that has left is deleted from it, but not while it is still `leaving`, since it may be on air.
+    """
+    away = {cell for cell in world.left if cell not in leaving}
+    neighbours = {
+        cell: others if away.isdisjoint(others) else tuple(other for other in others if other not in away)
+        for cell, others in world.neighbours.items()
+        if cell not in away
+    }
+    problem, priority = world.initial, world.priority
+    spectrum = tuple((channel, low, high) for channel, (low, high) in (problem.spectrum or {}).items())
+    ranked = None if priority is None else {channel: tuple(cells) for channel, cells in priority.items()}
+    return Topology(problem.channels, spectrum, tuple(world.neighbours), neighbours, ranked)
+
+
+def next_clock(world: World, name: str) -> int:
+    """Count a start of this process, and return what its clock then reads. Starts stand in for time."""
+    world.incarnations[name] += 1
+    return world.incarnations[name] + ERA * math.ceil(world.clocks.get(name, 0.0))

@@ -108,7 +108,7 @@ class AttachedStage(RealStage):
                 continue
             member.silent = now > member.heard_at + max(self.context.setup.rules.heartbeat, 5 * _PING)
             if member.silent:
-                self.context.recorder.on_stir()  # whatever the verdict was, it may no longer hold
+                self.context.recorder.on_activity()  # whatever the verdict was, it may no longer hold
                 if now < member.heard_at + _LONGEST_OUTAGE:
                     self.unheard_at = self.now.time
 

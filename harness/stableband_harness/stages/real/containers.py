@@ -127,6 +127,7 @@ class ContainerLauncher:
                 Mount(WATCH, str(self._scratch / "watch"), "bind"),
                 Mount(layout.key_file(role), str(self._scratch / "keys" / f"{role}.key"), "bind", read_only=True),
             ],
+            security_opt=["label=disable"],  # SELinux would deny the mounts, and the connection to the harness
             **CONFINEMENT,
         )
         return container

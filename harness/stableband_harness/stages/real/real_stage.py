@@ -150,8 +150,6 @@ class RealStage:
         looked, self._looked = self._looked, True
         return not looked
 
-    worth_a_look = may_have_settled  # FORWARD
-
     def still_since(self) -> float:
         return self.now.time
 
@@ -265,7 +263,7 @@ class RealStage:
                 self._outdated.add(receiver)
 
     def _note_up(self, report: Report) -> None:
-        name, incarnation = report.name, self.world.incarnations[report.name]
+        name, incarnation = report.name, self.registry.members[report.name].clock
         self._started_at[name] = self.now.time
         up = harness_event(self.now.time, "up", name, pid=report.pid, incarnation=incarnation, endpoint=report.endpoint)
         self.record(up | {"role": "cell" if name else "controller"})

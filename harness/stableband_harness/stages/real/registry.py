@@ -14,6 +14,7 @@ from stableband_agent.protocol.machine import Status
 from stableband_controller.runner import ControllerConfig
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.world import World
+from stableband_harness.stages.stage import next_clock, topology_of
 
 
 @dataclass
@@ -22,7 +23,7 @@ class Member:
 
     route: bytes
     report: Report
-    incarnation: int
+    clock: int
     tag: int
     heard_at: float
     ordered: int = 0
@@ -92,13 +93,14 @@ class ProcessRegistry:
         member, world = self.members[name], self._world
         member.ordered += news
         if name == CONTROLLER:
-            content: object = ControllerConfig(world.topology(), self._setup.rules, self._setup.planner)
+            rules = self._setup.rules._replace(**world.rule_changes)
+            content: object = ControllerConfig(topology_of(world), rules, self._setup.planner)
         else:
             content = world.options(name) if world.changed or self.tells_options else None
         start = None if self.origin is None else Start(self.origin, time.monotonic() - self.origin)
         orders = Orders(
             member.ordered,
-            member.incarnation,
+            member.clock,
             member.tag,
             start,
             world.links.plan((name, CONTROLLER, *world.neighbours.get(name, world.neighbours))),
@@ -127,9 +129,8 @@ class ProcessRegistry:
         if earlier := self.members.get(name):
             self._replaced[name, earlier.report.born] = earlier.report.batch
         self._born[name] = report.born
-        self._world.incarnations[name] += 1
         self._tags += 1
-        self.members[name] = Member(route, report, self._world.incarnations[name], self._tags, time.monotonic())
+        self.members[name] = Member(route, report, next_clock(self._world, name), self._tags, time.monotonic())
         if name == CONTROLLER and endpoints.is_local(report.endpoint):
             self._controller = report.endpoint
 

@@ -16,12 +16,12 @@ from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
 from stableband_agent.protocol.transmitter import Tuning
 from stableband_agent.tracing import Event, Tracer
 from stableband_controller.controller import Controller
-from stableband_controller.planning import Job, Topology, make_plan
+from stableband_controller.planning import Job, make_plan
 from stableband_harness.model.verbs import Moment
 from stableband_harness.stages.simulator.clock import MESSAGE, TIMER, Clock
 from stableband_harness.stages.simulator.loops import LoopWatch
 from stableband_harness.stages.simulator.radios import Medium, SimulatedRadio
-from stableband_harness.stages.stage import StageContext
+from stableband_harness.stages.stage import StageContext, next_clock, topology_of
 from stableband_harness.tracing.recorder import harness_event
 
 
@@ -57,7 +57,6 @@ class Simulator:
         self._protocols, self._controller = protocols, controller
         clock = self._clock = Clock()
         self.reached, self.advance, self.may_have_settled = clock.reached, clock.advance, clock.may_have_settled
-        self.worth_a_look = self.may_have_settled  # FORWARD
         self._medium = Medium(context, clock, self._deliver) if context.setup.rules.protocol == "csma" else None
         self._record = (self._medium or context.recorder).record
         self._loops = LoopWatch(context) if context.setup.settings.plugin else None
@@ -157,7 +156,7 @@ class Simulator:
             if isinstance(node.machine, Cell):
                 node.machine.set_options(self._time_of(node), out := Effects(), self._world.options(name))
             else:
-                node.machine.set_topology(self._time_of(node), out := Effects(), self._topology())
+                node.machine.set_topology(self._time_of(node), out := Effects(), topology_of(self._world, self.leaving))
             self._carry_out(node, out)
 
     def rewire(self, names: Iterable[str]) -> None:
@@ -171,30 +170,23 @@ class Simulator:
 
     def _create(self, name: str) -> _Node:
         world, settings, time = self._world, self._setup.settings, self._clock.time
-        world.incarnations[name] += 1
         self._launched += 1
-        incarnation, skew = world.incarnations[name], settings.clock_skew
+        incarnation, skew = next_clock(world, name), settings.clock_skew
         rate = 1 + Random(f"{settings.seed}/clock/{name}").uniform(-skew, skew) if skew else 1.0
-        protocols = hosting(settings.plugin.protocol, name) if settings.plugin else self._protocols
+        protocols = hosting(settings.plugin.protocol) if settings.plugin else self._protocols
         real = name != CONTROLLER and (settings.radio_delay or settings.radio_failure)
         radio = SimulatedRadio(settings, name, incarnation) if real else None
-        machine = (
-            self._controller(incarnation, self._topology(), self._setup.rules, time * rate)
-            if name == CONTROLLER
-            else Cell(
-                incarnation, world.options(name), "", time * rate, protocols, radio.transmitter if radio else None
-            )
-        )
+        if name == CONTROLLER:
+            topology, rules = topology_of(world, self.leaving), self._setup.rules._replace(**world.rule_changes)
+            machine: Cell | Controller = self._controller(incarnation, topology, rules, time * rate)
+        else:
+            transmitter = radio.transmitter if radio else None
+            machine = Cell(name, incarnation, world.options(name), "", time * rate, protocols, transmitter)
         tracer = Tracer(name, incarnation, self._launched, world.links, self._record)
         tracer.note(time, "up", pid=self._launched, incarnation=incarnation)
         node = self._nodes[name] = _Node(name, self._orders.setdefault(name, len(self._orders)), rate, machine, tracer)
         node.radio = radio
         return node
-
-    def _topology(self) -> Topology:
-        """The graph for the controller, which must never report a cell gone that may still be on air."""
-        topology = self._world.topology()
-        return topology._replace(left={cell: last for cell, last in topology.left.items() if cell not in self.leaving})
 
     def _time_of(self, node: _Node) -> float:
         return self._clock.time * node.rate
@@ -226,11 +218,13 @@ class Simulator:
 
     def _reset_connections(self, node: _Node) -> None:
         """Send each peer the hint of a reset, behind the messages sent before it, as on a TCP connection."""
-        rules, clock, name = self._setup.rules, self._clock, node.name
-        if name == CONTROLLER or not rules.repeats or rules.on_silence == "hold":
+        clock, name, cell = self._clock, node.name, node.machine
+        if not (isinstance(cell, Cell) and self._setup.rules.repeats):
             return
-        for peer in filter(None, map(self._nodes.get, (*self._world.neighbours[name], CONTROLLER))):
-            if hint := peer.tracer.hint_of(name, self._world.incarnations[name]):
+        if self._setup.rules.on_silence == "hold" and "on_silence" not in self._world.rule_changes:
+            return
+        for peer in filter(None, map(self._nodes.get, (*cell.neighbours, CONTROLLER))):
+            if hint := peer.tracer.hint_of(name, cell.version[0]):
                 self._hints[key := object()] = {"node": name, "peer": peer.name, "kind": "hint"}
                 clock.call_at(max(clock.time + hint.delay, node.heard_until), MESSAGE, 0, self._hint, peer, hint, key)
 

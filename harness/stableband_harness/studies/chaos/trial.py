@@ -9,7 +9,6 @@ from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
 from stableband_agent.errors import ProtocolError
 from stableband_agent.messages import CONTROLLER
-from stableband_agent.plugin.watchdog import OVERDUE
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.scenario import ScenarioFile, last_time, parse_events, world_after
@@ -75,7 +74,7 @@ def judge(trial: Trial, simulator: Callable[[StageContext], Simulator] = Simulat
     try:
         return _judge(trial, simulator, started.append)
     except ProtocolError as error:
-        if error.reason.endswith(OVERDUE):  # each step of shrinking it would take as long again
+        if error.stuck:  # each step of shrinking it would take as long again
             raise
         replay = started[0].loop.as_scenario() if started else ScenarioFile((), as_keywords(trial.settings))
         return Judgement("exception", str(error), {"dssar": 1}, replay)
