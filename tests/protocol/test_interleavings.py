@@ -224,8 +224,8 @@ class Steps:
         document = self.documents[number - 1]
         listed = tuple(Neighbour(each, None, None) for each in neighbours(document, cell.name))
         spectrum = tuple((channel, *ends) for channel, ends in document.get("spectrum", {}).items())
-        order = document["order"][cell.name]
-        brief = Brief("introduce", (1, number), cell.version, self.rules, order, listed, spectrum=spectrum)
+        order, channels = document["order"][cell.name], tuple(document["channels"])
+        brief = Brief("introduce", (1, number), cell.version, self.rules, order, listed, 0, None, channels, spectrum)
         cell.receive(0.0, out, CONTROLLER, brief)
 
     def _start(self, place, before, out):

@@ -23,6 +23,7 @@ from stableband_agent.preferences import MIN_CHANGE, Preferences
 from stableband_agent.protocol.cell import PROTOCOLS, Cell
 from stableband_agent.protocol.machine import NO_TIME, Activity, Effects
 from stableband_agent.radios.radio import Driver, Radio
+from stableband_agent.spectrum import conflicts_in
 from stableband_agent.tracing import TraceWriter
 
 _ON_CONTROLLERS_HOST = f"//{endpoints.ANYWHERE}:"
@@ -258,11 +259,16 @@ class CellRunner(Runner[Cell]):
                 table.pop(peer, None)
 
     def _check_channels(self, brief: Brief) -> None:
-        """Warn of a channel that the controller's file does not list: it conflicts with nobody's."""
-        unlisted = [repr(channel) for channel, _ in self._preferences.options if channel not in brief.channels]
+        """Warn of a channel that the controller's file does not list or place, since it conflicts with nobody's."""
+        channels, placed = dict(self._preferences.options), conflicts_in(brief.spectrum).ranges
+        driven = self._tuner.conflicts.ranges if self._tuner else {}
+        unlisted = [repr(channel) for channel in channels if channel not in brief.channels]
         if brief.channels and unlisted:
             fate = "it has no frequencies, so it is not used" if brief.spectrum else "it conflicts with none of those"
             text = f"does not list channel {', '.join(unlisted)}, only {', '.join(brief.channels)}; {fate}"
+            self.warnings.warn("channels", f"the controller's file {text}")
+        elif wide := [repr(each) for each in channels if "/" in each and each in driven and each not in placed]:
+            text = f"gives no spectrum for {', '.join(wide)}, which then conflicts with no other; make it with --band"
             self.warnings.warn("channels", f"the controller's file {text}")
         else:
             self.warnings.clear("channels", "The controller's file lists all of this cell's channels")
@@ -272,7 +278,10 @@ class CellRunner(Runner[Cell]):
         machine.steer(now, out)
 
     def _offer(self, now: float, out: Effects, machine: Cell) -> None:
-        machine.set_options(now, out, self._preferences.options, self._tuner.withdrawn if self._tuner else frozenset())
+        options, tuner = self._preferences.options, self._tuner
+        if tuner and tuner.withdrawn:
+            options = tuple(option for option in options if tuner.conflicts[option[0]].isdisjoint(tuner.withdrawn))
+        machine.set_options(now, out, options, tuner.withdrawn if tuner else frozenset())
 
     def _check(self, preferences: Preferences) -> None:
         if isinstance(radio := self._config.radio, Driver):

@@ -10,6 +10,7 @@ from stableband_agent.errors import Warnings
 from stableband_agent.protocol.machine import Effects
 from stableband_agent.protocol.transmitter import RadioTransmitter, Tuning
 from stableband_agent.radios.radio import Driver, News, Radio, RadioError
+from stableband_agent.spectrum import Conflicts
 
 _LOOK_AGAIN, _LAST_TRY = 0.1, 2.0
 
@@ -24,6 +25,8 @@ class Tuner:
         self._radio, self._wake, self._warnings = radio, wake, warnings
         self._driver = radio if isinstance(radio, Driver) else Driver()
         self._driver.tell = self._hear
+        self.conflicts = Conflicts(tuple((name, *ends) for name, ends in self._driver.spectrum.items()))
+        """As the driver knows them. The network's spectrum may lack the very channel that radar hit."""
         self._news: deque[News] = deque()
         self._tunings: SimpleQueue[Tuning | None] = SimpleQueue()
         self.thread = threading.Thread(target=self._serve, name="stableband radio", daemon=True)

@@ -276,17 +276,14 @@ class Cell:
             self._claims.renew(now, out, self.version[0])
 
     def _usable(self) -> Options:
-        """Its options, less any that radar has taken or that the network's spectrum does not place."""
+        """Its options, less any that radar has taken. With a spectrum, also less any that the network does not know."""
         if self.refused:
             return ()
         if not (self.brief and (self.withdrawn or self.brief.spectrum)):
             return self.options
-        conflicts = conflicts_in(self.brief.spectrum)
-        return tuple(
-            (channel, utility)
-            for channel, utility in self.options
-            if conflicts[channel].isdisjoint(self.withdrawn) and (channel in conflicts.ranges or not conflicts.ranges)
-        )
+        conflicts, known = conflicts_in(self.brief.spectrum), self.brief.channels
+        clear = (option for option in self.options if conflicts[option[0]].isdisjoint(self.withdrawn))
+        return tuple(option for option in clear if option[0] in known or not conflicts.ranges)
 
     def _offer(self, now: float, out: Effects) -> None:
         """Tell the protocol which channels it may claim, and which it may use."""

@@ -51,7 +51,9 @@ class Subject:
     def trial(self, seed: int) -> Trial:
         given, problem = self.settings, self.problem
         algorithm = given.algorithm or (default_algorithm(problem) if problem else "dssar" if given.plugin else None)
-        trial = draw_trial(seed, algorithm, problem_to_document(problem) if problem else None)
+        trial = draw_trial(
+            seed, algorithm, problem_to_document(problem) if problem else None, given.protocol == "acked"
+        )
         trial = replace(trial, expect=self.expect or ("stable" if given.plugin else "dssar"))
         if trial.settings.algorithm != "dssar" or given.protocol == "acked":
             return trial

@@ -1,7 +1,6 @@
 """What chaos checks besides safety and the checker's verdict. Each check names the first flaw that it finds."""
 
-from collections import Counter
-
+from stableband.spectrum import conflict
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER, Rules
 from stableband_agent.tracing import Event
@@ -10,7 +9,7 @@ from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.world import World
 from stableband_harness.tracing.events import sentence
 
-_MOVES = ("on_air", "off_air", "guest", "tune", "antenna", "claim", "suspect", "trust")
+_MOVES = ("on_air", "off_air", "guest", "tune", "antenna", "claim", "suspect", "trust", "neighbours", "rules")
 
 
 class FinalityWatch:
@@ -69,7 +68,12 @@ class AcknowledgementWatch:
         name, node = event["event"], event["node"]
         if name == "recv":  # the answer to a farewell is for a cell that is being forgotten
             self._answering = (node, event["peer"]) if event["kind"] == "farewell" else None
-        elif name == "send" and "seen" in event and self._answering != (node, event["peer"]):
+        elif (
+            name == "send"
+            and "seen" in event
+            and event["kind"] not in ("stale", "refuse")
+            and self._answering != (node, event["peer"])
+        ):
             newest, seen = self._newest[node], str(event["seen"])
             if (before := newest.get(event["peer"], seen)) != seen and _version(seen) < _version(before):
                 who, whom = node or "the controller", event["peer"] or "the controller"
@@ -89,12 +93,13 @@ def _version(text: str) -> list[int]:
 
 
 def wrong_guest(world: World, settings: RunSettings, result: RunResult) -> str:
-    """In a settled network, each cell with no channel is on the usable one that the fewest neighbours hold."""
-    assignment = result["assignment"]
+    """In a settled network, each cell with no channel is on the usable one that conflicts with the fewest neighbours."""
+    assignment, spectrum = result["assignment"], world.initial.spectrum
+    shares = world.rule_changes.get("share", settings.unserved == "share")
     for cell, held in assignment.items():
-        holders = Counter(assignment.get(neighbour) for neighbour in world.neighbours[cell])
-        usable = [channel for channel, _ in world.options(cell)]
-        wanted = min(usable, key=holders.__getitem__) if usable and not held and settings.unserved == "share" else None
+        near = [assignment.get(neighbour) for neighbour in world.neighbours[cell]]
+        crowds = {each: sum(conflict(spectrum, each, other) for other in near) for each, _ in world.options(cell)}
+        wanted = min(crowds, key=crowds.__getitem__) if crowds and shares and not held else None
         if (found := result.get("guests", {}).get(cell)) != wanted:
             return f"{cell} is a guest on {found}, and should be on {wanted}"
     return ""

@@ -1,31 +1,40 @@
 """Draw a trial from a seed. Most networks are small and crowded, since that is where cells contend."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import count
 from random import Random
 from typing import Any
 
+from stableband.errors import InputError
 from stableband.formats.problem_json import problem_from_document, problem_to_document
 from stableband.generators import generate
-from stableband.lookup import neighbour_numbers
+from stableband.problem import neighbour_numbers
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.scenario import parse_events
 from stableband_harness.model.settings import RunSettings
-from stableband_harness.model.verbs import apply
+from stableband_harness.model.verbs import apply, validate
 from stableband_harness.model.world import World
 from stableband_harness.studies.chaos.trial import Trial
 
 Table = dict[str, Any]
 NO_RADIOS: Table = {"handover": 0.0, "unserved": "off", "radio_delay": 0.0, "radio_failure": 0.0}
+_POSITION = ("x", "y", "lat", "lon")
+_LONGEST_DELAY = 15
+"""Of any drawn link, in silence timeouts."""
 _KINDS = ("geometric", "geometric", "geometric", "complete", "hexagonal", "grid", "tree", "disjoint-clique")
 
 
-def draw_trial(seed: int, algorithm: str | None = None, document: Table | None = None) -> Trial:
-    """The algorithm and the problem are drawn too, unless they are given."""
+def draw_trial(seed: int, algorithm: str | None = None, document: Table | None = None, acked: bool = True) -> Trial:
+    """Draw a trial, with its algorithm and its problem unless they are given.
+
+    Only `acked` is held to a drawn spectrum, new rules, a new order of ties and a clock set back.
+    """
     rng = Random(seed)
     drawn = rng.choice(("dssar", "dssar", "dssar", "rpr", "exact"))
     algorithm = algorithm or drawn
-    document = document or _problem(rng, seed, rankings=algorithm != "dssar" and rng.random() < 0.85)
+    rankings, wide = algorithm != "dssar" and rng.random() < 0.85, algorithm == "dssar" and rng.random() < 0.3
+    document = document or _problem(rng, seed, rankings, wide and acked)
     latency, silence = rng.choice((0.0, 0.002, 0.01, 0.03)), rng.choice((0.6, 1.0, 2.0))
     healed = rng.random() < 0.6
     settings = RunSettings(
@@ -44,13 +53,16 @@ def draw_trial(seed: int, algorithm: str | None = None, document: Table | None =
         seed=seed,
         **_radios(Random(f"{seed}/radios")),
     )
-    schedule = _Schedule(rng, document, silence)
+    schedule = _Schedule(rng, document, silence, acked)
     if not healed and rng.random() < 0.7:  # so that what follows must cross it
         schedule.skip(silence)
         schedule.extend(schedule.one_way_cut)
     for _ in range(rng.randint(1, 10 if healed else 5)):
         schedule.extend()
-    revive = settings.on_silence == "hold" or rng.random() < 0.5
+    if acked and rng.random() < 0.15:
+        schedule.extend(schedule.clock_back)
+    policies = [settings.on_silence, *(table.get("on_silence") for table in schedule.tables)]
+    revive = "hold" in policies or rng.random() < 0.5
     return Trial(document, settings, tuple(schedule.tables), schedule.later(), revive, healed)
 
 
@@ -64,13 +76,19 @@ def _radios(rng: Random) -> Table:
     }
 
 
-def _problem(rng: Random, seed: int, rankings: bool) -> Table:
+def _problem(rng: Random, seed: int, rankings: bool, wide: bool) -> Table:
     kind = rng.choice(_KINDS)
     most = 6 if kind == "complete" else 100 if rng.random() < 0.03 else 12
     cells = rng.randint(2, most)
-    problem = generate(kind, cells, rng.randint(1, 4), rankings=rankings, seed=seed, degree=rng.choice((3, 5, 8)))
+    problem = generate(
+        kind, cells, rng.randint(1, 4) + wide, rankings=rankings, seed=seed, degree=rng.choice((3, 5, 8))
+    )
     document = problem_to_document(problem)
     del document["modelled"]
+    if wide:  # on so few slots, ranges nest, touch, overlap in part and coincide
+        lows = {channel: rng.randint(1, 4) for channel in problem.channels}
+        document["spectrum"] = {channel: [low, low + rng.randint(1, 3)] for channel, low in lows.items()}
+        del document["format"]
     tied, locked = rng.random() < 0.4, set[int]()
     for number, record in enumerate(document["cells"]):
         if rankings:
@@ -91,11 +109,18 @@ def _utility(rng: Random, channels: tuple[str, ...], tied: bool) -> dict[str, fl
 class _Schedule:
     """Disturbances in order of time, each of which makes sense after those before it."""
 
-    def __init__(self, rng: Random, document: Table, silence: float) -> None:
+    def __init__(self, rng: Random, document: Table, silence: float, acked: bool) -> None:
         self.tables: list[Table] = []
         self._rng, self._silence, self._now = rng, silence, 0.0
         self._rankings, self._channels = "priority" in document, tuple(document["channels"])
         self._world = World(problem_from_document(document))
+        self._draws: list[Callable[[], Iterator[Table]]] = [
+            *(self._crash, self._crash, self._restarts, self._pause, self._partition, self._cut_links),
+            *(self._bad_link, self._controller, self._radar, self._preferences, self._join, self._leave),
+            *(self.one_way_cut, self._starving, self._preferences, self._false_hints),
+            *(self._edges, self._edges, self._edges_told_apart, self._moves),
+            *((self._new_rules, self._reorder) if acked else ()),
+        ]
 
     def later(self) -> float:
         """Within a round trip, so in the middle of a claim or a plan; or near a silence timeout; or well past it."""
@@ -107,14 +132,12 @@ class _Schedule:
         self._now += seconds
 
     def extend(self, draw: Callable[[], Iterator[Table]] | None = None) -> None:
-        draws: tuple[Callable[[], Iterator[Table]], ...] = (
-            *(self._crash, self._crash, self._restarts, self._pause, self._partition, self._cut_links),
-            *(self._bad_link, self._controller, self._radar, self._preferences, self._join, self._leave),
-            *(self.one_way_cut, self._starving, self._preferences, self._false_hints),
-        )
-        for table in (draw or self._rng.choice(draws))():
-            self.tables.append({"at": self.later(), **table})
-            apply(self._world, parse_events(self.tables[-1:])[0])
+        """Add one draw's events, less any that the network refuses, such as an edge between two locks."""
+        for table in (draw or self._rng.choice(self._draws))():
+            with suppress(InputError):
+                timed = {"at": self.later(), **table}
+                apply(self._world, validate(self._world, parse_events([timed])[0]))
+                self.tables.append(timed)
 
     def _some(self, cells: list[str], most: int = 1) -> list[str]:
         return self._rng.sample(cells, self._rng.randint(1, min(most, len(cells)))) if cells else []
@@ -201,4 +224,57 @@ class _Schedule:
             yield {"do": "leave", "cells": [cell]}
         for cell in self._some(list(self._world.left)):
             if self._rng.random() < 0.6:
-                yield {"do": "join", "cells": [cell]}
+                others = [other for other in self._world.neighbours if other != cell]
+                yield {"do": "join", "cells": [cell]} | self._rng.choice(({}, {"neighbours": self._some(others, 4)}))
+
+    def _toggle(self, a: str, b: str) -> Table:
+        return {"do": "remove-edge" if b in self._world.neighbours[a] else "add-edge", "cells": [a, b]}
+
+    def _pair(self) -> list[str]:
+        """Two cells, as often neighbours as not. In a network of one, that one twice, which is refused."""
+        cell = self._rng.choice(cells := list(self._world.neighbours))
+        near = self._world.neighbours[cell] if self._rng.random() < 0.5 else ()
+        return [cell, self._rng.choice(near or [other for other in cells if other != cell] or cells)]
+
+    def _edges(self) -> Iterator[Table]:
+        for pair in [self._pair() for _ in range(self._rng.randint(1, 3))] * self._rng.randint(1, 2):
+            yield self._toggle(*pair)
+
+    def _edges_told_apart(self) -> Iterator[Table]:
+        """An edge goes and comes while one end hears of it late or never, and the other may choose anew."""
+        late, other = self._pair()
+        deaf = {"do": "link", "cells": [late], "controller": True, "one_way": "in"}
+        yield deaf | self._rng.choice(({"loss": 1.0}, {"latency": self._silence}))
+        for _ in range(self._rng.randint(1, 3)):
+            yield self._toggle(late, other)
+            if self._rng.random() < 0.4:
+                yield {"do": "utility", "cells": [self._rng.choice((late, other))], **self._new_preferences()}
+        if self._rng.random() < 0.7:
+            yield deaf | {"loss": 0.0, "latency": 0.0}
+
+    def _moves(self) -> Iterator[Table]:
+        """A cell goes to where others are. A problem with no range refuses that."""
+        for cell in self._some(list(self._world.neighbours)) * self._rng.randint(1, 3):
+            record = self._world.records[self._rng.choice(list(self._world.neighbours))]
+            yield {"do": "move", "cells": [cell], **{key: record[key] for key in _POSITION if key in record}}
+
+    def _new_rules(self) -> Iterator[Table]:
+        rules = {"on_silence": ("reclaim", "hold"), "unserved": ("off", "share"), "handover": (0.0, 0.1, 1.0)}
+        yield {"do": "restart-controller", **{name: self._rng.choice(rules[name]) for name in self._some([*rules], 3)}}
+
+    def _reorder(self) -> Iterator[Table]:
+        yield {"do": "reorder", "cells": self._some(list(self._world.neighbours), 3)}
+
+    def clock_back(self) -> Iterator[Table]:
+        """A process restarts with its clock set back, once its messages have died, as `acked` assumes.
+
+        This comes last, since each later restart would need the same pause. A new controller leaves it to neighbours.
+        """
+        cells = self._some(self._world.live_cells()) if self._rng.random() < 0.75 else []
+        which, suffix = ({"cells": cells}, "") if cells else ({}, "-controller")
+        yield {"do": f"restart{suffix}", **which, "clock": 3600.0}
+        yield {"do": f"kill{suffix}", **which}
+        self.skip(_LONGEST_DELAY * self._silence)
+        if cells and self._rng.random() < 0.6:
+            yield {"do": "restart-controller"}
+        yield {"do": f"restart{suffix}", **which, "clock": 0.0}

@@ -21,10 +21,10 @@ from stableband_harness.studies.chaos.checks import AcknowledgementWatch, Finali
 Expectation = Literal["safe", "stable", "dssar"]
 """What a healed network must end as, each asking more than the last. "dssar" is the central answer."""
 
-_UNLUCKY_RADIO_PATIENCE = 600.0
+_UNLUCKY_RADIO_TIMEOUT = 600.0
 """In one run of tens of thousands, a radio that fails at random does so for over a minute on end."""
 _HEAL_AFTER = 0.01
-_RUN_ON, _UNHEALED_PATIENCE = 3, 8
+_RUN_ON, _UNHEALED_TIMEOUT = 3, 8
 """In silence timeouts: how long a verdict is tested for, and how long a network that is left broken has to settle."""
 
 
@@ -86,7 +86,7 @@ def _judge(
     problem, settings = trial.build()
     setup, acknowledgements = prepare(problem, replace(settings, scenario=()), "sim"), AcknowledgementWatch()
     with PreparedNetwork(
-        setup, stage=lambda around: nullcontext(simulator(around)), listener=acknowledgements.see
+        setup, stage=lambda context: nullcontext(simulator(context)), listener=acknowledgements.see
     ) as network:
         keep(network)
         finality = FinalityWatch(network.loop.world, setup.rules)
@@ -99,6 +99,7 @@ def _judge(
         "messages": messages["protocol"] + messages["controller"] + messages["heartbeats"],
         "dropped": messages["dropped"],
         "silence_overlaps": last["silence_overlaps"],
+        "edge_overlaps": last["edge_overlaps"],
         "verdicts": finality.verdicts,
         "chance_suspicions": finality.excused,
         "unhealed": not trial.healed,
@@ -137,9 +138,9 @@ def _drive(network: PreparedNetwork, settings: RunSettings, trial: Trial) -> Run
         network.wait(trial.judged_after)
         result = network.result()
         return result | {"status": "unstable" if _why_unstable(result) else "stable"}
-    result = network.settle(None if trial.healed else _UNHEALED_PATIENCE * silence)
+    result = network.settle(None if trial.healed else _UNHEALED_TIMEOUT * silence)
     if trial.healed and result["status"] == "timeout" and settings.radio_failure:
-        result = network.settle(_UNLUCKY_RADIO_PATIENCE)
+        result = network.settle(_UNLUCKY_RADIO_TIMEOUT)
     if result["status"] != "timeout":
         network.wait(_RUN_ON * silence)
     return result
