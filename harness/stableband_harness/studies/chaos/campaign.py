@@ -51,9 +51,8 @@ class Subject:
     def trial(self, seed: int) -> Trial:
         given, problem = self.settings, self.problem
         algorithm = given.algorithm or (default_algorithm(problem) if problem else "dssar" if given.plugin else None)
-        trial = draw_trial(
-            seed, algorithm, problem_to_document(problem) if problem else None, given.protocol == "acked"
-        )
+        document = problem_to_document(problem) if problem else None
+        trial = draw_trial(seed, algorithm, document, acked=given.protocol == "acked")
         trial = replace(trial, expect=self.expect or ("stable" if given.plugin else "dssar"))
         if trial.settings.algorithm != "dssar" or given.protocol == "acked":
             return trial
@@ -125,7 +124,7 @@ def campaign_lines(outcome: dict[str, Any]) -> list[str]:
         f"Faults: {totals['events']:,} events; {totals['dropped']:,} of {totals['messages']:,} messages lost",
         f"Verdicts: {totals['verdicts']:,} tested by running on; {counted(totals['unhealed'], 'run')} left unhealed",
         f"Live peers given up on by chance, after a verdict: {totals['chance_suspicions']:,}",
-        f"Overlaps where one end had given up on the other: {totals['silence_overlaps']:,}",
+        f"Excused conflicts: {totals['silence_overlaps']:,} by silence, {totals['edge_overlaps']:,} by a new edge",
     ]
 
 

@@ -93,7 +93,7 @@ def _version(text: str) -> list[int]:
 
 
 def wrong_guest(world: World, settings: RunSettings, result: RunResult) -> str:
-    """In a settled network, each cell with no channel is on the usable one that conflicts with the fewest neighbours."""
+    """In a settled network, a guest is on the usable channel that conflicts with the fewest neighbours."""
     assignment, spectrum = result["assignment"], world.initial.spectrum
     shares = world.rule_changes.get("share", settings.unserved == "share")
     for cell, held in assignment.items():
