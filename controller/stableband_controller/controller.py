@@ -196,7 +196,8 @@ class Controller:
         elif not busy and (waiting_for := [cell for cell, contact in peers.items() if contact.doubtful]):
             busy = Activity.PROBING_CELL
         given_up: dict[str, Version | None] = {cell: None for cell, contact in peers.items() if contact.given_up}
-        return Status(busy, tuple(waiting_for), given_up, briefed, reclaims=self._contacts.gives_up)
+        version = (self._incarnation, 0)
+        return Status(busy, tuple(waiting_for), given_up, briefed, version, reclaims=self._contacts.gives_up)
 
     def answer(self, kind: Literal["ack", "refuse", "stale"], seen: Version) -> Brief:
         """A word to a cell that is to have no brief."""

@@ -5,7 +5,7 @@ import threading
 from concurrent.futures import Future
 from typing import NamedTuple
 
-from stableband_agent.messages import CONTROLLER, NEVER, Message, Register, Rules, Version
+from stableband_agent.messages import CONTROLLER, Brief, Message, Register, Rules
 from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.harness_link import Orders
 from stableband_agent.net.runner import Runner
@@ -31,9 +31,8 @@ class ControllerRunner(Runner[Controller]):
         """With no `config`, the harness gives it."""
         super().__init__(CONTROLLER, "controller", connection)
         self._config = config
-        self._routes: dict[str, tuple[Version, bytes]] = {}
-        self._stale_routes: dict[str, bytes] = {}
-        """Where an earlier life of each cell was last heard from."""
+        self._routes: dict[str, dict[int, bytes]] = {}
+        """Where each cell's last two lives were heard from, by incarnation, the most recent last."""
         self._solving: Future[Plan] | None = None
 
     def create(self, now: float, incarnation: int, orders: Orders | None) -> Controller:
@@ -65,22 +64,20 @@ class ControllerRunner(Runner[Controller]):
 
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
         envelope, register = decode(frames[1:], Register, self.connection.run, CONTROLLER)
-        cell, stamp = envelope.sender, register.address.stamp
+        cell, life = envelope.sender, register.version[0]
         if self.machine and self.machine.accepts(cell, register):
-            known, route = self._routes.get(cell, (NEVER, frames[0]))
-            if stamp[0] != known[0]:
-                self._stale_routes[cell] = route if stamp > known else frames[0]
-            if stamp >= known:
-                self._routes[cell] = (stamp, frames[0])
+            others = [each for each in self._routes.get(cell, {}).items() if each[0] != life]
+            self._routes[cell] = dict([*others[-1:], (life, frames[0])])
         elif self.machine:
-            self._routes.pop(cell, None)
             refusal = Envelope(self.connection.run, CONTROLLER, cell, None, None, 0.0, 0.0)
             try_send(self.inbox, pack(refusal, self.machine.answer("refuse", register.version)), frames[0])
         return envelope, register
 
-    def transmit(self, peer: str, frame: bytes, stale: bool) -> bool:
-        route = self._stale_routes.get(peer) if stale else self._routes.get(peer, (NEVER, None))[1]
-        return route is not None and try_send(self.inbox, frame, route)
+    def transmit(self, peer: str, message: Message, frame: bytes) -> bool:
+        assert isinstance(message, Brief)
+        named, stale = message.seen[0], message.kind == "stale"
+        routes = [route for life, route in self._routes.get(peer, {}).items() if (life == named) != stale or not named]
+        return bool(routes) and try_send(self.inbox, frame, routes[-1])
 
     def _solve(self, job: Job, answer: Future[Plan]) -> None:
         assert self._config

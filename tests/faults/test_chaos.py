@@ -8,6 +8,10 @@ from mutants import (
     AcceptsStaleVersions,
     IgnoresLeaving,
     IgnoresWhoIsOnAir,
+    IgnoresWidths,
+    KeepsItsOrder,
+    KeepsItsRules,
+    NeverSaysStale,
     NoAcknowledgements,
     ReusedIncarnation,
 )
@@ -30,7 +34,7 @@ def test_two_hundred_seeds_are_safe_and_converge(tmp_path):
     assert (outcome["runs"], outcome["failures"]) == (200, [])
     assert all(
         outcome["totals"][each]
-        for each in ("dssar", "rpr", "exact", "dropped", "verdicts", "unhealed", "silence_overlaps")
+        for each in ("dssar", "rpr", "exact", "dropped", "verdicts", "unhealed", "silence_overlaps", "edge_overlaps")
     )
     assert not list(tmp_path.iterdir())
 
@@ -46,6 +50,8 @@ def test_those_seeds_draw_every_kind_of_fault():
     for name in ("clock_skew", "handover", "radio_delay", "radio_failure"):
         assert any(getattr(trial.settings, name) for trial in trials)
     assert {trial.settings.unserved for trial in trials} == {"off", "share"}
+    assert any("spectrum" in trial.document for trial in trials)
+    assert {event["do"] for event in events if event.get("clock") == 0} == {"restart", "restart-controller"}
 
 
 def caught(failures, seeds, simulator=Simulator, planned=False):
@@ -65,10 +71,14 @@ def caught(failures, seeds, simulator=Simulator, planned=False):
         (IgnoresLeaving, {"unsafe"}),
         (AcceptsStaleVersions, {"stale"}),
         (ReusedIncarnation, {"unsafe", "timeout", "wrong answer"}),
+        (IgnoresWidths, {"unsafe"}),
+        (KeepsItsOrder, {"wrong answer", "timeout"}),
+        (KeepsItsRules, {"wrong answer"}),
+        (NeverSaysStale, {"timeout"}),
     ],
 )
 def test_chaos_catches_a_broken_protocol(mutant, failures):
-    assert caught(failures, 100, partial(Simulator, protocols={**PROTOCOLS, "acked": mutant}))
+    assert caught(failures, 600, partial(Simulator, protocols={**PROTOCOLS, "acked": mutant}))
 
 
 def test_chaos_catches_a_controller_that_accepts_stale_registrations():

@@ -213,10 +213,10 @@ class CellRunner(Runner[Cell]):
             raise BadFrame("malformed")
         return envelope, brief
 
-    def transmit(self, peer: str, frame: bytes, stale: bool) -> bool:
-        if stale and (address := self._stale_routes.pop(peer, None)):
-            self._connect(_STALE + peer, address)
-        peer = _STALE + peer if stale else peer
+    def transmit(self, peer: str, message: Message, frame: bytes) -> bool:
+        if isinstance(message, State) and message.kind == "stale" and peer in self._stale_routes:
+            address, peer = self._stale_routes.pop(peer), _STALE + peer
+            self._connect(peer, address)
         if (wait := self._connected_by.pop(peer, 0.0) - time.monotonic()) > 0:
             self._dealers[peer].poll(round(1000 * wait), zmq.POLLOUT)
         return peer in self._dealers and try_send(self._dealers[peer], frame)

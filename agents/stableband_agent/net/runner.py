@@ -95,8 +95,8 @@ class Runner(ABC, Generic[M]):
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]: ...
 
     @abstractmethod
-    def transmit(self, peer: str, frame: bytes, stale: bool) -> bool:
-        """Send a frame, or return False. One that is `stale` is for the peer's earlier life, and not its latest."""
+    def transmit(self, peer: str, message: Message, frame: bytes) -> bool:
+        """Send a message's frame, or return False. A `stale` one is for another life than the one that it names."""
 
     def inbound(self) -> list[Socket]:
         return [self.inbox]
@@ -295,7 +295,7 @@ class Runner(ABC, Generic[M]):
     def send(self, t: float, transmission: Transmission) -> bool:
         peer, msg, delay, message = transmission
         envelope = Envelope(self.connection.run, self.name, peer, self.address(), msg, t, delay)
-        return self.transmit(peer, pack(envelope, message), message.kind == "stale")
+        return self.transmit(peer, message, pack(envelope, message))
 
     def write_events(self, events: list[Event]) -> None:
         if self._harness:

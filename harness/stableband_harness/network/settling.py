@@ -232,10 +232,16 @@ class Settling:
         for sent in self._stage.in_flight():
             sender, receiver = sent["node"] or CONTROLLER, sent["peer"] or CONTROLLER
             unrepeated = sent["kind"] == "hint" or not self._rules.repeats_between(sender, receiver)
+            unrepeated = unrepeated or (sender == CONTROLLER and self._is_from_an_earlier_controller(sent))
             if receiver in self._world.down or not (unrepeated or self._passage(sender, receiver) == "closed"):
                 continue
             if unrepeated or not self._is_old_news(sent, sender, receiver):
                 yield Wait(receiver, Activity.EXPECTING, (sender,))
+
+    def _is_from_an_earlier_controller(self, sent: Event) -> bool:
+        """Whether this brief's writer has been replaced. A cell that the new one cannot hear will still act on it."""
+        status = None if CONTROLLER in self._world.down else self._status(CONTROLLER)
+        return bool(status and not sent["version"].startswith(f"{status.version[0]}."))
 
     def _is_old_news(self, sent: Event, sender: str, receiver: str) -> bool:
         """Whether this is a mere sign of life under `hold`, where nobody is given up on and it changes nothing."""
