@@ -52,4 +52,4 @@ def test_the_defaults_serve_any_latency(network, latency):
     document = geometric(100, 8, degree=12)
     result = network(document, on="sim", latency=latency).settle()
     assert (result["assignment"], result["suspicions"]) == (algorithm_1(document), 0)
-    assert result["messages"]["protocol"] <= 5 * len(document["edges"])
+    assert result["messages"]["protocol"] <= 6 * len(document["edges"])

@@ -38,9 +38,9 @@ def test_only_a_farewell_to_this_controller_is_believed(controller):
         ("a", "ack", NEVER)
     ]
     said = dict(tell(controller, "a", "farewell", (1, 2), (2, 1)))
-    assert (said["a"].seen, said["b"].neighbours[0].left) == ((1, 2), 1)
+    assert (said["a"].seen, said["b"].neighbours[-1].left) == ((1, 2), 1)
     assert tell(controller, "a", version=(1, 1)) == []
-    assert dict(tell(controller, "a", version=(2, 1)))["b"].neighbours[0] == ("a", ((2, 0), "a"), None)
+    assert dict(tell(controller, "a", version=(2, 1)))["b"].neighbours[-1] == ("a", ((2, 0), "a"), None)
 
 
 def test_only_the_ends_of_a_changed_edge_are_told(controller):

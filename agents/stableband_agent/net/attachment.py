@@ -1,3 +1,0 @@
-from stableband_agent.net.endpoints import *  # noqa: F403  # FORWARD
-
-Attachment = ConnectionConfig  # noqa: F405

@@ -1,1 +1,0 @@
-from stableband_agent.tracing import *  # noqa: F403  # FORWARD

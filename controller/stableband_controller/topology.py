@@ -1,1 +1,0 @@
-from stableband_controller.planning import *  # noqa: F403  # FORWARD
