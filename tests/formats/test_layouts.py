@@ -107,7 +107,9 @@ def test_what_numpy_and_networkx_write_is_the_same_graph(tmp_path_factory, cells
     ):
         path.write_text(text + "\n")
         problem = load(path)
-        assert (len(problem.cells), len(problem.edges)) == (cells, len(graph.edges)), text
+        first = min(map(int, problem.cells))  # a matrix numbers its cells from 1
+        edges = {frozenset(int(problem.cells[end]) - first for end in edge) for edge in problem.edges}
+        assert (len(problem.cells), edges) == (cells, set(map(frozenset, graph.edges))), text
 
 
 def test_weights_and_lists_are_told_apart_or_the_user_says(edges_in):
