@@ -29,8 +29,8 @@ from stableband_agent.tracing import TraceWriter
 _ON_CONTROLLERS_HOST = f"//{endpoints.ANYWHERE}:"
 _REFUSAL_TIMEOUT = 1.0
 """A cell that joins may reach the controller just before the news of it does."""
-_CONNECTING, _PLUGIN_CONNECTING = 0.03, 0.5
-"""How long a first message waits for a connection that has just been dialled. A plug-in may never resend it."""
+_CONNECTING = 1.5
+"""How long messages wait for a connection that has just been dialled. A resend would be slow, or never come."""
 _SPARE_DEALERS = 16
 _STALE = "\0"
 """Before a neighbour's name, it names the connection to an earlier life of that neighbour."""
@@ -77,7 +77,8 @@ class CellRunner(Runner[Cell]):
         self._give_up_at = NO_TIME
         self._hosts = protocol is not None
         self._protocols = {**PROTOCOLS, **hosting(protocol, lambda: self.clock.origin)}
-        self._connected_by: dict[str, float] = {}
+        self._connecting: dict[str, tuple[float, list[bytes]]] = {}
+        """The dealers that have yet to connect, each with a deadline and the frames that wait for it."""
         self._dealers: dict[str, Socket] = {}
         self._routes: dict[str, Address] = {}
         self._stale_routes: dict[str, Address] = {}
@@ -217,8 +218,9 @@ class CellRunner(Runner[Cell]):
         if isinstance(message, State) and message.kind == "stale" and peer in self._stale_routes:
             address, peer = self._stale_routes.pop(peer), _STALE + peer
             self._connect(peer, address)
-        if (wait := self._connected_by.pop(peer, 0.0) - time.monotonic()) > 0:
-            self._dealers[peer].poll(round(1000 * wait), zmq.POLLOUT)
+        if (waiting := self._connecting.get(peer)) and time.monotonic() < waiting[0]:
+            waiting[1].append(frame)
+            return True
         return peer in self._dealers and try_send(self._dealers[peer], frame)
 
     def inbound(self) -> list[Socket]:
@@ -227,8 +229,14 @@ class CellRunner(Runner[Cell]):
     def address(self) -> Address | None:
         return self.machine.address if self.machine else None
 
-    def connected(self) -> bool:
-        return len(zmq.zmq_poll([(dealer, zmq.POLLOUT) for dealer in self._dealers.values()], 0)) == len(self._dealers)
+    def connecting(self) -> list[Socket]:
+        return [self._dealers[peer] for peer in self._connecting]
+
+    def connected(self, dealer: Socket) -> None:
+        peer = next(peer for peer in self._connecting if self._dealers[peer] is dealer)
+        deadline, frames = self._connecting.pop(peer)
+        for frame in frames if time.monotonic() < deadline else ():
+            try_send(dealer, frame)
 
     def learn_route(self, peer: str, address: Address, briefed: bool) -> None:
         """Dial the address with the higher stamp, or a lower life that a brief names after a clock was set back."""
@@ -246,7 +254,6 @@ class CellRunner(Runner[Cell]):
             host, port = endpoints.split(address.endpoint)
             if endpoints.is_numeric(host) and port:
                 self._dial(peer, f"tcp://{host}:{port}")
-                self._connected_by[peer] = time.monotonic() + (_PLUGIN_CONNECTING if self._hosts else _CONNECTING)
                 return Address(address.stamp, f"tcp://{host}:{port}")
         return None
 
@@ -255,7 +262,7 @@ class CellRunner(Runner[Cell]):
         wanted = {CONTROLLER, *machine.neighbours}
         for peer in [peer for peer in self._dealers if peer not in wanted][:-_SPARE_DEALERS]:
             self._dealers.pop(peer).close()
-            for table in (self._routes, self._stale_routes, self._connected_by):
+            for table in (self._routes, self._stale_routes, self._connecting):
                 table.pop(peer, None)
 
     def _check_channels(self, brief: Brief) -> None:
@@ -361,4 +368,4 @@ class CellRunner(Runner[Cell]):
         dealer = self.sockets.dial(endpoint, "controller" if peer == CONTROLLER else "cell")
         if peer in self._dealers:
             self._dealers[peer].close()
-        self._dealers[peer] = dealer
+        self._dealers[peer], self._connecting[peer] = dealer, (time.monotonic() + _CONNECTING, [])

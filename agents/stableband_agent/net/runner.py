@@ -28,10 +28,9 @@ from stableband_agent.tracing import Event, TraceWriter, Transmission
 
 M = TypeVar("M", bound=Machine)
 
-_READABLE = int(zmq.POLLIN)
+_READABLE, _WRITABLE = int(zmq.POLLIN), int(zmq.POLLOUT)
 _BATCH = 200
 _LONGEST_POLL = 3600.0
-_READY_POLL = 0.05
 _ADRIFT = Status(Activity.LOST, (CONTROLLER,), {}, {CONTROLLER: (NEVER, NEVER)})
 """The status of a cell that has no machine yet."""
 UNANSWERED = 5.0
@@ -104,8 +103,12 @@ class Runner(ABC, Generic[M]):
     def address(self) -> Address | None:
         return None
 
-    def connected(self) -> bool:
-        return True
+    def connecting(self) -> list[Socket]:
+        """The dealers that have been dialled, and have yet to connect."""
+        return []
+
+    def connected(self, dealer: Socket) -> None:
+        """Called once for each of those, when it has."""
 
     def learn_route(self, peer: str, address: Address, briefed: bool) -> None:
         """Take a neighbour's address, from a brief or else from its own message. It may be older than the one known."""
@@ -176,12 +179,12 @@ class Runner(ABC, Generic[M]):
         if self.machine and self._mailbox:
             watched += self.inbound()
             wake_at = min(wake_at, self.machine.wake_at, self._mailbox.wake_at)
-            if not self._mailbox.started:  # nothing signals that the last connection to a neighbour is up
-                connecting = self.machine.introduced and not self._ready
-                look_again = now + _READY_POLL + (self._orders.pacing.soonest / 2 if self._orders else 0)
-                wake_at = min(wake_at, self.clock.origin, look_again if connecting else NO_TIME)
+            wake_at = wake_at if self._mailbox.started else min(wake_at, self.clock.origin)
         timeout = max(math.ceil((wake_at - now) * 1000), 0)
-        ready: list[Any] = [each for each, _ in zmq.zmq_poll([(each, _READABLE) for each in watched], timeout)]
+        polled = [(each, _READABLE) for each in watched] + [(each, _WRITABLE) for each in self.connecting()]
+        ready: list[Any] = []
+        for socket, events in zmq.zmq_poll(polled, timeout):
+            (self.connected if events & _WRITABLE else ready.append)(socket)
         if watched[0] in ready:
             ready.remove(watched[0])
             self._alarm.recv(4096)
@@ -221,7 +224,7 @@ class Runner(ABC, Generic[M]):
         mailbox.carry_out(out)
         mailbox.flush()
         if link and self._orders:
-            self._ready = self._ready or mailbox.started or (machine.introduced and self.connected())
+            self._ready = self._ready or mailbox.started or (machine.introduced and not self.connecting())
             link.report(now, self.clock.read(), self._ready, self._status, self._orders)
 
     def _status(self) -> Status | None:

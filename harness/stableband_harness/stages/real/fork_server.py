@@ -26,6 +26,7 @@ from stableband_agent.net.wire import Envelope, builder
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.plugin.loading import load_protocol
 from stableband_agent.preferences import Preferences
+from stableband_controller.runner import ControllerRunner
 
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None)
@@ -117,8 +118,6 @@ def _be_child(command: dict[str, Any], server: int) -> NoReturn:
 
 def _run(name: str, options: list[Any], connection: ConnectionConfig, protocol: list[Any] | None) -> None:
     if name == CONTROLLER:
-        from stableband_controller.runner import ControllerRunner
-
         ControllerRunner(None, connection).run()
     else:
         CellRunner(
