@@ -15,6 +15,7 @@ from tracing.runs import TRIANGLE, result_of
 from stableband import InputError
 from stableband.formats.problem_json import save_problem
 from stableband_harness.cli.inject import event_table
+from stableband_harness.model.verbs import read_event
 
 
 def test_a_watched_run_on_real_processes_is_judged_logged_and_saved(tmp_path):
@@ -128,7 +129,7 @@ def test_words_become_an_event(words, fields):
     ("words", "cause"),
     [
         ("link --loss", "needs a value"),
-        ("link --loss much", "not a number"),
+        ("link --loss much", "must be a number"),
         ("link --loss 1 --loss 0", "twice"),
         ("utility a --utility 54", "CHANNEL=NUMBER"),
         ("--loss 1", "say what to do"),
@@ -136,4 +137,4 @@ def test_words_become_an_event(words, fields):
 )
 def test_bad_words_are_refused(words, cause):
     with pytest.raises(InputError, match=cause):
-        event_table(words.split())
+        read_event(event_table(words.split()), "the event")

@@ -1,6 +1,7 @@
 """The console in a real browser."""
 
 import re
+import shlex
 from contextlib import contextmanager
 
 import pytest
@@ -15,10 +16,11 @@ from browsers import (
     colour_of,
     drag_slider,
     pick,
+    spot,
     type_into,
     visit,
 )
-from console.watched import watching
+from console.watched import https_proxy, watching
 from networks import until
 from playwright.sync_api import expect
 from tracing.runs import AWKWARD, MARKUP, RANKED, TRIANGLE, events_of, named
@@ -84,10 +86,10 @@ def test_a_cut_link_shows_its_conflict_outlasts_a_slider_and_heals(console):
     with console(TRIANGLE, *QUICK) as (page, watched):
         click(page, "a", "b")
         choose(page, "Cut")
-        expect(page.locator("#alarm")).to_have_text("Conflict: a and b are both on channel 1")
+        expect(page.locator("#alarm")).to_have_text("Conflict: a and b on channel 1")
         expect(page.locator("#verdict")).to_have_text("Conflict")
         x, y = between(page, "a", "b")
-        until(lambda: colour(page, x, y + 40) == VERMILION)
+        until(lambda: colour(page, x, y + 20) == VERMILION)
         slide(page, "loss", 0.01)
         expect(page.locator("#faults span")).to_have_text(["all links: loss 1%", "link a–b: loss 100%"])
         page.click("#controller")
@@ -99,6 +101,8 @@ def test_a_cut_link_shows_its_conflict_outlasts_a_slider_and_heals(console):
 
         page.locator("#findings .wrong a").first.click()  # back to where it began
         expect(page.locator("#alarm")).to_be_visible()
+        expect(page.locator("#verdict")).to_have_text("Conflict")
+        expect(page.locator("#faults span")).to_have_text(["link a–b: loss 100%"])
         page.get_by_role("button", name="Back to live").click()
         expect(page.locator("#alarm")).to_be_hidden()
         with page.expect_download() as saving:
@@ -106,6 +110,10 @@ def test_a_cut_link_shows_its_conflict_outlasts_a_slider_and_heals(console):
         saved = saving.value.path().read_text()
         assert re.findall('do = "(.*)"', saved) == ["link"] * 2 + ["kill-controller", "heal", "restart-controller"]
         assert watched.settled()["equals_central"]
+        command = page.inner_text("#replay-command")
+        assert saved.startswith(f"# {command}\n")
+        (watched.cwd / "scenario.toml").write_text(saved)
+        assert "Excused: " in watched.command(*shlex.split(command)[1:], "-o", "again").stdout
 
 
 def test_lost_requests_close_no_menu_and_an_order_is_carried_out_once(console):
@@ -174,6 +182,98 @@ def test_every_choice_of_the_menu_does_what_it_says(console):
         done = [*(do for _, do in choices), "leave", "join", "link", "link"]
         until(lambda: [each["do"] for each in watched.state["events"]] == done)
         expect(page.locator("#no-faults")).to_be_visible()
+
+
+def drag(page, by, path):
+    """Yields at each point of the path, with the button or the finger still down."""
+    box, touch = page.locator("#map").bounding_box(), page.context.new_cdp_session(page)
+    for step, (x, y) in enumerate(path):
+        at = {"x": box["x"] + x, "y": box["y"] + y}
+        if by == "touch":
+            touch.send("Input.dispatchTouchEvent", {"type": "touchMove" if step else "touchStart", "touchPoints": [at]})
+        else:
+            page.mouse.move(**at)
+            step or page.mouse.down()
+        yield
+    touch.send(
+        "Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []}
+    ) if by == "touch" else page.mouse.up()
+
+
+@pytest.mark.parametrize("by", ["mouse", "touch"])
+def test_a_dragged_cell_changes_its_edges_and_channels_as_it_goes_and_can_be_put_back(console, by):
+    with console(TRIANGLE, *QUICK, **(PHONE if by == "touch" else {})) as (page, watched):
+        first, home, fixed = watched.settled()["assignment"], spot(page, "c"), spot(page, "a")
+        steps = drag(page, by, [home, between(page, "c", "d"), spot(page, "d")])
+        for _ in range(3):
+            next(steps)
+        expect(page.locator("#setting")).to_contain_text("2 edges")
+        expect(page.locator("#now")).to_contain_text("4 on air")
+        assert not list(steps) and spot(page, "a") == fixed
+        expect(page.locator("#journal a", has_text="move c")).to_have_count(1)
+        page.get_by_role("button", name="Undo: c has moved").click()
+        until(lambda: spot(page, "c") == pytest.approx(home, abs=0.01))
+        assert watched.settled()["assignment"] == first and watched.state["in_force"] == []
+
+
+def test_edges_and_moves_need_only_the_keyboard(console):
+    def tab_to(name):
+        target = page.get_by_role("button", name=name, exact=True).or_(page.get_by_label(name, exact=True))
+        for _ in range(80):
+            page.keyboard.press("Tab")
+            if target.evaluate("target => target === document.activeElement"):
+                return
+        raise AssertionError(f"Tab never reaches {name}")
+
+    def press(*names):
+        for name in names:
+            tab_to(name)
+            page.keyboard.press("Enter")
+
+    with console(TRIANGLE, *QUICK) as (page, watched):
+        tab_to("Find a cell")
+        page.keyboard.type("d\n")
+        home = spot(page, "d")
+        press("Move")
+        page.keyboard.press("ArrowLeft")
+        until(lambda: page.evaluate("!map.carried") and spot(page, "d")[0] == pytest.approx(home[0] - 16, abs=1))
+        press("Edge to c", "Remove edge")
+        expect(page.locator("#neighbours button")).to_have_count(0)
+        tab_to("Add an edge to a cell")
+        page.keyboard.type("nobody\n")
+        expect(page.locator("#notice")).to_contain_text("unknown cell 'nobody'")
+        page.keyboard.type("b\n")
+        expect(page.locator("#neighbours button")).to_have_text(["b"])
+        assert watched.settled()["assignment"] == {"a": "1", "b": None, "c": "6", "d": "6"}
+        press("Heal all")
+        expect(page.locator("#no-faults")).to_be_visible()
+        expect(page.locator("#neighbours button")).to_have_text(["c"])
+
+
+def test_two_chosen_cells_can_be_joined_and_without_a_range_none_can_be_dragged(console):
+    with console(RANKED, *QUICK) as (page, watched):
+        list(drag(page, "mouse", [spot(page, "b"), between(page, "a", "b")]))
+        expect(page.locator("#notice")).to_contain_text("that needs positions and a range")
+        for label, edges in (("Add edge", 3), ("Remove edge", 2)):
+            click(page, "b")
+            click(page, "c", modifiers=["Shift"])
+            choose(page, label)
+            until(lambda edges=edges: page.evaluate("run.edges.length") == 2 * edges)
+        assert [each["do"] for each in watched.settled()["events"]] == ["add-edge", "remove-edge"]
+
+
+def test_it_works_behind_an_https_proxy_and_a_stale_link_gets_a_page(browser, tmp_path):
+    with (
+        https_proxy(tmp_path, "/lab") as proxy,
+        watching(tmp_path, TRIANGLE, *QUICK, "--console-url", proxy.url) as watched,
+    ):
+        proxy.target, page = watched.port, browser.new_page(ignore_https_errors=True)
+        visit(page, f"{proxy.url}/?token=old")
+        expect(page.locator("h1")).to_have_text("This link is out of date")
+        visit(page, watched.log.partition("Through your proxy, it is at ")[2].split()[0])
+        page.click("#controller")
+        expect(page.locator("#faults span")).to_have_text(["the controller is down"])
+        page.close()
 
 
 def test_simulated_time_pauses_steps_and_speeds_up(console):

@@ -53,6 +53,21 @@ def test_every_route_needs_the_token_and_our_own_host_and_origin(untouched, rout
     assert untouched.state["events"] == []
 
 
+def test_only_the_proxy_that_was_named_is_let_in(tmp_path):
+    with watching(tmp_path, TRIANGLE, "--on", "sim", "--console-url", "https://Lab.example.test:443/x/") as watched:
+        for host, origin, status in (
+            ("lab.example.test", "https://lab.example.test", 200),
+            (f"127.0.0.1:{watched.port}", "https://lab.example.test", 200),
+            ("lab.example.test", "http://lab.example.test", 403),
+            ("lab.example.test", "https://other.example.test", 403),
+            ("other.example.test", "https://lab.example.test", 403),
+        ):
+            assert watched.ask("GET", "/api/state", Host=host, Origin=origin)[0] == status
+        assert watched.ask("GET", "/api/state", Host="lab.example.test", Authorization=None)[0] == 401
+    said = watched.command("demo", "--watch", "--console-url", "lab.example.test", status=2).stderr
+    assert "such as https://" in said
+
+
 def test_a_token_in_the_address_can_only_read(untouched):
     query, host = f"?token={untouched.token}", f"localhost:{untouched.port}"
     assert untouched.ask("GET", f"/api/state{query}", Authorization=None, Host=host, Origin=f"http://{host}")[0] == 200

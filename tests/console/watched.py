@@ -3,9 +3,12 @@
 import json
 import os
 import signal
+import ssl
 import subprocess
+import threading
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from networks import until
 from support import COMMAND, stableband
@@ -76,3 +79,37 @@ def watching(cwd, problem, *flags):
     finally:
         process.terminate()
         process.wait(90)
+
+
+@contextmanager
+def https_proxy(folder, prefix):
+    """Serves under `prefix` what is at its `target`, a port on loopback. The browser's headers pass unchanged."""
+
+    class Forward(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if not self.path.startswith(f"{prefix}/"):
+                self.send_error(404)
+                return
+            body = self.rfile.read(int(self.headers.get("content-length", 0)))
+            with closing(HTTPConnection("127.0.0.1", self.server.target)) as connection:
+                connection.request(self.command, self.path.removeprefix(prefix), body, dict(self.headers))
+                response = connection.getresponse()
+                self.send_response(response.status)
+                self.send_header("Content-Type", response.headers["content-type"])
+                self.end_headers()
+                self.wfile.write(response.read())
+
+        do_POST = do_GET
+
+    key, certificate, tls = folder / "key.pem", folder / "certificate.pem", ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    making = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=127.0.0.1"
+    subprocess.run([*making.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    tls.load_cert_chain(certificate, key)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Forward) as proxy:
+        proxy.socket, proxy.url = (
+            tls.wrap_socket(proxy.socket, server_side=True),
+            f"https://127.0.0.1:{proxy.server_port}{prefix}",
+        )
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        yield proxy
+        proxy.shutdown()

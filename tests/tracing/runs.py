@@ -8,23 +8,36 @@ from stableband_harness.model.settings import read_settings
 from stableband_harness.network.prepared import PreparedNetwork
 
 
-def network(utilities, edges, channels=("1", "6"), **fields):
-    """`fields` gives more of each cell, such as `locked={"a": "1"}`."""
+def network(utilities, edges, channels=("1", "6"), whole=(), **fields):
+    """`fields` gives more of each cell, such as `locked={"a": "1"}`, and `whole` more of the problem."""
     cells = [
         {"id": cell, "utility": dict(zip(channels, row, strict=True))}
         | {field: values[cell] for field, values in fields.items() if cell in values}
         for cell, row in utilities.items()
     ]
-    return problem_from_document({"channels": list(channels), "cells": cells, "edges": [list(edge) for edge in edges]})
+    document = {"channels": list(channels), "cells": cells, "edges": [list(edge) for edge in edges]}
+    return problem_from_document(document | dict(whole))
 
 
 TRIANGLE = network(
     {"a": (9, 2), "b": (8, 5), "c": (7, 3), "d": (1, 6)},
     ["ab", "bc", "ac", "cd"],
+    whole={"range": 2.5},
     x={"a": 0, "b": 0, "c": 2, "d": 4},
     y={"a": 0, "b": 2, "c": 1, "d": 1},
 )
 """a takes 1, b and d take 6, and c is left without."""
+
+SPECTRUM = {"36": [5170, 5190], "40": [5190, 5210], "44": [5210, 5230], "36/40": [5170, 5210]}
+BONDED = network(
+    {"a": (5, 5, 5, 9), "b": (7, 8, 6, 0), "c": (4, 3, 0, 0)},
+    ["ab", "ac"],
+    channels=SPECTRUM,
+    whole={"spectrum": SPECTRUM},
+    x={"a": 0, "b": 2, "c": 1},
+    y={"a": 0, "b": 0, "c": 1},
+)
+"""a takes 36/40, which leaves 44 to b and nothing to c."""
 
 RANKED = problem_from_document(
     {

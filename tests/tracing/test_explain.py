@@ -5,14 +5,16 @@ import shutil
 
 import pytest
 from support import stableband
-from tracing.runs import RANKED, TRIANGLE, network, result_of, run
+from tracing.runs import BONDED, RANKED, TRIANGLE, network, result_of, run
 
 from stableband import InputError, load
 from stableband_harness.demo import TOWN
+from stableband_harness.report.summary import run_lines
 from stableband_harness.tracing.explanation import explanation_lines
 
 PAIR = network({"a": (9, 1), "b": (8.9, 1)}, ["ab"])
-KILL_A = (1, "kill", {"cells": ["a"]})
+KILL_A, CUT_A = (1, "kill", {"cells": ["a"]}), (1, "partition", {"cells": ["a"]})
+MOVE_D, NO_CONTROLLER = (1, "move", {"cells": ["d"], "x": -1, "y": 4}), (1, "kill-controller", {})
 
 
 def explain(folder, cell):
@@ -69,6 +71,14 @@ def test_the_reasons_agree_with_the_checker(tmp_path, protocol):
         (network({"a": (1, 1), "b": (5, 1)}, ["ab"], locked={"a": "1"}), [], {}, "b", "a, which is locked to it"),
         (network({"a": (1, 4)}, [], locked={"a": "1"}), [], {}, "a", "holds channel 1, to which it is locked"),
         (network({"a": (0, 0), "b": (1, 1)}, []), [], {}, "a", "there is none that it can use"),
+        (BONDED, [], {}, "b", "Channel 40 (utility 8) overlaps 36/40, which is held by neighbour a, whose utility"),
+        (BONDED, [], {}, "c", "there is higher (9)"),
+        (BONDED, [CUT_A], {}, "b", "Conflict with neighbour a, which holds the overlapping channel 36/40"),
+        (BONDED, [KILL_A], {"on_silence": "hold"}, "c", "a claimed it and went down"),
+        (TRIANGLE, [(1, "remove-edge", {"cells": ["a", "c"]})], {}, "c", "Cell c holds channel 1, its 1st choice"),
+        (TRIANGLE, [MOVE_D], {}, "b", "Channel 6 (utility 5) is held by neighbour d"),
+        (TRIANGLE, [MOVE_D], {}, "c", "adds d–b; removes d–c"),
+        (TRIANGLE, [NO_CONTROLLER, MOVE_D], {"timeout": 3}, "b", "over an edge too new for them to have heard of"),
         (TRIANGLE, [KILL_A], {}, "a", "Cell a went down at 1.000 s"),
         (TRIANGLE, [KILL_A], {"on_silence": "hold"}, "b", "a claimed it and went down; --on-silence hold"),
         (TRIANGLE, [(1, "withdraw", {"channel": "1"})], {}, "a", "Channel 1 (utility 9) was withdrawn at 1.000 s"),
@@ -117,7 +127,20 @@ def test_with_no_cell_it_says_what_went_wrong_worst_first(tmp_path, calm):
     titles = [line for line in lines if line[:1].strip()]
     starts = ["1 safety violation", "1 conflict", "1 blocking pair", "Down at the end: c", "Without a channel"]
     assert [title[: len(start)] for title, start in zip(titles, starts, strict=False)] == starts
-    assert re.fullmatch(r"  a and b, on channel 1, from 0\.\d+ s to the end\.", lines[1]) and titles[4].endswith(": e.")
+    assert re.fullmatch(r"  a and b, on channel 1, from 0\.\d+ s to the end\.", lines[1])
+    assert titles[4] == "Without a channel, since no channel may be used there: e."
+
+
+def test_a_conflict_from_a_new_edge_is_told_with_that_cause(tmp_path):
+    run(tmp_path, TRIANGLE, MOVE_D)
+    assert "1 excused conflict, after a new edge joined two cells" in stableband("explain", tmp_path).stdout
+    assert "both on air on channel 6; their edge was new" in stableband("trace", tmp_path, "--kind", "overlap").stdout
+    assert "Excused: 1 conflict where a new edge" in "\n".join(run_lines(result_of(tmp_path)))
+    for form in ("text", "perfetto", "shiviz"):  # c is not named in the move, but loses an edge by it
+        exported = stableband("trace", tmp_path, "--cell", "c", "--format", form).stdout
+        assert "; removes d" in exported and "is told its neighbours: lost d" in exported
+    run(tmp_path, TRIANGLE, NO_CONTROLLER, MOVE_D, timeout=3)
+    assert "The cells have not been told" in "\n".join(run_lines(result_of(tmp_path)))
 
 
 def test_an_unfinished_run_is_explained_from_its_trace(tmp_path):

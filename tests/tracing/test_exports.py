@@ -79,7 +79,7 @@ def test_perfetto_has_a_slice_per_event_and_an_arrow_per_delivery(rough, selecti
 
 def test_perfetto_spans_end_at_a_death_and_are_clipped_to_the_time_chosen(tmp_path):
     events = events_of(
-        run(tmp_path, TRIANGLE, (1, "kill", {"cells": ["a"]}), (2, "restart", {"cells": ["a"]}), latency=0)
+        run(tmp_path, TRIANGLE, (1, "kill", {"cells": ["a"]}), (2, "restart", {"cells": ["a"]}), latency=0, backoff=0.5)
     )
 
     def spans(selection):

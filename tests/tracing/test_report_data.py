@@ -12,7 +12,7 @@ from stableband import Problem, load
 from stableband_harness.demo import TOWN
 from stableband_harness.report import tracks, writing
 from stableband_harness.report.layout import place
-from stableband_harness.report.palette import ALARM, look
+from stableband_harness.report.palette import ALARM, looks
 from stableband_harness.report.summary import run_lines
 from stableband_harness.report.tracks import Phrases
 from stableband_harness.studies.chaos.drawing import draw_trial
@@ -105,8 +105,8 @@ def test_it_does_not_name_its_folder(calm):
 
 
 def test_28_channels_look_different_and_none_like_a_conflict():
-    looks = {(look(channel).colour, look(channel).corners) for channel in range(28)}
-    assert len(looks) == 28 and ALARM not in json.dumps(list(looks))
+    distinct = set(looks(network({"a": [1] * 28}, [], channels=[str(number) for number in range(28)])))
+    assert len(distinct) == 28 and ALARM not in json.dumps(list(distinct))
 
 
 def test_positions_on_the_earth_keep_their_distances_across_the_date_line():

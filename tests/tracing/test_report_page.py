@@ -2,18 +2,20 @@
 
 import json
 import shutil
-from itertools import count
+from itertools import combinations, count
 
 import pytest
 from browsers import BLUE, VERMILION, between, click, colour, drag_slider, pick, spot, type_into
+from networks import until
 from playwright.sync_api import expect
 from support import DATA, needs_data, stableband
-from tracing.runs import MARKUP, RANKED, TRIANGLE, events_of, named, network, result_of, run
+from tracing.runs import BONDED, MARKUP, RANKED, TRIANGLE, events_of, named, network, result_of, run
 
 from stableband import load
 from stableband_harness.tracing.explanation import explanation_lines
 
 VISITS = count()
+AXES = (("x", "width"), ("y", "height"))
 
 
 @pytest.fixture
@@ -60,7 +62,7 @@ def test_it_plays_pauses_and_steps(show, calm):
     expect(page.locator("#play")).to_have_text("Play")
     go_to(page, 0)
     page.click("#forward")
-    expect(page.locator("#now")).to_have_text("0.010 s: 0 on air, 1 claiming, 3 off air")
+    expect(page.locator("#now")).to_have_text("0.002 s: 0 on air, 1 claiming, 3 off air")
     pick(page, "#speed", "100")
     page.click("#play")
     expect(page.locator("#now")).to_contain_text("3 on air")
@@ -205,14 +207,78 @@ def test_conflicts_are_links_to_their_place_and_time_apart_from_unserved_cells(s
     cut = (1, "link", {"links": [["a", "b"]], "loss": 1})
     page = show(run(tmp_path, TRIANGLE, cut, (9, "heal", {})))
     (overlap,) = result_of(tmp_path)["overlaps"]
-    expect(page.locator("#findings h3")).to_have_text(["1 past conflict", "1 unserved cell"])
+    expect(page.locator("#findings h3")).to_have_text(["1 past conflict", "1 dark cell"])
     expect(page.locator("#alarm")).to_be_hidden()
     for follow in (lambda link: link.click(), lambda link: show(tmp_path, link.get_attribute("href")[1:])):
         go_to(page, 0)
         follow(page.locator("#findings .wrong a"))
         expect(page.locator("#now")).to_contain_text(f"{overlap['start']:.3f} s")
-        expect(page.locator("#alarm")).to_have_text("Conflict: a and b are both on channel 1")
+        expect(page.locator("#alarm")).to_have_text("Conflict: a and b on channel 1")
         expect(page.locator("#headline")).to_contain_text("Cell b")
+
+
+def test_looking_back_the_heading_is_of_that_moment(show, tmp_path):
+    events = [(1, "partition", {"cells": ["b"]}), (9, "heal", {}), (14, "kill", {"cells": ["a"]})]
+    page = show(run(tmp_path, TRIANGLE, *events))
+    top = page.locator("#map").bounding_box()["y"]
+    for t, verdict, on_air in ((0.005, "Settling", 0), (0.9, "Stable", 3), (8.5, "Conflict", 3), (13.9, "Stable", 3)):
+        go_to(page, t)
+        expect(page.locator("#verdict")).to_have_text(verdict)
+        expect(page.locator("#figures dd").first).to_have_text(f"{on_air} of 4")
+        expect(page.locator("#dark")).to_have_text("1 cell with no channel" * (verdict == "Stable"))
+        assert page.locator("#map").bounding_box()["y"] == top
+    page.click("#dark")
+    expect(page.locator("#figures dd").first).to_have_text("2 of 3")
+    expect(page.locator("#findings .dark")).to_contain_text("--unserved share")
+    events = [(1, "kill", {"cells": ["a"]}), (20, "restart", {"cells": ["a"]})]
+    page = show(run(tmp_path / "hold", TRIANGLE, *events, on_silence="hold"), "t=19")
+    expect(page.locator("h1, #finding")).to_contain_text(["Unstable", "2 blocking pairs"])
+
+
+def test_it_replays_positions_and_edges(show, tmp_path):
+    events = [(1, "move", {"cells": ["d"], "x": -1, "y": 4}), (3, "remove-edge", {"cells": ["a", "c"]})]
+    page = show(run(tmp_path, TRIANGLE, *events, (5, "join", {"cells": ["e"], "x": 4, "y": 1, "utility": {"1": 1}})))
+    edges = (
+        "() => run.neighbours.flatMap((near, a) => near.filter((b) => a < b).map((b) => run.cells[a] + run.cells[b]))"
+    )
+    for t, wanted in ((0.5, "ab ac bc cd"), (5, "ab bc bd ce"), (2, "ab ac bc bd"), (0.9, "ab ac bc cd")):
+        go_to(page, t)
+        assert sorted(page.evaluate(edges)) == wanted.split()
+        (a, _), (c, _), (d, _) = (spot(page, cell) for cell in "acd")
+        assert 2 * (d - a) / (c - a) == pytest.approx(4 if t < 1 else -1, abs=0.001)
+    page.locator("#findings .wrong a", has_text="their edge was new").first.click()
+    expect(page.locator("#alarm")).to_contain_text("on channel 6")
+
+
+def test_a_wide_channel_is_drawn_wide_and_on_the_band(show, tmp_path):
+    page = show(run(tmp_path, BONDED))
+    (x, y), (bx, by) = spot(page, "a"), spot(page, "b")
+    assert colour(page, x - 21, y + 8) == BLUE and colour(page, bx + 21, by + 8) == [0, 0, 0]  # nothing is drawn there
+    expect(page.locator("#legend")).to_contain_text("20 MHz40 MHz")
+    click(page, "b")
+    own, wide = (bar.bounding_box() for bar in page.locator("#band rect[rx]").all())
+    assert (wide["width"], wide["x"] + wide["width"]) == pytest.approx((2 * own["width"], own["x"]), abs=0.1)
+
+
+def test_the_cold_start_is_offered_and_heartbeats_only_on_request(show, lossy):
+    page = show(lossy)
+    expect(page.locator("#timeline")).not_to_contain_text("heartbeats")
+    page.check("#heartbeats")
+    expect(page.locator("#timeline")).to_contain_text("heartbeats")
+    page.get_by_role("button", name="Replay the cold start").click()
+    expect(page.locator("#finding")).to_contain_text("At 0.")
+    expect(page.locator("#cold-start")).to_be_hidden()
+
+
+def test_it_follows_dark_mode_and_no_two_captions_overprint(show, tmp_path):
+    page = show(run(tmp_path, TRIANGLE, *((1 + step / 20, "restart", {"cells": ["a"]}) for step in range(12))))
+    for scheme, paper in (("dark", [20, 24, 29]), ("light", [255, 255, 255])):
+        page.emulate_media(color_scheme=scheme)
+        until(lambda paper=paper: colour(page, *spot(page, "c")) == paper)
+    boxes = [text.bounding_box() for text in page.locator("#timeline text").all()]
+    assert page.locator("#timeline .fault text").count() > 2
+    for a, b in combinations(boxes, 2):
+        assert any(min(a[at] + a[size], b[at] + b[size]) - max(a[at], b[at]) < 2 for at, size in AXES), (a, b)
 
 
 def test_a_crowded_map_opens_spread_out(show, tmp_path):

@@ -7,6 +7,7 @@ the network never takes.
 import threading
 import time
 from collections import deque
+from collections.abc import Collection
 from typing import Any
 
 from stableband_agent.tracing import Event
@@ -14,7 +15,7 @@ from stableband_harness.console.in_force import InForce
 from stableband_harness.console.pacing import Pacer
 from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.report.replay import Replay
-from stableband_harness.report.tracks import NO_MESSAGES, Sample
+from stableband_harness.report.tracks import MOST_SPANS, NO_MESSAGES, Rows, Sample
 from stableband_harness.report.writing import heading, scene, standing
 from stableband_harness.tracing.events import MESSAGE_EVENTS, microseconds
 from stableband_harness.tracing.reasons import Reasons
@@ -35,7 +36,8 @@ class Feed:
         self._network, self._pacer, self._queue, self._lock = network, pacer, queue, threading.Lock()
         self._replay = Replay(setup.problem, setup.record(), microseconds(_BAR), Sample())
         self._in_force = InForce(network.loop.world, network.loop.history)
-        self._scene = scene(setup.problem)
+        self._faults = Rows(MOST_SPANS)
+        """Spans of the faults that have been in force, in words."""
         self._now = self._lateness = self._forgotten = 0.0
         self._state: dict[str, Any] = {}
         self._verdict: dict[str, Any] = {"edition": 0}
@@ -64,27 +66,33 @@ class Feed:
             wait = max(_BETWEEN_VERDICTS if self._outdated else _BETWEEN_QUIET_VERDICTS, self._rest)
             due = fully or not self._state or time.monotonic() > self._judged_at + wait
             state = self.state() if due else None
+            faults = [event["t"] for event in events if event["event"] == "fault"]
+            in_force = dict.fromkeys(each["what"] for each in self._in_force.faults()) if faults else {}
         if state:
             self._outdated, self._judged_at = False, time.monotonic()
             self._rest = _REST_PER_WORK * (time.thread_time() - began)
         with self._lock:
             self._digest(events, now)
+            if faults:
+                self._note_faults(in_force, microseconds(faults[-1]))
             if state:
                 self._judge(state)
 
     def view(self, order: int = 0, cells: int = 0, edition: int = 0, chosen: int | None = None) -> dict[str, Any]:
         """What a page lacks that has the events up to `order`, this many `cells`, and this verdict's `edition`."""
         with self._lock:
-            view = self._replay.since(order) | {
+            changes = self._replay.changes
+            view: dict[str, Any] = self._replay.since(order) | {
                 "end": max(microseconds(self._now), self._replay.latest),
                 "lateness": microseconds(self._lateness),
                 "clock": self._pacer.clock,
             }
-            if cells != len(self._scene["cells"]) or not edition:
-                view["scene"] = self._scene
+            view["spans"]["faults"] = self._faults.spans_since(order)
+            if cells != len(changes.cells) or not edition:
+                view["scene"] = scene(changes.problem)
             if edition != self._verdict["edition"]:
                 view |= self._verdict
-            if chosen is not None and chosen < len(self._scene["cells"]):
+            if chosen is not None and chosen < len(changes.cells):
                 view["chosen"] = self._about(chosen)
             return view
 
@@ -95,11 +103,16 @@ class Feed:
         late = max(self._now - events[0]["t"], 0.0) if events else 0.0
         self._lateness = max(late, self._lateness - 0.02 * (now - self._now))
         self._now = now
-        if len(replay.changes.cells) != len(self._scene["cells"]):
-            self._scene = scene(replay.changes.problem)
         if now - MEMORY > self._forgotten + 1:
             self._forgotten = now - MEMORY
             replay.forget_before(microseconds(self._forgotten))
+            self._faults.forget_before(microseconds(self._forgotten), -1)
+
+    def _note_faults(self, in_force: Collection[str], t: int) -> None:
+        for what in [what for what in self._faults.open if what not in in_force]:
+            self._faults.end(what, self._replay.order, t)
+        for what in in_force:
+            self._faults.begin(what, [what, t])
 
     def _judge(self, state: dict[str, Any]) -> None:
         self._state, self._reasons = state, None

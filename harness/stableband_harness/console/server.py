@@ -7,6 +7,7 @@ import asyncio
 import errno
 import re
 import secrets
+import shlex
 import socket
 import threading
 from collections import deque
@@ -14,6 +15,7 @@ from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
+from urllib.parse import urlsplit
 
 import uvicorn
 from starlette.applications import Starlette
@@ -24,12 +26,12 @@ from starlette.responses import JSONResponse, Response, StreamingResponse
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from stableband.errors import InputError, quoted
+from stableband.errors import InputError, printable, quoted
 from stableband.formats.text import parse_json
 from stableband_harness.console.feed import Feed
 from stableband_harness.console.pacing import Pacer
 from stableband_harness.errors import CouldNotRun
-from stableband_harness.model.run_files import TRACE
+from stableband_harness.model.run_files import PROBLEM, SCENARIO, TRACE
 from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.report.writing import Additions, page_text
 from stableband_harness.terminal import note
@@ -45,10 +47,11 @@ LARGEST_BODY = 1 << 20
 _ORDERS_REMEMBERED = 1_000
 
 _PAGE = Path(__file__).with_name("page")
-_SCRIPTS = ("connection", "present", "links", "in_force", "menu", "preferences", "console")
+_SCRIPTS = ("connection", "present", "links", "in_force", "menu", "preferences", "graph", "console")
 _HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
+    "X-Accel-Buffering": "no",  # or nginx would hold the trace's stream back
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
@@ -98,12 +101,13 @@ def _refusal(status: int, cause: str) -> Response:
     return JSONResponse({"error": cause.encode(errors="backslashreplace").decode()}, status, headers)
 
 
-def _guarded(app: ASGIApp, token: str) -> ASGIApp:
+def _guarded(app: ASGIApp, token: str, public_url: str | None) -> ASGIApp:
     """Let in only requests with the token, since any page in the user's browser can send requests to loopback."""
+    public_host = public_url and urlsplit(public_url).netloc.lower().removesuffix(":443")
 
     async def guard(scope: Scope, receive: Receive, send: Send) -> None:
         try:
-            await (_objection(Request(scope), token) or app)(scope, receive, send)
+            await (_objection(Request(scope), token, public_host) or app)(scope, receive, send)
         except Exception as error:
             note(f"warning: the console failed on {scope['path']}: {type(error).__name__}: {error}")
             raise
@@ -111,28 +115,44 @@ def _guarded(app: ASGIApp, token: str) -> ASGIApp:
     return guard
 
 
-def _objection(request: Request, token: str) -> Response | None:
-    host = request.headers.get("host", "")
-    if not _OUR_HOST.fullmatch(host):
-        return _refusal(403, "the console answers only as 127.0.0.1 or localhost")
-    if request.headers.get("origin", f"http://{host}").lower() != f"http://{host}".lower():
-        return _refusal(403, "the console takes no requests from other sites")
+def _objection(request: Request, token: str, public_host: str | None) -> Response | None:
+    """Why the request is refused, if it is. A proxy may pass on its own host's name, or give ours."""
+    host = request.headers.get("host", "").lower()
+    origins = [f"http://{host}"] * bool(_OUR_HOST.fullmatch(host))
+    if public_host and (origins or host.removesuffix(":443") == public_host):
+        origins.append(f"https://{public_host}")
+    if not origins:
+        return _refusal(403, "the console answers only as 127.0.0.1 or localhost, or as the host of --console-url")
+    if request.headers.get("origin", origins[0]).lower() not in origins:
+        return _refusal(403, "the console takes no requests from other sites; name a proxy of yours with --console-url")
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "bearer":  # a link cannot carry a header, and can only read
         given = request.query_params.get("token", "") if request.method == "GET" else ""
-    if not secrets.compare_digest(given.strip().encode(errors="replace"), token.encode()):
-        return _refusal(401, "the token is missing or wrong; use the link that the run printed, or its console.json")
-    return None
+    if secrets.compare_digest(given.strip().encode(errors="replace"), token.encode()):
+        return None
+    if "text/html" in request.headers.get("accept", ""):
+        return Response(
+            (_PAGE / "stale.html").read_bytes(), 401, _HEADERS | {"WWW-Authenticate": "Bearer"}, "text/html"
+        )
+    return _refusal(401, "the token is missing or wrong; use the link that the run printed, or its console.json")
+
+
+def check_public_url(url: str) -> None:
+    """Raise `InputError` unless this is an address at which a proxy can serve the console."""
+    if not re.fullmatch(r"https://([\w.-]+|\[[0-9a-f:]+\])(:[0-9]{1,5})?(/[\w.~%/-]*)?", url, re.ASCII | re.IGNORECASE):
+        raise InputError(
+            f"--console-url: give your proxy's address, such as https://lab.example/stableband/, not {quoted(url)}"
+        )
 
 
 class Routes:
     """One method for each route. Plain ones run in threads, so one that waits for the network holds up no other."""
 
-    def __init__(self, network: PreparedNetwork, feed: Feed, pacer: Pacer) -> None:
-        self._network, self._feed, self._pacer = network, feed, pacer
+    def __init__(self, network: PreparedNetwork, feed: Feed, pacer: Pacer, folder: Path) -> None:
+        self._network, self._feed, self._pacer, self._folder = network, feed, pacer, folder
         self._answers: deque[tuple[str | None, dict[str, Any]]] = deque(maxlen=_ORDERS_REMEMBERED)
 
-    def app(self, token: str) -> ASGIApp:
+    def app(self, token: str, public_url: str | None) -> ASGIApp:
         routes = [
             Route("/", self.page),
             Route("/api/state", self.state),
@@ -143,7 +163,7 @@ class Routes:
             Route("/page/scenario", self.scenario),
         ]
         handlers = dict.fromkeys((HTTPException, InputError, CouldNotRun, ClientDisconnect), self._refuse)
-        return _guarded(Starlette(routes=routes, exception_handlers=handlers), token)
+        return _guarded(Starlette(routes=routes, exception_handlers=handlers), token, public_url)
 
     def page(self, request: Request) -> Response:
         script, style, markup = (
@@ -176,7 +196,13 @@ class Routes:
         return _json(await run_in_threadpool(self._once, request, self._pacer.set, await _body(request)))
 
     def scenario(self, request: Request) -> Response:
-        return Response(self._network.scenario_text(), headers=_HEADERS, media_type="application/toml")
+        """All that has been done so far, and the command that does it again."""
+        problem, stage = (
+            str(self._folder.absolute() / PROBLEM),
+            "sim" if self._network.loop.stage.virtual else "processes",
+        )
+        command = printable(shlex.join(["stableband", "run", problem, "--on", stage, "--scenario", SCENARIO]))
+        return _json({"text": f"# {command}\n\n{self._network.scenario_text()}", "command": command})
 
     def _once(self, request: Request, obey: Callable[[Any], None], order: dict[str, Any]) -> dict[str, Any]:
         """Carry out an order once. The page sends it again, under the same key, if it gets no answer."""

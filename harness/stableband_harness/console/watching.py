@@ -15,7 +15,7 @@ from stableband_agent.tracing import Event
 from stableband_harness.console.client import Address, published
 from stableband_harness.console.feed import Feed
 from stableband_harness.console.pacing import Pacer
-from stableband_harness.console.server import Routes, listening, serving
+from stableband_harness.console.server import Routes, check_public_url, listening, serving
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult
 from stableband_harness.network.folder import new_run_folder
@@ -32,9 +32,20 @@ _MOST_NEWS = 60
 
 
 def watch(
-    setup: Setup, stage: OpenStage, out: Path | None, inputs: Collection[Path], bind: tuple[str, int]
+    setup: Setup,
+    stage: OpenStage,
+    out: Path | None,
+    inputs: Collection[Path],
+    bind: tuple[str, int],
+    public_url: str | None = None,
+    on_start: Callable[[PreparedNetwork], None] = lambda network: None,
 ) -> RunResult:
-    """Run the network and its console until a signal comes. The port is taken first, so that nothing starts in vain."""
+    """Run the network and its console until a signal comes. The port is taken first, so that nothing starts in vain.
+
+    `public_url` is where the user's HTTPS proxy serves the console. `on_start` is called once the network is up.
+    """
+    if public_url:
+        check_public_url(public_url)
     with ExitStack() as stack:
         listener = stack.enter_context(listening(*bind))
         address, folder = Address(listener.getsockname()[1], secrets.token_hex(16)), out or new_run_folder()
@@ -47,10 +58,13 @@ def watch(
                 log.see(event)
             network.listen(log.see)
         feed.refresh()
-        stack.enter_context(serving(Routes(network, feed, pacer).app(address.token), listener))
+        on_start(network)
+        stack.enter_context(serving(Routes(network, feed, pacer, folder).app(address.token, public_url), listener))
         stack.callback(setattr, feed, "ended", True)
         with _until_stopped() as stopped, published(address, folder):
             note(f"The console is at {address.link}")
+            if public_url:
+                note(f"Through your proxy, it is at {public_url.rstrip('/')}/?token={address.token}")
             note(f"Ctrl-C stops the network, and completes {folder}.")
             while not stopped:
                 began = time.monotonic()
@@ -113,9 +127,13 @@ class _Log:
                 who = "the controller" if event["node"] is None else f"cell {quoted(event['node'])}"
                 _say(t, f"{who} {sentence(event)}" if self._news_left else "and more, which `stableband trace` shows")
             self._news_left -= 1
-        for a, b in [pair for pair in self._conflicts if event["node"] in pair and name in self._enders]:
+        for a, b in [pair for pair in self._conflicts if self._ends(event, pair)]:
             lasted = format_duration(max(t - self._conflicts.pop((a, b)), 0))
             _say(t, f"the conflict of {quoted(a)} and {quoted(b)} is over, after {lasted}")
+
+    def _ends(self, event: Event, pair: tuple[str, ...]) -> bool:
+        parted = sorted(pair) in map(sorted, event.get("removed", ()))
+        return parted or (event["node"] in pair and event["event"] in self._enders)
 
     def _verdict(self) -> str:
         result = self._network.result()

@@ -7,8 +7,7 @@ import numpy as np
 
 from stableband.arrays import Floats
 from stableband.formats.notes import counted
-from stableband.lookup import neighbour_numbers
-from stableband.problem import Problem
+from stableband.problem import Problem, neighbour_numbers
 
 _METRES_PER_DEGREE = 111_195.0
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -29,6 +28,9 @@ class Placing(NamedTuple):
     """Per unit, if the positions are on the Earth."""
     notes: list[str]
     """Where the picture departs from the positions given."""
+    origin: tuple[float, ...] = ()
+    unit: tuple[float, ...] = ()
+    """A position is `origin + point * unit`, on each axis. Both are empty for a computed layout."""
 
 
 def place(problem: Problem) -> Placing:
@@ -40,7 +42,10 @@ def place(problem: Problem) -> Placing:
         )
     points = np.full(given.shape, np.nan)
     points[known], side = _normalised(_flattened(given[known]) if problem.geographic else given[known])
-    spacing, notes = _spacing(problem, points), []
+    spacing, notes, unit = _spacing(problem, points), [], np.full(2, side or 1.0)
+    if problem.geographic:
+        unit /= _METRES_PER_DEGREE * np.array([math.cos(math.radians(given[known, 1].mean())), 1])
+    origin = given[known][0] - points[known][0] * unit
     if not known.all():
         _guess(problem, points, spacing)
         notes.append(
@@ -48,7 +53,7 @@ def place(problem: Problem) -> Placing:
         )
     if moved := _fan_out(points, spacing):
         notes.append(f"{counted(moved, 'cell')} on the same point as another: drawn slightly apart.")
-    return Placing(points, spacing, side if problem.geographic else None, notes)
+    return Placing(points, spacing, side if problem.geographic else None, notes, (*origin.tolist(),), (*unit.tolist(),))
 
 
 def _flattened(degrees: Floats) -> Floats:

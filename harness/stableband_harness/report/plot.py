@@ -12,16 +12,16 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from matplotlib.patheffects import withStroke
 
 from stableband.arrays import Floats
 from stableband.errors import InputError, printable
 from stableband.files import replacing
 from stableband.formats.notes import counted, warn
-from stableband.lookup import cell_names, channel_names
-from stableband.problem import Problem
+from stableband.problem import Problem, cell_names, channel_names
 from stableband_harness.report.layout import Placing, place
-from stableband_harness.report.palette import ALARM, look
+from stableband_harness.report.palette import ALARM, looks
 from stableband_harness.report.summary import Result, model_words, verdict
 
 _SUFFIXES = (".png", ".svg")
@@ -64,7 +64,7 @@ def _figure(problem: Problem, result: Result) -> Figure:
     )
     axes, points_per_unit = _canvas(placing)
     smallest = min(max(100 / math.sqrt(max(len(cells), 1)), 1.5), 10)
-    size = min(max(0.7 * placing.spacing * points_per_unit, smallest), 20)
+    size = min(max((0.5 if problem.spectrum else 0.7) * placing.spacing * points_per_unit, smallest), 20)
     _lines(axes, placing.points[problem.edges], color=_PALE, linewidth=min(max(size / 14, 0.25), 0.9), zorder=1)
     key = list(_cells(axes, problem, placing.points, held, guests, size))
     if conflicts := [(cells[a], cells[b]) for a, b in result["conflicts"]]:
@@ -96,35 +96,38 @@ def _canvas(placing: Placing) -> tuple[Axes, float]:
     return axes, 72 * _SIDE / sides.max()
 
 
-def _lines(axes: Axes, pairs: Floats, **looks: Any) -> Line2D:
+def _lines(axes: Axes, pairs: Floats, **options: Any) -> Line2D:
     """Draw the pairs as one broken path, which is far quicker than a line each."""
     broken = np.concatenate([pairs, np.full((len(pairs), 1, 2), np.nan)], axis=1).reshape(-1, 2)
-    return axes.plot(*broken.T, rasterized=len(pairs) > _MOST_AS_VECTORS, **looks)[0]
+    return axes.plot(*broken.T, rasterized=len(pairs) > _MOST_AS_VECTORS, **options)[0]
 
 
-def _marks(axes: Axes, points: Floats, size: float, **looks: Any) -> Line2D:
-    return axes.plot(*points.T, linestyle="", markersize=size, rasterized=len(points) > _MOST_AS_VECTORS, **looks)[0]
+def _marks(axes: Axes, points: Floats, size: float, **options: Any) -> Line2D:
+    return axes.plot(*points.T, linestyle="", markersize=size, rasterized=len(points) > _MOST_AS_VECTORS, **options)[0]
 
 
 def _cells(
     axes: Axes, problem: Problem, points: Floats, held: dict[int, int], guests: dict[int, int], size: float
 ) -> Iterator[tuple[Line2D, str]]:
     """Draw the cells, given the channel of each holder and each guest. Yields the entries for the key."""
+    look = looks(problem)
     # In the problem's order, not channel by channel: where cells crowd, the last channel would hide the others.
-    for corners, marker in _MARKERS.items():
-        faces = {cell: each.colour for cell, channel in held.items() if (each := look(channel)).corners == corners}
-        _scatter(axes, points[list(faces)], size, marker, [*faces.values()], "white", linewidths=size / 30, zorder=4)
-    rims = [look(channel).colour for channel in guests.values()]
+    for shape in dict.fromkeys(each[2:] for each in look):
+        faces = {cell: look[channel].colour for cell, channel in held.items() if look[channel][2:] == shape}
+        _scatter(
+            axes, points[list(faces)], size, _marker(*shape), [*faces.values()], "white", linewidths=size / 30, zorder=4
+        )
+    rims = [look[channel].colour for channel in guests.values()]
     _scatter(axes, points[list(guests)], 0.75 * size, "D", "white", rims, linewidths=max(size / 10, 0.4), zorder=3)
     for cell, channel in (held | guests).items() if size >= _LABELLED else ():
-        (x, y), text = points[cell], _shortened(problem.channels[channel], 4)
-        ink, share, weight, layer = (look(channel).ink, 1, "bold", 5) if cell in held else (_INK, 0.75, "normal", 3.2)
-        font = share * size * min(0.55, 1.1 / len(text))
+        (x, y), text = points[cell], _shortened(problem.channels[channel], 9 if problem.spectrum else 4)
+        ink, share, weight, layer = (look[channel].ink, 1, "bold", 5) if cell in held else (_INK, 0.75, "normal", 3.2)
+        font = share * size * min(0.55, 1.1 * (look[channel].stretch if cell in held else 1) / len(text))
         axes.text(x, y, text, color=ink, size=font, weight=weight, ha="center", va="center_baseline", zorder=layer)
     used = sorted(Counter(held.values()).items())
     for channel, count in used[:_MOST_LISTED]:
-        colour, _, corners = look(channel)
-        sample = Line2D([], [], linestyle="", marker=_MARKERS[corners], markersize=size, color=colour, mew=0)
+        colour, _, corners, stretch = look[channel]
+        sample = Line2D([], [], linestyle="", marker=_marker(corners, stretch), markersize=size, color=colour, mew=0)
         yield sample, f"channel {_shortened(problem.channels[channel], 16)} ({count:,})"
     if len(used) > _MOST_LISTED:
         yield Line2D([], [], linestyle=""), f"and {len(used) - _MOST_LISTED:,} more"
@@ -136,9 +139,13 @@ def _cells(
         yield marks, f"no channel ({len(without):,})"
 
 
-def _scatter(axes: Axes, points: Floats, size: float, marker: str, faces: Any, rims: Any, **looks: Any) -> None:
+def _marker(corners: int, stretch: float) -> MarkerStyle:
+    return MarkerStyle(_MARKERS[corners]).scaled(stretch, 1)
+
+
+def _scatter(axes: Axes, points: Floats, size: float, marker: Any, faces: Any, rims: Any, **options: Any) -> None:
     many = len(points) > _MOST_AS_VECTORS
-    axes.scatter(points[:, 0], points[:, 1], size**2, faces, marker=marker, edgecolors=rims, rasterized=many, **looks)
+    axes.scatter(points[:, 0], points[:, 1], size**2, faces, marker=marker, edgecolors=rims, rasterized=many, **options)
 
 
 def _names(axes: Axes, problem: Problem, points: Floats, size: float, points_per_unit: float) -> None:
@@ -155,8 +162,8 @@ def _names(axes: Axes, problem: Problem, points: Floats, size: float, points_per
                 where = {"xytext": offset, "textcoords": "offset points", "ha": "center", "va": "center"}
                 # A halo is drawn as outlines, so the name is written again over it to stay text in an SVG.
                 for effects in (halo, None):
-                    looks: dict[str, Any] = {"color": "white" if effects else _INK, "path_effects": effects, **where}
-                    axes.annotate(name, point, size=8, zorder=3.5, **looks)
+                    options: dict[str, Any] = {"color": "white" if effects else _INK, "path_effects": effects, **where}
+                    axes.annotate(name, point, size=8, zorder=3.5, **options)
                 break
 
 
@@ -189,8 +196,13 @@ def _captions(
     axes.annotate("\n".join(lines), (0, 1), color="#59616b", size=8, va="bottom", linespacing=1.3, **corner)
     if key:
         handles, labels = zip(*key, strict=True)
-        looks: dict[str, Any] = {"frameon": False, "markerscale": 8 / size, "handletextpad": 0.4, "columnspacing": 1.2}
-        axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, fontsize=8.5, **looks)
+        options: dict[str, Any] = {
+            "frameon": False,
+            "markerscale": 8 / size,
+            "handletextpad": 0.4,
+            "columnspacing": 1.2,
+        }
+        axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, fontsize=8.5, **options)
 
 
 def _shortened(text: str, most: int) -> str:

@@ -6,11 +6,12 @@ An event's `order` is its place in the trace, from 1. Times are in microseconds.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import count
 from typing import Any
 
-from stableband.lookup import channel_names
-from stableband.problem import Problem
+from stableband.checker import check
+from stableband.problem import Problem, channel_names
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.tracing import Event
@@ -20,6 +21,7 @@ from stableband_harness.report.tracks import (
     Level,
     Phrase,
     Phrases,
+    Rewirings,
     Row,
     Rows,
     Sample,
@@ -32,6 +34,8 @@ from stableband_harness.tracing.states import States
 
 MOST_FAULTS = 2_000
 _LEVELS_PER_BAR = 8
+_COST_OF_A_CHECK = 10
+"""For each cell and edge, as against a look at one link."""
 
 
 class Replay:
@@ -41,9 +45,12 @@ class Replay:
         settings: Mapping[str, Any],
         bar: int,
         sample: Sample,
-        most_link_checks: float = math.inf,
+        most_checks: float = math.inf,
     ) -> None:
-        """`problem` is as the run began, and `bar` the time that one bar of the plot stands for."""
+        """`problem` is as the run began, and `bar` the time that one bar of the plot stands for.
+
+        `most_checks` bounds the edges that are looked at again after faults, which would slow a large report.
+        """
         self.states = States(settings["protocol"])
         self.changes = Changes(problem, LinkFaults(latency=settings["latency"]))
         self.order = self.latest = self._last_change = 0
@@ -51,7 +58,9 @@ class Replay:
         self._phrases = Phrases()
         self._decisions = Decisions(cells, channels, self.states, self._phrases)
         self._flights = Flights(cells, channels, sample)
-        self._troubles = Troubles(self.changes, channels, conflict_enders(settings), most_link_checks)
+        self._troubles = Troubles(self.changes, conflict_enders(settings), most_checks)
+        self._graph = Rewirings(problem, cells)
+        self._checks_left, self._size = most_checks, len(problem.cells) + len(problem.edges)
         self._faults, self._settlings = Rows(MOST_FAULTS), Rows(MOST_FAULTS)
         self._traffic = Traffic(bar)
         self._on_air, self._conflicts = (Level(max(bar // _LEVELS_PER_BAR, 1)) for _ in range(2))
@@ -70,7 +79,7 @@ class Replay:
                 self._see_general(order, t, event)
             else:
                 decisions.see(order, t, event, cell)
-            if states.on_air != on_air.value:
+            if states.on_air != on_air.value or name == "on_air":
                 on_air.set(order, t, states.on_air)
                 self._last_change = t
             if cell is None or cell in troubles.involved or name == "suspect":
@@ -86,8 +95,9 @@ class Replay:
             "order": self.order,
             "start": self._decisions.whole_from,
             "steps": self._decisions.since(order, numbers),
-            "messages": self._flights.since(order, self._likely_delay),
+            "messages": self._flights.since(order, partial(self._likely_delay, [*self.changes.cells, CONTROLLER])),
             "faults": [[*row[:-1], numbers[row[-1]]] for row in self._faults.closed_since(order)],
+            "rewirings": self._graph.closed_since(order),
             "settlings": self._settlings.closed_since(order),
             "spans": self._troubles.since(order),
             "bar": self._traffic.width,
@@ -101,6 +111,7 @@ class Replay:
 
     def forget_before(self, t: int) -> None:
         """Drop what is older than `t`, but for faults, which are few and bounded in number."""
+        self._graph.forget_before(t, 0)
         for part in (self._decisions, self._flights, self._troubles, self._traffic, self._on_air, self._conflicts):
             part.forget_before(t)
 
@@ -111,6 +122,8 @@ class Replay:
             notes.append(f"Thinned: decisions are shown from {start / 1e6:.3f} s on. Before that the picture lags.")
         if self._faults.forgotten:
             notes.append(f"Thinned: only the last {MOST_FAULTS:,} faults are marked.")
+        if self._graph.forgotten:
+            notes.append(f"Thinned: the map leaves out the first {self._graph.forgotten:,} changes to the graph.")
         return notes
 
     def _see_general(self, order: int, t: int, event: Event) -> None:
@@ -121,17 +134,28 @@ class Replay:
         elif name == "fault":
             self.changes.see(event)
             named = [cells[cell] for cell in cells_named(event) if cell in cells]
-            self._faults.add(order, [order, t, named, self._phrases.of(event)])
+            self._faults.add(order, [order, t, named, event["do"], self._phrases.of(event)])
+            self._graph.see(order, t, event)
         elif name == "settled":
-            self._settlings.add(order, [order, t, self._last_change])
+            self._settlings.add(order, [order, t, self._last_change, self._blocking_pairs()])
         elif name == "overlap":
             for cell in event["cells"]:
                 self._decisions.see(order, t, event, cell)
         elif isinstance(event.get("cell"), str):
             self._decisions.see(order, t, event, event["cell"])
 
-    def _likely_delay(self, flight: Row) -> int:
-        cells = self.changes.problem.cells
-        sender, receiver = (cells[end] if end >= 0 else CONTROLLER for end in flight[:2])
+    def _blocking_pairs(self) -> int | None:
+        """How many there are now, by the checker; or None, once there have been too many checks."""
+        self._checks_left -= _COST_OF_A_CHECK * self._size
+        if self._checks_left < 0:
+            return None
+        changes, states = self.changes, self.states
+        on_air = {cell: states[cell].channel if states[cell].phase == "on air" else None for cell in changes.cells}
+        return sum(
+            states[cell].phase not in ("absent", "down") and channel not in changes.withdrawn(cell)
+            for cell, channel in check(changes.problem, on_air)["blocking_pairs"]
+        )
+
+    def _likely_delay(self, names: list[str], flight: Row) -> int:
         links = self.changes.links
-        return microseconds((links.between(sender, receiver, flight[2]) or links.base).latency)
+        return microseconds((links.between(names[flight[0]], names[flight[1]], flight[2]) or links.base).latency)

@@ -2,7 +2,7 @@
 
 import shlex
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +12,8 @@ from stableband.units import format_duration
 from stableband_agent.protocol.machine import Activity
 from stableband_harness.model.results import exit_status
 from stableband_harness.model.run_files import REPORT
-from stableband_harness.tracing.events import UNEXPLAINED
+from stableband_harness.tracing.events import UNEXPLAINED, conflict_channels
+from stableband_harness.tracing.reasons import dark_cells
 
 Result = Mapping[str, Any]
 
@@ -50,6 +51,16 @@ _WHY_UNSTABLE = {
         for name in ("random", "best-of-random", "top-ranked")
     },
 }
+# Each kind of excused conflict: its count's field, its cause, where it comes, and what prevents it.
+_EXCUSED = (
+    (
+        "silence_overlaps",
+        "silence",
+        "where a cell had given up on a silent neighbour",
+        "--on-silence hold prevents these",
+    ),
+    ("edge_overlaps", "new edge", "where a new edge joined two cells on air", "No protocol can prevent these"),
+)
 _MOST_SHOWN = 8
 _HEAVY_LOSS = 0.3
 
@@ -61,15 +72,17 @@ class Verdict(NamedTuple):
     """A further sentence, after a space."""
 
 
-def result_lines(result: Result) -> list[str]:
-    """An assignment and the checker's verdict on it, which comes first."""
-    lines = ["{}: {}.{}".format(*verdict(result))]
+def result_lines(result: Result, remarks: Iterable[str] = ()) -> list[str]:
+    """The checker's verdict and who is served, then any `remarks`, then the details of the assignment."""
+    lines = ["{}: {}.{}".format(*verdict(result)), *_waiting(result.get("waiting", [])), *_advice(result)]
+    lines += [*_served(result), *remarks]
     for field, name, form in _FLAWS:
         if flaws := result.get(field):
             shown = "; ".join(form.format(*flaw) for flaw in flaws[:3])
             more = f"; and {len(flaws) - 3:,} more" if len(flaws) > 3 else ""
             lines.append(f"{name.capitalize()}s: {shown}{more}")
-    lines.append(_served(result))
+    if widths := result.get("widths"):
+        lines.append("Widths: " + ", ".join(f"{counted(count, 'cell')} at {mhz} MHz" for mhz, count in widths.items()))
     if guests := result.get("guests"):
         sharing = listed([f"{cell!r} on {channel!r}" for cell, channel in guests.items()], 3)
         lines.append(f"Guests, who share a channel with neighbours and are outside the verdict: {sharing}")
@@ -93,11 +106,14 @@ def verdict(result: Result) -> Verdict:
     return Verdict("Unstable", found or "the assignment is not stable", _WHY_UNSTABLE.get(algorithm, ""))
 
 
-def _served(result: Result) -> str:
-    served, cells = result["served"], result["cells"]
+def _served(result: Result) -> Iterator[str]:
+    """How many cells have a channel; and for those that have none, why, and what can be done."""
     unserved = [repr(cell) for cell, channel in result["assignment"].items() if channel is None]
     without = f"; no channel for {listed(unserved, 3)}" if unserved else ""
-    return f"Served: {served:,} of {counted(cells, 'live cell' if result.get('down') else 'cell')}{without}"
+    total = counted(result["cells"], "live cell" if result.get("down") else "cell")
+    yield f"Served: {result['served']:,} of {total}{without}"
+    for cells, why, ways_out in dark_cells(result):
+        yield from (f"  {counted(len(cells), 'cell')} dark: {why}.", f"  Ways out: {ways_out}.")
 
 
 def _number(value: float) -> str:
@@ -130,10 +146,9 @@ def _method(result: Result) -> str:
 
 def run_lines(result: Result) -> list[str]:
     """A run's result: that of its assignment, and its safety, its events and its costs."""
-    first, *details = result_lines(result)
     central = {"dssar": "DSSAR", "rpr": "RP&R"}.get(result["algorithm"], "exact search")
     compared = f"{'Equal to' if result['equals_central'] else 'Differs from'} central {central} on the live network."
-    lines = [first, *_waiting(result["waiting"]), *_advice(result), *_safety(result), compared, *details]
+    lines = result_lines(result, [*_safety(result), compared])
     if result["down"]:
         lines.append(f"Down: {_cells(result['down'])}")
     lines += [*_timing(result), *_events(result["events"]), _messages(result["messages"])]
@@ -161,7 +176,9 @@ def _waiting(waits: list[dict[str, Any]]) -> list[str]:
 def _advice(result: Result) -> list[str]:
     """The events that never came and, after a timeout, the flag that is likeliest to help."""
     unplayed = [f"  {counted(result['unplayed'], 'event')} never came."] if result.get("unplayed") else []
-    if result["status"] != "timeout":
+    if any(Activity.of(wait["state"]) == Activity.UNTOLD for wait in result.get("waiting", ())):
+        return [*unplayed, "  The cells have not been told that their edges changed: restart the controller."]
+    if result["status"] != "timeout" or "waiting" not in result:
         return unplayed
     settings, waited_for = result["settings"], {peer for wait in result["waiting"] for peer in wait["for"]}
     if Activity.PAUSED in (activities := {Activity.of(wait["state"]) for wait in result["waiting"]}):
@@ -180,27 +197,24 @@ def _advice(result: Result) -> list[str]:
 def conflict_phrase(overlap: Mapping[str, Any]) -> str:
     """Who, where and when, for an entry of a result's `overlaps` or `violations`."""
     (a, b), start, end = overlap["cells"], overlap["start"], overlap["end"]
+    new = ", over a new edge" * (overlap.get("cause") == "new edge")
     lasting = "still going on" if end is None else f"for {format_duration(end - start)}"
-    return f"{a!r} and {b!r} both on channel {overlap['channel']!r} from {start:.3f} s, {lasting}"
+    return f"{a!r} and {b!r} both on {conflict_channels(overlap, repr)} from {start:.3f} s, {lasting}{new}"
 
 
 def _safety(result: Result) -> list[str]:
-    lines, excused = [], result["silence_overlaps"]
+    lines = []
     if result["safety_violations"]:
         times = counted(result["safety_violations"], "time")
         lines.append(
-            f"UNSAFE: {times} two neighbours shared a channel; first {conflict_phrase(result['violations'][0])}."
+            f"UNSAFE: {times} two neighbours were in conflict; first {conflict_phrase(result['violations'][0])}."
         )
-    if excused:
-        lasting = sum(overlap["end"] is None for overlap in result["overlaps"])
-        what = (
-            f"{counted(excused, 'conflict')} where a cell had given up on a silent neighbour "
-            f"({f'{lasting:,}' if lasting else 'none'} still going on)"
-        )
-        if result["settings"].get("strict"):
-            lines.append(f"UNSAFE under --strict: {what}.")
-        else:
-            lines.append(f"Excused: {what}. --on-silence hold prevents these, and --strict fails on them.")
+    for field, cause, where, remedy in _EXCUSED:
+        if excused := result.get(field):
+            lasting = sum(each["end"] is None and each.get("cause", "silence") == cause for each in result["overlaps"])
+            what = f"{counted(excused, 'conflict')} {where} ({f'{lasting:,}' if lasting else 'none'} still going on)"
+            lenient = f"Excused: {what}. {remedy}, and --strict fails on them."
+            lines.append(f"UNSAFE under --strict: {what}." if result["settings"].get("strict") else lenient)
     return lines or ["Safe throughout: no two neighbours were ever on air on one channel."]
 
 
@@ -219,7 +233,8 @@ def _events(events: list[dict[str, Any]]) -> list[str]:
             action += " change at" if event["cells"] else " change at the controller"
         elif event["channel"] is not None:
             action += f" channel {event['channel']!r}" + " at" * bool(event["cells"])
-        what = f"At {event['at']:g} s, {action} {_cells(event['cells'])}".rstrip()
+        words = event["what"] if action == "link" and "what" in event else f"{action} {_cells(event['cells'])}"
+        what = f"At {event['at']:g} s, {words}".rstrip()
         lines.append(f"{what}: {'; '.join(_consequences(event, last=event['at'] == events[-1]['at']))}")
     return lines
 

@@ -4,9 +4,12 @@ import math
 from bisect import bisect_right
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from itertools import chain, islice, pairwise, takewhile
+from itertools import chain, islice, pairwise, product, takewhile
 from typing import Any, NamedTuple, get_args
 
+import numpy as np
+
+from stableband.problem import Problem
 from stableband_agent.messages import CONTROLLER, HEARTBEATS
 from stableband_agent.tracing import Event
 from stableband_harness.model.verbs import LINK_ACTIONS
@@ -16,6 +19,7 @@ from stableband_harness.tracing.events import (
     UNDELIVERED,
     action_words,
     caption,
+    excuse,
     microseconds,
     sentence,
 )
@@ -39,7 +43,7 @@ _CONTROLLER = _NO_CHANNEL = -1
 MOST_SPANS = 50_000
 
 _KINDS = {
-    "conflicts": "conflicts",  # two cells, their channel, and whether one had given up on the other
+    "conflicts": "conflicts",  # two cells, the channel of each, and their excuse, if they have one
     "doubts": "silences",  # a cell, and the neighbour that it has given up on
     "cuts": "cut links",  # two cells between which nothing passes, in at least one direction
     "slows": "altered links",  # two cells whose link differs from the general run of links
@@ -83,6 +87,10 @@ class Rows:
         """Drop the rows that ended before `t`. `end` is the place of that time in a row."""
         while self._closed and self._closed[0][1][end] < t:
             self._closed.popleft()
+
+    def spans_since(self, order: int) -> list[Row]:
+        """The rows that have ended since then, and those that have not, with None for their end."""
+        return [*self.closed_since(order), *([*row, None] for row in islice(self.open.values(), MOST_SPANS))]
 
     def closed_since(self, order: int) -> list[Row]:
         return [row for _, row in takewhile(lambda entry: entry[0] > order, reversed(self._closed))][::-1]
@@ -284,10 +292,8 @@ class Traffic(_Bins):
 class Troubles:
     """What went wrong and for how long. A span is a row that ends with its start and its end, or None if it lasts."""
 
-    def __init__(
-        self, changes: Changes, channels: dict[str, int], enders: tuple[str, ...], most_link_checks: float
-    ) -> None:
-        self._changes, self._cells, self._channels, self._enders = changes, changes.cells, channels, enders
+    def __init__(self, changes: Changes, enders: tuple[str, ...], most_link_checks: float) -> None:
+        self._changes, self._cells, self._enders = changes, changes.cells, enders
         self._spans = {kind: Rows(MOST_SPANS) for kind in _KINDS}
         self.conflicts = self._spans["conflicts"].open
         self.involved: dict[str, dict[tuple[str, Any], None]] = {}
@@ -300,8 +306,8 @@ class Troubles:
         if name == "fault":
             self._see_fault(order, t, event)
         elif name == "overlap":
-            channel = self._channels.get(event["channel"], -1)
-            self._begin("conflicts", t, tuple(event["cells"]), event["cells"], channel, event["excused"])
+            channels, why = event.get("channels") or [event["channel"]] * 2, excuse(event) * event["excused"]
+            self._begin("conflicts", t, tuple(event["cells"]), event["cells"], channels, why)
         elif cell is None and name == "down":
             self._spans["outages"].begin(CONTROLLER, [t])
         elif cell is None and name == "up":
@@ -316,11 +322,7 @@ class Troubles:
             self._end(order, t, cell, [span for span in self.involved.get(cell, ()) if span[0] == "conflicts"])
 
     def since(self, order: int) -> dict[str, Any]:
-        """The spans that have ended since then, and all that have not."""
-        return {
-            kind: [*rows.closed_since(order), *([*row, None] for row in islice(rows.open.values(), MOST_SPANS))]
-            for kind, rows in self._spans.items()
-        }
+        return {kind: rows.spans_since(order) for kind, rows in self._spans.items()}
 
     def forget_before(self, t: int) -> None:
         for rows in self._spans.values():
@@ -353,22 +355,54 @@ class Troubles:
                 self._begin("pauses", t, (cell,), [cell])
             elif fault["do"] == "resume":
                 self._end(order, t, cell, [("pauses", (cell,))])
+        for a, b in fault.get("removed", ()):
+            for kind, key in product(("conflicts", "doubts", "cuts", "slows"), ((a, b), (b, a))):
+                self._spans[kind].end(key, order, t)
+        self._look_at_links(order, t, fault.get("added", ()))
         if fault["do"] in LINK_ACTIONS or "neighbours" in fault:
-            self._look_at_links(order, t)
+            if self._link_checks_left >= 0:
+                problem = self._changes.problem
+                self._link_checks_left -= len(problem.edges)
+                self._look_at_links(order, t, ([problem.cells[end] for end in edge] for edge in problem.edges.tolist()))
+            elif self._links_frozen_at < 0:
+                self._links_frozen_at = t
 
-    def _look_at_links(self, order: int, t: int) -> None:
-        problem, links = self._changes.problem, self._changes.links
-        self._link_checks_left -= len(problem.edges)
-        if self._link_checks_left < 0:
-            self._links_frozen_at = t if self._links_frozen_at < 0 else self._links_frozen_at
-            return
-        usual = links.between(*_ANY_LINK)
-        for first, second in problem.edges.tolist():
-            a, b = key = problem.cells[first], problem.cells[second]
+    def _look_at_links(self, order: int, t: int, edges: Iterable[list[str]]) -> None:
+        """Begin or end the spans of these edges, as each is now cut, altered or neither."""
+        for edge in edges:
+            links, (a, b) = self._changes.links, sorted(edge)
             cut = not (links.delivers(a, b) and links.delivers(b, a))
-            altered = not cut and not usual == links.between(a, b) == links.between(b, a)
+            altered = not cut and not links.between(*_ANY_LINK) == links.between(a, b) == links.between(b, a)
             for kind, holds in (("cuts", cut), ("slows", altered)):
                 if holds:
-                    self._spans[kind].begin(key, [first, second, t])
+                    self._begin(kind, t, (a, b), [])
                 else:
-                    self._spans[kind].end(key, order, t)
+                    self._spans[kind].end((a, b), order, t)
+
+
+class Rewirings(Rows):
+    """Changes to the graph, which the page can make and unmake.
+
+    A row: the time; the edges added, and those removed; and any move, as a cell with its positions before and after.
+    """
+
+    def __init__(self, problem: Problem, cells: dict[str, int]) -> None:
+        super().__init__(MOST_SPANS)
+        self._cells, self._axes = cells, ("lon", "lat") if problem.geographic else ("x", "y")
+        self._first = np.empty((0, 2)) if problem.positions is None else problem.positions
+        self._moved: dict[int, list[float]] = {}
+
+    def see(self, order: int, t: int, fault: Event) -> None:
+        cells, move = self._cells, None
+        added, removed = (
+            [[cells[a], cells[b]] for a, b in fault.get(field, ()) if a in cells and b in cells]
+            for field in ("added", "removed")
+        )
+        if fault["do"] in ("move", "join") and self._axes[0] in fault:
+            cell = cells[fault["cells"][0]]
+            known = cell < len(self._first) and not math.isnan(self._first[cell][0])
+            before = self._moved.get(cell) or (self._first[cell].tolist() if known else None)
+            self._moved[cell] = [fault[axis] for axis in self._axes]
+            move = [cell, before, self._moved[cell]]
+        if added or removed or move:
+            self.add(order, [t, added, removed, move])

@@ -12,15 +12,15 @@ import numpy as np
 from stableband.files import write_text
 from stableband.formats.load import collector_paused
 from stableband.formats.notes import counted
-from stableband.lookup import neighbour_numbers
-from stableband.problem import Problem
+from stableband.problem import Problem, neighbour_numbers
+from stableband.ranges import cell_ranges
 from stableband.units import format_duration
 from stableband_agent.messages import HEARTBEATS
 from stableband_agent.protocol.machine import Activity
 from stableband_agent.tracing import Event
 from stableband_harness.model.results import exit_status, is_unsafe
 from stableband_harness.report.layout import place
-from stableband_harness.report.palette import ALARM, look
+from stableband_harness.report.palette import ALARM, looks
 from stableband_harness.report.replay import Replay
 from stableband_harness.report.summary import Result, run_lines, verdict
 from stableband_harness.report.tracks import PHASES, sample_for
@@ -28,10 +28,10 @@ from stableband_harness.terminal import note
 from stableband_harness.tracing.events import UNDELIVERED, microseconds
 from stableband_harness.tracing.quick_json import encode
 from stableband_harness.tracing.reader import own_events
-from stableband_harness.tracing.reasons import Reasons
+from stableband_harness.tracing.reasons import Reasons, dark_cells
 
 _PAGE = Path(__file__).with_name("page")
-_SCRIPTS = "dom run marks legend spread camera map timeline player sequence findings journal panel page"
+_SCRIPTS = "dom run marks legend spread camera map timeline player sequence findings journal panel heading band page"
 
 _MOST_TELLING: dict[Activity | None, int] = {Activity.PAUSED: 0, Activity.CLAIMING: 1, Activity.LISTENING: 1}
 _WHERE = {"sim": "in the simulator", "processes": "as processes", "docker": "in containers"}
@@ -39,7 +39,7 @@ _WHERE = {"sim": "in the simulator", "processes": "as processes", "docker": "in 
 MOST_EDGES = 250_000
 MOST_SENTENCES = 120_000
 _MOST_NOTABLE = 40
-_MOST_LINK_CHECKS = 2_000_000
+_MOST_CHECKS = 2_000_000
 _BARS = 120
 _MOST_LANES = 6
 """The neighbours that a sequence diagram has room for."""
@@ -97,6 +97,7 @@ def heading(problem: Problem, result: Result, *, live: bool = False) -> dict[str
         "verdict": f"{word}, {'but' if result['status'] == 'stable' else 'and'} unsafe" if unsafe else word,
         "outcome": "busy" if busy and not unsafe else "bad" if exit_status(result) else "good",
         "finding": _at_work(result) if busy else f"{finding[0].upper()}{finding[1:]}.{remark}",
+        "dark": 0 if busy else result["cells"] - result["served"],
         "setting": _setting(problem, result, live),
         "settings": ", ".join(f"{name} {each:{'g' * isinstance(each, float)}}" for name, each in settings.items()),
         "figures": _figures(result, live),
@@ -136,8 +137,8 @@ def _figures(result: Result, live: bool) -> list[tuple[str, str]]:
         ("live cells on air", f"{result['served']:,} of {result['cells']:,}"),
         ("safety violations", f"{result['safety_violations']:,}"),
     ]
-    if result["silence_overlaps"] or live:
-        figures.append(("excused conflicts", f"{result['silence_overlaps']:,}"))
+    if (excused := result["silence_overlaps"] + result.get("edge_overlaps", 0)) or live:
+        figures.append(("excused conflicts", f"{excused:,}"))
     figures.append(("equals central answer", "yes" if result["equals_central"] else "no"))
     recoveries = [event["recovery"] for event in result["events"] if event["recovery"] and event.get("recovered", True)]
     if live:
@@ -153,7 +154,7 @@ def _digest(problem: Problem, result: Mapping[str, Any], events: Iterable[Event]
     """Boil a finished run down to what its page shows, in one pass over the trace."""
     end = microseconds(max(result["timings"]["end"], 0.001))
     sample = sample_for(problem.cells, result, _notable(result))
-    replay = Replay(problem, result["settings"], math.ceil((end + 1) / _BARS), sample, _MOST_LINK_CHECKS)
+    replay = Replay(problem, result["settings"], math.ceil((end + 1) / _BARS), sample, _MOST_CHECKS)
     replay.see(events)
     reasons, neighbours = Reasons(replay.changes, replay.states, result), neighbour_numbers(replay.changes.problem)
     sentences, reason_notes = _sentences(reasons)
@@ -171,11 +172,20 @@ def _digest(problem: Problem, result: Mapping[str, Any], events: Iterable[Event]
 
 
 def scene(problem: Problem) -> dict[str, Any]:
-    """The cells, channels and edges, and where to draw them."""
-    placing, edges = place(problem), len(problem.edges)
+    """The cells, channels and edges, and where to draw them. `frame` and `ranges` let the page move a cell."""
+    placing, edges, bands = place(problem), len(problem.edges), problem.spectrum or {}
+    frame = ranges = None
+    if placing.unit and np.isfinite([placing.origin, placing.unit]).all():
+        fields = ("lon", "lat") if problem.geographic else ("x", "y")
+        frame = {"fields": fields, "origin": placing.origin, "unit": [unit / _GRID for unit in placing.unit]}
+    if frame and (problem.range is not None or problem.ranges is not None):
+        ranges = np.rint(np.nan_to_num(cell_ranges(problem) / (placing.metres or placing.unit[1]) * _GRID)).tolist()
     return {
         "cells": problem.cells,
-        "channels": [{"label": label, **look(number)._asdict()} for number, label in enumerate(problem.channels)],
+        "channels": [
+            {"label": label, "band": bands.get(label), **look._asdict()}
+            for label, look in zip(problem.channels, looks(problem), strict=True)
+        ],
         "alarm": ALARM,
         "notLost": UNDELIVERED,
         "heartbeatKinds": sorted(HEARTBEATS),
@@ -183,7 +193,10 @@ def scene(problem: Problem) -> dict[str, Any]:
         "points": np.rint(placing.points * _GRID).astype(np.int64).ravel().tolist(),
         "spacing": placing.spacing * _GRID,
         "metres": placing.metres and placing.metres / _GRID,
+        "frame": frame,
+        "ranges": ranges,
         "edges": problem.edges[:MOST_EDGES].ravel().tolist(),
+        "edgesLeftOut": max(edges - MOST_EDGES, 0),
         "sceneNotes": placing.notes + [f"Thinned: {MOST_EDGES:,} of {edges:,} edges are drawn."] * (edges > MOST_EDGES),
     }
 
@@ -193,11 +206,16 @@ def standing(cells: Mapping[str, int], result: Mapping[str, Any]) -> dict[str, A
 
     A cell that has just joined may be in the result before it is in the trace.
     """
-    unserved = (cell for cell, channel in result["assignment"].items() if channel is None)
     return {
         "blocking": [[cells[cell], channel] for cell, channel in result["blocking_pairs"] if cell in cells],
-        "waiting": [[cells[wait["cell"]], wait["state"]] for wait in result["waiting"] if wait["cell"] in cells],
-        "unserved": [cells[cell] for cell in unserved if cell in cells],
+        "waiting": [cells[wait["cell"]] for wait in result["waiting"] if wait["cell"] in cells],
+        "dark": [
+            {
+                "meaning": f"{why.capitalize()}. Ways out: {ways_out}.".replace("`", ""),
+                "found": [cells[cell] for cell in dark if cell in cells],
+            }
+            for dark, why, ways_out in dark_cells(result)
+        ],
     }
 
 

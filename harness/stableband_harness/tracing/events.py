@@ -25,6 +25,11 @@ UNEXPLAINED = "unexplained"
 UNDELIVERED = "undelivered at the end"
 """The `reason` of a `drop` that does not count as a loss."""
 
+EXCUSES = {"silence": "one had given up on the other", "new edge": "their edge was new"}
+"""Each `cause` for which a conflict is excused, in words."""
+
+_PAIRS = ("links", "added", "removed")
+"""The fields of a `fault` that list pairs of cells."""
 _COMMON = ("t", "role", "node", "event")
 _NUMBER, _TEXT, _NAME = ("a number", {int, float}), ("text", {str}), ("text or null", {str, type(None)})
 _TYPES: dict[str, tuple[str, Any]] = {
@@ -62,13 +67,36 @@ def _message(event: Event) -> str:
 def _fault(event: Event) -> str:
     if event["do"] == UNEXPLAINED:
         return f"unexplained change at {listed(event.get('cells', ())) or 'the controller'}"
-    words = (event["do"], listed(event.get("cells", ())), _other_fields(event, "at", "do", "cells", "witnessed"))
-    return " ".join(filter(None, words))
+    others = _other_fields(event, "at", "do", "cells", "witnessed", "added", "removed")
+    return " ".join(filter(None, (event["do"], listed(event.get("cells", ())), others)))
+
+
+def _rewiring(fault: Event) -> str:
+    """The edges that a fault adds and removes, unless its verb says as much."""
+    changes = [(verb, fault.get(field, ())) for field, verb in (("added", "adds"), ("removed", "removes"))]
+    said = [f"; {verb} {listed(['–'.join(pair) for pair in pairs])}" for verb, pairs in changes if pairs]
+    return "" if fault["do"] in ("add-edge", "remove-edge") else "".join(said)
+
+
+def _neighbours(event: Event) -> str:
+    changes = [f"{field} {listed(event[field])}" for field in ("gained", "lost") if event.get(field)]
+    return "is told its neighbours: " + ("; ".join(changes) or listed(event["cells"]) or "none")
 
 
 def _conflict(event: Event) -> str:
-    why = "; one had given up on the other" if event["excused"] else ": UNSAFE"
-    return f"{' and '.join(event['cells'])} are both on air on channel {event['channel']}{why}"
+    why = f"; {excuse(event)}" if event["excused"] else ": UNSAFE"
+    return f"{' and '.join(event['cells'])} are both on air on {conflict_channels(event)}{why}"
+
+
+def excuse(conflict: Mapping[str, Any]) -> str:
+    """Why an excused conflict began, from its event or its entry in a result. Earlier releases knew only silence."""
+    return EXCUSES.get(str(conflict.get("cause")), EXCUSES["silence"])
+
+
+def conflict_channels(conflict: Mapping[str, Any], show: Callable[[str], str] = str) -> str:
+    """The channel of a conflict's event or entry; or its two channels, where they overlap but are not the same."""
+    channels = conflict.get("channels") or [conflict["channel"]]
+    return f"{'overlapping channels' if len(channels) > 1 else 'channel'} {' and '.join(map(show, channels))}"
 
 
 def _traffic(event: Event) -> str:
@@ -142,6 +170,14 @@ EVENTS = {
     "suspect": EventType("gives up on {peer}, which is silent", ("peer",), logged=True),
     "trust": EventType("hears {peer} again", ("peer",), logged=True),
     "forget": EventType("forgets {peer}, which has left", ("peer",)),
+    "neighbours": EventType(_neighbours, ("cells",), ("gained", "lost")),
+    "rules": EventType(
+        lambda event: f"adopts the network's rules: {_value(event['changed'])}", ("changed",), logged=True
+    ),
+    "incarnation": EventType(
+        "takes incarnation {incarnation}, as its peers know a later one than it had", ("incarnation",)
+    ),
+    "superseded": EventType("is superseded by another process with its id, and stops", optional=("peer",), logged=True),
     "propose": EventType(
         "channel {channel} proposes to {cell}, which accepts (plan {epoch}, sweep {sweep})",
         ("epoch", "sweep", "cell", "channel"),
@@ -159,11 +195,9 @@ EVENTS = {
     ),
     "failure": EventType(lambda event: "its protocol fails: " + event["reason"].rpartition("\n")[2], ("reason",)),
     "fault": EventType(
-        _fault,
-        ("do",),
-        ("at", "witnessed", *FIELDS),
+        lambda event: _fault(event) + _rewiring(event), ("do",), ("at", "witnessed", "added", "removed", *FIELDS)
     ),
-    "overlap": EventType(_conflict, ("cells", "channel", "excused")),
+    "overlap": EventType(_conflict, ("cells", "channel", "excused"), ("cause", "channels")),
     "traffic": EventType(_traffic, ("since",), TRAFFIC),
     "settled": EventType("the network has settled"),
     "end": EventType(
@@ -189,11 +223,13 @@ def check_event(event: Any) -> None:
     _check_fields(event, record.required)
     if name in ("send", "drop", "traffic"):
         _check_fields(event, tuple(filter(event.__contains__, record.optional)))
-    elif name in ("fault", "overlap"):
-        if not _are_names(cells := event.get("cells", []), 2 if name == "overlap" else None):
-            raise InputError(f'"cells" must list the ids of cells, not {quoted(cells)}')
-        if not isinstance(links := event.get("links", []), list) or not all(_are_names(link, 2) for link in links):
-            raise InputError(f'"links" must list pairs of cells, not {quoted(links)}')
+    elif name in ("fault", "overlap", "neighbours"):
+        for field in ("cells", "gained", "lost", "channels"):
+            if not _are_names(names := event.get(field, []), 2 if name == "overlap" and field in event else None):
+                raise InputError(f'"{field}" must list names, not {quoted(names)}')
+        for field in _PAIRS:
+            if not isinstance(pairs := event.get(field, []), list) or not all(_are_names(pair, 2) for pair in pairs):
+                raise InputError(f'"{field}" must list pairs of cells, not {quoted(pairs)}')
 
 
 def _check_fields(event: Event, fields: tuple[str, ...]) -> None:
@@ -221,7 +257,7 @@ def owner(event: Event) -> str | None:
 def cells_named(event: Event) -> list[str]:
     """Every cell that takes part in the event."""
     if event["event"] in ("fault", "overlap"):
-        return [*event.get("cells", ()), *(cell for link in event.get("links", ()) for cell in link)]
+        return [*event.get("cells", ()), *(cell for field in _PAIRS for pair in event.get(field, ()) for cell in pair)]
     return [cell for field in ("node", "peer", "cell") if isinstance(cell := event.get(field), str)]
 
 
@@ -251,7 +287,8 @@ def caption(event: Event) -> str:
     """Two or three words, for a diagram."""
     if (name := event["event"]) == "fault":
         cells = event.get("cells", ())
-        subject = event.get("channel") or (f"{len(cells):,} cells" if len(cells) > 1 else "".join(cells))
+        several = len(cells) > 1 and event["do"] not in ("add-edge", "remove-edge")
+        subject = event.get("channel") or (f"{len(cells):,} cells" if several else "–".join(cells))
         return printable(link_words(event) or f"{event['do']} {subject}".rstrip())
     about = "peer" if EVENTS.get(name, _UNKNOWN).required == ("peer",) else "channel"
     words = ("conflict" if name == "overlap" else name.replace("_", " "), event.get("kind"), event.get(about))
@@ -261,4 +298,4 @@ def caption(event: Event) -> str:
 def action_words(fault: Event) -> str:
     """A scenario's event, or the `fault` that records it, as one would say it."""
     say = VERBS[fault["do"]].say if fault["do"] in VERBS else None
-    return printable((say and say(fault)) or _fault(fault))
+    return printable(((say and say(fault)) or _fault(fault)) + _rewiring(fault))

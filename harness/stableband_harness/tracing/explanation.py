@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 from stableband.errors import located, printable
 from stableband.formats.load import load
 from stableband.formats.notes import counted, listed
-from stableband.lookup import cell_names, channel_names, neighbour_numbers
 from stableband.names import spelling_in
+from stableband.problem import cell_names, channel_names, neighbour_numbers
 from stableband.units import format_duration
 from stableband_agent.tracing import Event
 from stableband_harness.model.results import exit_status
 from stableband_harness.model.run_files import PROBLEM, RESULT
-from stableband_harness.tracing.events import MESSAGE_EVENTS, action_words, cells_named, line
+from stableband_harness.tracing.events import MESSAGE_EVENTS, action_words, cells_named, conflict_channels, line
 from stableband_harness.tracing.faults import Changes
 from stableband_harness.tracing.reader import check_names, open_trace, read_result
-from stableband_harness.tracing.reasons import Reasons
+from stableband_harness.tracing.reasons import Reasons, dark_cells
 from stableband_harness.tracing.states import States
 
 UNFINISHED_CAVEAT = f"This run has no {RESULT}, so this is how things stood where its trace stops."
@@ -92,7 +92,7 @@ class Diagnosis:
         wrong = [
             *self._failure(),
             *_section(
-                "{}, in which two neighbours were on air on one channel",
+                "{}, in which two neighbours were on air on conflicting channels",
                 (result["safety_violations"], "safety violation"),
                 self._spans(result["violations"]),
             ),
@@ -108,11 +108,10 @@ class Diagnosis:
                 (len(result["unusable"]), "cell"),
                 (f"{cell} is on {channel}." for cell, channel in result["unusable"]),
             ),
-            *_section(
-                "{}, after one cell had given up on the other; --on-silence hold allows none",
-                (result["silence_overlaps"], "excused conflict"),
-                self._spans(result["overlaps"]),
+            *self._excused(
+                "silence", "silence_overlaps", "one cell had given up on the other; --on-silence hold allows none"
             ),
+            *self._excused("new edge", "edge_overlaps", "a new edge joined two cells, which no protocol can prevent"),
         ]
         if result["status"] == "unsolvable":
             wrong += ["No assignment of this network is stable, so no protocol could have done better.", ""]
@@ -127,6 +126,10 @@ class Diagnosis:
         heading = f"The protocol failed in cell {event['node']} at {event['t']:.3f} s, which ended the run."
         return [heading, *(f"  {line}" for line in event["reason"].split("\n")), ""]
 
+    def _excused(self, cause: str, field: str, words: str) -> list[str]:
+        entries = [each for each in self._result["overlaps"] if each.get("cause", "silence") == cause]
+        return _section(f"{{}}, after {words}", (self._result.get(field, 0), "excused conflict"), self._spans(entries))
+
     def _spans(self, overlaps: Iterable[Mapping[str, Any]]) -> Iterator[str]:
         """Each conflict's place, time and likely cause, the longest first."""
         end = self._result["timings"]["end"]
@@ -135,7 +138,7 @@ class Diagnosis:
             fault = self._fault_before(each["start"], each["cells"])
             after = f", after `{action_words(fault)}` at {fault['t']:.3f} s" if fault else ""
             who = " and ".join(each["cells"])
-            yield f"{who}, on channel {each['channel']}, from {each['start']:.3f} s {lasted}{after}."
+            yield f"{who}, on {conflict_channels(each)}, from {each['start']:.3f} s {lasted}{after}."
 
     def _fault_before(self, t: float, cells: list[str]) -> Event | None:
         """The latest fault that was done to one of these cells, or else to anything."""
@@ -143,8 +146,8 @@ class Diagnosis:
         return next((fault for fault in earlier if {*cells} & {*cells_named(fault)}), earlier[0] if earlier else None)
 
     def _conflict(self, cell: str, other: str) -> str:
-        channel = self._result["assignment"].get(cell)
-        return f"{cell} and {other} hold channel {channel}. {self._reasons.onset(cell, other)}"
+        channels = {"channels": list(dict.fromkeys(map(self._result["assignment"].get, (cell, other))))}
+        return f"{cell} and {other} hold {conflict_channels(channels)}. {self._reasons.onset(cell, other)}"
 
     def _blocking(self, cell: str, channel: str) -> str:
         number = channel_names(self._account.changes.problem).positions[channel]
@@ -170,12 +173,10 @@ class Diagnosis:
 
     def _remarks(self) -> Iterator[str]:
         result = self._result
-        blocked = {cell for cell, _ in result["blocking_pairs"]} | {wait["cell"] for wait in result["waiting"]}
-        unserved = [cell for cell, channel in result["assignment"].items() if channel is None and cell not in blocked]
         if result["down"]:
             yield f"Down at the end: {listed(result['down'])}."
-        if unserved:
-            yield f"Without a channel, which is no fault, since there is none to spare: {listed(unserved)}."
+        for cells, why, ways_out in dark_cells(result):
+            yield from (f"Without a channel, since {why}: {listed(cells)}.", f"  Ways out: {ways_out}.")
         yield "Give a cell's id as well, for its reasons and its history."
 
 

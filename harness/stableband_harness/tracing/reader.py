@@ -12,11 +12,9 @@ from types import NoneType
 from typing import Any, NamedTuple, TextIO
 
 from stableband.errors import InputError, located, quoted
-from stableband.formats.guesses.encodings import marked_encoding
 from stableband.formats.problem_json import check_format
-from stableband.formats.text import parse_json, read_text
-from stableband.lookup import cell_names, channel_names
-from stableband.problem import Problem
+from stableband.formats.text import marked_encoding, parse_json, read_text
+from stableband.problem import Problem, cell_names, channel_names
 from stableband_agent.tracing import TRACE_FORMAT, Event
 from stableband_harness.model.run_files import RESULT, TRACE, UNFINISHED
 from stableband_harness.terminal import note

@@ -1,6 +1,6 @@
 """Why each cell is as it is, in sentences. `explain` prints them, and the report and the console show them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 from stableband.arrays import NO_CHANNEL
 from stableband.errors import printable
 from stableband.formats.notes import listed
-from stableband.lookup import neighbour_numbers
-from stableband.problem import Problem
+from stableband.problem import Problem, neighbour_numbers
 from stableband.solvers.order import usable_pairs
+from stableband.spectrum import conflict
 from stableband.units import format_duration
 from stableband_harness.tracing.events import UNDELIVERED
 from stableband_harness.tracing.faults import Changes
@@ -61,8 +61,11 @@ class Reasons:
             sentences += filter(None, [self.wait(cell)])
         if held != NO_CHANNEL and self._holder[cell, held] != _NOBODY:
             sentences += [
-                f"Conflict with neighbour {other}, which holds the same channel. {self.onset(name, other)}"
-                for other in (self._cells[each] for each in self._neighbours[cell] if self._held[each] == held)
+                f"Conflict with neighbour {other}, which holds "
+                + ("the same channel" if theirs == mine else f"the overlapping channel {theirs}")
+                + f". {self.onset(name, other)}"
+                for other in map(self._cells.__getitem__, self._neighbours[cell])
+                if conflict(self.problem.spectrum, mine := self._channels[held], theirs := self._assignment.get(other))
             ]
         sentences += [self.why_not(cell, channel) for channel in self._better(cell)]
         if 0 < self._option_counts[cell] < len(self._channels) and self._locked[cell] == NO_CHANNEL:
@@ -148,7 +151,8 @@ class Reasons:
             why = f"is held by no live neighbour: a blocking pair{self._silent_claimant(cell, channel)}"
         else:
             held_back = self._held_back(holder) if self._holding else ""
-            why = f"is held by neighbour {self._cells[holder]}, {self._title(cell, channel, holder)}{held_back}"
+            how = "is" if (theirs := self._held[holder]) == channel else f"overlaps {self._channels[theirs]}, which is"
+            why = f"{how} held by neighbour {self._cells[holder]}, {self._title(cell, channel, holder)}{held_back}"
         return f"Channel {label}{self._worth(cell, channel)} {why}."
 
     def _worth(self, cell: int, channel: int) -> str:
@@ -157,13 +161,13 @@ class Reasons:
 
     def _title(self, cell: int, channel: int, holder: int) -> str:
         """The holder's right to the channel, as against this cell."""
-        if self._locked[holder] == channel:
+        if self._locked[holder] == (held := self._held[holder]):
             return "which is locked to it"
         if self._locked[cell] == channel:
             return "although this cell is locked to it: a blocking pair"
-        if not self._usable[holder, channel]:
+        if not self._usable[holder, held]:
             return "which cannot use it"
-        mine, theirs = self._standing[cell, channel], self._standing[holder, channel]
+        mine, theirs = self._standing[cell, channel], self._standing[holder, held]
         side, flaw = ("higher", "") if theirs > mine else ("lower", ": a blocking pair")
         if self._ranked:
             return f"which the channel ranks {side} ({_ordinal(-theirs)} against {_ordinal(-mine)}){flaw}"
@@ -182,7 +186,12 @@ class Reasons:
             if label in self._changes.withdrawn(name) or self._holder[holder, channel] != _NOBODY:
                 continue
             for other in map(self._cells.__getitem__, around):
-                if self._states[other][:2] == ("down", label) and other not in self._changes.left:
+                phase, claimed, _ = self._states[other]
+                if (
+                    phase == "down"
+                    and conflict(self.problem.spectrum, claimed, label)
+                    and other not in self._changes.left
+                ):
                     return f". Neighbour {name} would move to channel {label}, but {other} claimed that and went down"
         return ""
 
@@ -191,7 +200,7 @@ class Reasons:
         for other in self._neighbours[cell]:
             name = self._cells[other]
             phase, claimed, _ = self._states[name]
-            if claimed != self._channels[channel]:
+            if not conflict(self.problem.spectrum, claimed, self._channels[channel]):
                 continue
             if phase == "claiming":
                 stuck = self._stuck(other)
@@ -204,11 +213,13 @@ class Reasons:
 
     def _cause(self, first: str, second: str) -> str:
         states = self._states
+        if (onset := states.onsets.get(frozenset((first, second)))) and onset.get("cause") == "new edge":
+            return f"They came into conflict at {onset['t']:.3f} s, over an edge too new for them to have heard of."
         if states.protocol == "csma":
             return f"Cell {second} had not yet sensed the carrier. Under csma {_NO_RETREAT}."
         if states.protocol != "timer":
-            excused = states.excused.get(frozenset((first, second)))
-            return "One had given up on the other as silent, which --on-silence reclaim allows." if excused else ""
+            silent = onset and onset.get("cause", "silence" if onset["excused"] else None) == "silence"
+            return "One had given up on the other as silent, which --on-silence reclaim allows." if silent else ""
         news = states.news.get((first, second))
         if states.started.get(second, 0.0) > (news["t"] if news else states[first].since):
             fate = f"was sent before {second} last started"
@@ -222,14 +233,35 @@ class Reasons:
 
 
 def _strongest_holders(problem: Problem, held: np.ndarray, standing: np.ndarray) -> np.ndarray:
-    """For each cell and channel, the neighbour on that channel with the best claim to it."""
+    """For each cell and channel, the neighbour with the best claim of those on a channel that conflicts with it."""
     numbers = np.arange(len(held))
     weakest_first = np.lexsort((-numbers, standing[numbers, held], problem.locked == held))
     strength = np.argsort(weakest_first)
     cell, holder = np.concatenate([problem.edges, problem.edges[:, ::-1]]).T
     on_air, best = held[holder] != NO_CHANNEL, np.full(standing.size, -1)
     np.maximum.at(best, (cell * standing.shape[1] + held[holder])[on_air], strength[holder][on_air])
-    return np.append(weakest_first, _NOBODY).take(best.reshape(standing.shape))
+    table = best.reshape(standing.shape)
+    if problem.spectrum:
+        table = np.column_stack([table[:, row].max(axis=1) for row in problem._conflicts[:-1, :-1]])
+    return np.append(weakest_first, _NOBODY).take(table)
+
+
+def dark_cells(result: Mapping[str, Any]) -> Iterator[tuple[list[str], str, str]]:
+    """The cells that have no channel and are no longer trying, in groups, each with its reason and its ways out.
+
+    Those in blocking pairs are left out, since the pair is their reason, except under `optimal`, which chose that.
+    """
+    barred, blocked = result.get("no_usable_channel", []), {cell for cell, _ in result["blocking_pairs"]}
+    optimal, waiting = result.get("algorithm") == "optimal", (wait["cell"] for wait in result.get("waiting", ()))
+    others = {*barred, *waiting, *(() if optimal else blocked)}
+    if outbid := [cell for cell, channel in result["assignment"].items() if channel is None and cell not in others]:
+        ways = ["more channels"]
+        ways += ["--unserved share, which lets dark cells transmit as guests"] * ("guests" not in result)
+        ways += ["`solve --algorithm optimal`, which gives up stability, and may serve more"] * (not optimal)
+        why = "neighbours with at least as good a claim have taken every channel that can be used there"
+        yield outbid, "the best plan found leaves no room there" if optimal else why, "; or ".join(ways)
+    if barred:
+        yield barred, "no channel may be used there", "allow a channel there, or restore one that is withdrawn"
 
 
 @cache

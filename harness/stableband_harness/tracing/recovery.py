@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from stableband_agent.tracing import Event
 from stableband_harness.model.results import EventRecord
+from stableband_harness.tracing.events import action_words
 from stableband_harness.tracing.safety import Overlap
 
 _MOST_OVERLAPS = 100
@@ -55,7 +56,7 @@ class Recoveries:
         return (first.last_change or 0.0) if first.settled else None
 
     def see(self, event: Event, messages: int, overlaps: list[Overlap]) -> None:
-        """`overlaps` are those that the event begins."""
+        """Take the next event, with the count of messages so far and the conflicts that the event begins."""
         name, cell, period = event["event"], event["node"], self._periods[-1]
         if name == "fault":
             if period.settled or not (period.faults and event["at"] == period.faults[0]["at"]):
@@ -98,6 +99,7 @@ def _records(period: _Period, messages: int) -> list[EventRecord]:
         {
             "at": fault["at"],
             "do": fault["do"],
+            "what": action_words(fault),
             "cells": list(fault.get("cells", ())),
             "channel": fault.get("channel"),
             "recovery": seconds if left else None,

@@ -115,7 +115,7 @@ def matcher(
             raise InputError(f"the event {name!r} has no field {quoted(field)}; it has {', '.join(known)}")
         if field == "cells" and isinstance(value, list | tuple | set):
             wanted[field] = sorted(_cell(names, each) for each in value)
-        elif field in ("cell", "cells") and "cells" in known and name != "plan":
+        elif field in ("cell", "cells") and "cells" in known and name in ("fault", "overlap"):
             among.add(_cell(names, value))
         elif field in ("node", "peer", "cell"):
             wanted[field if field in known else "node"] = None if value is None else _cell(names, value)

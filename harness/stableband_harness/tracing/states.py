@@ -25,8 +25,8 @@ class States:
         self.failure: Event | None = None
         """Of a plug-in. It ended the run."""
         self.started: dict[str, float] = {}
-        self.excused: dict[frozenset[str], bool] = {}
-        """Whether the latest overlap of two cells began after one had given up on the other."""
+        self.onsets: dict[frozenset[str], Event] = {}
+        """The event that began the latest conflict of two cells."""
         self.news: dict[tuple[str, str], Event] = {}
         """Under `timer`, the receipt or else the drop of the one claim that a cell sends each neighbour."""
         self.known: dict[str, CellState] = {}
@@ -41,7 +41,7 @@ class States:
         if name == "failure":
             self.failure = event
         elif name == "overlap":
-            self.excused[frozenset(event["cells"])] = event["excused"]
+            self.onsets[frozenset(event["cells"])] = event
         elif cell is not None and name in _MOVING:
             before = self.known.get(cell, _ABSENT)
             phase, channel = self._after(cell, before, name, event.get("channel"))

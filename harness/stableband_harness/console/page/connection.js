@@ -1,4 +1,5 @@
 // The way to the harness. The page asks for what it lacks, and asks again only once it has taken that in.
+// Routes are relative, so that a proxy may serve the console under any path.
 
 const BETWEEN_LOOKS = 100;
 const BETWEEN_TRIES = 1000;
@@ -49,7 +50,7 @@ class Connection {
     for (;;) {
       let [update, status] = [null, undefined];
       try {
-        update = JSON.parse(await this.ask(`/page/view?${new URLSearchParams(question())}`));
+        update = JSON.parse(await this.ask(`page/view?${new URLSearchParams(question())}`));
       } catch (error) {
         status = error.status;
       }

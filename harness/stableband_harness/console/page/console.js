@@ -6,18 +6,21 @@ const BETWEEN_DIAGRAMS = 400;
 class Console {
   constructor(run) {
     const act = (...events) => this.act(events);
-    const setClock = (order) => this.connection.send("/page/clock", order);
+    const setClock = (order) => this.connection.send("page/clock", order);
     Object.assign(this, { run, diagramAt: 0 });
     this.connection = new Connection({ onRefusal: (cause) => this.notify(cause) });
     this.page = new Page(run, (...given) => new LivePlayer(...given, setClock), {
       onPoint: (found, { shiftKey }) => this.menu.open(this.page.player.ended ? {} : found, shiftKey),
-      onFind: (cell) => this.menu.open(this.page.player.ended ? {} : { cell }),
-      onDrawn: () => this.menu.place(),
+      onFind: (cell, adding) => this.menu.open(this.page.player.ended ? {} : { cell }, adding, byId("find")),
+      onDrawn: () => this.afterFrame(),
     });
     this.sliders = new LinkSliders(run, act);
     this.inForce = new InForce(run, act);
     this.preferences = new Preferences(run, act);
-    this.menu = new Menu(run, this.page.map, this.inForce, act);
+    this.menu = new Menu(run, this.page.map, this.inForce, act, (cell) => this.offerKeys(cell));
+    this.mover = new Mover(run, this.page, (event) => (this.menu.close(), act(event)), (text) => this.notify(text));
+    this.edges = new EdgeList(run, this.menu, act);
+    setText(byId("when"), "Now, and not at the moment shown");
     byId("save").onclick = () => this.save();
     byId("summary").open = false;
     for (const name of ["click", "keydown"]) {
@@ -36,9 +39,25 @@ class Console {
     this.connection.follow(question, (update) => this.take(update));
   }
 
+  afterFrame() {
+    const { player, selected } = this.page;
+    this.menu.place();
+    this.edges.refresh(selected);
+    if (!player.following || player.following !== this.wasFollowing) this.inForce.refresh(player.following ? null : player.t);
+    this.wasFollowing = player.following;
+  }
+
+  offerKeys(cell) {
+    this.menu.close();
+    this.page.select(cell);
+    this.page.map.canvas.focus();
+    this.notify(this.mover.obstacle || `Drag ${shortened(this.run.cells[cell], 24)}, or move it with the arrow keys.`);
+  }
+
   act(events) {
     this.page.player.follow();
-    return this.connection.send("/api/events", ...events);
+    if (events.some((event) => event !== this.mover.last)) this.mover.release();
+    return this.connection.send("api/events", ...events);
   }
 
   take(update) {
@@ -55,18 +74,19 @@ class Console {
   refresh(landed) {
     const { run, page } = this;
     const chosen = run.chosen?.cell === page.selected ? run.chosen : null;
-    const { heading, spans } = run;
-    const conflicts = spans.conflicts.filter((span) => span.at(-1) === null).length;
+    const { heading } = run;
     if (chosen && !run.reasons[chosen.cell]) this.showReasons(chosen);
     // The map runs a moment behind, and the words must not give away what it has yet to show.
     setTimeout(() => {
-      this.showHeading(heading, conflicts);
+      page.heading.present = heading;
+      page.redrawSoon();
+      rebuild(byId("summary-lines"), heading.summary, (list) => heading.summary.forEach((line) => addHtml(list, "li", {}, line)));
       if (chosen?.cell === page.selected) this.showReasons(chosen);
     }, (BEHIND + Math.min(run.lateness, MOST_LATENESS)) / 1e3);
     page.list();
     page.journal.showLatest(byId("latest"));
     this.sliders.refresh(landed);
-    this.inForce.refresh();
+    if (page.player.following) this.inForce.refresh(null);
     this.preferences.refresh(chosen);
     this.menu.refresh();
     if (!page.player.following || performance.now() < this.diagramAt + BETWEEN_DIAGRAMS) return;
@@ -79,27 +99,9 @@ class Console {
     this.page.panel.refresh();
   }
 
-  /** A conflict comes before all else, and does not wait for the next verdict. */
-  showHeading(heading, conflicts) {
-    const finding = `${counted(conflicts, "pair")} of neighbours on air on one channel.`;
-    const shown = conflicts ? { ...heading, verdict: "Conflict", outcome: "bad", finding } : heading;
-    for (const slot of ["verdict", "finding", "setting"]) setText(byId(slot), shown[slot]);
-    byId("verdict").className = shown.outcome;
-    byId("finding").title = shown.finding;
-    document.title = `${shown.verdict} · Stableband`;
-    rebuild(byId("figures"), heading.figures, (list) => {
-      for (const [name, value] of heading.figures) {
-        const figure = addHtml(list, "div");
-        addHtml(figure, "dt", {}, name);
-        addHtml(figure, "dd", {}, value);
-      }
-    });
-    rebuild(byId("summary-lines"), heading.summary, (list) => heading.summary.forEach((line) => addHtml(list, "li", {}, line)));
-  }
-
   setEnded(ended) {
     document.body.classList.toggle("ended", ended);
-    byId("tools").inert = byId("preferences").inert = ended;
+    byId("tools").inert = byId("channels").inert = byId("edges").inert = ended;
     this.menu.close();
     this.notify(ended ? "The network has stopped, or cannot be reached. This is the last that was heard." : "", true);
   }
@@ -112,7 +114,10 @@ class Console {
 
   async save() {
     try {
-      const href = URL.createObjectURL(new Blob([await this.connection.ask("/page/scenario")], { type: "application/toml" }));
+      const { text, command } = JSON.parse(await this.connection.ask("page/scenario"));
+      const href = URL.createObjectURL(new Blob([text], { type: "application/toml" }));
+      setText(byId("replay-command"), command);
+      byId("saved").hidden = false;
       Object.assign(document.createElement("a"), { href, download: "scenario.toml" }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60_000);
     } catch (error) {

@@ -16,18 +16,20 @@ class InForce {
     return this.run.inForce.filter(({ undo }) => undo.do === verb && names(undo));
   }
 
-  /** The events that undo everything. One `heal` does for all partitions and links. */
+  /** The events that undo everything. One `heal` does for all partitions and links. A move resets edges, so it comes last. */
   cure() {
     const undos = (...verbs) => verbs.flatMap((verb) => this.undoneBy(verb).map(({ undo }) => undo));
     const together = (verb) => undos(verb).slice(0, 1).map(() => ({ do: verb, cells: undos(verb).flatMap(({ cells }) => cells) }));
     const heal = undos("heal", "link").length ? [{ do: "heal" }] : [];
-    return [...heal, ...undos("restart-controller", "restore", "utility"), ...["resume", "restart", "join"].flatMap(together)];
+    return [...heal, ...undos("restart-controller", "restore", "utility"), ...["resume", "restart", "join"].flatMap(together), ...undos("add-edge", "remove-edge", "move")];
   }
 
-  refresh() {
-    const faults = this.run.inForce;
+  /** Those of the moment shown: `past` is its time, or null for the present. */
+  refresh(past) {
+    const faults = past === null ? this.run.inForce : this.run.lasting("faults", past).map(([what]) => ({ what, undo: {} }));
     byId("heal-all").hidden = !faults.length;
     byId("no-faults").hidden = faults.length > 0;
+    setText(byId("in-force-title"), past === null ? "Faults in force" : `Faults in force at ${seconds(past)} s`);
     setText(byId("controller"), `${this.undoneBy("restart-controller").length ? "Restart" : "Kill"} the controller`);
     rebuild(byId("faults"), faults, (list) => {
       for (const { what, undo } of faults.slice(0, MOST_FAULTS_LISTED)) {

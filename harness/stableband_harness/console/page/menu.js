@@ -3,17 +3,20 @@
 const SLOW = { least: 0.5, times: 4, most: 60 };
 
 class Menu {
-  constructor(run, map, inForce, act) {
-    Object.assign(this, { run, map, inForce, act, element: byId("menu") });
+  constructor(run, map, inForce, act, onMove) {
+    Object.assign(this, { run, map, inForce, act, onMove, element: byId("menu") });
   }
 
-  /** With `adding`, a cell joins or leaves those that the menu is already for. */
-  open({ cell, edge }, adding = false) {
+  /** With `adding`, a cell joins or leaves those that the menu is for. It borrows the focus from its `opener`, if any. */
+  open({ cell, edge }, adding = false, opener = null) {
+    if (this.element.contains(document.activeElement)) (this.opener?.isConnected ? this.opener : this.map.canvas).focus({ preventScroll: true });
+    this.opener = opener;
     const cells = new Set(adding ? this.map.marked.cells : []);
     if (cell !== undefined && !cells.delete(cell)) cells.add(cell);
     this.map.marked = edge ? { edge } : { cells: [...cells] };
     this.element.hidden = !edge && !cells.size;
     this.refresh();
+    if (opener) this.element.focus();
   }
 
   close() {
@@ -37,6 +40,7 @@ class Menu {
           this.act(...events);
         };
       }
+      if (cells?.length === 1 && this.run.ranges) addHtml(row, "button", {}, "Move").onclick = () => this.onMove(cells[0]);
     });
     this.place();
   }
@@ -47,6 +51,7 @@ class Menu {
     const [dead, paused, out] = ["restart", "resume", "join"].map(needing);
     const but = (...lists) => cells.filter((cell) => !lists.flat().includes(cell));
     const doing = (verb, some) => (some.length ? [{ do: verb, cells: some.map((cell) => this.run.cells[cell]) }] : []);
+    const joined = cells.length === 2 && this.run.neighbours[cells[0]].includes(cells[1]);
     const heals = new Set(cells.flatMap((cell) => this.inForce.undoneBy("heal", cell).map(({ undo }) => undo)));
     return [
       ["Kill", ...doing("kill", but(dead, out))],
@@ -55,6 +60,8 @@ class Menu {
       ["Rejoin", ...doing("join", out)],
       ["Pause", ...doing("pause", but(dead, paused, out))],
       ["Resume", ...doing("resume", paused)],
+      ["Add edge", ...(cells.length === 2 && !joined ? doing("add-edge", cells) : [])],
+      ["Remove edge", ...(joined ? doing("remove-edge", cells) : [])],
       heals.size ? ["Reconnect", ...heals] : ["Cut off", ...doing("partition", cells)],
     ];
   }
@@ -69,6 +76,7 @@ class Menu {
       [`Slow to ${duration(slow * 1e6)}`, ...unless("latency", slow)],
       ["Cut", ...unless("loss", 1)],
       ["Mend", ...faults.map(({ undo }) => undo)],
+      ["Remove edge", { do: "remove-edge", cells: names }],
     ];
   }
 

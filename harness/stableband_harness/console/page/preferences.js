@@ -1,5 +1,8 @@
 // The chosen cell's channels: its utilities or its ranking, which can be changed, and their withdrawal.
 
+/** Of more channels than this, those that the cell can use come first. */
+const MOST_IN_ORDER = 8;
+
 class Preferences {
   constructor(run, act) {
     Object.assign(this, { run, act, table: byId("preferences") });
@@ -10,9 +13,11 @@ class Preferences {
     if (this.table.querySelector("input:focus") && chosen?.cell === this.cell) return;
     const { cell, utility, ranks, withdrawn } = chosen ?? {};
     this.cell = cell;
-    rebuild(this.table, [cell, utility, ranks, withdrawn], () => {
+    this.restorable = this.run.inForce.filter(({ undo }) => undo.do === "restore").map(({ undo }) => undo.channel);
+    rebuild(this.table, [cell, utility, ranks, withdrawn, this.restorable], () => {
       if (!chosen) return;
       const all = [...this.run.channels.keys()];
+      if (utility && all.length > MOST_IN_ORDER) all.sort((a, b) => !utility[a] - !utility[b]);
       const ranking = ranks && all.filter((channel) => ranks[channel]).sort((a, b) => ranks[a] - ranks[b]);
       for (const channel of ranking ?? all) this.addRow(chosen, channel, ranking);
     });
@@ -23,11 +28,14 @@ class Preferences {
     const [cells, gone] = [[this.run.cells[cell]], withdrawn.includes(label)];
     const row = addHtml(this.table, "tr", { class: gone ? "withdrawn" : "" });
     const name = addHtml(row, "th");
-    addSwatch(name, this.run, (marks) => marks.cell([12, 11], 7, { phase: "on air", channel }, false));
+    addSwatch(name, this.run, (marks) => marks.cell([12, 11], this.run.widths.length ? 5 : 7, { phase: "on air", channel }, false));
     addHtml(name, "span", {}, label);
     if (ranking) this.addRaise(addHtml(row, "td"), cells, ranking, ranking.indexOf(channel));
     else this.addUtility(addHtml(row, "td", { class: "quiet" }, "utility"), cells, label, utility[channel]);
 
+    if (gone && this.run.channels[channel].band && !this.restorable.includes(label)) {
+      return addHtml(row, "td", { class: "quiet" }, "overlaps one withdrawn");
+    }
     const [verb, buttons] = [gone ? "Restore" : "Withdraw", addHtml(addHtml(row, "td"), "span", { class: "joined" })];
     const event = { do: verb.toLowerCase(), channel: label };
     addHtml(buttons, "button", { "aria-label": `${verb} channel ${label} here` }, verb).onclick = () => this.act({ ...event, cells });

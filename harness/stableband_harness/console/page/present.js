@@ -23,6 +23,10 @@ class LivePlayer extends Player {
     return this.ended || this.run.clock?.paused ? 0 : (this.run.clock?.speed ?? 1);
   }
 
+  get atPresent() {
+    return this.following;
+  }
+
   get blink() {
     return this.following ? Math.max(LIVE_BLINK * this.pace, 1000) : super.blink;
   }

@@ -1,18 +1,20 @@
 // Which part of the network is in view: pan, zoom, and telling a click from a drag.
 
 const CLICK_SLACK = 6;
+const ARROWS = { ArrowLeft: [-16, 0], ArrowRight: [16, 0], ArrowUp: [0, -16], ArrowDown: [0, 16] };
 
 class Camera {
+  /** `grab` may take over a drag, by giving `{move, drop}`; `nudge` may take over an arrow key, by giving true. */
   constructor(canvas, { onMove, onClick }) {
-    Object.assign(this, { canvas, onMove, zoom: 1, size: [1, 1] });
+    Object.assign(this, { canvas, onMove, grab: () => null, nudge: () => false, zoom: 1, size: [1, 1] });
     this.listen(onClick);
   }
 
   /** `points` has an x and a y for each cell, and `spacing` is how far apart near neighbours usually are. */
-  show({ points, spacing }) {
+  show({ points, spacing, visited = [] }) {
     Object.assign(this, { points, spacing });
     this.box = [0, 1].map((axis) => {
-      const values = points.filter((_, at) => at % 2 === axis);
+      const values = points.concat(visited).filter((_, at) => at % 2 === axis);
       const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), values[0] ?? 0));
       return { middle: (low + high) / 2, size: Math.max(high - low, 3 * spacing) };
     });
@@ -39,6 +41,11 @@ class Camera {
       size[0] / 2 + (points[2 * cell] - centre[0]) * scale,
       size[1] / 2 - (points[2 * cell + 1] - centre[1]) * scale,
     ]);
+  }
+
+  /** The reverse of `project`, for one spot. */
+  pointAt([x, y]) {
+    return [this.centre[0] + (x - this.size[0] / 2) / this.scale, this.centre[1] - (y - this.size[1] / 2) / this.scale];
   }
 
   sees([x, y], margin = 0) {
@@ -77,25 +84,35 @@ class Camera {
     const canvas = this.canvas;
     const spot = (event) => [event.offsetX, event.offsetY];
     const held = new Map();
-    let travelled = 0;
+    let [dragged, grabbed] = [false, null];
+    const letGo = () => (grabbed?.drop(), (grabbed = null));
     canvas.onpointerdown = (event) => {
+      if (event.button) return;
       canvas.setPointerCapture(event.pointerId);
-      travelled = held.size ? Infinity : 0;
+      dragged = held.size > 0;
       held.set(event.pointerId, spot(event));
+      letGo();
     };
     canvas.onpointermove = (event) => {
       const [last, now] = [held.get(event.pointerId), spot(event)];
-      if (!last) return;
+      if (!last || (!dragged && apart(last, now) <= CLICK_SLACK)) return;
+      if (!dragged) [dragged, grabbed] = [true, this.grab(last)];
       const other = [...held.values()].find((each) => each !== last);
-      const reach = ([x, y]) => Math.hypot(x - other[0], y - other[1]) || 1;
       held.set(event.pointerId, now);
-      travelled += Math.hypot(now[0] - last[0], now[1] - last[1]);
-      if (other) return this.zoomBy(reach(now) / reach(last), other);
+      if (other) return this.zoomBy((apart(now, other) || 1) / (apart(last, other) || 1), other);
+      if (grabbed) return grabbed.move(now);
       this.pan(now[0] - last[0], now[1] - last[1]);
       this.onMove();
     };
-    canvas.onpointerup = canvas.onpointercancel = (event) => held.delete(event.pointerId);
-    canvas.onclick = (event) => travelled <= CLICK_SLACK && onClick(spot(event), event);
+    canvas.onpointerup = canvas.onpointercancel = (event) => (held.delete(event.pointerId), letGo());
+    canvas.addEventListener("click", (event) => dragged || onClick(spot(event), event));
+    canvas.addEventListener("keydown", (event) => {
+      const step = ARROWS[event.key]?.map((pixels) => pixels * (event.shiftKey ? 4 : 1));
+      if (!step || event.altKey || event.metaKey) return;
+      event.preventDefault();
+      if (!this.nudge(step)) this.pan(-step[0], -step[1]);
+      this.onMove();
+    });
     canvas.onwheel = (event) => {
       event.preventDefault();
       this.zoomBy(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), spot(event));

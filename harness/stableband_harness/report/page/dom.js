@@ -16,9 +16,13 @@ function addSvg(parent, tag, attributes = {}, text) {
   return fill(document.createElementNS(byId("timeline").namespaceURI, tag), parent, attributes, text);
 }
 
-/** Call `act` when Enter is pressed in a field. An `onkeydown` that returned false would cancel every other key. */
+/** Call `act` when Enter is pressed in a field. Other keys are left alone. */
 function onEnter(field, act) {
-  field.addEventListener("keydown", ({ key, isComposing }) => key === "Enter" && !isComposing && act());
+  field.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.isComposing) return;
+    event.preventDefault(); // or it would also press whatever `act` gives the focus to
+    act(event);
+  });
 }
 
 function setText(element, text) {
@@ -29,7 +33,7 @@ const builtFrom = new WeakMap();
 
 /** Build the element's content again only if `source` has changed, so that a click or a selection survives. The focus stays. */
 function rebuild(element, source, build) {
-  const key = JSON.stringify(source);
+  const key = JSON.stringify([source, theme.ink]);
   if (builtFrom.get(element) === key) return;
   builtFrom.set(element, key);
   const controls = () => [...element.querySelectorAll("a, button, input")];

@@ -15,7 +15,7 @@ class Journal {
       const entries = this.entries();
       byId("happened").hidden = !entries.length;
       for (const entry of run.live ? entries.slice(-MOST_ENTRIES).reverse() : entries.slice(0, MOST_ENTRIES)) {
-        const item = addEntry(list, run, { t: entry.t, cell: entry.cells?.[0] }, this.go, entry.sentence);
+        const item = addEntry(list, run, { t: entry.since ?? entry.t, cell: entry.cells?.[0] }, this.go, entry.sentence);
         if (entry.from === undefined) continue;
         item.className = "settled";
         if (!remembered({ t: entry.from }) || entry.idle) continue;
@@ -30,15 +30,18 @@ class Journal {
     const { faults, settlings, start } = this.run;
     rebuild(box, [faults.at(-1)?.order, settlings.at(-1), faults.at(-1)?.t < start], () => {
       const { from, idle, sentence } = this.entries().at(-1) ?? {};
-      if (from === undefined || idle || from < start) return;
-      addHtml(box, "span", {}, `${faults.at(-1)?.caption ?? "cold start"}: ${sentence}`);
+      if (from === undefined || idle || from < start || !faults.length) return;
+      addHtml(box, "span", {}, `${faults.at(-1).caption}: ${sentence}`);
       addHtml(box, "button", {}, "Replay slowly").onclick = () => this.onReplay(from);
     });
   }
 
   /** An entry that says it settled has `from`: the time of the last fault before it. */
   entries() {
-    const settlings = this.run.settlings.map(([order, t, lastChange]) => ({ order, t, lastChange }));
+    const drags = this.run.faults.filter(({ since, t }) => since < t);
+    const settlings = this.run.settlings
+      .filter(([order, t]) => !drags.some((drag) => drag.since <= t && order < drag.order))
+      .map(([order, t, lastChange]) => ({ order, t, lastChange }));
     let from = 0;
     return [...this.run.faults, ...settlings].sort((a, b) => a.order - b.order).map((entry) => {
       if (entry.cells) {

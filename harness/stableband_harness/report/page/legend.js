@@ -8,11 +8,15 @@ function addSwatch(parent, run, draw) {
 
 function drawLegend(run) {
   const [middle, across, seen] = [[12, 11], [[1, 11], [23, 11]], (kind) => run.live || run.kindsSeen.has(kind)];
-  const cell = (phase, channel) => (marks) => marks.cell(middle, 7, { phase, channel }, false);
-  const unlisted = run.channels.length - MOST_CHANNELS_LISTED;
+  const cell = (phase, channel) => (marks) => marks.cell(middle, run.widths.length ? 5 : 7, { phase, channel }, false);
+  // Where channels differ in width, each cell bears its channel's name, and the key is to the shapes.
+  const listed = run.widths.length
+    ? run.widths.map((width) => [`${grouped(width)} MHz`, run.channels.findIndex(({ band }) => band && widthOf(band) === width)])
+    : run.channels.map(({ label }, channel) => [label, channel]);
+  const unlisted = listed.length - MOST_CHANNELS_LISTED;
   const entries = [
-    [true, "On air on channel"],
-    ...run.channels.slice(0, MOST_CHANNELS_LISTED).map(({ label }, channel) => [true, label, cell("on air", channel)]),
+    [true, run.widths.length ? "On air at" : "On air on channel"],
+    ...listed.slice(0, MOST_CHANNELS_LISTED).map(([label, channel]) => [true, label, cell("on air", channel)]),
     [unlisted > 0, `and ${unlisted} more`],
     [true, "claiming", cell("claiming", 0)],
     [run.kindsSeen.has("guest"), "guest", cell("guest", 0)],
@@ -23,7 +27,7 @@ function drawLegend(run) {
     [seen("lost"), "lost", (marks) => marks.loss(middle, 7)],
     [seen("cuts"), "cut link", (marks) => marks.cut(across)],
     [seen("slows"), "altered link", (marks) => marks.slow(across)],
-    [seen("doubts"), "given up on", (marks) => (marks.lines([across], PALE, 1.4), marks.doubt(across, 14))],
+    [seen("doubts"), "given up on", (marks) => (marks.lines([across], theme.pale, 1.4), marks.doubt(across, 14))],
     [seen("conflicts"), "conflict", (marks) => marks.conflict([[5, 11], [19, 11]], 2)],
   ].filter(([wanted]) => wanted);
   rebuild(byId("legend"), entries.map(([, text]) => text), (list) => {

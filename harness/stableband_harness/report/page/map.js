@@ -8,8 +8,8 @@ const MOST_SPREAD_UNASKED = 1000;
 class NetworkMap {
   /** `onClick` is given `{cell}`, `{edge}` or `{}`. */
   constructor(run, { onMove, onClick }) {
-    Object.assign(this, { run, onMove, canvas: byId("map"), backdrop: document.createElement("canvas") });
-    Object.assign(this, { spots: [], marked: {}, hovered: {}, glide: null });
+    Object.assign(this, { run, onMove, canvas: byId("map"), heartbeats: byId("heartbeats"), backdrop: document.createElement("canvas") });
+    Object.assign(this, { spots: [], marked: {}, hovered: {}, glide: null, looks: [], carried: null });
     this.camera = new Camera(this.canvas, { onMove, onClick: (spot, click) => onClick(this.thingAt(spot), click) });
     this.canvas.onmousemove = (event) => this.hover(event.buttons ? {} : this.thingAt([event.offsetX, event.offsetY]));
     this.canvas.onmouseleave = () => this.hover({});
@@ -61,7 +61,9 @@ class NetworkMap {
     const { spots, run } = this;
     let [found, reach] = [{}, this.radius + 6];
     spots.forEach((other, cell) => {
-      if (apart(spot, other) < reach) [found, reach] = [{ cell }, apart(spot, other)];
+      const half = this.radius * ((this.looks[cell]?.stretch ?? 1) - 1);
+      const distance = offLine(spot, [other[0] - half, other[1]], [other[0] + half, other[1]]);
+      if (distance < reach && !this.absent(cell)) [found, reach] = [{ cell }, distance];
     });
     if ("cell" in found || !run.live) return found;
     reach = matchMedia("(pointer: coarse)").matches ? 12 : 7;
@@ -72,18 +74,23 @@ class NetworkMap {
     return found;
   }
 
-  radiusFor({ spacing, scale, size }) {
-    const room = Math.sqrt((size[0] * size[1]) / this.run.cells.length);
-    return clamp(0.36 * spacing * scale, clamp(room / 7, 1.2, 7), this.run.cells.length <= 40 ? 17 : 15);
+  absent(cell) {
+    return this.states?.[cell]?.phase === "absent";
   }
 
-  /** `blink` is the least time for which a message stays in view. Returns what is going on, counted. */
+  radiusFor({ spacing, scale, size }) {
+    const room = Math.sqrt((size[0] * size[1]) / this.run.cells.length);
+    return clamp((this.run.widths.length ? 0.27 : 0.36) * spacing * scale, clamp(room / 7, 1.2, 7), this.run.cells.length <= 40 ? 17 : 15);
+  }
+
+  /** Draw the moment `t`, and return what is going on, counted. A message stays in view for at least `blink`. */
   draw(t, selected, blink) {
     const { run, marks, camera } = this;
+    run.showGraphAt(t);
     const states = run.cells.map((_, cell) => run.stateAt(cell, t));
     const spans = Object.fromEntries(Object.keys(run.spans).map((kind) => [kind, run.lasting(kind, t)]));
     const latest = states.reduce((sum, { order }) => sum + (order ?? 0), 0);
-    const painted = JSON.stringify([camera.centre, camera.zoom, selected, latest, spans, this.showsController]);
+    const painted = JSON.stringify([camera.centre, camera.zoom, selected, latest, spans, this.showsController, run.graphEdition, this.carried, theme.ink]);
     const repainting = painted !== this.painted || this.glide;
     if (repainting) this.paint(states, spans, selected);
     const moving = run.live || t < run.end;
@@ -97,7 +104,7 @@ class NetworkMap {
       for (const ripple of ripples) marks.ripple(...ripple);
       for (const flight of flights) this.drawMessage(...flight);
     }
-    Object.assign(this, { painted, resting });
+    Object.assign(this, { painted, resting, states });
     const tally = { "on air": 0, claiming: 0, guest: 0, "off air": 0, down: 0 };
     for (const { phase } of states) if (phase !== "absent") tally[phase] = (tally[phase] ?? 0) + 1;
     return { ...tally, conflict: spans.conflicts.length, "cut link": spans.cuts.length };
@@ -105,6 +112,7 @@ class NetworkMap {
 
   place() {
     const spots = this.camera.project();
+    if (this.carried) spots[this.carried.cell] = this.carried.spot;
     if (!this.glide) return spots;
     const { from, began } = this.glide;
     const left = Math.max(1 - (performance.now() - began) / GLIDE, 0) ** 3;
@@ -120,18 +128,23 @@ class NetworkMap {
     const visible = [...spots.keys()].filter((cell) => states[cell].phase !== "absent" && camera.sees(spots[cell], 20));
     const drawCell = (cell) => marks.cell(spots[cell], radius, states[cell]);
 
+    this.looks = states.map(({ phase, channel }) => (phase === "down" ? undefined : run.channels[channel]));
     marks.context.clearRect(0, 0, ...camera.size);
+    if (this.carried) {
+      marks.outline(this.carried.spot, this.carried.range * camera.scale);
+      marks.stroke(theme.grey, 1, [5, 5]);
+    }
     this.drawEdges(states, selected);
     for (const span of spans.slows) marks.slow(ends(span));
     for (const span of spans.cuts) marks.cut(ends(span));
     if (radius > 4) for (const span of spans.doubts) marks.doubt(ends(span), radius);
     for (const cell of visible) if (states[cell].phase === "off air") drawCell(cell);
-    for (const span of spans.conflicts) marks.conflict(ends(span), radius);
+    for (const span of spans.conflicts) marks.conflict(ends(span), radius, [this.looks[span[0]], this.looks[span[1]]]);
     for (const cell of visible) if (states[cell].phase !== "off air") drawCell(cell);
     for (const [cell] of spans.pauses) marks.pause(spots[cell], radius);
     if (selected !== null) {
-      marks.outline(spots[selected], radius + 5.5);
-      marks.stroke(INK, 2);
+      marks.around(spots[selected], radius, 5.5, this.looks[selected]);
+      marks.stroke(theme.ink, 2);
     }
     const roomy = run.cells.length <= 40 || radius >= (this.spread ? 14.5 : NAMED_RADIUS);
     this.drawNames(roomy ? visible : [], selected);
@@ -143,10 +156,10 @@ class NetworkMap {
   drawMarked() {
     const { marks, spots, radius } = this;
     for (const { cell, cells = cell === undefined ? [] : [cell], edge } of [this.hovered, this.marked]) {
-      if (edge) marks.lines([edge.map((end) => spots[end])], WASH, 11);
+      if (edge) marks.lines([edge.map((end) => spots[end])], theme.marked, 11);
       for (const each of cells) {
-        marks.outline(spots[each], radius + 9);
-        marks.fill(WASH);
+        marks.around(spots[each], radius, 9, this.looks[each]);
+        marks.fill(theme.marked);
       }
     }
   }
@@ -156,7 +169,7 @@ class NetworkMap {
     const [{ run, spots, radius }, found] = [this, []];
     states.forEach(({ event, channel, t: since }, cell) => {
       const progress = (t - since) / (2.5 * blink);
-      const colour = event === "down" ? INK : event === "on_air" && run.channels[channel]?.colour;
+      const colour = event === "down" ? theme.ink : event === "on_air" && run.channels[channel]?.colour;
       if (colour && progress < 1) found.push([spots[cell], radius, colour, progress]);
     });
     const [ends, beat] = [run.live ? conflicts.slice(0, 200).flatMap(([a, b]) => [a, b]) : [], (performance.now() % 1100) / 1100];
@@ -174,29 +187,37 @@ class NetworkMap {
       const phases = [states[run.edges[at]].phase, states[run.edges[at + 1]].phase];
       if (!phases.includes("absent")) (phases.includes("down") ? dead : live).push([a, b]);
     }
-    marks.lines(dead, "#e4e7eb", clamp(radius / 9, 0.5, 1.4));
-    marks.lines(live, PALE, live.length > 3000 ? 0.5 : clamp(radius / 9, 0.5, 1.4));
+    marks.lines(dead, theme.faint, clamp(radius / 9, 0.5, 1.4));
+    marks.lines(live, theme.pale, live.length > 3000 ? 0.5 : clamp(radius / 9, 0.5, 1.4));
     if (selected === null) return;
     const present = run.neighbours[selected].filter((other) => states[other].phase !== "absent");
-    marks.lines(present.map((other) => [spots[selected], spots[other]]), GREY, 1.6);
+    marks.lines(present.map((other) => [spots[selected], spots[other]]), theme.grey, 1.6);
   }
 
-  /** A name goes under its cell, or else over it. One that would cover a cell or another name is left out. */
+  /** A name goes under, beside or over its cell: wherever it covers nothing, and could be no other cell's. */
   drawNames(cells, selected) {
     const { still: marks, spots, radius } = this;
-    const taken = new Set();
+    const [taken, half] = [new Set(), (cell) => radius * (this.looks[cell]?.stretch ?? 1)];
     const squares = ([x, y], halfWidth, halfHeight) => {
       const range = (middle, half) => [Math.round((middle - half) / 4), Math.round((middle + half) / 4)];
       const [[left, right], [top, bottom], found] = [range(x, halfWidth), range(y, halfHeight), []];
       for (let i = left; i < right; i++) for (let j = top; j < bottom; j++) found.push(i * 4096 + j);
       return found;
     };
-    for (const cell of cells) for (const square of squares(spots[cell], radius, radius)) taken.add(square);
+    for (const cell of cells) for (const square of squares(spots[cell], half(cell), radius)) taken.add(square);
     for (const cell of new Set(selected === null ? cells : [selected, ...cells])) {
       const [name, bold] = [shortened(this.run.cells[cell], 24), cell === selected];
-      const places = [1, -1].map((side) => [spots[cell][0], spots[cell][1] + side * (radius + (bold ? 15 : 11))]);
-      const needs = (place) => squares(place, 3.3 * name.length + 2, 6);
-      const place = places.find((each) => !needs(each).some((square) => taken.has(square))) ?? (bold && places[0]);
+      const [[x, y], wide, gap] = [spots[cell], 3.3 * name.length + 2, bold ? 8 : 4];
+      const [down, across] = [radius + gap + 7, half(cell) + gap + wide];
+      const places = [[x, y + down], [x + across, y], [x - across, y], [x, y - down]];
+      const needs = (place) => squares(place, wide, 6);
+      // It keeps clear of other cells, and further still of one that it would seem to stand under.
+      const mistaken = ([a, b]) => cells.some((other) => {
+        const [dx, dy] = [Math.abs(spots[other][0] - a), b - spots[other][1]];
+        return other !== cell && dx < wide + half(other) + 3 && dy > -radius - 10 && dy < radius + (dx < wide ? 22 : 10);
+      });
+      const fits = (each) => each[0] > wide && each[0] < this.camera.size[0] - wide && !needs(each).some((square) => taken.has(square)) && !mistaken(each);
+      const place = places.find(fits) ?? (bold && places[0]);
       if (!place) continue;
       for (const square of needs(place)) taken.add(square);
       marks.text(name, place, { bold, halo: true });
@@ -218,10 +239,10 @@ class NetworkMap {
     return found;
   }
 
-  /** Among small cells, or at speed, heartbeats would hide all else. */
+  /** Heartbeats would hide all else, so only lost ones are drawn unless the rest are asked for; at speed, none. */
   shows({ from, to, heartbeat, lost }, blink) {
     if (from === CONTROLLER || to === CONTROLLER) return !heartbeat && this.showsController;
-    return !heartbeat || (blink < 1e6 && (lost || this.radius >= NAMED_RADIUS));
+    return !heartbeat || (blink < 1e6 && (lost || this.heartbeats.checked));
   }
 
   drawMessage(message, progress) {
@@ -234,8 +255,8 @@ class NetworkMap {
     const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
     const aside = message.lost ? 0 : 0.6 * size; // each keeps to its right, so that two can pass
     const at = [from[0] + along * dx - aside * dy, from[1] + along * dy + aside * dx];
-    if (withController && this.run.cells.length <= 100) this.marks.lines([[from, at]], PALE, 0.75, [2, 3]);
-    if (message.lost && progress >= 0.5) this.marks.loss(at, size);
+    if (withController && this.run.cells.length <= 100) this.marks.lines([[from, at]], theme.pale, 0.75, [2, 3]);
+    if (message.lost && progress >= 0.5) this.marks.loss(at, size, message.heartbeat);
     else this.marks.message(at, angle, size, message);
   }
 
@@ -243,9 +264,9 @@ class NetworkMap {
     const [marks, [x, y]] = [this.still, CONTROLLER_AT];
     marks.context.beginPath();
     marks.context.rect(x - 38, y - 12, 76, 24);
-    marks.fill("#fff");
-    marks.stroke(down ? PALE : INK, 1);
-    marks.text("controller", CONTROLLER_AT, { colour: down ? GREY : INK });
+    marks.fill(theme.paper);
+    marks.stroke(down ? theme.pale : theme.ink, 1);
+    marks.text("controller", CONTROLLER_AT, { colour: down ? theme.grey : theme.ink });
     if (down) marks.cell([x + 52, y], 10, { phase: "down" });
   }
 
@@ -253,7 +274,7 @@ class NetworkMap {
     const { run, still: marks, camera } = this;
     const metres = roundStep((120 * run.metres) / camera.scale);
     const [left, right, y] = [16, 16 + (metres / run.metres) * camera.scale, camera.size[1] - 14];
-    marks.lines([[[left, y], [right, y]], ...[left, right].map((x) => [[x, y + 0.5], [x, y - 5]])], INK, 1);
+    marks.lines([[[left, y], [right, y]], ...[left, right].map((x) => [[x, y + 0.5], [x, y - 5]])], theme.ink, 1);
     const label = metres >= 1000 ? `${grouped(metres / 1000)} km` : `${grouped(metres)} m`;
     marks.text(label, [(left + right) / 2, y - 11], { halo: true });
   }

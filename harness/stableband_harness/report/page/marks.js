@@ -1,9 +1,18 @@
 // How each thing looks on a canvas. The map and its legend both draw with these.
 
-const INK = "#1b1f24";
-const GREY = "#7b848e";
-const PALE = "#c3c9d0";
-const WASH = "#e3ebf5";
+/** The colours of the style sheet, by their names there. They follow the system's light or dark mode. */
+const theme = {};
+const darkMode = matchMedia("screen and (prefers-color-scheme: dark)");
+
+function readTheme(run) {
+  const style = getComputedStyle(document.documentElement);
+  for (const name of ["ink", "quiet", "paper", "grey", "pale", "faint", "marked"]) theme[name] = style.getPropertyValue(`--${name}`);
+  for (const look of run.channels) {
+    look.black ??= look.colour === "#000000";
+    if (look.black) [look.colour, look.ink] = darkMode.matches ? ["#ffffff", "#000000"] : ["#000000", "#ffffff"];
+  }
+}
+
 const FONT = getComputedStyle(document.documentElement).fontFamily;
 const LABELLED_RADIUS = 6.5;
 /** These carry a channel in passing. Any other kind that carries one is drawn in its colour. */
@@ -35,9 +44,10 @@ class Marks {
     this.stroke(...style);
   }
 
-  outline([x, y], radius, corners = 0) {
+  /** A circle or a polygon; for a wide channel, a circle stretched sideways. */
+  outline([x, y], radius, { corners = 0, stretch = 1 } = {}) {
     this.context.beginPath();
-    if (!corners) this.context.arc(x, y, radius, 0, 2 * Math.PI);
+    if (!corners) this.context.roundRect(x - radius * stretch, y - radius, 2 * radius * stretch, 2 * radius, radius);
     const reach = radius * (corners === 4 ? 1.25 : 1.12);
     for (let corner = 0; corner < corners; corner++) {
       const angle = ((2 * corner + 1) * Math.PI) / corners;
@@ -50,11 +60,11 @@ class Marks {
     this.lines([1, -1].map((slope) => [[x - arm, y - slope * arm], [x + arm, y + slope * arm]]), ...style);
   }
 
-  text(text, [x, y], { size = 12, colour = INK, bold = false, halo = false, width } = {}) {
+  text(text, [x, y], { size = 12, colour = theme.ink, bold = false, halo = false, width } = {}) {
     const context = this.context;
     Object.assign(context, { font: `${bold ? "bold " : ""}${size}px ${FONT}`, textAlign: "center" });
     if (halo) {
-      Object.assign(context, { strokeStyle: "#fff", lineWidth: 3.5, lineJoin: "round" });
+      Object.assign(context, { strokeStyle: theme.paper, lineWidth: 3.5, lineJoin: "round" });
       context.setLineDash([]);
       context.strokeText(text, x, y + 0.36 * size, width);
     }
@@ -66,26 +76,26 @@ class Marks {
     if (phase === "absent") return;
     const look = phase === "down" ? undefined : this.run.channels[channel];
     const onAir = look && phase === "on air";
-    this.outline(at, look ? radius : 0.8 * radius, look?.corners);
-    this.fill(onAir ? look.colour : "#fff");
-    if (phase === "down") this.cross(at, Math.max(0.6 * radius, 3), INK, clamp(radius / 4, 1.5, 3));
-    else if (!look) this.stroke(GREY, clamp(radius / 7, 0.6, 1.5));
+    this.outline(at, look ? radius : 0.8 * radius, look);
+    this.fill(onAir ? look.colour : theme.paper);
+    if (phase === "down") this.cross(at, Math.max(0.6 * radius, 3), theme.ink, clamp(radius / 4, 1.5, 3));
+    else if (!look) this.stroke(theme.grey, clamp(radius / 7, 0.6, 1.5));
     else if (phase === "guest") this.guest(at, radius, look);
     else if (!onAir) this.stroke(look.colour, clamp(radius / 4, 1, 3), radius > 5 ? [radius / 2.5, radius / 5] : []);
-    else if (radius > 3) this.stroke("#fff", 0.75);
+    else if (radius > 3) this.stroke(theme.paper, 0.75);
     if (look && labelled) {
-      const style = { size: radius * 1.05, colour: onAir ? look.ink : INK, bold: true, width: 1.7 * radius };
-      this.text(shortened(look.label, 4), at, style);
+      const [label, width] = [shortened(look.label, look.band ? 9 : 4), (2 * look.stretch - 0.3) * radius];
+      this.text(label, at, { size: radius * (this.run.widths.length ? 0.9 : 1.05), colour: onAir ? look.ink : theme.ink, bold: true, width });
     }
   }
 
   /** A pale face inside a thin dark rim: on the channel, but not its holder. */
-  guest(at, radius, { colour, corners }) {
-    this.outline(at, radius, corners);
+  guest(at, radius, look) {
+    this.outline(at, radius, look);
     this.context.globalAlpha = 0.3;
-    this.fill(colour);
+    this.fill(look.colour);
     this.context.globalAlpha = 1;
-    this.stroke(INK, clamp(radius / 9, 0.6, 1.4), radius > 5 ? [1.5, 2] : []);
+    this.stroke(theme.ink, clamp(radius / 9, 0.6, 1.4), radius > 5 ? [1.5, 2] : []);
   }
 
   /** A badge on the cell's shoulder. */
@@ -93,25 +103,30 @@ class Marks {
     const [at, size] = [[x + 0.9 * radius, y - 0.9 * radius], clamp(0.55 * radius, 7, 9)];
     const bar = (side) => [-1, 1].map((end) => [at[0] + 0.27 * size * side, at[1] + 0.48 * size * end]);
     this.outline(at, size);
-    this.fill(INK);
-    this.lines([bar(-1), bar(1)], "#fff", 0.28 * size);
+    this.fill(theme.ink);
+    this.lines([bar(-1), bar(1)], theme.paper, 0.28 * size);
   }
 
-  conflict(ends, radius) {
+  conflict(ends, radius, looks = []) {
     this.lines([ends], this.run.alarm, clamp(radius / 2.5, 2, 5));
-    for (const end of ends) {
-      this.outline(end, radius + clamp(radius / 4, 1.5, 3.5));
+    ends.forEach((end, side) => {
+      this.around(end, radius, clamp(radius / 4, 1.5, 3.5), looks[side]);
       this.fill(this.run.alarm);
-    }
+    });
+  }
+
+  /** An outline that keeps this far from a cell's mark. */
+  around(at, radius, gap, { stretch = 1 } = {}) {
+    this.outline(at, radius + gap, { stretch: (radius * stretch + gap) / (radius + gap) });
   }
 
   cut(ends) {
-    this.lines([ends], "#fff", 2.5);
-    this.lines([ends], INK, 1.5, [2, 4]);
+    this.lines([ends], theme.paper, 2.5);
+    this.lines([ends], theme.ink, 1.5, [2, 4]);
   }
 
   slow(ends) {
-    this.lines([ends], "#fff", 2.5);
+    this.lines([ends], theme.paper, 2.5);
     const [[x1, y1], [x2, y2]] = ends;
     const length = Math.hypot(x2 - x1, y2 - y1) || 1;
     const [dx, dy, bends] = [(x2 - x1) / length, (y2 - y1) / length, Math.min(Math.round(length / 2), 600)];
@@ -120,7 +135,7 @@ class Marks {
       const [along, aside] = [(bend * length) / bends, 2.2 * Math.sin((bend * length) / bends / 2)];
       this.context.lineTo(x1 + along * dx - aside * dy, y1 + along * dy + aside * dx);
     }
-    this.stroke(INK, 1.2);
+    this.stroke(theme.ink, 1.2);
   }
 
   /** A bar across the edge, by the cell that has given up on the other. */
@@ -129,7 +144,7 @@ class Marks {
     const [dx, dy] = [(to[0] - from[0]) / length, (to[1] - from[1]) / length];
     const [along, arm] = [Math.min(radius + 7, 0.42 * length), clamp(0.4 * radius, 2, 6)];
     const end = (side) => [from[0] + along * dx - side * arm * dy, from[1] + along * dy + side * arm * dx];
-    this.lines([[end(1), end(-1)]], INK, clamp(radius / 7, 1, 2));
+    this.lines([[end(1), end(-1)]], theme.ink, clamp(radius / 7, 1, 2));
   }
 
   /** A ring that widens and fades as `progress` goes from 0 to 1. */
@@ -150,8 +165,10 @@ class Marks {
     this.fill(messageColour(this.run, { kind, channel, heartbeat }));
   }
 
-  loss(at, size) {
-    this.cross(at, 0.55 * size, this.run.alarm, clamp(size / 3.5, 1, 2));
+  loss(at, size, faint = false) {
+    this.context.globalAlpha = faint ? 0.45 : 1;
+    this.cross(at, (faint ? 0.4 : 0.55) * size, this.run.alarm, clamp(size / 3.5, 1, 2));
+    this.context.globalAlpha = 1;
   }
 }
 
@@ -160,5 +177,5 @@ function messageLook(run, { kind, channel }) {
 }
 
 function messageColour(run, message) {
-  return messageLook(run, message)?.colour ?? (message.heartbeat ? "#a5adb6" : "#59616b");
+  return messageLook(run, message)?.colour ?? (message.heartbeat ? theme.pale : theme.quiet);
 }

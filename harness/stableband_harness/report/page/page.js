@@ -5,7 +5,7 @@ class Page {
   /** `onPoint` is told what was clicked on the map, and `onFind` which cell was found by name. */
   constructor(run, makePlayer, { onPoint = () => {}, onFind = () => {}, onDrawn = () => {} } = {}) {
     const [go, redrawSoon] = [(place) => this.go(place), () => this.redrawSoon()];
-    Object.assign(this, { run, onDrawn, selected: null, frame: null });
+    Object.assign(this, { run, onDrawn, selected: null, frame: null, looked: false });
     this.map = new NetworkMap(run, {
       onMove: redrawSoon,
       onClick: (found, click) => {
@@ -19,6 +19,11 @@ class Page {
     this.panel = new Panel(run, go, onFind);
     this.findings = new Findings(run, go);
     this.journal = new Journal(run, go, (t) => this.player.replayFrom(t));
+    this.heading = new Heading(run);
+    byId("cold-start").onclick = () => this.player.replayFrom(0);
+    byId("dark").onclick = () => (this.select(null), this.go({ t: run.end }), requestAnimationFrame(() => document.querySelector("#findings .dark")?.scrollIntoView({ block: "center" })));
+    byId("heartbeats").onchange = () => (this.sequence.open(this.selected), this.resize());
+    darkMode.onchange = () => (readTheme(run), this.list(), this.resize());
     byId("close").onclick = () => this.select(null);
     addEventListener("keydown", ({ key }) => key === "Escape" && this.select(null));
     addEventListener("hashchange", () => this.followAddress());
@@ -52,10 +57,15 @@ class Page {
     this.frame = null;
     player.tick();
     const conflicts = run.lasting("conflicts", player.t);
-    const counts = Object.entries(this.map.draw(player.t, this.selected, player.blink))
+    const tally = this.map.draw(player.t, this.selected, player.blink);
+    const counts = Object.entries(tally)
       .filter(([name, count]) => count || name === "on air")
       .map(([name, count]) => (/conflict|link|guest/.test(name) ? counted(count, name) : `${grouped(count)} ${name}`));
     setText(byId("now"), `${player.reading} s: ${counts.join(", ")}`);
+    this.heading.show(player.t, player.atPresent, tally, this.map.states);
+    this.looked ||= !player.atPresent || (run.live && run.faults.length > 0) || run.start > 0;
+    byId("cold-start").hidden = this.looked || !run.settlings.length;
+    drawBand(run, this.selected, this.map.states);
     this.findings.raiseAlarm(conflicts);
     this.timeline.show(player.t, player.window);
     this.sequence.show(player.t);
@@ -82,6 +92,7 @@ class Page {
 
   resize() {
     this.map.resize();
+    this.timeline.drawn = null;
     this.sequence.draw();
     this.redraw();
   }

@@ -7,7 +7,7 @@ class Panel {
   constructor(run, go, onFind) {
     Object.assign(this, { run, go, onFind, cell: null });
     byId("find").oninput = () => this.offer();
-    onEnter(byId("find"), () => byId("choices").querySelector("button")?.click());
+    onEnter(byId("find"), (press) => byId("choices").querySelector("button")?.onclick(press));
     byId("history").parentElement.ontoggle = () => this.refresh();
   }
 
@@ -20,11 +20,11 @@ class Panel {
     let found = [...cells.keys()].filter((cell) => plain(cells[cell]).includes(plain(typed)));
     if (cells.includes(typed)) found = [...new Set([cells.indexOf(typed), ...found])];
     for (const cell of found.slice(0, MOST_CHOICES)) {
-      addHtml(box, "button", {}, cells[cell]).onclick = () => {
+      addHtml(box, "button", {}, cells[cell]).onclick = ({ shiftKey }) => {
         byId("find").value = "";
         this.offer();
         this.go({ cell });
-        this.onFind(cell);
+        this.onFind(cell, shiftKey);
       };
     }
     if (found.length > MOST_CHOICES) addHtml(box, "p", { class: "quiet" }, `and ${grouped(found.length - MOST_CHOICES)} more`);

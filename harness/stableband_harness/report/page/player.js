@@ -34,6 +34,11 @@ class Player {
     return [0, this.run.end];
   }
 
+  /** Whether it shows the end of a run, or follows a live one. */
+  get atPresent() {
+    return this.t >= this.run.end;
+  }
+
   get reading() {
     return seconds(this.t);
   }

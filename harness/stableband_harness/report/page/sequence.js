@@ -6,7 +6,6 @@ class Sequence {
   constructor(run, onSeek) {
     Object.assign(this, { run, onSeek, cell: null, first: 0, rows: [], items: [] });
     this.size = run.live ? SEQUENCE.page / 3 : SEQUENCE.page;
-    byId("heartbeats").onchange = () => this.open(this.cell);
     byId("earlier").onclick = () => this.turnTo(this.first - this.size);
     byId("later").onclick = () => this.turnTo(this.first + this.size);
   }
@@ -56,7 +55,6 @@ class Sequence {
       run.watched?.has(cell) === false && "Not all of this cell's messages are in this report.",
     ];
     byId("sequence-note").textContent = notes.filter(Boolean).join(" ");
-    byId("heartbeats").parentElement.hidden = !all.some(({ heartbeat }) => heartbeat);
   }
 
   /** The cell stands in the middle. Neighbours that hold what it wants come first, then those it talked to most. */
@@ -163,7 +161,7 @@ class Sequence {
     const stretches = [{ phase: "off air", row: -1 }, ...steps.map((step) => ({ ...step, row: rowOf(step) }))];
     stretches.forEach(({ phase, channel, row }, at) => {
       const [x, y1, y2] = [this.x(lane), this.y(row), this.y(stretches[at + 1]?.row ?? this.rows.length)];
-      const style = phase === "on air" ? { stroke: this.run.channels[channel]?.colour ?? INK, "stroke-width": 5 } : { stroke: PALE };
+      const style = phase === "on air" ? { stroke: this.run.channels[channel]?.colour ?? theme.ink, "stroke-width": 5 } : { stroke: theme.pale };
       if (phase !== "down" && y2 > y1) addSvg(svg, "line", { x1: x, x2: x, y1, y2, ...style });
     });
   }
@@ -202,6 +200,6 @@ class Sequence {
     const style = `${alarming ? "alarm" : ""} ${fault || step.cell === this.cell ? "bold" : ""}`;
     const text = addSvg(note, "text", { x, y: y + 4, "text-anchor": "middle", class: style }, shortened(caption, 22));
     const width = text.getComputedTextLength() + 6;
-    text.before(addSvg(note, "rect", { x: x - width / 2, y: y - 6.5, width, height: 13, rx: 3, fill: "#fff", opacity: 0.92 }));
+    text.before(addSvg(note, "rect", { x: x - width / 2, y: y - 6.5, width, height: 13, rx: 3, fill: theme.paper, opacity: 0.92 }));
   }
 }

@@ -1,8 +1,9 @@
 // The plot of cells on air and of messages over a stretch of time, with the faults marked.
 
-const TIMELINE = { left: 52, right: 16, height: 150, cells: [22, 66], messages: [92, 128], bars: 120 };
+const TIMELINE = { left: 52, right: 16, captionRow: 13, captionRows: 2, title: 22, axis: 20, bars: 120 };
 /** In the order of a row's counts. The last is drawn in front of the others, and not on top. */
-const TRAFFIC = [["between cells", "#30363d"], ["controller", "#7b848e"], ["heartbeats", "#cdd2d8"], ["lost"]];
+const TRAFFIC = [["between cells", "var(--ink)"], ["controller", "var(--grey)"], ["heartbeats", "var(--pale)"], ["lost"]];
+const HEARTBEATS = 2;
 
 class Timeline {
   constructor(run, onSeek) {
@@ -11,7 +12,7 @@ class Timeline {
       const share = (clientX - this.svg.getBoundingClientRect().left - TIMELINE.left) / (this.x(this.to) - TIMELINE.left);
       onSeek(this.from + share * (this.to - this.from));
     };
-    new ResizeObserver(() => (this.drawn = this.width = null)).observe(this.svg);
+    new ResizeObserver(() => (this.drawn = this.width = this.height = null)).observe(this.svg);
   }
 
   x(t) {
@@ -30,20 +31,24 @@ class Timeline {
 
   draw() {
     this.width ??= Math.max(this.svg.clientWidth, 200);
-    resetSvg(this.svg, this.width, TIMELINE.height);
+    this.height ??= this.svg.clientHeight;
+    const top = TIMELINE.captionRows * TIMELINE.captionRow + 4;
+    const [middle, bottom] = [top + TIMELINE.title + 0.56 * (this.height - top - 2 * TIMELINE.title - TIMELINE.axis), this.height - TIMELINE.axis];
+    Object.assign(this, { cells: [top + TIMELINE.title - 4, middle], messages: [middle + TIMELINE.title + 2, bottom] });
+    resetSvg(this.svg, this.width, this.height);
     this.drawTimeAxis();
     this.drawCells();
     this.drawMessages();
     this.drawFaults();
     this.cursor = addSvg(this.svg, "g", { class: "cursor" });
-    for (const [y1, y2] of [TIMELINE.cells, TIMELINE.messages]) addSvg(this.cursor, "line", { y1, y2 });
+    for (const [y1, y2] of [this.cells, this.messages]) addSvg(this.cursor, "line", { y1, y2 });
   }
 
   drawTimeAxis() {
     const step = roundStep((this.to - this.from) / Math.max(this.width / 170, 2));
-    const y = TIMELINE.messages[1];
+    const y = this.messages[1];
     for (let t = Math.ceil(this.from / step) * step; t <= this.to; t += step) {
-      addSvg(this.svg, "line", { x1: this.x(t), x2: this.x(t), y1: y, y2: y + 4, stroke: GREY });
+      addSvg(this.svg, "line", { x1: this.x(t), x2: this.x(t), y1: y, y2: y + 4, stroke: theme.grey });
       addSvg(this.svg, "text", { x: this.x(t), y: y + 16, "text-anchor": "middle", class: "faint" }, `${grouped(t / 1e6)} s`);
     }
   }
@@ -75,7 +80,7 @@ class Timeline {
     const { cells, alarm, end } = this.run;
     const [onAir, conflicts] = [this.levels("onAir"), this.levels("conflicts")];
     const most = conflicts.reduce((highest, [, , high]) => Math.max(highest, high), 0);
-    const y = this.frame(TIMELINE.cells, Math.max(cells.length, 1, most), "Cells on air", most ? [["conflicts"]] : []);
+    const y = this.frame(this.cells, Math.max(cells.length, 1, most), "Cells on air", most ? [["conflicts"]] : []);
     const path = (rows) => {
       const moves = rows.map(([t, ...values]) => `H${this.x(t)}${values.map((value) => `V${y(value)}`).join("")}`);
       return `M${TIMELINE.left} ${y(rows[0][1])}${moves.join("")}H${this.x(end)}`;
@@ -83,11 +88,11 @@ class Timeline {
     // Under a tint, since one conflict among many cells is a line that hardly leaves the axis.
     const tints = conflicts.map(([t, , high, last], at) => {
       const width = last ? this.x(conflicts[at + 1]?.[0] ?? end) - this.x(t) : 0;
-      return high ? `M${this.x(t)} ${y(0)}V${TIMELINE.cells[0]}h${Math.max(width, 1.5)}V${y(0)}z` : "";
+      return high ? `M${this.x(t)} ${y(0)}V${this.cells[0]}h${Math.max(width, 1.5)}V${y(0)}z` : "";
     });
-    addSvg(this.svg, "path", { d: `${path(onAir)}V${y(0)}H${TIMELINE.left}`, fill: INK, "fill-opacity": 0.06 });
+    addSvg(this.svg, "path", { d: `${path(onAir)}V${y(0)}H${TIMELINE.left}`, fill: theme.ink, "fill-opacity": 0.06 });
     if (most) addSvg(this.svg, "path", { d: tints.join(""), fill: alarm, "fill-opacity": 0.18 });
-    addSvg(this.svg, "path", { d: path(onAir), fill: "none", stroke: INK, "stroke-width": 1.5 });
+    addSvg(this.svg, "path", { d: path(onAir), fill: "none", stroke: theme.ink, "stroke-width": 2 });
     if (most) addSvg(this.svg, "path", { d: path(conflicts), fill: "none", stroke: alarm, "stroke-width": 1.5 });
   }
 
@@ -97,6 +102,7 @@ class Timeline {
     for (const [t, ...counts] of series.traffic.values()) {
       const start = t - (t % span);
       if (start + span <= this.from || start >= this.to) continue;
+      if (!byId("heartbeats").checked) counts[HEARTBEATS] = 0;
       bars.set(start, counts.map((count, kind) => count + (bars.get(start)?.[kind] ?? 0)));
     }
     const [rows, lost] = [[...bars.values()], TRAFFIC.length - 1];
@@ -104,35 +110,37 @@ class Timeline {
     const peak = Math.max(2, ...rows.flatMap((counts) => [below(counts, lost), counts[lost]]));
     const [grain, key] = [roundStep(peak / 2), TRAFFIC.filter((_, kind) => rows.some((counts) => counts[kind]))];
     const title = `Messages per ${duration(Number(span.toPrecision(2)))}`;
-    const y = this.frame(TIMELINE.messages, Math.ceil(peak / grain) * grain, title, key);
+    const y = this.frame(this.messages, Math.ceil(peak / grain) * grain, title, key);
     TRAFFIC.forEach(([, fill = alarm], kind) => {
-      const inset = (kind === lost ? 0.28 : 0.06) * span;
+      const inset = (kind === lost ? 0.28 : 0) * span;
       const boxes = [...bars].map(([t, counts]) => {
         const base = kind === lost ? 0 : below(counts, kind);
         return counts[kind] ? `M${this.x(t + inset)} ${y(base)}V${y(base + counts[kind])}H${this.x(t + span - inset)}V${y(base)}z` : "";
       });
-      addSvg(this.svg, "path", { d: boxes.join(""), fill });
+      addSvg(this.svg, "path", { d: boxes.join(""), style: `fill: ${fill}` });
     });
   }
 
-  /** Every fault gets a line. Its caption is left to the tooltip where no line has room for it. */
+  /** Every fault gets a line, and a caption above the plots where there is room. The latest have the first choice. */
   drawFaults() {
-    const free = [0, 0, 0];
-    const [lines, captions] = [addSvg(this.svg, "g"), addSvg(this.svg, "g")];
-    for (const { t, caption, sentence } of this.run.faults.filter(({ t }) => t >= this.from && t <= this.to)) {
-      const [x, text] = [this.x(t), shortened(caption, 24)];
-      const mark = addSvg(lines, "g", { class: "fault" });
+    const rows = Array.from({ length: TIMELINE.captionRows }, () => []);
+    const ruler = (this.ruler ??= Object.assign(document.createElement("canvas").getContext("2d"), { font: `11.5px ${FONT}` }));
+    for (const { since, t, caption, sentence } of this.run.faults.filter(({ since, t }) => t >= this.from && since <= this.to).reverse()) {
+      const [x, text] = [this.x(since), shortened(caption, 24)];
+      const mark = addSvg(this.svg, "g", { class: "fault" });
       addSvg(mark, "title", {}, `${seconds(t)} s: ${sentence}`);
-      for (const [y1, y2] of [TIMELINE.cells, TIMELINE.messages]) {
-        addSvg(mark, "line", { x1: x, x2: x, y1, y2, stroke: this.run.alarm, "stroke-width": 1.5, "stroke-dasharray": "4 2" });
+      for (const [y1, y2] of [this.cells, this.messages]) {
+        addSvg(mark, "line", { x1: x, x2: x, y1, y2, stroke: theme.quiet, "stroke-dasharray": "3 3" });
+        if (since < t) addSvg(mark, "rect", { x, y: y1, width: this.x(t) - x, height: y2 - y1, fill: theme.ink, opacity: 0.06 });
       }
-      const width = 6 * text.length;
-      const left = x + 5 + width > this.width ? x - 5 - width : x + 5;
-      const line = free.findIndex((from) => from <= left);
-      if (line < 0) continue;
-      const anchor = left < x ? { x: x - 5, "text-anchor": "end" } : { x: left };
-      addSvg(captions, "text", { ...anchor, y: TIMELINE.cells[1] - 6 - 12 * line, class: "alarm haloed" }, text);
-      free[line] = left + width;
+      const width = ruler.measureText(text).width + 12;
+      const left = x + width > this.width ? x - width : x;
+      const row = rows.findLastIndex((taken) => taken.every(([from, to]) => left >= to || left + width <= from));
+      if (row < 0) continue;
+      rows[row].push([left, left + width]);
+      const y = (row + 1) * TIMELINE.captionRow;
+      addSvg(mark, "path", { d: `M${x - 3} ${y - 7}h6l-3 7z`, fill: theme.quiet });
+      addSvg(mark, "text", left < x ? { x: x - 6, y, "text-anchor": "end" } : { x: x + 6, y }, text);
     }
   }
 }
