@@ -52,14 +52,14 @@ class _Command(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         """List the flags by task. Those for reading files are listed only by `import`."""
         reading = {field.name for field in fields(ReadOptions)}
-        reads = reading <= {param.name for param in self.params}
+        reads = self.name != "import" and reading <= {param.name for param in self.params}
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
         for param in self.get_params(ctx):
             usual = "Arguments" if param.param_type_name == "argument" else "Options"
             title = _READING if reads and param.name in reading else getattr(param, "rich_help_panel", None) or usual
             if record := param.get_help_record(ctx):
                 sections.setdefault(title, []).append(record)
-        if reads and self.name != "import":
+        if reads:
             sections[_READING] = [("--range, --channels and more", "See `stableband import --help`.")]
         for title in filter(sections.get, sections):
             with formatter.section(title):

@@ -17,7 +17,9 @@ from stableband_harness.terminal import note
 def harness(
     path: Input,
     *,
-    watch: Annotated[bool, typer.Option("--watch", envvar="STABLEBAND_WATCH", help=WATCH_HELP)] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", envvar="STABLEBAND_WATCH", help=WATCH_HELP, rich_help_panel="The console")
+    ] = False,
     console: ConsoleOptions,
     out: Out = None,
     as_json: Json = False,
@@ -29,6 +31,8 @@ def harness(
 ) -> None:
     """Watch and judge agents and a controller that were started with --harness. It stops them at the end.
 
+    Under --watch, edits to INPUT become events.
+
     \b
     Example:
       stableband harness problem.json --bind 0.0.0.0:7601 --keys keys/harness.key
@@ -37,17 +41,18 @@ def harness(
 
     require_posix("`stableband harness`")
 
+    from stableband.formats.load import read_problem
+    from stableband_harness.network.following import Follower
     from stableband_harness.stages.real.attached import listening
 
     settings = run_settings(flags)
-    setup, files = (
-        prepare(read_input(path, inputs, settings.seed), settings, "attached"),
-        files_read(path, flags, inputs),
-    )
+    follower = Follower(path, lambda: read_problem(path, inputs, settings.seed)[0])
+    setup = prepare(read_input(path, inputs, settings.seed), settings, "attached")
+    files = files_read(path, flags, inputs)
     with listening(sockets.attachment("harness", journal=journal), watch, tell_options) as (stage, endpoint):
         note(f"The harness listens on {endpoint}")
         try:
-            run_and_report(setup, stage, out, as_json, console if watch else None, files, in_service=True)
+            run_and_report(setup, stage, out, as_json, console if watch else None, files, True, follower.start)
         finally:
             # Compose stops everything once the first container has ended, and must still get our exit status.
             signal.signal(signal.SIGTERM, signal.SIG_IGN)

@@ -14,8 +14,6 @@ from stableband.formats.options import flag
 from stableband.units import parse_duration
 from stableband_harness.model.settings import SETTINGS, RunSettings, read_settings
 from stableband_harness.model.values import SWITCH
-from stableband_harness.model.values import items as items  # FORWARD
-from stableband_harness.model.values import utilities as utilities
 from stableband_harness.stages.choosing import STAGES
 
 _TITLES = {

@@ -14,7 +14,6 @@ from stableband.problem import Problem, channel_names, neighbour_numbers
 from stableband.spectrum import conflict
 from stableband_agent.links import LinkFaults, LinkPlan, LinkRule, Links
 from stableband_agent.messages import Options
-from stableband_controller.planning import Topology
 from stableband_harness.model.positions import RangeIndex
 
 Edges = list[list[str]]
@@ -102,11 +101,6 @@ class World:
         if "prefers" in record:
             return tuple((channel, float(len(self._place) - rank)) for rank, channel in enumerate(record["prefers"]))
         return tuple(sorted(record["utility"].items(), key=lambda option: (-option[1], self._place[option[0]])))
-
-    def topology(self) -> Topology:
-        priority = self.priority
-        ranked = None if priority is None else {channel: tuple(cells) for channel, cells in priority.items()}
-        return Topology(self.initial.channels, dict(self.neighbours), ranked, dict(self.left))
 
     def problem(self, *, live_only: bool) -> Problem:
         """The problem as it stands now. The live one is the same object until it changes."""

@@ -256,7 +256,7 @@ class Loop:
         self.history.append(replace(event, at=None if just_settled else Moment(at, now.step)))
         self.settled = self.timed_out = False
         self.settled_at = None
-        fault = harness_event(now.time, "fault", at=at, do=event.do, **(event.fields | edges))
+        fault = harness_event(now.time, "fault", None, at=at, do=event.do, **(event.fields | edges))
         self.stage.record(fault if seen_at is None else fault | {"t": seen_at, "witnessed": True})
 
     def _unsettle(self) -> None:

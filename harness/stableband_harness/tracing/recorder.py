@@ -67,9 +67,6 @@ class Recorder:
         if file:
             file.write(encode({"format": TRACE_FORMAT, "seed": setup.settings.seed, "settings": setup.record()}) + "\n")
 
-    stirred_at = property(lambda self: self.active_at)  # FORWARD
-    on_stir = property(lambda self: self.on_activity)  # FORWARD
-
     @property
     def working_messages(self) -> int:
         return self.messages["protocol"] + self.messages["controller"]
@@ -147,7 +144,7 @@ class Recorder:
         elif name == "plan":
             self.method = event["method"]
         elif name == "failure":
-            raise ProtocolError(event["node"], event["t"], event["reason"])
+            raise ProtocolError(event["node"], event["t"], event["reason"], stuck=event.get("stuck", False))
         elif name == "discard":
             self.messages["discarded"] += event["count"]
             if event.get("msg") in self.in_flight:
