@@ -73,6 +73,7 @@ def overlaps(story, may_give_up=True):
         ("a on_air 1, b suspect a, b tune 6, b trust a, b on_air 1", ["violation"]),
         ("a on_air 1, b suspect a, b tune 1, b up, b on_air 1", ["violation"]),
         ("a on_air 1, a up, b on_air 1", []),
+        ("a on_air 1, b tune 1, b suspect a, b on_air 1", ["excused"]),
         (
             f"{GIVEN_UP}, a send b 0, {EXCHANGE}, a send b 1, b recv a 1, b recv a 0, b send a 2, a recv b 2",
             ["violation"],
@@ -133,7 +134,8 @@ def test_a_run_is_unsafe_just_when_its_trace_has_two_antennas_on_one_channel(net
 
 NEW = "a on_air 1, c on_air 1, ! added c"
 TOLD = "a neighbours bc, c neighbours a"
-TWICE = f"{EXCHANGE}, {EXCHANGE}".replace("b", "c")
+ONCE = EXCHANGE.replace("b", "c")
+TWICE = f"{ONCE}, {ONCE}"
 
 
 @pytest.mark.parametrize(
@@ -151,7 +153,28 @@ TWICE = f"{EXCHANGE}, {EXCHANGE}".replace("b", "c")
         (f"a on_air 1, ! added c, {TOLD}, ! settled, c on_air 1", ["violation"]),
         ("a on_air 1, b neighbours c, b on_air 1", ["violation"]),
         ("! removed b, a on_air 1, b on_air 1", []),
+        ("! removed b, a on_air 1, b on_air 1, ! added b", ["excused"]),
+        ("! added c, c neighbours a, a on_air 1, c on_air 1", ["excused"]),
+        (f"! added c, {TOLD}, c tune 1, a on_air 1, c on_air 1", ["violation"]),
+        (f"{NEW}, {TOLD}, a backoff 1", ["excused"]),
+        (f"{NEW}, {TOLD}, {ONCE}, c neighbours b, c neighbours a, {ONCE}", ["excused"]),
+        (f"{NEW}, {TOLD}, {ONCE}, c neighbours ab, {ONCE}", ["violation"]),
     ],
 )
 def test_a_new_edge_excuses_a_conflict_only_until_both_ends_know_of_it(story, expected):
     assert overlaps(story) == expected
+
+
+@pytest.mark.parametrize(
+    ("fault", "cell", "causes"),
+    [
+        ({"do": "restart-controller", "on_silence": "reclaim"}, "b", ["silence"]),
+        ({"do": "join", "cells": ["d"], "neighbours": ["a"]}, "d", ["new edge"]),  # as the second release traced it
+        ({"do": "join", "cells": ["b"], "neighbours": ["a"]}, "b", [None]),
+    ],
+)
+def test_it_follows_new_rules_and_new_cells(fault, cell, causes):
+    check, _ = played("a on_air 1", may_give_up=False)
+    for event in (fault | {"event": "fault"}, {"event": "suspect", "peer": "a"}, {"event": "on_air", "channel": "1"}):
+        check.see({"t": 1, "node": cell, **event})
+    assert [overlap.cause for overlap in check.overlaps] == causes

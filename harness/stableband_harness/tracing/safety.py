@@ -103,7 +103,7 @@ class SafetyCheck:
         elif name == "guest" and event["channel"] is not None:  # a guest may share a channel
             self._transmit(cell, None, event["t"])
         elif name == "tune":
-            self._tuning[cell] = self._stint(cell, event["channel"] or "")
+            self._tuning[cell] = self._stint(cell, event["channel"])
         elif name == "suspect" and self._may_give_up:
             self._suspects.setdefault(cell, set()).add(event["peer"])
         elif name in ("trust", "forget"):
@@ -114,6 +114,9 @@ class SafetyCheck:
         elif name in ("send", "recv") and (overlap := self.open.get(cell, {}).get(event["peer"])):
             self._count_exchange(overlap, cell, event)
         elif name == "neighbours":
+            for peer, each in self.open.get(cell, {}).items():
+                if peer not in self._told.get(cell, ()):  # its round trips count from now
+                    each.sent, each.heard = {}, {}
             self._told[cell] = tuple(event["cells"])
         elif name == "fault":
             self._may_give_up |= event.get("on_silence") == "reclaim"
@@ -188,7 +191,6 @@ class SafetyCheck:
         if any(end in self._tuning for end in overlap.cells):  # one is leaving, as fast as its radio lets it
             return
         if not self._both_told(*overlap.cells):
-            overlap.sent, overlap.heard = {}, {}
             return
         heard = overlap.heard.get(cell, 0)
         if event["event"] == "send":
