@@ -143,7 +143,9 @@ def run_and_report(
         if console:
             from stableband_harness.console.watching import watch
 
-            result = watch(setup, stage, out, files, (console.console_bind, console.port or 0))
+            result = watch(
+                setup, stage, out, files, (console.console_bind, console.port or 0), console.console_url, on_start
+            )
         else:
             with progress() as show, _keeping_all() if setup.on == "sim" else nullcontext():
                 network = PreparedNetwork(setup, stage=stage, out=out or new_run_folder(), inputs=files, progress=show)

@@ -24,7 +24,7 @@ class OverlapRecord(TypedDict):
 class EventRecord(TypedDict):
     at: float
     do: str
-    what: NotRequired[str]
+    what: str
     cells: list[str]
     channel: str | None
     recovery: float | None
