@@ -1,10 +1,12 @@
 """One trial: a problem, settings and disturbances; the healing that follows them, if any; and the judgement."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from stableband.formats.notes import InputWarning
 from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
 from stableband_agent.errors import ProtocolError
@@ -72,7 +74,8 @@ class Judgement:
 def judge(trial: Trial, simulator: Callable[[StageContext], Simulator] = Simulator) -> Judgement:
     started: list[PreparedNetwork] = []
     try:
-        return _judge(trial, simulator, started.append)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # these events are not the user's
+            return _judge(trial, simulator, started.append)
     except ProtocolError as error:
         if error.stuck:  # each step of shrinking it would take as long again
             raise
