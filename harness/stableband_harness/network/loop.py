@@ -178,13 +178,13 @@ class Loop:
         self.recorder.on_activity = lambda: None
         self.stage.finish()
         self.recorder.finish(self.ended_at, self.settled)
+
+    def warn_of_unsent_kinds(self) -> None:
+        """A plug-in's kinds of message are its own, so a misspelt one shows only when the run is over."""
         named = {kind for event in self.history for kind in event.fields.get("kinds", ())}
         if self.setup.settings.plugin and (unsent := sorted(named - self.recorder.kinds)):
-            warnings.warn(
-                f"no message of the kinds {some(unsent)} was ever sent; check their spelling",
-                InputWarning,
-                stacklevel=1,
-            )
+            said = f"no message of the kinds {some(unsent)} was ever sent; check their spelling"
+            warnings.warn(said, InputWarning, stacklevel=1)
 
     def result(self) -> RunResult:
         """The result so far; once the loop has finished, the last one."""

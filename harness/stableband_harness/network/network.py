@@ -192,6 +192,8 @@ class Network(Actions):
                     self._save_scenario()
                     self._folder.complete(self._loop.world, self._last)
             self._release()
+            if self._live or self._folder:  # and so not one of a study's many runs
+                self._loop.warn_of_unsent_kinds()
         return self._last
 
     def _run_to(self, wanted: Callable[[Event], bool], seconds: float, done: Callable[[], object]) -> None:
