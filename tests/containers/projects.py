@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import subprocess
+import zlib
 from contextlib import suppress
 from functools import cache
 from typing import ClassVar
@@ -18,6 +19,8 @@ from stableband_harness.console.client import Client
 
 # One worker takes them all, and its first test builds the images.
 ON_THE_ENGINE = [pytest.mark.xdist_group("engine"), pytest.mark.timeout(900)]
+# A project's name is a label of its images, so one folder keeps one name, and its builds are found in the cache.
+_SESSION = secrets.token_hex(3)
 
 
 def unavailable(why):
@@ -48,7 +51,7 @@ class Project:
 
     def __init__(self, folder, generation=None):
         self.command = compose_command(generation)
-        self.folder, self.name = folder, f"stablebandtest{secrets.token_hex(4)}"
+        self.folder, self.name = folder, f"stablebandtest{_SESSION}{zlib.crc32(bytes(folder)):x}"
         self.names.append(self.name)
         self.run = Run(folder / "runs" / "latest")
 

@@ -3,7 +3,7 @@
 import pytest
 
 from stableband_harness.ownership import Ledger
-from stableband_harness.studies.experiments import paper, plan, protocols, rankings
+from stableband_harness.studies.experiments import paper, plan, protocols, rankings, widths
 from stableband_harness.studies.experiments.plan import Plan, save
 from stableband_harness.studies.sweeps import runs
 from stableband_harness.studies.tables import grouped
@@ -54,11 +54,29 @@ def test_each_rival_wins_and_loses_where_it_should(monkeypatch, tmp_path):
         acked, mgm = few[condition, "acked"], few[condition, "mgm"]
         assert acked["welfare"] == mgm["welfare"] and acked["conflict_seconds"] == mgm["conflict_seconds"] == 0
         assert 2 * acked["messages_per_edge"] < mgm["messages_per_edge"]
-    assert few["no faults", "mgm"]["settle_seconds"] < few["no faults", "acked"]["settle_seconds"]
+    assert few["no faults", "acked"]["settle_seconds"] < few["no faults", "mgm"]["settle_seconds"]
     assert few["no faults", "dsa"]["conflict_seconds"] > 0
     assert few["crash", "mgm"]["settle_seconds"] > 1 and few["crash", "timer"]["settle_seconds"] == 0
     assert (few["loss", "cfl"]["unsettled"], enough["loss", "cfl"]["unsettled"]) == (1, 0)
     assert enough["loss", "cfl"]["served"] == 14
+
+
+def test_faster_cells_cost_more_and_acked_ends_their_conflicts_within_a_round_trip(monkeypatch):
+    monkeypatch.setattr(protocols, "MOVING_CELLS", 20)
+    monkeypatch.setattr(protocols, "SPEEDS", (0, 30))
+    found = {(row["speed"], row["protocol"]): row for row in protocols.motion(Plan(1)).trials}
+    still, fast = found[0, "acked"], found[30, "acked"]
+    assert (still["conflict_ms"], still["messages_per_second"], still["off_air_percent"]) == (0, 0, pytest.approx(0))
+    assert 0 < fast["conflict_ms"] < 5 and 0 < fast["off_air_percent"] < 10
+    assert 0 < fast["messages_per_second"] < found[30, "mgm"]["messages_per_second"]
+
+
+def test_the_width_rule_serves_more_than_the_widest_and_carries_more_than_the_narrowest(monkeypatch):
+    monkeypatch.setattr(widths, "CELLS", 10)
+    monkeypatch.setattr(widths, "DEGREES", (5,))
+    rule, widest, narrow, best = widths.widths(Plan(3)).tables["widths"].rows
+    assert widest["served_percent"].value < rule["served_percent"].value == narrow["served_percent"].value
+    assert narrow["rate"].value < rule["rate"].value < best["rate"].value >= widest["rate"].value
 
 
 def test_stable_assignments_exist_more_often_than_rpr_finds_them(monkeypatch):

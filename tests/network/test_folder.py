@@ -7,7 +7,7 @@ import shutil
 import sys
 
 import pytest
-from networks import PAIR, event, geometric
+from networks import PAIR, event, geometric, saved
 from support import ROOT, stableband
 
 from stableband import InputError
@@ -120,7 +120,7 @@ def test_a_visible_edit_in_an_earlier_releases_folder_refuses_the_run(tmp_path, 
     else:
         file.write_text(file.read_text() + ("# mine\n" if edit == "a note" else '{"t":9,"event":"# mine"}\n'))
     before = contents(tmp_path)
-    with pytest.raises(InputError, match="would be lost"):
+    with pytest.raises(InputError, match=f"{name if release == '2' else ''}: .*would be lost"):
         run_into(file.parent)
     assert contents(tmp_path) == before
 
@@ -183,10 +183,43 @@ def test_what_a_killed_run_left_is_no_obstacle_and_is_kept(tmp_path):
     assert contents(folder / "earlier").keys() == {"trace.jsonl", "console.json"}
 
 
+def test_a_run_may_play_the_scenario_in_its_own_folder(tmp_path):
+    run_into(tmp_path, scenario=[event(1, "heal")])
+    before = (tmp_path / "scenario.toml").read_text()
+    command(tmp_path, "problem.json", "--scenario", "scenario.toml")
+    assert (tmp_path / "scenario.toml").read_text() == before
+
+
 def test_the_second_release_may_have_been_run_beside_its_input(tmp_path):
     ledger = shutil.copytree(STORED / "2", tmp_path / "run") / ".stableband"
     ledger.write_text(ledger.read_text().replace('"problem.json"', '"gone"'))
     command(ledger.parent, "problem.json")
+
+
+@pytest.mark.parametrize("changes", [False, True])
+def test_a_scenario_and_a_final_problem_are_written_only_if_there_are_any(tmp_path, changes):
+    scenario = [event(1, "withdraw", channel="1")] * changes
+    stableband("run", *saved(tmp_path, PAIR, scenario), "--on", "sim", "-o", tmp_path)
+    assert (tmp_path / "scenario.toml").exists() == (tmp_path / "final-problem.json").exists() == changes
+    (tmp_path / "scenario.toml").write_text("mine")
+    command(tmp_path, *saved(tmp_path, PAIR, scenario), status=2 * changes)
+
+
+def test_an_unfinished_run_is_cleared_away_unless_it_is_still_going(tmp_path):
+    with Network(PAIR, on="sim", out=tmp_path / "unfinished"), pytest.raises(InputError, match="another run"):
+        run_into(tmp_path)
+    run_into(tmp_path)
+    assert (tmp_path / "result.json").exists() and not (tmp_path / "unfinished").exists()
+
+
+@pytest.mark.parametrize("in_the_way", [False, True])
+def test_a_users_file_in_unfinished_refuses_only_a_run_that_must_write_there(tmp_path, in_the_way):
+    if in_the_way:
+        run_into(tmp_path)
+    (tmp_path / "unfinished").mkdir()
+    (tmp_path / "unfinished" / "result.json").write_text("mine")
+    command(tmp_path, STORED / "2" / "problem.json", status=2 * in_the_way)
+    assert (tmp_path / "unfinished" / "result.json").read_text() == "mine"
 
 
 def test_latest_follows_the_runs_unless_it_is_the_users_own(tmp_path):

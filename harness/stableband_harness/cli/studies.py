@@ -124,6 +124,8 @@ def experiment(
     paper        both tables and all six figures, beside the paper's numbers
     latency      conflicts, settling time and messages of each protocol, against latency and loss
     rivals       MGM, DSA and CFL beside acked and timer: on good links, under loss and through a crash
+    motion       time in conflict, time off air and messages, against the speed at which cells move
+    widths       cells served and their rate against density, for each way of offering wide channels
     convergence  how often RP&R settles, and how often a stable assignment exists, against size
     trees        the sweeps that RP&R needs on random forests
     """

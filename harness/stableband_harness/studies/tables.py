@@ -45,6 +45,11 @@ def mean(values: Iterable[float]) -> Estimate:
     return Estimate(centre, centre - half, centre + half)
 
 
+def means(columns: Iterable[str], rows: list[Row]) -> Row:
+    """The `mean` of each of these columns, over the rows that have a value there."""
+    return {column: mean(row[column] for row in rows if row[column] is not None) for column in columns}
+
+
 def percentage(outcomes: Iterable[bool]) -> Estimate:
     """The share that is true, with Wilson's interval, which keeps its width at 0% and 100%."""
     from scipy.stats import binomtest

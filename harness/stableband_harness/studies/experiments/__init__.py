@@ -4,6 +4,8 @@ EXPERIMENTS = {
     "paper": ("paper", 10_000),
     "latency": ("protocols", 100),
     "rivals": ("protocols", 30),
+    "motion": ("protocols", 10),
+    "widths": ("widths", 20),
     "convergence": ("rankings", 100),
     "trees": ("rankings", 1_000),
 }

@@ -1,14 +1,19 @@
 """Experiments that set protocols side by side, in the simulator."""
 
+import cmath
 from functools import partial
+from random import Random
 from typing import Any
 
 from stableband.generators import generate
+from stableband.problem import Problem
+from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import read_settings
+from stableband_harness.network.prepared import PreparedNetwork
 from stableband_harness.studies.experiments.plan import Findings, Plan
 from stableband_harness.studies.plots import Panel, lines
 from stableband_harness.studies.sweeps.runs import Point
-from stableband_harness.studies.tables import Row, Table, grouped, mean, percentage, summed_up
+from stableband_harness.studies.tables import Row, Table, grouped, mean, means, percentage, summed_up
 
 _LABELS = {
     "welfare": "Welfare (Mbit/s)",
@@ -17,6 +22,9 @@ _LABELS = {
     "conflict_seconds": "Time in conflict (pair-seconds)",
     "messages_per_edge": "Messages per edge",
     "settle_seconds": "Settling time (s)",
+    "conflict_ms": "In conflict (ms for each cell and second)",
+    "off_air_percent": "Off air (% of the time)",
+    "messages_per_second": "Messages for each cell and second",
 }
 
 LATENCIES_MS, LOSSES_PERCENT = (0, 0.1, 1, 10, 100), (0, 0.1, 1, 10, 30)
@@ -78,7 +86,7 @@ _CONDITIONS = ("no faults", "loss", "crash")
 _DEGREE, _LOSS, _KILLED = 6, 0.2, 5
 _CRASH_AT, _END = 4.5, 10.0
 """The crash comes half way between two heartbeats."""
-_TIMERS = {"latency": 0.01, "resend": 0.05, "backoff": 0.5, "heartbeat": 1.0, "silence_timeout": 2.0}
+_TIMERS = {"latency": 0.01, "resend": 0.05, "heartbeat": 1.0, "silence_timeout": 2.0}
 
 
 def rivals(plan: Plan) -> Findings:
@@ -142,3 +150,67 @@ def _rival_summary(rows: list[Row]) -> Row:
         "settle_seconds": mean(max(row["settle"] - _CRASH_AT * crash, 0) for row in still),
         "unsettled": len(rows) - len(still),
     }
+
+
+MOVING_CELLS, SPEEDS = 100, (1, 3, 10, 30)
+"""Speeds are in metres a second."""
+_RANGE, _WALK_FROM, _WALK_FOR = 100, 3, 10
+
+
+def motion(plan: Plan) -> Findings:
+    """What it costs each protocol to follow cells that never stop moving."""
+    settings = [{"speed": speed, "protocol": each} for speed in SPEEDS for each in ("acked", "mgm", "dsa", "cfl")]
+    trials, measures = plan.run(_motion_trial, settings), ("conflict_ms", "off_air_percent", "messages_per_second")
+    table = summed_up(trials, ["speed", "protocol"], partial(means, measures))
+    panels = [
+        Panel("Speed (m/s)", _LABELS[y], lines(table, "speed", y, "protocol"), log_x=True, from_zero=True)
+        for y in measures
+    ]
+    return Findings(
+        f"{MOVING_CELLS} cells with 8 channels, a range of {_RANGE} m, mean degree {_DEGREE} away from the border and "
+        f"10 ms of latency. Each goes in a random direction for {_WALK_FOR} s, rebounds from the border, and gives its "
+        "position once a second. The cold start is left out, and so are heartbeats and the controller's messages. "
+        "cfl senses its channel, so it has no message to count.",
+        trials,
+        {"motion": Table(table, "Against speed", decimals=2)},
+        {"motion": panels},
+    )
+
+
+def _motion_trial(speed: float, protocol: str, seed: int) -> list[Row]:
+    problem, end = generate("geometric", MOVING_CELLS, 8, seed=seed, degree=_DEGREE), _WALK_FROM + _WALK_FOR
+    settings = {"protocol": protocol, "latency": 0.01, "seed": seed, "duration": end, "trace": "decisions"}
+    events: list[Row] = []
+    setup = prepare(problem, read_settings(settings | {"scenario": _walks(problem, speed, Random(seed))}), "sim")
+    network = PreparedNetwork(setup, listener=events.append)
+    network.wait(_WALK_FROM)
+    before = network.result()["messages"]["protocol"]
+    messages = network.play()["messages"]["protocol"] - before
+
+    def left(moment: float | None) -> float:
+        """The seconds of the walk that come after this moment."""
+        return 0.0 if moment is None else end - min(max(moment, _WALK_FROM), end)
+
+    in_conflict = sum(left(each.start) - left(each.end) for each in network.loop.recorder.safety.overlaps)
+    on_air = sum({"on_air": 1, "off_air": -1}.get(each["event"], 0) * left(each["t"]) for each in events)
+    cell_seconds = MOVING_CELLS * _WALK_FOR
+    return [
+        {
+            "conflict_ms": 1000 * in_conflict / cell_seconds,
+            "off_air_percent": 100 * (1 - on_air / cell_seconds),
+            "messages_per_second": (protocol != "cfl") * messages / cell_seconds,
+        }
+    ]
+
+
+def _walks(problem: Problem, speed: float, rng: Random) -> list[Row]:
+    """A `move` for each cell and second, in straight lines that rebound from the sides of the unit square."""
+    assert problem.positions is not None and problem.range
+    moves = []
+    for cell, (x, y) in zip(problem.cells, problem.positions.tolist(), strict=True):
+        step, phase = cmath.rect(speed / _RANGE * problem.range, rng.uniform(0, cmath.tau)), rng.random()
+        for second in range(_WALK_FOR):
+            x, y = x + step.real, y + step.imag
+            place = {"x": 1 - abs(x % 2 - 1), "y": 1 - abs(y % 2 - 1)}
+            moves.append({"at": _WALK_FROM + second + phase, "do": "move", "cells": [cell], **place})
+    return moves

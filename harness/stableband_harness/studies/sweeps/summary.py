@@ -10,7 +10,7 @@ from stableband_harness.model.settings import SETTINGS
 from stableband_harness.studies.plots import Panel, save_figure
 from stableband_harness.studies.sweeps.grid import Grid
 from stableband_harness.studies.sweeps.runs import TIMERS
-from stableband_harness.studies.tables import Row, Table, grouped, mean, percentage
+from stableband_harness.studies.tables import Row, Table, grouped, means, percentage
 
 _PLOTTED = {
     "stable_percent": "Runs that end stable (%)",
@@ -31,7 +31,7 @@ def summary_of(runs: list[Row]) -> Row:
     return {
         "stable_percent": percentage(row["status"] == "stable" for row in runs),
         "overlap_percent": percentage(row["overlaps"] > 0 for row in runs),
-        **{name: mean(row[name] for row in runs if row[name] is not None) for name in _MEANS},
+        **means(_MEANS, runs),
     }
 
 
