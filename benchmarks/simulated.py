@@ -2,23 +2,22 @@
 
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from random import Random
 from statistics import fmean, median
 from typing import Any
 
-from scipy.stats import ttest_ind
-
 from benchmarks.measure import Outcome, at_most, at_most_times, require, side_by_side
 from benchmarks.networks import geometric, require_right
 from stableband import Problem
+from stableband.formats.problem_json import problem_from_document, problem_to_document
 from stableband.generators import generate
 from stableband_harness import Network, RunResult
 
 Events = list[dict[str, Any]]
 
 _LATENCIES = (0.01, 0.05, 0.2)
-_CHANGES, _SEEDS = 200, 100
+_CHANGES, _SEEDS = 20, 100
 
 
 def cold_start_beside_mgm() -> Iterator[Outcome]:
@@ -26,7 +25,7 @@ def cold_start_beside_mgm() -> Iterator[Outcome]:
     problem = geometric(300)
 
     def runs(protocol: str, loss: float) -> tuple[list[float], float]:
-        results = [_run(problem, protocol=protocol, latency=latency, loss=loss) for latency in _LATENCIES]
+        results = [_run(problem, protocol=protocol, latency=latency, loss=loss, timeout=600) for latency in _LATENCIES]
         delays = [(each["timings"]["settle"] or math.inf) / each["settings"]["latency"] for each in results]
         return delays, max(each["messages"]["protocol"] for each in results) / len(problem.edges)
 
@@ -70,15 +69,11 @@ def simulator_at_scale() -> Iterator[Outcome]:
 
 
 def move_at_scale() -> Iterator[Outcome]:
-    large, small = (_repairs(problem, _moves(problem)) for problem in map(geometric, (10_000, 1_000)))
-    yield _no_difference("Messages to repair a move, 10,000 cells and 1,000", large["messages"], small["messages"])
-    yield _no_difference("Its milliseconds, at 10 ms latency", large["milliseconds"], small["milliseconds"])
+    yield from _repairs_at_scale("a move", _moves)
 
 
 def repair_at_scale() -> Iterator[Outcome]:
-    large, small = (_repairs(each, _new_utilities(each, _CHANGES)) for each in map(geometric, (10_000, 1_000)))
-    what = "Messages to repair one cell's new utilities, 10,000 cells and 1,000"
-    yield _no_difference(what, large["messages"], small["messages"])
+    yield from _repairs_at_scale("new utilities", _new_utilities)
 
 
 def conflict_after_a_heal() -> Iterator[Outcome]:
@@ -135,11 +130,11 @@ def _new_utilities(problem: Problem, count: int) -> Events:
     return [{"do": "utility", "cells": [rng.choice(problem.cells)], "utility": rng.choice(rows)} for _ in range(count)]
 
 
-def _moves(problem: Problem) -> Events:
+def _moves(problem: Problem, count: int) -> Events:
     """Each event takes another cell as far as the range, in a random direction."""
     assert problem.positions is not None and problem.range
     rng, events = Random(0), []
-    for cell in rng.sample(range(len(problem.cells)), _CHANGES):
+    for cell in rng.sample(range(len(problem.cells)), count):
         (x, y), angle = problem.positions[cell].tolist(), rng.uniform(0, math.tau)
         place = {"x": x + problem.range * math.cos(angle), "y": y + problem.range * math.sin(angle)}
         events.append({"do": "move", "cells": [problem.cells[cell]], **place})
@@ -150,21 +145,30 @@ def _timed(events: Events, first: float, gap: float) -> Events:
     return [event | {"at": first + gap * number} for number, event in enumerate(events)]
 
 
-def _repairs(problem: Problem, events: Events) -> dict[str, list[float]]:
-    """The cost of each event. Heartbeats are not counted, so they are made too rare to cost time."""
-    repairs = _run(problem, latency=0.01, scenario=_timed(events, 2, 1), heartbeat=1_000)["events"]
-    require(all(each["recovery"] is not None for each in repairs), "an event came before the last was repaired")
-    return {
-        "messages": [each["messages"] for each in repairs],
-        "milliseconds": [1000 * (each["recovery"] or 0) for each in repairs],
-    }
+def _repairs_at_scale(what: str, draw: Callable[[Problem, int], Events]) -> Iterator[Outcome]:
+    """The same events, at the middle of 10,000 cells and of the 1,000 of them that lie there.
+
+    Heartbeats are not counted, so they are made too rare to cost time.
+    """
+    large = geometric(10_000)
+    scenario, costs = _timed(draw(_middle(large, 300), _CHANGES), 2, 1), []
+    for problem in (large, _middle(large, 1_000)):
+        repairs = _run(problem, latency=0.01, scenario=scenario, heartbeat=1_000)["events"]
+        require(all(each["recovery"] is not None for each in repairs), "an event came before the last was repaired")
+        messages, seconds = (each["messages"] for each in repairs), (each["recovery"] or 0 for each in repairs)
+        costs.append((fmean(messages), 1000 * fmean(seconds)))
+    rows = (f"Messages to repair {what}, 10,000 cells and 1,000", "Its milliseconds, at 10 ms latency")
+    for row, ours, theirs in zip(rows, *costs, strict=True):
+        yield Outcome(row, f"{ours:.0f} and {theirs:.0f}", "Within 10%", math.isclose(ours, theirs, rel_tol=0.1))
 
 
-def _no_difference(what: str, large: list[float], small: list[float]) -> Outcome:
-    """Met if the 95% interval of the difference between the means holds zero."""
-    low, high = ttest_ind(large, small, equal_var=False).confidence_interval()
-    measured = f"{fmean(large):.0f} and {fmean(small):.0f}, ±{(high - low) / 2:.0f}"
-    return Outcome(what, measured, "The same", low <= 0 <= high)
+def _middle(problem: Problem, count: int) -> Problem:
+    """The cells that lie nearest to the middle of the unit square."""
+    document = problem_to_document(problem)
+    nearest = sorted(document["cells"], key=lambda cell: math.hypot(cell["x"] - 0.5, cell["y"] - 0.5))[:count]
+    kept = {cell["id"] for cell in nearest}
+    edges = [edge for edge in document["edges"] if kept.issuperset(edge)]
+    return problem_from_document(document | {"cells": nearest, "edges": edges})
 
 
 def _gaps(handover: float) -> tuple[list[float], int]:

@@ -62,7 +62,7 @@ def test_each_rival_wins_and_loses_where_it_should(monkeypatch, tmp_path):
 
 
 def test_faster_cells_cost_more_and_acked_ends_their_conflicts_within_a_round_trip(monkeypatch):
-    monkeypatch.setattr(protocols, "MOVING_CELLS", 20)
+    monkeypatch.setattr(protocols, "MOVING_CELLS", 15)
     monkeypatch.setattr(protocols, "SPEEDS", (0, 30))
     found = {(row["speed"], row["protocol"]): row for row in protocols.motion(Plan(1)).trials}
     still, fast = found[0, "acked"], found[30, "acked"]

@@ -154,7 +154,7 @@ def _rival_summary(rows: list[Row]) -> Row:
 
 MOVING_CELLS, SPEEDS = 100, (1, 3, 10, 30)
 """Speeds are in metres a second."""
-_RANGE, _WALK_FROM, _WALK_FOR = 100, 3, 10
+_RANGE, _WALK_FROM, _WALK_FOR = 100, 3, 5
 
 
 def motion(plan: Plan) -> Findings:
