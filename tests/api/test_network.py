@@ -43,7 +43,7 @@ def test_one_story_on_every_stage_off_the_main_thread(on, tmp_path, capfd):
         with Network(PAIR, on=on, latency="20ms", silence_timeout="1.5s", out=tmp_path) as network:
             assert network.settle()["assignment"] == network.assignment == {"a": "1", "b": "6"}
             network.kill("a")
-            assert network.wait_for("on_air", node="b", channel=1)["t"] <= network.now
+            assert network.wait_for("on_air", node="b", channel=1)["t"] <= network.now + 1e-6  # as a trace rounds it
             network.restart("a")
             network.join("c", neighbours=["a", "b"], utility={6: 50})
             assert network.settle()["assignment"] == {"a": "1", "b": None, "c": "6"}
