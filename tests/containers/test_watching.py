@@ -94,6 +94,16 @@ def test_docker_commands_are_called_what_they_are(pair):
     assert pair.settled(len(done) + 1)["assignment"] == {"a": "6", "b": "1", "c": "1"}
 
 
+def test_an_edit_to_the_problem_becomes_events_however_it_is_saved(pair):
+    problem = pair.folder / "deploy" / "problem.json"
+    problem.with_name("new").write_text(json.dumps(PAIR | {"edges": []}))
+    problem.with_name("new").replace(problem)  # as most editors save
+    assert pair.settled(1)["assignment"] == {"a": "1", "b": "1"}
+    problem.write_text(json.dumps(PAIR))
+    state = pair.settled(2)
+    assert (verbs(state), state["assignment"]) == (["remove-edge a b", "add-edge a b"], answer_without(PAIR))
+
+
 def test_a_pulled_cable_is_unexplained_and_billed_to_nothing_else(engine, pair):
     cold_start = pair.state()["timings"]["cold_start"]
     pair.inject("restart-controller")
