@@ -10,6 +10,7 @@ from stableband.errors import InputError
 from stableband.formats.problem_json import problem_from_document, problem_to_document
 from stableband.generators import generate
 from stableband.problem import neighbour_numbers
+from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.scenario import parse_events
 from stableband_harness.model.settings import RunSettings
@@ -20,8 +21,6 @@ from stableband_harness.studies.chaos.trial import Trial
 Table = dict[str, Any]
 NO_RADIOS: Table = {"handover": 0.0, "unserved": "off", "radio_delay": 0.0, "radio_failure": 0.0}
 _POSITION = ("x", "y", "lat", "lon")
-_LONGEST_DELAY = 15
-"""Of any drawn link, in silence timeouts."""
 _KINDS = ("geometric", "geometric", "geometric", "complete", "hexagonal", "grid", "tree", "disjoint-clique")
 
 
@@ -53,7 +52,7 @@ def draw_trial(seed: int, algorithm: str | None = None, document: Table | None =
         seed=seed,
         **_radios(Random(f"{seed}/radios")),
     )
-    schedule = _Schedule(rng, document, silence, acked)
+    schedule = _Schedule(rng, document, settings.faults, silence, acked)
     if not healed and rng.random() < 0.7:  # so that what follows must cross it
         schedule.skip(silence)
         schedule.extend(schedule.one_way_cut)
@@ -109,11 +108,11 @@ def _utility(rng: Random, channels: tuple[str, ...], tied: bool) -> dict[str, fl
 class _Schedule:
     """Disturbances in order of time, each of which makes sense after those before it."""
 
-    def __init__(self, rng: Random, document: Table, silence: float, acked: bool) -> None:
+    def __init__(self, rng: Random, document: Table, faults: LinkFaults, silence: float, acked: bool) -> None:
         self.tables: list[Table] = []
         self._rng, self._silence, self._now = rng, silence, 0.0
         self._rankings, self._channels = "priority" in document, tuple(document["channels"])
-        self._world = World(problem_from_document(document))
+        self._world = World(problem_from_document(document), faults=faults)
         self._draws: list[Callable[[], Iterator[Table]]] = [
             *(self._crash, self._crash, self._restarts, self._pause, self._partition, self._cut_links),
             *(self._bad_link, self._controller, self._radar, self._preferences, self._join, self._leave),
@@ -274,7 +273,7 @@ class _Schedule:
         which, suffix = ({"cells": cells}, "") if cells else ({}, "-controller")
         yield {"do": f"restart{suffix}", **which, "clock": 3600.0}
         yield {"do": f"kill{suffix}", **which}
-        self.skip(_LONGEST_DELAY * self._silence)
+        self.skip(self._world.links.longest_delay)
         if cells and self._rng.random() < 0.6:
             yield {"do": "restart-controller"}
         yield {"do": f"restart{suffix}", **which, "clock": 0.0}
