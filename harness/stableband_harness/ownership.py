@@ -46,17 +46,18 @@ class Ledger:
         known = self.hashes().get(name) or self._presumed.get(name)
         return known is not None and known == _hash(self.folder / name)
 
-    def presume(self, patterns: Mapping[str, bytes], last_written: str) -> list[str]:
-        """Take for ours each unlisted file that matches its pattern and was not saved long after `last_written`."""
-        found = []
+    def presume(self, patterns: Mapping[str, bytes], last_written: str) -> bool:
+        """Take for ours each unlisted file that matches its pattern and was not saved long after `last_written`.
+
+        Returns whether that was all of them.
+        """
         for name in patterns.keys() - self.hashes().keys():
             path = self.folder / name
             with suppress(OSError):
                 later = path.lstat().st_mtime - (self.folder / last_written).stat().st_mtime > _SAME_MINUTE
                 if not later and path.is_file() and re.fullmatch(patterns[name], _as_on_unix(path), re.DOTALL):
                     self._presumed[name] = _hash(path)
-                    found.append(name)
-        return found
+        return patterns.keys() <= self._presumed.keys()
 
     def check(self, *names: str) -> None:
         """Raise `InputError` if any of these files is the user's."""
@@ -150,12 +151,11 @@ def save_files(folder: Path, texts: Mapping[str, str]) -> Path:
 @contextmanager
 def claimed(folder: Path, writer: str = "run") -> Iterator[Ledger]:
     """Make the folder, and lock other writers out. The system lifts the lock however its holder ends."""
-    with ExitStack() as stack:
-        with writing_in(folder):
-            try:
-                _lock(folder, stack)
-            except (BlockingIOError, FileExistsError):
-                raise InputError(f"{folder}: another run is writing there; choose another --out") from None
+    with writing_in(folder), ExitStack() as stack:
+        try:
+            _lock(folder, stack)
+        except (BlockingIOError, FileExistsError):
+            raise InputError(f"{folder}: another run is writing there; choose another --out") from None
         yield Ledger(folder, writer)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from stableband_harness.ownership import Ledger
-from stableband_harness.studies.experiments import paper, plan, protocols, rankings, widths
+from stableband_harness.studies.experiments import paper, plan, protocols, solvers
 from stableband_harness.studies.experiments.plan import Plan, save
 from stableband_harness.studies.sweeps import runs
 from stableband_harness.studies.tables import grouped
@@ -72,16 +72,16 @@ def test_faster_cells_cost_more_and_acked_ends_their_conflicts_within_a_round_tr
 
 
 def test_the_width_rule_serves_more_than_the_widest_and_carries_more_than_the_narrowest(monkeypatch):
-    monkeypatch.setattr(widths, "CELLS", 10)
-    monkeypatch.setattr(widths, "DEGREES", (5,))
-    rule, widest, narrow, best = widths.widths(Plan(3)).tables["widths"].rows
+    monkeypatch.setattr(solvers, "WIFI_CELLS", 10)
+    monkeypatch.setattr(solvers, "WIFI_DEGREES", (5,))
+    rule, widest, narrow, best = solvers.widths(Plan(3)).tables["widths"].rows
     assert widest["served_percent"].value < rule["served_percent"].value == narrow["served_percent"].value
     assert narrow["rate"].value < rule["rate"].value < best["rate"].value >= widest["rate"].value
 
 
 def test_stable_assignments_exist_more_often_than_rpr_finds_them(monkeypatch):
-    monkeypatch.setattr(rankings, "SIZES", (10, 200))
-    small, large = rankings.convergence(Plan(10)).tables["convergence"].rows
+    monkeypatch.setattr(solvers, "SIZES", (10, 200))
+    small, large = solvers.convergence(Plan(10)).tables["convergence"].rows
     assert small["rpr_settles_percent"].value == 100
     assert large["rpr_settles_percent"].value < large["solvable_percent"].value < 100
     assert 1 <= large["exact_blocking_pairs"] < large["rpr_blocking_pairs"]
@@ -89,8 +89,8 @@ def test_stable_assignments_exist_more_often_than_rpr_finds_them(monkeypatch):
 
 
 def test_forests_settle_but_some_take_more_sweeps_than_they_have_cells(monkeypatch):
-    monkeypatch.setattr(rankings, "FOREST_SIZES", (3,))
-    monkeypatch.setattr(rankings, "FOREST_CHANNELS", (3,))
-    (row,) = rankings.trees(Plan(1500)).tables["trees"].rows
+    monkeypatch.setattr(solvers, "FOREST_SIZES", (3,))
+    monkeypatch.setattr(solvers, "FOREST_CHANNELS", (3,))
+    (row,) = solvers.trees(Plan(1500)).tables["trees"].rows
     assert row["never_settled"] == 0
     assert row["more_sweeps_than_cells"] > 0 and row["most_sweeps"] > 3

@@ -1,6 +1,6 @@
 import pytest
 
-from stableband_harness.studies.experiments import rankings
+from stableband_harness.studies.experiments import solvers
 from stableband_harness.studies.experiments.plan import Plan
 from stableband_harness.studies.tables import mean, percentage
 
@@ -21,9 +21,9 @@ def test_a_percentage_keeps_its_width_when_nothing_happened():
 def test_a_row_records_what_repeats_its_trial_and_more_trials_only_add_rows():
     settings, seen = [{"channels": 4, "cells": cells} for cells in (30, 60)], []
     few, more = (
-        Plan(2, 5).run(rankings.forest_trial, settings),
-        Plan(6, 5, lambda *step: seen.append(step)).run(rankings.forest_trial, settings),
+        Plan(2, 5).run(solvers.forest_trial, settings),
+        Plan(6, 5, lambda *step: seen.append(step)).run(solvers.forest_trial, settings),
     )
     assert more[:4] == few and len({row["seed"] for row in more}) == 6
-    assert all(rankings.forest_trial(4, row["cells"], row["seed"])[0].items() <= row.items() for row in more)
+    assert all(solvers.forest_trial(4, row["cells"], row["seed"])[0].items() <= row.items() for row in more)
     assert seen == [("trials", done, 12) for done in range(13)]

@@ -14,7 +14,6 @@ from stableband.files import write_text
 from stableband.formats.notes import counted
 from stableband_harness.cli.inputs import Input, InputOptions, read_input
 from stableband_harness.cli.options import Cluster, Json, RunFlags, Seed, StageName, with_option_groups
-from stableband_harness.errors import writing_in
 from stableband_harness.ownership import claimed
 from stableband_harness.studies.experiments import EXPERIMENTS
 from stableband_harness.terminal import note, progress
@@ -82,7 +81,7 @@ def sweep(
         note(f"warning: {drift}")
     problem = "redrawn rates" if redraw else "a fixed problem"
     assumptions = f"{counted(len(grid.seeds), 'seed')} for each combination, on {problem}."
-    with writing_in(out), claimed(out, "sweep") as ledger:
+    with claimed(out, "sweep") as ledger:
         try:
             with progress() as report:
                 runs = folder.run_sweep(grid, ledger, report, cluster)
@@ -136,8 +135,7 @@ def experiment(
         raise InputError(f"unknown experiment {quoted(name)}; choose from {', '.join(EXPERIMENTS)}")
     folder, (module, default_trials) = out or Path("results", name), EXPERIMENTS[name]
     with claimed(folder, "experiment") as ledger, progress() as report:
-        with writing_in(folder):
-            check_folder(ledger, name)
+        check_folder(ledger, name)
         plan = Plan(trials or default_trials, seed, report, cluster)
         findings = getattr(import_module(f"stableband_harness.studies.experiments.{module}"), name)(plan)
         document = save(findings, name, plan, ledger)

@@ -26,11 +26,8 @@ def stored_result(trace_path: Path) -> dict[str, Any]:
     """Read the `result.json` beside this trace, or rebuild it if there is none."""
     if trace_path.with_name(RESULT).exists():
         return read_result(trace_path.with_name(RESULT))
-    world = World(load(trace_path.with_name(PROBLEM)))
     with open_trace(trace_path, again=True) as trace:
-        with located(f"{trace_path}: line 1"):
-            check_shape(trace.settings, SETTINGS, "settings")
-        return _judge_again(world, trace, trace_path)
+        return _judge_again(World(load(trace_path.with_name(PROBLEM))), trace, trace_path)
 
 
 def _judge_again(world: World, trace: Trace, path: Path) -> dict[str, Any]:
@@ -38,8 +35,9 @@ def _judge_again(world: World, trace: Trace, path: Path) -> dict[str, Any]:
 
     No cell runs, so only the settings that bear on the verdict are read; a protocol's code is never loaded.
     """
-    given = {name: trace.settings[name] for name in ("algorithm", "on_silence")}
     with located(f"{path}: line 1"):
+        check_shape(trace.settings, SETTINGS, "settings")
+        given = {name: trace.settings[name] for name in ("algorithm", "on_silence")}
         settings = read_settings(given | {"seed": trace.seed, "solver_timeout": _SOLVER_TIMEOUT})
         setup = prepare(world.initial, settings, "sim")
     recorder = Recorder(setup, world, None)

@@ -5,8 +5,8 @@ EXPERIMENTS = {
     "latency": ("protocols", 100),
     "rivals": ("protocols", 30),
     "motion": ("protocols", 10),
-    "widths": ("widths", 20),
-    "convergence": ("rankings", 100),
-    "trees": ("rankings", 1_000),
+    "widths": ("solvers", 20),
+    "convergence": ("solvers", 100),
+    "trees": ("solvers", 1_000),
 }
 """Each one's module, and its default number of trials for each setting."""

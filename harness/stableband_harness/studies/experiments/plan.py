@@ -1,4 +1,4 @@
-"""What the experiments share: running seeded trials, summing them up, and saving the findings."""
+"""What the experiments share: running seeded trials, and saving the findings."""
 
 import json
 import tempfile
@@ -35,20 +35,18 @@ class Plan(NamedTuple):
 
     def run(self, trial: Callable[..., list[Row]], settings: Sequence[Row]) -> list[Row]:
         """Call `trial(seed=..., **setting)` for each trial of each setting. Each row gains those arguments."""
-        seeds = self.seeds
-        calls = (setting | {"seed": seed} for seed in seeds for setting in settings)
+        calls = (setting | {"seed": seed} for seed in self.seeds for setting in settings)
         rows: list[Row] = []
-        self.progress("trials", 0, len(seeds) * len(settings))
+        self.progress("trials", 0, total := self.trials * len(settings))
         for done, found in enumerate(parallel_map(partial(_call, trial), calls, self.cluster), 1):
             rows += found
-            self.progress("trials", done, len(seeds) * len(settings))
+            self.progress("trials", done, total)
         return rows
 
     def sweep(self, points: Sequence[Point]) -> list[Row]:
         """Run a network for each trial of each point."""
-        return list(
-            measure_all([(point, seed) for seed in self.seeds for point in points], self.progress, self.cluster)
-        )
+        runs = [(point, seed) for seed in self.seeds for point in points]
+        return list(measure_all(runs, self.progress, self.cluster))
 
 
 def _call(trial: Callable[..., list[Row]], arguments: Row) -> list[Row]:
