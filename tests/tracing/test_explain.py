@@ -132,7 +132,8 @@ def test_with_no_cell_it_says_what_went_wrong_worst_first(tmp_path, calm):
 
 
 def test_a_conflict_from_a_new_edge_is_told_with_that_cause(tmp_path):
-    run(tmp_path, TRIANGLE, MOVE_D)
+    run(tmp_path, TRIANGLE, (0.5, "move", {"cells": ["d"], "x": 4.1, "y": 1}), MOVE_D)
+    assert "\n".join(run_lines(result_of(tmp_path))).count("move 'd'") == 1  # the step that changed nothing is left out
     assert "1 excused conflict, after a new edge joined two cells" in stableband("explain", tmp_path).stdout
     assert "both on air on channel 6; their edge was new" in stableband("trace", tmp_path, "--kind", "overlap").stdout
     assert "Excused: 1 conflict where a new edge" in "\n".join(run_lines(result_of(tmp_path)))

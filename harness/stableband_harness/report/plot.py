@@ -151,12 +151,13 @@ def _scatter(axes: Axes, points: Floats, size: float, marker: Any, faces: Any, r
 def _names(axes: Axes, problem: Problem, points: Floats, size: float, points_per_unit: float) -> None:
     """Write each name on the first side of its cell where it covers no cell and no other name, or not at all."""
     halo, spots = [withStroke(linewidth=2.5, foreground="white")], points * points_per_unit
-    taken = [(spot, np.full(2, size / 2)) for spot in spots]
+    mark = size * np.array([max((each.stretch for each in looks(problem)), default=1), 1])
+    taken = [(spot, mark / 2) for spot in spots]
     for cell, point, spot in zip(problem.cells, points.tolist(), spots, strict=True):
         name = _shortened(cell, 24)
         half = np.array([2.5 * len(name), 4.0])
         for side in ((0, -1), (0, 1), (1, 0), (-1, 0)):
-            offset = (0.6 * size + 1 + half) * side
+            offset = (0.6 * mark + 1 + half) * side
             if not any((abs(spot + offset - middle) < half + other).all() for middle, other in taken):
                 taken.append((spot + offset, half))
                 where = {"xytext": offset, "textcoords": "offset points", "ha": "center", "va": "center"}

@@ -3,6 +3,7 @@
 import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -226,6 +227,7 @@ def _timing(result: Result) -> list[str]:
 
 def _events(events: list[dict[str, Any]]) -> list[str]:
     """A line for each of the latest events, which on a live network are those that the user has just caused."""
+    events = [event for event, after in zip_longest(events, events[1:]) if not _is_passing(event, after)]
     lines = [f"{counted(len(events) - _MOST_SHOWN, 'earlier event')}, then:"] if len(events) > _MOST_SHOWN else []
     for event in events[-_MOST_SHOWN:]:
         action = event["do"]
@@ -237,6 +239,12 @@ def _events(events: list[dict[str, Any]]) -> list[str]:
         what = f"At {event['at']:g} s, {words}".rstrip()
         lines.append(f"{what}: {'; '.join(_consequences(event, last=event['at'] == events[-1]['at']))}")
     return lines
+
+
+def _is_passing(event: dict[str, Any], after: dict[str, Any] | None) -> bool:
+    """Whether it is a step of a longer move, as in a drag, and had no effect of its own."""
+    goes_on = after and event["do"] == after["do"] == "move" and event["cells"] == after["cells"]
+    return bool(goes_on) and not (event["changed"] or event["overlaps"])
 
 
 def _consequences(event: dict[str, Any], last: bool) -> Iterator[str]:

@@ -28,7 +28,7 @@ class Preferences {
     const [cells, gone] = [[this.run.cells[cell]], withdrawn.includes(label)];
     const row = addHtml(this.table, "tr", { class: gone ? "withdrawn" : "" });
     const name = addHtml(row, "th");
-    addSwatch(name, this.run, (marks) => marks.cell([12, 11], this.run.widths.length ? 5 : 7, { phase: "on air", channel }, false));
+    addSwatch(name, this.run, (marks) => marks.cell([12, 11], this.run.widths.length ? 4.2 : 7, { phase: "on air", channel }, false));
     addHtml(name, "span", {}, label);
     if (ranking) this.addRaise(addHtml(row, "td"), cells, ranking, ranking.indexOf(channel));
     else this.addUtility(addHtml(row, "td", { class: "quiet" }, "utility"), cells, label, utility[channel]);

@@ -8,7 +8,7 @@ function addSwatch(parent, run, draw) {
 
 function drawLegend(run) {
   const [middle, across, seen] = [[12, 11], [[1, 11], [23, 11]], (kind) => run.live || run.kindsSeen.has(kind)];
-  const cell = (phase, channel) => (marks) => marks.cell(middle, run.widths.length ? 5 : 7, { phase, channel }, false);
+  const cell = (phase, channel) => (marks) => marks.cell(middle, run.widths.length ? 4.2 : 7, { phase, channel }, false);
   // Where channels differ in width, each cell bears its channel's name, and the key is to the shapes.
   const listed = run.widths.length
     ? run.widths.map((width) => [`${grouped(width)} MHz`, run.channels.findIndex(({ band }) => band && widthOf(band) === width)])

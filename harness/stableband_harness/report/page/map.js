@@ -25,7 +25,7 @@ class NetworkMap {
   get crowded() {
     const { edges, cells } = this.run;
     this.camera.show(this.run);
-    const [spots, least] = [this.camera.project(), 2.5 * this.radiusFor(this.camera)];
+    const [spots, least] = [this.camera.project(), (this.run.widths.length ? 4.5 : 2.5) * this.radiusFor(this.camera)];
     let hidden = 0;
     for (let at = 0; at < edges.length; at += 2) hidden += apart(spots[edges[at]], spots[edges[at + 1]]) < least;
     return cells.length <= MOST_SPREAD_UNASKED && hidden > edges.length / 4;

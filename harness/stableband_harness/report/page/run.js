@@ -48,7 +48,10 @@ class Run {
   addFault(fault) {
     const last = this.faults.at(-1);
     const goesOn = fault.verb === "move" && last?.verb === "move" && last.cells[0] === fault.cells[0] && fault.t - last.t < ONE_DRAG;
-    if (goesOn) fault.since = this.faults.pop().since;
+    if (goesOn) {
+      const { since, steps = 1 } = this.faults.pop();
+      Object.assign(fault, { since, steps: steps + 1, sentence: `${fault.caption}, in ${grouped(steps + 1)} steps` });
+    }
     this.faults.push(fault);
   }
 

@@ -1,6 +1,6 @@
 // One cell's sequence diagram. Rows follow the causal order, and are not to scale in time.
 
-const SEQUENCE = { left: 62, right: 16, row: 15, mostLanes: 7, page: 240, sameMoment: 1000 };
+const SEQUENCE = { left: 62, times: 38, right: 16, row: 15, mostLanes: 7, page: 240, sameMoment: 1000 };
 
 class Sequence {
   constructor(run, onSeek) {
@@ -172,7 +172,7 @@ class Sequence {
     const [colour, look] = [messageColour(this.run, message), messageLook(this.run, message)];
     const [x, y] = along(message.dropped ? 0.7 : 1 - 3 / Math.abs(to[0] - from[0]));
     const arrow = addSvg(arrows, "g", { class: "message", opacity: look || message.lost ? 1 : 0.55 });
-    const text = look ? `${message.kind} ${shortened(look.label, 6)}` : message.kind;
+    const text = look ? `${message.kind} ${shortened(look.label, 9)}` : message.kind;
     addSvg(arrow, "title", {}, `${text}, sent at ${seconds(message.sent)} s${message.dropped && `: ${message.dropped}`}`);
     addSvg(arrow, "line", { x1: from[0], y1: from[1], x2: x, y2: y, stroke: colour, "stroke-width": look ? 1.3 : 0.8 });
     if (message.lost) {
@@ -185,7 +185,8 @@ class Sequence {
     if (follows) return;
     const side = Math.sign(from[0] - to[0]);
     const place = { x: from[0] + 6 * side, y: from[1] + 3.5, "text-anchor": side > 0 ? "start" : "end" };
-    addSvg(labels, "text", { ...place, class: "faint haloed" }, text);
+    const fits = 5.4 * text.length < (side > 0 ? this.width - place.x : place.x - SEQUENCE.times);
+    addSvg(labels, "text", { ...place, class: "faint haloed" }, fits || !look ? text : shortened(look.label, 9));
   }
 
   drawNote({ step, fault, row, caption, sentence, event }, arrows, labels) {
