@@ -226,7 +226,7 @@ class Routes:
 
 
 def _json(data: Mapping[str, Any]) -> Response:
-    return Response(encode(data), headers=_HEADERS, media_type="application/json")
+    return Response(encode(data, "utf-8"), headers=_HEADERS, media_type="application/json")
 
 
 def _number(given: Mapping[str, str], name: str) -> int:

@@ -133,7 +133,7 @@ class Decisions:
 
     def see(self, order: int, t: int, event: Event, cell: str | None) -> None:
         if cell in self._cells:
-            phase, channel, _ = self._states[cell]
+            phase, channel, _ = self._states.known.get(cell) or self._states[cell]
             number, phrase = self._channels.get(channel, -1), self._phrases.of(event)
             self._steps += (self._cells[cell], order, t, _PHASE_NUMBERS[phase], number, phrase)
             if len(self._steps) > self._room:
@@ -258,9 +258,15 @@ class Level(_Bins):
     _latest = 0
 
     def set(self, order: int, t: int, value: int) -> None:
-        self.value, self._latest = value, max(t, self._latest)  # between processes, time can step back a little
+        self.value = value
+        if t > self._latest:  # between processes, time can step back a little
+            self._latest = t
         row = self._bins.setdefault(self._latest // self.width, [order, self._latest, value, value, value])
-        row[:] = order, row[1], min(row[2], value), max(row[3], value), value
+        row[0], row[4] = order, value
+        if value > row[3]:
+            row[3] = value
+        elif value < row[2]:
+            row[2] = value
 
 
 class Traffic(_Bins):

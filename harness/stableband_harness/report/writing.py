@@ -79,7 +79,7 @@ def page_text(data: Mapping[str, Any], additions: Additions) -> str:
         summary="".join(f"<li>{escape(line)}</li>" for line in top["summary"]),
         style=_read("style.css") + additions.style,
         script="\n".join([*(_read(f"{name}.js") for name in _SCRIPTS.split()), additions.script]),
-        data=encode(data).replace("<", "\\u003c"),  # so that no name can end the element that holds it
+        data=encode(data, "utf-8").replace("<", "\\u003c"),  # so that no name can end the element that holds it
     )
 
 
@@ -154,19 +154,20 @@ def _digest(problem: Problem, result: Mapping[str, Any], events: Iterable[Event]
     """Boil a finished run down to what its page shows, in one pass over the trace."""
     end = microseconds(max(result["timings"]["end"], 0.001))
     sample = sample_for(problem.cells, result, _notable(result))
-    replay = Replay(problem, result["settings"], math.ceil((end + 1) / _BARS), sample, _MOST_CHECKS)
+    checks = _MOST_CHECKS if result["events"] else 0  # with no event, the verdict is the only one there was
+    replay = Replay(problem, result["settings"], math.ceil((end + 1) / _BARS), sample, checks)
     replay.see(events)
     reasons, neighbours = Reasons(replay.changes, replay.states, result), neighbour_numbers(replay.changes.problem)
+    cells = replay.changes.cells
+    drawn = cells.values() if sample.cells is None else sorted(cells[cell] for cell in sample.cells if cell in cells)
     sentences, reason_notes = _sentences(reasons)
     return replay.since(0) | {
         "end": max(end, replay.latest),
         "scene": scene(replay.changes.problem),
         "heading": heading(replay.changes.problem, result),
-        "standing": standing(replay.changes.cells, result),
+        "standing": standing(cells, result),
         "reasons": sentences,
-        "inTheWay": {
-            str(cell): reasons.in_the_way(cell) for cell, near in enumerate(neighbours) if len(near) >= _MOST_LANES
-        },
+        "inTheWay": {str(cell): reasons.in_the_way(cell) for cell in drawn if len(neighbours[cell]) >= _MOST_LANES},
         "notes": replay.notes(result) + reason_notes,
     }
 

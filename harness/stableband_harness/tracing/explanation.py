@@ -151,7 +151,7 @@ class Diagnosis:
 
     def _blocking(self, cell: str, channel: str) -> str:
         number = channel_names(self._account.changes.problem).positions[channel]
-        return f"{cell}: {self._reasons.why_not(self._cells[cell], number)}"
+        return f"{cell}: {self._reasons.why_not(self._cells[cell], number, self._account.changes.withdrawn(cell))}"
 
     def _unsettled(self) -> list[str]:
         """The processes that were still at work, first those that hold up the most others."""

@@ -29,9 +29,9 @@ def decode_lines(lines: list[bytes]) -> list[Any]:
     return list(json.loads(b"[" + b",".join(lines) + b"]"))
 
 
-def encode(data: Any) -> str:
-    """In ASCII, so that no character in a name can pass for the end of a line."""
+def encode(data: Any, charset: str = "ascii") -> str:
+    """Compact JSON. ASCII lets no character in a name pass for the end of a line; UTF-8 is quicker for a page."""
     try:
-        return _quick.encode(data).decode("ascii") if _quick else _encode(data)
+        return _quick.encode(data).decode(charset) if _quick else _encode(data)
     except (TypeError, ValueError):
         return _encode(data)

@@ -56,7 +56,8 @@ class Reasons:
         name, held = self._cells[cell], self._held[cell]
         if name not in self._assignment:
             return [printable(f"Cell {name} {self._absence(name)}, and holds no channel.")]
-        sentences = [self._headline(cell)]
+        withdrawn = self._changes.withdrawn(name)
+        sentences = [self._headline(cell, withdrawn)]
         if held == NO_CHANNEL or name in self._waiting:
             sentences += filter(None, [self.wait(cell)])
         if held != NO_CHANNEL and self._holder[cell, held] != _NOBODY:
@@ -67,7 +68,8 @@ class Reasons:
                 for other in map(self._cells.__getitem__, self._neighbours[cell])
                 if conflict(self.problem.spectrum, mine := self._channels[held], theirs := self._assignment.get(other))
             ]
-        sentences += [self.why_not(cell, channel) for channel in self._better(cell)]
+        for channel in self._better(cell):
+            sentences.append(self.why_not(cell, channel, withdrawn))
         if 0 < self._option_counts[cell] < len(self._channels) and self._locked[cell] == NO_CHANNEL:
             barred = listed([label for channel, label in enumerate(self._channels) if not self._usable[cell, channel]])
             why = "it and the channel do not both list each other" if self._ranked else "it has no utility there"
@@ -110,7 +112,7 @@ class Reasons:
         count = self._better_counts[cell]
         return self._best_first[cell, :count].tolist() if count else []
 
-    def _headline(self, cell: int) -> str:
+    def _headline(self, cell: int, withdrawn: Mapping[str, float]) -> str:
         name, held, better = self._cells[cell], self._held[cell], self._better_counts[cell]
         if held == NO_CHANNEL and (state := self._states[name]).phase == "guest":
             return f"Cell {name} has no channel, and transmits as a guest on {state.channel}."
@@ -119,12 +121,12 @@ class Reasons:
         label = self._channels[held]
         if not self._usable[cell, held]:
             ending = "which it cannot use"
-        elif label in (withdrawn := self._changes.withdrawn(name)):
+        elif label in withdrawn:
             ending = f"although it was withdrawn at {withdrawn[label]:.3f} s"
         elif self._locked[cell] == held:
             ending = "to which it is locked"
         else:
-            ending = f"its {_ordinal(better + 1)} choice{self._worth(cell, held) * (not self._ranked)}"
+            ending = f"its {_ordinal(better + 1)} choice{'' if self._ranked else self._worth(cell, held)}"
         return f"Cell {name} holds channel {label}, {ending}."
 
     def _stuck(self, cell: int) -> str:
@@ -142,10 +144,10 @@ class Reasons:
                 return f"it waits for {other}, and their link is cut"
         return ""
 
-    def why_not(self, cell: int, channel: int) -> str:
-        """What keeps the cell from a channel that it would prefer."""
+    def why_not(self, cell: int, channel: int, withdrawn: Mapping[str, float]) -> str:
+        """What keeps the cell from a channel that it would prefer, given those `withdrawn` from it."""
         label, holder = self._channels[channel], self._holder[cell, channel]
-        if label in (withdrawn := self._changes.withdrawn(self._cells[cell])):
+        if label in withdrawn:
             why = f"was withdrawn at {withdrawn[label]:.3f} s"
         elif holder == _NOBODY:
             why = f"is held by no live neighbour: a blocking pair{self._silent_claimant(cell, channel)}"

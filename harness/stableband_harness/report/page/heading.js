@@ -31,7 +31,8 @@ class Heading {
 
   past(t, tally, states) {
     const [settling, live] = [this.settlingAt(t, states), tally["on air"] + tally.claiming + tally.guest + tally["off air"]];
-    const blocking = settling?.[3] ?? null;
+    const final = settling && !this.run.live && settling === this.run.settlings.at(-1) && settling[0] > (this.run.faults.at(-1)?.order ?? 0);
+    const blocking = settling?.[3] ?? (final ? this.run.standing.blocking.length : null);
     const [verdict, outcome, finding] = !settling ? ["Settling", "busy", "the network is at work"]
       : blocking === null ? ["Settled", "busy", "not checked, as the run is too large"]
       : blocking ? ["Unstable", "bad", counted(blocking, "blocking pair")]

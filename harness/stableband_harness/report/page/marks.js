@@ -18,6 +18,14 @@ const LABELLED_RADIUS = 6.5;
 /** These carry a channel in passing. Any other kind that carries one is drawn in its colour. */
 const PLAIN_KINDS = new Set(["ack", "heartbeat", "probe", "hello", "release", "introduce"]);
 
+const ruler = document.createElement("canvas").getContext("2d");
+
+/** The width of a label in a diagram. Asking the diagram itself would lay out the whole page each time. */
+function labelWidth(text, bold = false) {
+  ruler.font = `${bold ? "bold " : ""}11.5px ${FONT}`;
+  return ruler.measureText(text).width;
+}
+
 class Marks {
   constructor(context, run) {
     this.context = context;

@@ -200,7 +200,7 @@ class Sequence {
     }
     const style = `${alarming ? "alarm" : ""} ${fault || step.cell === this.cell ? "bold" : ""}`;
     const text = addSvg(note, "text", { x, y: y + 4, "text-anchor": "middle", class: style }, shortened(caption, 22));
-    const width = text.getComputedTextLength() + 6;
+    const width = labelWidth(text.textContent, fault || step.cell === this.cell) + 6;
     text.before(addSvg(note, "rect", { x: x - width / 2, y: y - 6.5, width, height: 13, rx: 3, fill: theme.paper, opacity: 0.92 }));
   }
 }

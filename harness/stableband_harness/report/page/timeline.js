@@ -34,7 +34,7 @@ class Timeline {
     this.height ??= this.svg.clientHeight;
     const top = TIMELINE.captionRows * TIMELINE.captionRow + 4;
     const [middle, bottom] = [top + TIMELINE.title + 0.56 * (this.height - top - 2 * TIMELINE.title - TIMELINE.axis), this.height - TIMELINE.axis];
-    Object.assign(this, { cells: [top + TIMELINE.title - 4, middle], messages: [middle + TIMELINE.title + 2, bottom] });
+    Object.assign(this, { cells: [top + TIMELINE.title - 4, middle - 3], messages: [middle + TIMELINE.title, bottom] });
     resetSvg(this.svg, this.width, this.height);
     this.drawTimeAxis();
     this.drawCells();
@@ -121,19 +121,23 @@ class Timeline {
     });
   }
 
-  /** Every fault gets a line, and a caption above the plots where there is room. The latest have the first choice. */
+  /** Faults get lines across the plots, unless they would hide them, and captions where there is room, the latest first. */
   drawFaults() {
     const rows = Array.from({ length: TIMELINE.captionRows }, () => []);
-    const ruler = (this.ruler ??= Object.assign(document.createElement("canvas").getContext("2d"), { font: `11.5px ${FONT}` }));
-    for (const { since, t, caption, sentence } of this.run.faults.filter(({ since, t }) => t >= this.from && since <= this.to).reverse()) {
+    const faults = this.run.faults.filter(({ since, t }) => t >= this.from && since <= this.to).reverse();
+    const crowded = faults.length > this.width / 12;
+    let last = Infinity;
+    for (const { since, t, caption, sentence } of faults) {
       const [x, text] = [this.x(since), shortened(caption, 24)];
+      if (crowded && last - x < 2) continue;
+      last = x;
       const mark = addSvg(this.svg, "g", { class: "fault" });
       addSvg(mark, "title", {}, `${seconds(t)} s: ${sentence}`);
-      for (const [y1, y2] of [this.cells, this.messages]) {
+      for (const [y1, y2] of crowded ? [[this.cells[1], this.cells[1] + 3]] : [this.cells, this.messages]) {
         addSvg(mark, "line", { x1: x, x2: x, y1, y2, stroke: theme.quiet, "stroke-dasharray": "3 3" });
         if (since < t) addSvg(mark, "rect", { x, y: y1, width: this.x(t) - x, height: y2 - y1, fill: theme.ink, opacity: 0.06 });
       }
-      const width = ruler.measureText(text).width + 12;
+      const width = labelWidth(text) + 12;
       const left = x + width > this.width ? x - width : x;
       const row = rows.findLastIndex((taken) => taken.every(([from, to]) => left >= to || left + width <= from));
       if (row < 0) continue;
