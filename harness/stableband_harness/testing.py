@@ -40,7 +40,7 @@ class Bench:
             for each in self._started:
                 stack.push(each.network)
 
-    def complaint(self) -> str:
+    def safety_failure(self) -> str:
         """Why the test must fail, if a network was unsafe."""
         for each in self._started:
             result = _last_result(each.network)
@@ -49,6 +49,8 @@ class Bench:
                 advice = "If that is the point of the test, mark it with @pytest.mark.expect_violation."
                 return printable(f"Safety violation: {conflict_phrase(first)}. {advice}")
         return ""
+
+    complaint = safety_failure  # FORWARD
 
     def accounts(self) -> list[str]:
         """Each network's seed, report and replay. Of many, only the unsafe ones and the last are given."""

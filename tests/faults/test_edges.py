@@ -11,13 +11,12 @@ from stableband import InputError, load
 from stableband.formats.problem_json import problem_from_document
 from stableband.generators import generate
 from stableband_harness.console.in_force import InForce
-from stableband_harness.model import positions
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.results import exit_status
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.world import World
 from stableband_harness.network.following import Follower, check_followable, events_between
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 
 APART = PAIR | {
     "range": 10,
@@ -115,7 +114,9 @@ def test_edges_after_moves_are_those_that_importing_the_positions_gives(network,
 
 def test_a_move_looks_at_no_more_cells_in_a_larger_network(monkeypatch):
     looked_at = []
-    monkeypatch.setattr(positions, "in_range", lambda _, __, points, *rest: looked_at.append(len(points)) or [])
+    monkeypatch.setattr(
+        "stableband_harness.model.world.in_range", lambda _, __, points, *rest: looked_at.append(len(points)) or []
+    )
     world = World(generate("geometric", 10_000, 1, degree=6))
     world.in_range("c1", {axis: world.records["c2"][axis] for axis in "xy"})
     assert 0 < looked_at[0] < 50

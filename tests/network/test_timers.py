@@ -9,7 +9,7 @@ from stableband.generators import generate
 from stableband_harness import Network
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings, read_settings
-from stableband_harness.network.prepared import simulate
+from stableband_harness.network.network import simulate
 
 
 @pytest.mark.parametrize("latency", [0.01, 0.05, 0.2])

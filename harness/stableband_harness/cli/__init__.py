@@ -29,7 +29,7 @@ COMMANDS = {
         "compose": "compose",
         "agent": "agent",
         "controller": "controller",
-        "harness": "harness",
+        "harness": "run",
         "keys": "services",
     },
 }

@@ -1,4 +1,4 @@
-"""`stableband run` and `stableband demo`."""
+"""The commands that run a network and judge it: `stableband run`, `demo` and `harness`."""
 
 import gc
 import json
@@ -12,13 +12,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input
-from stableband_harness.cli.options import Json, RunFlags, StageName, run_settings, with_option_groups
+from stableband_harness.cli.options import Json, RealFlags, RunFlags, StageName, run_settings, with_option_groups
+from stableband_harness.cli.services import SocketOptions
+from stableband_harness.errors import require_posix
 from stableband_harness.stages.choosing import stage_named
 from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
     from stableband_harness.model.preparation import Setup
-    from stableband_harness.network.prepared import PreparedNetwork
+    from stableband_harness.network.network import PreparedNetwork
     from stableband_harness.stages.stage import OpenStage
 
 On = Annotated[
@@ -26,8 +28,8 @@ On = Annotated[
     typer.Option(help="Real processes, the simulator's virtual time, or a container for each cell."),
 ]
 Out = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="The run's folder. Default: runs/<time>.")]
-WATCH_HELP = "Keep the network up until stopped, and serve the console: a page to watch it and break it."
-Watch = Annotated[bool, typer.Option("--watch", help=WATCH_HELP, rich_help_panel="The console")]
+_WATCH_HELP = "Keep the network up until stopped, and serve the console: a page to watch it and break it."
+Watch = Annotated[bool, typer.Option("--watch", help=_WATCH_HELP, rich_help_panel="The console")]
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def run(
     settings = run_settings(flags)
     stage = stage_named(on, keep_images)
     setup = prepare(read_input(path, inputs, settings.seed), settings, on)
-    run_and_report(setup, stage, out, as_json, console if watch else None, files_read(path, flags, inputs))
+    _run_and_report(setup, stage, out, as_json, console if watch else None, _files_read(path, flags, inputs))
 
 
 @with_option_groups
@@ -112,14 +114,58 @@ def demo(
     for crash in () if "scenario" in flags else settings.scenario:
         story += f" Once they have settled, {crash.cells[0]!r} is killed; its neighbours notice, and repair."
     note(story)
-    run_and_report(setup, stage_named(on), out, as_json, console if watch else None, [flags.get("scenario")])
+    _run_and_report(setup, stage_named(on), out, as_json, console if watch else None, [flags.get("scenario")])
 
 
-def files_read(path: Path, flags: dict[str, Any], inputs: InputOptions) -> tuple[Any, ...]:
+@with_option_groups
+def harness(
+    path: Input,
+    *,
+    watch: Annotated[
+        bool, typer.Option("--watch", envvar="STABLEBAND_WATCH", help=_WATCH_HELP, rich_help_panel="The console")
+    ] = False,
+    console: ConsoleOptions,
+    out: Out = None,
+    as_json: Json = False,
+    journal: Annotated[str | None, typer.Option(hidden=True)] = None,
+    tell_options: Annotated[bool, typer.Option(hidden=True)] = False,
+    sockets: SocketOptions,
+    flags: RealFlags,
+    inputs: InputOptions,
+) -> None:
+    """Watch and judge agents and a controller that were started with --harness. It stops them at the end.
+
+    Under --watch, edits to INPUT become events.
+
+    \b
+    Example:
+      stableband harness problem.json --bind 0.0.0.0:7601 --keys keys/harness.key
+    """
+    require_posix("`stableband harness`")
+
+    from stableband.formats.load import read_problem
+    from stableband_harness.model.preparation import prepare
+    from stableband_harness.network.following import Follower
+    from stableband_harness.stages.real.attached import listening
+
+    settings = run_settings(flags)
+    follower = Follower(path, lambda: read_problem(path, inputs, settings.seed)[0])
+    setup = prepare(read_input(path, inputs, settings.seed), settings, "attached")
+    files = _files_read(path, flags, inputs)
+    with listening(sockets.connection_config("harness", journal=journal), watch, tell_options) as (stage, endpoint):
+        note(f"The harness listens on {endpoint}")
+        try:
+            _run_and_report(setup, stage, out, as_json, console if watch else None, files, True, follower.start)
+        finally:
+            # Compose stops everything once the first container has ended, and must still get our exit status.
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+
+
+def _files_read(path: Path, flags: dict[str, Any], inputs: InputOptions) -> tuple[Any, ...]:
     return path, flags.get("scenario"), inputs.utilities, inputs.cell_ranks, inputs.channel_ranks
 
 
-def run_and_report(
+def _run_and_report(
     setup: "Setup",
     stage: "OpenStage",
     out: Path | None,
@@ -135,7 +181,7 @@ def run_and_report(
     """
     from stableband_harness.model.results import exit_status
     from stableband_harness.network.folder import new_run_folder
-    from stableband_harness.network.prepared import PreparedNetwork
+    from stableband_harness.network.network import PreparedNetwork
     from stableband_harness.report.summary import run_lines
 
     files, killed = [Path(file) for file in inputs if file], False

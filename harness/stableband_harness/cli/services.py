@@ -56,15 +56,20 @@ class SocketOptions:
         ),
     ] = False
 
-    def attachment(self, role: str, harness: str | None = None, journal: str | None = None) -> "ConnectionConfig":
+    def connection_config(
+        self, role: str, harness: str | None = None, journal: str | None = None
+    ) -> "ConnectionConfig":
+        """Check these flags, and the key file of this role."""
         from stableband_agent.net.endpoints import ConnectionConfig
         from stableband_agent.net.keys import await_sound_keys
 
-        attachment = ConnectionConfig(self.run, self.bind, self.keys, self.insecure, harness, journal)
-        attachment.check()
+        config = ConnectionConfig(self.run, self.bind, self.keys, self.insecure, harness, journal)
+        config.check()
         if self.keys:
             await_sound_keys(Path(self.keys), role)
-        return attachment
+        return config
+
+    attachment = connection_config  # FORWARD
 
 
 def keys(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> None:

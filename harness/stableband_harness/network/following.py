@@ -12,7 +12,7 @@ from stableband_harness.deploy.problem_watch import FileWatch
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.verbs import POSITION
 from stableband_harness.model.world import World
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.terminal import note
 
 _LOOK_AGAIN = 0.2

@@ -45,7 +45,7 @@ class Loop:
         self.setup, self._progress = setup, progress
         self.world = world_before(setup.problem, settings.scenario, settings.faults, settings.seed)
         self.recorder = Recorder(setup, self.world, trace)
-        self.surroundings = StageContext(setup, self.world, self.recorder, progress, self._witness, self._relay)
+        self.context = StageContext(setup, self.world, self.recorder, progress, self._witness, self._relay)
         self.pending = deque(takewhile(lambda event: event.at != NEVER, settings.scenario))
         self.history: list[ScenarioEvent] = []
         """What has been done, each event with the moment at which a replay must do it."""
@@ -61,7 +61,7 @@ class Loop:
 
     def start(self, stage: Stage) -> None:
         self.stage = stage
-        self._settling = Settling(self.surroundings, stage)
+        self._settling = Settling(self.context, stage)
         self.recorder.on_activity = self._unsettle
         for event in self.pending:
             with located(event.place):

@@ -1,14 +1,14 @@
-"""`Network`: a running network, to which events are handed."""
+"""`Network`: a running network, to which events are handed. `PreparedNetwork` is the one that our commands start."""
 
 import os
 import shlex
 import weakref
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import fields, replace
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from stableband.errors import InputError, located, printable, quoted
 from stableband.formats.load import collector_paused, load
@@ -16,6 +16,7 @@ from stableband.formats.options import ReadOptions
 from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
 from stableband.units import format_duration, parse_duration
+from stableband_agent.links import Distribution
 from stableband_agent.tracing import Event
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.preparation import Setup, prepare
@@ -24,7 +25,6 @@ from stableband_harness.model.run_files import PROBLEM, SCENARIO
 from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import RunSettings, read_settings
 from stableband_harness.model.verbs import Moment, read_event
-from stableband_harness.network.actions import Actions, Duration
 from stableband_harness.network.folder import RunFolder
 from stableband_harness.network.loop import BackgroundLoop, Loop
 from stableband_harness.stages.choosing import stage_named
@@ -32,10 +32,15 @@ from stableband_harness.stages.stage import OpenStage
 from stableband_harness.terminal import Progress, no_progress
 from stableband_harness.tracing.selection import matcher
 
+Name = str | int
+Duration = str | float
+"""Text such as "50ms", or a number of seconds."""
+OneWay = bool | Literal["in", "out"]
+
 _READING = {field.name for field in fields(ReadOptions)}
 
 
-class Network(Actions):
+class Network:
     """A network that is up from now until it is closed, which the end of a `with` block does.
 
     `problem` is a `Problem` or a path, and the keywords are the flags of `stableband run`, with underscores. Without
@@ -83,7 +88,7 @@ class Network(Actions):
         loop.recorder.listeners += [listener] if listener else []
         self._background = BackgroundLoop(loop)
         with self._driving():
-            loop.start(running.enter_context(stage(loop.surroundings)))
+            loop.start(running.enter_context(stage(loop.context)))
             if live and not loop.stage.virtual:
                 running.callback(self._background.join)
                 running.callback(self._background.stop)
@@ -196,6 +201,143 @@ class Network(Actions):
                 self._loop.warn_of_unsent_kinds()
         return self._last
 
+    # The verbs of a scenario. Cells are positional, and the other fields are keywords.
+
+    def kill(self, *cells: Name, silent: bool | None = None, **others: Any) -> None:
+        """SIGKILL. If `silent`, it stands for a power cut: no connection is reset, so neighbours must wait."""
+        self._do("kill", cells, silent=silent, **others)
+
+    def restart(self, *cells: Name, clock: Duration | None = None, **others: Any) -> None:
+        """A new process, after a kill if need be. It remembers nothing. Its host's `clock` is so far ahead."""
+        self._do("restart", cells, clock=clock, **others)
+
+    def pause(self, *cells: Name, **others: Any) -> None:
+        """SIGSTOP. A paused cell stays on air, and the network cannot settle until it resumes."""
+        self._do("pause", cells, **others)
+
+    def resume(self, *cells: Name, **others: Any) -> None:
+        self._do("resume", cells, **others)
+
+    def partition(self, *cells: Name, one_way: OneWay | None = None, **others: Any) -> None:
+        """Cut these cells off from all others, and from the controller."""
+        self._do("partition", cells, one_way=one_way, **others)
+
+    def heal(self, *cells: Name, **others: Any) -> None:
+        """End the partition of exactly these cells. With none, end every partition and undo every `link`."""
+        self._do("heal", cells, **others)
+
+    def link(
+        self,
+        *cells: Name,
+        links: Iterable[Iterable[Name]] | None = None,
+        controller: bool | None = None,
+        one_way: OneWay | None = None,
+        kinds: Iterable[str] | None = None,
+        background: bool | None = None,
+        latency: Duration | None = None,
+        jitter: Duration | None = None,
+        distribution: Distribution | None = None,
+        loss: float | None = None,
+        duplicate: float | None = None,
+        reorder: float | None = None,
+        **others: Any,
+    ) -> None:
+        """Change every link of these cells, or the `links` between pairs of cells, or all links.
+
+        A change to all links overrides what was set for some, unless it is to the `background`.
+        """
+        where = {"links": links, "controller": controller, "one_way": one_way, "kinds": kinds, "background": background}
+        delay = {"latency": latency, "jitter": jitter, "distribution": distribution}
+        self._do("link", cells, **where, **delay, loss=loss, duplicate=duplicate, reorder=reorder, **others)
+
+    def reset(self, *cells: Name, **others: Any) -> None:
+        """Reset these cells' connections, though they live on: a false sign of a crash."""
+        self._do("reset", cells, **others)
+
+    def withdraw(self, *cells: Name, channel: Name | None = None, **others: Any) -> None:
+        """These cells, or all, lose the channel as if to radar."""
+        self._do("withdraw", cells, channel=channel, **others)
+
+    def restore(self, *cells: Name, channel: Name | None = None, **others: Any) -> None:
+        self._do("restore", cells, channel=channel, **others)
+
+    def utility(
+        self,
+        *cells: Name,
+        utility: Mapping[Any, float] | None = None,
+        prefers: Iterable[Name] | None = None,
+        **others: Any,
+    ) -> None:
+        """New utilities for the channels named, or a whole new ranking."""
+        self._do("utility", cells, utility=utility, prefers=prefers, **others)
+
+    def join(
+        self,
+        *cells: Name,
+        neighbours: Iterable[Name] | None = None,
+        utility: Mapping[Any, float] | None = None,
+        prefers: Iterable[Name] | None = None,
+        x: float | None = None,
+        y: float | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        **others: Any,
+    ) -> None:
+        """Add a cell, with `utility` or `prefers`, and `neighbours` or a position. One that has left needs none."""
+        self._do(
+            "join", cells, neighbours=neighbours, utility=utility, prefers=prefers, x=x, y=y, lat=lat, lon=lon, **others
+        )
+
+    def leave(self, *cells: Name, **others: Any) -> None:
+        """Go off air, say so, and end."""
+        self._do("leave", cells, **others)
+
+    def add_edge(self, *cells: Name, **others: Any) -> None:
+        """Make these two cells neighbours."""
+        self._do("add-edge", cells, **others)
+
+    def remove_edge(self, *cells: Name, **others: Any) -> None:
+        self._do("remove-edge", cells, **others)
+
+    def move(
+        self,
+        *cells: Name,
+        x: float | None = None,
+        y: float | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+        neighbours: Iterable[Name] | None = None,
+        **others: Any,
+    ) -> None:
+        """Give a cell a new position. Its edges become those in range, unless `neighbours` are given."""
+        self._do("move", cells, x=x, y=y, lat=lat, lon=lon, neighbours=neighbours, **others)
+
+    def reorder(self, *cells: Name, **others: Any) -> None:
+        """Put these cells first in the order of ties, as at the top of the problem's file."""
+        self._do("reorder", cells, **others)
+
+    def kill_controller(self, *cells: Name, **others: Any) -> None:
+        self._do("kill-controller", cells, **others)
+
+    def restart_controller(
+        self,
+        *cells: Name,
+        clock: Duration | None = None,
+        on_silence: Literal["reclaim", "hold"] | None = None,
+        unserved: Literal["off", "share"] | None = None,
+        handover: Duration | None = None,
+        **others: Any,
+    ) -> None:
+        """Start a new controller, perhaps with other rules, which the cells adopt."""
+        rules = {"on_silence": on_silence, "unserved": unserved, "handover": handover}
+        self._do("restart-controller", cells, clock=clock, **rules, **others)
+
+    def _do(self, action: str, names: tuple[Any, ...], /, **fields: Any) -> None:
+        """Hand the event to `do`. A field that its verb lacks goes too, so that the mistake is an `InputError`."""
+        cells = _listed(names[0]) if len(names) == 1 else names
+        given = {name: _listed(value) for name, value in fields.items() if value is not None}
+        self.do({**({"cells": cells} if names else {}), **given, "do": action})
+
     def _run_to(self, wanted: Callable[[Event], bool], seconds: float, done: Callable[[], object]) -> None:
         """Go on until `done`, or for so many seconds. It is asked at the very instant of each `wanted` event."""
         loop = self._loop
@@ -255,6 +397,74 @@ class Network(Actions):
 
     def _timeout(self, timeout: Duration | None) -> float | None:
         return self._loop.setup.settings.timeout if timeout is None else _seconds("timeout", timeout)
+
+
+class PreparedNetwork(Network):
+    """A `Network` as the harness's own commands start one: from a checked setup, and with no trace kept in memory."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        *,
+        stage: OpenStage | None = None,
+        out: Path | None = None,
+        inputs: Collection[Path] = (),
+        progress: Progress = no_progress,
+        live: bool = False,
+        listener: Callable[[Event], None] | None = None,
+    ) -> None:
+        """If `live`, it will be given events as it runs: they are saved, and real cells are attended to meanwhile."""
+        self._events, self._seen = [], 0
+        self._open(setup, stage or stage_named(setup.on), out, inputs, progress, live, listener)
+        self.loop, self.lock = self._loop, self._background.turn
+        self.folder = self._folder.work if self._folder else None
+        """Where the run is being written."""
+
+    def play(self) -> RunResult:
+        """Run the scenario, wait until the network has settled, and complete the folder."""
+        with self._driving():
+            self._loop.play()
+            return self.close()
+
+    def wait_until_settled(self, longest: float) -> bool:
+        """Like `settle`, but it judges nothing, and running out of time is no timeout."""
+        with self._driving():
+            return self._loop.run(Moment(self.now + max(longest, 0.0)), lambda: self._loop.settled)
+
+    def result(self) -> RunResult:
+        """The result so far. No time passes."""
+        with self.lock():
+            return self._last or self._result()
+
+    def listen(self, listener: Callable[[Event], None]) -> None:
+        """Have it told of each event of the trace from now on, under the `lock`."""
+        with self.lock():
+            self._loop.recorder.listeners.append(listener)
+
+    def step(self, wanted: Callable[[Event], bool], most: float) -> None:
+        """Go on to the next such event of the trace, but for no more than `most` seconds."""
+        found: list[Event] = []
+
+        def keep_if_wanted(event: Event) -> bool:
+            if matched := wanted(event):
+                found.append(event)
+            return matched
+
+        self._run_to(keep_if_wanted, most, lambda: found)
+
+    def scenario_text(self) -> str:
+        with self.lock():
+            return scenario_text(self._loop.as_scenario())
+
+
+def simulate(problem: Problem, settings: RunSettings, listener: Callable[[Event], None] | None = None) -> RunResult:
+    """A run's result, with no file written."""
+    return PreparedNetwork(prepare(problem, settings, "sim"), listener=listener).play()
+
+
+def _listed(value: Any) -> Any:
+    """A generator or an array, as the list that a scenario would hold."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | Set) else value
 
 
 def _seconds(what: str, duration: Duration) -> float:
