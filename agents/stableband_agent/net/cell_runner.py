@@ -1,20 +1,18 @@
-"""A cell as a process: one ROUTER for its neighbours' messages, and one DEALER to each of them and the controller."""
+"""A cell as a process: what it adds to the event loop."""
 
 import math
 import time
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import zmq
 
-from stableband_agent.errors import SetupError, say
-from stableband_agent.messages import CONTROLLER, NEVER, Address, Brief, Message, Note, Options, State
-from stableband_agent.net import endpoints
+from stableband_agent.errors import SetupError
+from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note, Options, State
 from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.harness_link import Orders
 from stableband_agent.net.runner import UNANSWERED, Runner
-from stableband_agent.net.sockets import Socket, try_send
+from stableband_agent.net.sockets import Socket
 from stableband_agent.net.tuner import Tuner
 from stableband_agent.net.wire import BadFrame, Envelope, builder, decode
 from stableband_agent.plugin.host import hosting
@@ -26,19 +24,10 @@ from stableband_agent.radios.radio import Driver, Radio
 from stableband_agent.spectrum import conflicts_in
 from stableband_agent.tracing import TraceWriter
 
-_ON_CONTROLLERS_HOST = f"//{endpoints.ANYWHERE}:"
 _REFUSAL_TIMEOUT = 1.0
 """A cell that joins may reach the controller just before the news of it does."""
-_CONNECTING = 1.5
-"""How long messages wait for a connection that has just been dialled. A resend would be slow, or never come."""
-_SPARE_DEALERS = 16
-_STALE = "\0"
-"""Before a neighbour's name, it names the connection to an earlier life of that neighbour."""
-_NOWHERE = Address(NEVER, "")
 _WAITING = 10.0
 """How long a claim may go unanswered before the operator is told by whom."""
-
-
 LEFT_ON = "the radio has not confirmed that it is off, so it may still be on air, and no farewell was said"
 SUPERSEDED = "another agent has started with this id, so this one has gone off air; give each agent its own --id"
 _OFF_TIMEOUT = 15.0
@@ -77,21 +66,13 @@ class CellRunner(Runner[Cell]):
         self._give_up_at = NO_TIME
         self._hosts = protocol is not None
         self._protocols = {**PROTOCOLS, **hosting(protocol, lambda: self.clock.origin)}
-        self._connecting: dict[str, tuple[float, list[bytes]]] = {}
-        """The dealers that have yet to connect, each with a deadline and the frames that wait for it."""
-        self._dealers: dict[str, Socket] = {}
-        self._routes: dict[str, Address] = {}
-        self._stale_routes: dict[str, Address] = {}
         self._checked: tuple[Brief | None, Preferences | None] = (None, None)
         self._stuck_since = NO_TIME
-        self._dialled: tuple[str, str] | None = None
-        self._locator: endpoints.Locator | None = None
-        self._controller = controller
         self._unanswered_at = time.monotonic() + UNANSWERED if self.attended and not connection.harness else NO_TIME
         self._refused_at, self._resets = NO_TIME, 0
         try:
             if controller:
-                self._look_for(controller)
+                self.dealers.look_for(controller)
         except SetupError:
             self.close()
             raise
@@ -124,37 +105,37 @@ class CellRunner(Runner[Cell]):
     def create(self, now: float, incarnation: int, orders: Orders | None) -> Cell | None:
         if orders:
             self._heed(orders)
-        if not self._follow_controller():
+        if not self.dealers.follow_controller():
             return None
         self._unanswered_at = now + UNANSWERED if self.attended else NO_TIME
         own = {name: value for name in ("handover", "share") if (value := getattr(self._config, name)) is not None}
         radio = self._tuner.transmitter if self._tuner else None
         return Cell(
-            self.name, incarnation, self._preferences.options, self._own_endpoint(), now, self._protocols, radio, own
+            self.name,
+            incarnation,
+            self._preferences.options,
+            self.dealers.own_endpoint,
+            now,
+            self._protocols,
+            radio,
+            own,
         )
 
     def obey(self, now: float, out: Effects, machine: Cell, orders: Orders) -> None:
         self._heed(orders)
         self._offer(now, out, machine)
-        if orders.resets > self._resets and self._dialled:
+        if orders.resets > self._resets:
             self._resets = orders.resets
-            self._dial(CONTROLLER, self._dialled[0])
-            for peer, address in self._routes.items():
-                self._dial(peer, address.endpoint)
+            self.dealers.redial()
 
     def chores(self, now: float, out: Effects, machine: Cell) -> None:
-        if self._follow_controller():
-            endpoint, moved = self._own_endpoint(), self._own_endpoint() != machine.address.endpoint
-            for peer, address in self._routes.items():  # connections from the old address are dead
-                if moved or _ON_CONTROLLERS_HOST in address.endpoint:
-                    self._dial(peer, address.endpoint)
-            if moved:
-                machine.move(now, out, endpoint)
+        if self.dealers.follow_controller() and self.dealers.own_endpoint != machine.address.endpoint:
+            machine.move(now, out, self.dealers.own_endpoint)
         if self.stops and not machine.radio.closed:
             machine.leave(now, out)
         if machine.brief and self._checked != (machine.brief, self._preferences):
             self._checked = (machine.brief, self._preferences)
-            self._hang_up(machine)
+            self.dealers.keep(machine.neighbours)
             self._check_channels(machine.brief)
         if self.attended:
             self._watch_controller(now, machine)
@@ -166,7 +147,9 @@ class CellRunner(Runner[Cell]):
     def idle(self, now: float) -> None:
         if now >= self._unanswered_at:
             self._unanswered_at = NO_TIME
-            self.warnings.warn("brief", f"cannot find {self._controller}: its name is unknown, or no route leads there")
+            self.warnings.warn(
+                "brief", f"cannot find {self.dealers.controller}: its name is unknown, or no route leads there"
+            )
         if tuner := self._tuner:  # the radio is turned off even while the controller or the harness cannot be found
             turn_off = partial(tuner.transmitter.steer, now, out := Effects(), None)
             turn_off()
@@ -187,9 +170,8 @@ class CellRunner(Runner[Cell]):
             return self.stops > 0
         if machine.farewell is None:
             return False
-        if machine.farewell.unanswered.keys() == {CONTROLLER} and not self._dealers[CONTROLLER].poll(0, zmq.POLLOUT):
-            return True
-        return machine.gone or self.stops > 1
+        unreachable = set() if self.dealers.open[CONTROLLER].poll(0, zmq.POLLOUT) else {CONTROLLER}
+        return machine.farewell.unanswered.keys() <= unreachable or self.stops > 1
 
     def loop(self) -> None:
         if self._tuner:
@@ -199,11 +181,6 @@ class CellRunner(Runner[Cell]):
         finally:
             if self._tuner:
                 self._tuner.close()
-
-    def close(self) -> None:
-        if self._locator:
-            self._locator.close()
-        super().close()
 
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
         run = self.connection.run
@@ -215,55 +192,10 @@ class CellRunner(Runner[Cell]):
         return envelope, brief
 
     def transmit(self, peer: str, message: Message, frame: bytes) -> bool:
-        if isinstance(message, State) and message.kind == "stale" and peer in self._stale_routes:
-            address, peer = self._stale_routes.pop(peer), _STALE + peer
-            self._connect(peer, address)
-        if (waiting := self._connecting.get(peer)) and time.monotonic() < waiting[0]:
-            waiting[1].append(frame)
-            return True
-        return peer in self._dealers and try_send(self._dealers[peer], frame)
-
-    def inbound(self) -> list[Socket]:
-        return [self.inbox, self._dealers[CONTROLLER]]
+        return self.dealers.send(peer, frame, stale=isinstance(message, State) and message.kind == "stale")
 
     def address(self) -> Address | None:
         return self.machine.address if self.machine else None
-
-    def connecting(self) -> list[Socket]:
-        return [self._dealers[peer] for peer in self._connecting]
-
-    def connected(self, dealer: Socket) -> None:
-        peer = next(peer for peer in self._connecting if self._dealers[peer] is dealer)
-        deadline, frames = self._connecting.pop(peer)
-        for frame in frames if time.monotonic() < deadline else ():
-            try_send(dealer, frame)
-
-    def learn_route(self, peer: str, address: Address, briefed: bool) -> None:
-        """Dial the address with the higher stamp, or a lower life that a brief names after a clock was set back."""
-        known = self._routes.get(peer, _NOWHERE).stamp
-        earlier = address.stamp[0] < known[0]
-        if peer != CONTROLLER and (address.stamp > known or (earlier and briefed)):
-            if reached := self._connect(peer, address):
-                self._routes[peer] = reached
-        elif earlier:
-            self._stale_routes[peer] = address
-
-    def _connect(self, peer: str, address: Address) -> Address | None:
-        """Dial a neighbour. One whose address this cell may not dial stays unreachable."""
-        with suppress(SetupError):
-            host, port = endpoints.split(address.endpoint)
-            if endpoints.is_numeric(host) and port:
-                self._dial(peer, f"tcp://{host}:{port}")
-                return Address(address.stamp, f"tcp://{host}:{port}")
-        return None
-
-    def _hang_up(self, machine: Cell) -> None:
-        """Close the oldest connections to former neighbours. One closed at once would look like a crash to them."""
-        wanted = {CONTROLLER, *machine.neighbours}
-        for peer in [peer for peer in self._dealers if peer not in wanted][:-_SPARE_DEALERS]:
-            self._dealers.pop(peer).close()
-            for table in (self._routes, self._stale_routes, self._connecting):
-                table.pop(peer, None)
 
     def _check_channels(self, brief: Brief) -> None:
         """Warn of a channel that the controller's file does not list or place, since it conflicts with nobody's."""
@@ -297,7 +229,7 @@ class CellRunner(Runner[Cell]):
 
     def _watch_controller(self, now: float, machine: Cell) -> None:
         """Warn if the controller refuses this cell, or does not answer."""
-        warnings, place = self.warnings, f"the controller at {self._controller}"
+        warnings, place = self.warnings, f"the controller at {self.dealers.controller}"
         self._refused_at = min(self._refused_at, now) if machine.refused else NO_TIME
         if now >= self._refused_at + _REFUSAL_TIMEOUT:
             self._unanswered_at = NO_TIME
@@ -328,44 +260,4 @@ class CellRunner(Runner[Cell]):
         if orders.content is not None:
             self._preferences = Preferences(dict(builder(Options)(orders.content)))
         if orders.controller:
-            self._look_for(orders.controller)
-
-    def _look_for(self, controller: str) -> None:
-        self.sockets.check(controller)
-        if endpoints.is_local(self.endpoint) and not endpoints.is_local(controller):
-            raise SetupError("the controller is on another host, so neighbours must reach this one: add --bind 0.0.0.0")
-        self._controller, self._locator = controller, endpoints.Locator(controller, self.wake)
-
-    def _follow_controller(self) -> bool:
-        """Dial the controller if it, or this host, is somewhere new. Says whether it did."""
-        found = self._locator.found if self._locator else None
-        if found is None or found == self._dialled:
-            return False
-        self._dialled = found
-        self._dial(CONTROLLER, found[0])
-        if _ON_CONTROLLERS_HOST in self._own_endpoint():
-            say(
-                f"note: {self._controller} is reached over loopback, so neighbours on other hosts will look for this "
-                "cell at the controller's address; if it is not there, give --bind this host's own address"
-            )
-        return True
-
-    def _own_endpoint(self) -> str:
-        """The address to give to neighbours. 0.0.0.0 in it means the controller's host, wherever they know that."""
-        assert self._dialled
-        if endpoints.is_local(self._dialled[1]):
-            return self.endpoint
-        return self.endpoint.replace(f"//{endpoints.ANYWHERE}:", f"//{self._dialled[1]}:")
-
-    def _dial(self, peer: str, endpoint: str) -> None:
-        assert self._dialled
-        controller, here = self._dialled
-        there = "127.0.0.1" if controller.startswith("ipc://") else endpoints.split(controller)[0]
-        if peer != CONTROLLER and endpoints.is_local(endpoint) and there != here and not endpoints.is_local(there):
-            text = f"neighbour {peer!r} listens only on its own host's loopback; start it with --bind 0.0.0.0"
-            self.warnings.warn("loopback", text, about=peer)
-        endpoint = endpoint.replace(_ON_CONTROLLERS_HOST, f"//{there}:")
-        dealer = self.sockets.dial(endpoint, "controller" if peer == CONTROLLER else "cell")
-        if peer in self._dealers:
-            self._dealers[peer].close()
-        self._dealers[peer], self._connecting[peer] = dealer, (time.monotonic() + _CONNECTING, [])
+            self.dealers.look_for(orders.controller)

@@ -9,7 +9,8 @@ from itertools import count
 from typing import Protocol
 
 from stableband_agent.links import Links
-from stableband_agent.messages import Address, Message
+from stableband_agent.messages import Message
+from stableband_agent.net.dealers import Dealers
 from stableband_agent.net.wire import Envelope
 from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Machine
 from stableband_agent.tracing import Event, Tracer, Transmission
@@ -31,7 +32,7 @@ class TraceClock:
 class Host(Protocol):
     """What a mailbox needs of its runner."""
 
-    def learn_route(self, peer: str, address: Address, briefed: bool) -> None: ...
+    dealers: Dealers
 
     def send(self, t: float, transmission: Transmission) -> bool:
         """False if the peer cannot be reached."""
@@ -89,7 +90,7 @@ class Mailbox:
     def carry_out(self, out: Effects) -> None:
         """Trace the machine's effects, and queue its messages for `flush`."""
         for peer, address in out.routes:
-            self._host.learn_route(peer, address, briefed=True)
+            self._host.dealers.learn(peer, address, briefed=True)
         if not self.started:
             self._outbox += [(0.0, (peer, None, 0.0, message)) for peer, message in out.sends]
         elif out.sends or out.events:
@@ -126,7 +127,7 @@ class Mailbox:
         if msg:
             self.tracer.note_message(self._clock.read(envelope.sent + 1e-6), "recv", sender, msg, message.kind)
         if envelope.origin:
-            self._host.learn_route(sender, envelope.origin, briefed=False)
+            self._host.dealers.learn(sender, envelope.origin, briefed=False)
         self._machine.receive(time.monotonic(), out := Effects(), sender, message)
         self.carry_out(out)
 

@@ -17,6 +17,7 @@ import zmq
 from stableband_agent.errors import Warnings
 from stableband_agent.links import LinkPlan, Links
 from stableband_agent.messages import CONTROLLER, NEVER, Address, Message, Register, State
+from stableband_agent.net.dealers import Dealers
 from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.harness_link import HarnessLink, Orders, Report
 from stableband_agent.net.mailbox import Mailbox, TraceClock
@@ -60,6 +61,7 @@ class Runner(ABC, Generic[M]):
             self.sockets.close()
             raise
         self.endpoint = self.inbox.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.dealers = Dealers(self.sockets, self.endpoint, self.warnings, self.wake)
         self.machine: M | None = None
         self._alarm, self._bell = system_socket.socketpair()
         self._bell.setblocking(False)
@@ -97,21 +99,8 @@ class Runner(ABC, Generic[M]):
     def transmit(self, peer: str, message: Message, frame: bytes) -> bool:
         """Send a message's frame, or return False. A `stale` one is for another life than the one that it names."""
 
-    def inbound(self) -> list[Socket]:
-        return [self.inbox]
-
     def address(self) -> Address | None:
         return None
-
-    def connecting(self) -> list[Socket]:
-        """The dealers that have been dialled, and have yet to connect."""
-        return []
-
-    def connected(self, dealer: Socket) -> None:
-        """Called once for each of those, when it has."""
-
-    def learn_route(self, peer: str, address: Address, briefed: bool) -> None:
-        """Take a neighbour's address, from a brief or else from its own message. It may be older than the one known."""
 
     def idle(self, now: float) -> None:
         """Called in place of `chores` while there is no machine."""
@@ -124,6 +113,8 @@ class Runner(ABC, Generic[M]):
         return self.stops > 0
 
     def close(self) -> None:
+        if self.dealers.locator:
+            self.dealers.locator.close()
         self.sockets.close()
         self._alarm.close()
         self._bell.close()
@@ -177,14 +168,16 @@ class Runner(ABC, Generic[M]):
         watched += self.sockets.monitors
         wake_at = min(wake_at, self.sockets.wake_at)
         if self.machine and self._mailbox:
-            watched += self.inbound()
+            watched += filter(None, (self.inbox, self.dealers.open.get(CONTROLLER)))
             wake_at = min(wake_at, self.machine.wake_at, self._mailbox.wake_at)
             wake_at = wake_at if self._mailbox.started else min(wake_at, self.clock.origin)
         timeout = max(math.ceil((wake_at - now) * 1000), 0)
-        polled = [(each, _READABLE) for each in watched] + [(each, _WRITABLE) for each in self.connecting()]
+        polled: list[tuple[Any, int]] = [(each, _READABLE) for each in watched] + [
+            (each, _WRITABLE) for each in self.dealers.connecting
+        ]
         ready: list[Any] = []
         for socket, events in zmq.zmq_poll(polled, timeout):
-            (self.connected if events & _WRITABLE else ready.append)(socket)
+            (self.dealers.connected if events & _WRITABLE else ready.append)(socket)
         if watched[0] in ready:
             ready.remove(watched[0])
             self._alarm.recv(4096)
@@ -224,7 +217,7 @@ class Runner(ABC, Generic[M]):
         mailbox.carry_out(out)
         mailbox.flush()
         if link and self._orders:
-            self._ready = self._ready or mailbox.started or (machine.introduced and not self.connecting())
+            self._ready = self._ready or mailbox.started or (machine.introduced and not self.dealers.connecting)
             link.report(now, self.clock.read(), self._ready, self._status, self._orders)
 
     def _status(self) -> Status | None:

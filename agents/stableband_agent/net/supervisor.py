@@ -1,13 +1,13 @@
-"""The first process of a container under Compose. It starts and signals its cells, or the controller, on the
-harness's orders, so that the harness needs no access to the Docker engine.
+"""The parent of cells and controllers, which starts and signals them on the harness's orders.
 
-It has no thread and no ZeroMQ context, so it can fork. Its link to the harness is a Unix socket in their shared
-volume, which carries one JSON list on each line:
+It is the first process of each container under Compose, so that the harness needs no access to the Docker engine, and
+it is the fork server of `--on processes`. It has no thread and no ZeroMQ context, so it can fork. Its link to the
+harness is a Unix socket, which carries one JSON list on each line:
 
     to the harness    ["hello", NAME...]  ["ended", NAME, STATUS]  ["here"]  ["stopping"]
     from it           ["launch", NAME]  ["signal", NAME, NUMBER]  ["ping"]  ["end"]
 
-Children inherit that socket, so the harness sees it close only once the whole container is dead. They outlive a
+Children inherit that socket, so the harness sees it close only once they are all dead. In a container they outlive a
 harness, and are killed when the next one listens, since its run begins with a cold start.
 """
 
@@ -44,15 +44,17 @@ class Line:
 
     def __init__(self, connection: socket.socket) -> None:
         connection.setblocking(False)
-        self.socket, self._unread, self._unsent = connection, b"", b""
+        self.socket, self._unread, self.unsent = connection, b"", b""
 
     def send(self, *words: Any) -> None:
-        self._unsent += json.dumps(words).encode() + b"\n"
-        with suppress(OSError):  # a full buffer waits for the next message, and a closed link shows in `read`
-            self._unsent = self._unsent[self.socket.send(self._unsent) :]
+        """Send a message or, with no words, only what a full buffer has held back."""
+        self.unsent += json.dumps(words).encode() + b"\n" if words else b""
+        with suppress(OSError):  # a closed link shows in `read`
+            self.unsent = self.unsent[self.socket.send(self.unsent) :] if self.unsent else b""
 
     def read(self) -> list[list[Any]] | None:
         """What has come; None once the other end has closed."""
+        self.send()
         try:
             chunk = self.socket.recv(1 << 16)
         except BlockingIOError:
@@ -66,11 +68,14 @@ class Line:
 class Supervisor:
     """Forks a container's processes, signals them, and reports their ends."""
 
-    def __init__(self, names: list[str], be: Callable[[str], int], harness: str | None) -> None:
-        """`be` runs the process of this name, and returns its exit status. With no `harness`, all start at once."""
+    def __init__(self, names: list[str], be: Callable[[str], int], harness: str | Line | None) -> None:
+        """`be` runs the process of this name, and returns its exit status.
+
+        `harness` is a socket to dial, or a link whose end is also the children's. With none, all start at once.
+        """
         self._names, self._be, self._harness = names, be, harness
         self._children: dict[int, str] = {}
-        self._line: Line | None = None
+        self._line = harness if isinstance(harness, Line) else None
         self._end_at = math.inf
         self._stopping, self._failed = harness is None, False
         """Once `_stopping`, it ends with its last child."""
@@ -90,7 +95,7 @@ class Supervisor:
     def _turn(self) -> None:
         if not (self._line or self._stopping):
             self._dial()
-        timeout = None if self._line and self._end_at == math.inf else _DIAL_AGAIN
+        timeout = None if self._line and self._end_at == math.inf and not self._line.unsent else _DIAL_AGAIN
         watched: list[Any] = [self._alarm, self._line.socket] if self._line else [self._alarm]
         if self._alarm in select.select(watched, [], [], timeout)[0]:
             if set(os.read(self._alarm, 4096)) - {signal.SIGCHLD}:
@@ -107,16 +112,22 @@ class Supervisor:
         if connection.connect_ex(str(self._harness)):
             connection.close()
             return
+        self._kill_all()
+        self._line = Line(connection)
+        self._line.send("hello", *self._names)
+
+    def _kill_all(self) -> None:
         self._signal_all(signal.SIGKILL)
         while self._children:
             self._children.pop(os.wait()[0], None)
-        self._line = Line(connection)
-        self._line.send("hello", *self._names)
 
     def _take_orders(self, line: Line) -> None:
         if (orders := line.read()) is None:
             line.socket.close()
             self._line = None
+            if line is self._harness:
+                self._stopping = True
+                self._kill_all()
         for order in orders or ():
             match order:
                 case ["launch", name]:

@@ -17,9 +17,8 @@ from stableband_agent.net.keys import read_keys
 from stableband_agent.net.sockets import Socket, Sockets
 from stableband_harness.deploy.layout import check_in_band
 from stableband_harness.errors import CouldNotRun
-from stableband_harness.model.world import World
 from stableband_harness.stages.real.composed import ComposedStage
-from stableband_harness.stages.real.real_stage import Exit, RealStage, called
+from stableband_harness.stages.real.real_stage import Launcher, RealStage, called
 from stableband_harness.stages.stage import OpenStage, StageContext
 from stableband_harness.tracing.recorder import harness_event
 
@@ -57,29 +56,9 @@ def listening(connection: ConnectionConfig, watched: bool, tells_options: bool) 
                 stage.dismiss(stopped=interrupted or (watched and stage.context.recorder.finished))
 
 
-class _Bystander:
-    """A `Launcher` with no power. `check_in_band` keeps out the events that would need any."""
-
-    timeout = 120.0
-
-    def launch(self, name: str, world: World) -> None:
-        """Its greeting is awaited like any other."""
-
-    def kill(self, name: str) -> None:
-        raise CouldNotRun(f"{called(name)} is not the harness's to signal")
-
-    pause = resume = kill
-
-    def rewire(self, world: World) -> None:
-        """The link model does it all."""
-
-    def exits(self) -> list[Exit]:
-        return []
-
-
 class AttachedStage(RealStage):
     def __init__(self, context: StageContext, socket: Socket, run: str, tells_options: bool) -> None:
-        super().__init__(context, _Bystander(), socket, run, None)
+        super().__init__(context, Launcher(), socket, run, None)
         self.registry.tells_options, self._pinged_at = tells_options, 0.0
 
     def check(self, do: str, names: Iterable[str] = ()) -> None:

@@ -37,7 +37,6 @@ class ComposedStage(RealStage):
         journal.unlink(missing_ok=True)  # the cells of an earlier run may still be writing to it
         self._supervisors = Supervisors(journal.with_name(SOCKET))
         super().__init__(context, self._supervisors, socket, run, journal)
-        self.registry.tells_options = True
         rules = context.setup.rules
         # A pause must be noticed before any neighbour can give up.
         self._freeze = min(max(0.6 * (rules.silence - rules.heartbeat), _SHORTEST_FREEZE), _LONGEST_FREEZE)

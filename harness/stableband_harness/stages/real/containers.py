@@ -1,5 +1,6 @@
 """`run --on docker`: one container for each cell and the controller, started from this process."""
 
+import signal
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from stableband_harness.deploy.engine import Engine, engine_session
 from stableband_harness.deploy.keyring import write_keyring
 from stableband_harness.deploy.layout import CONFINEMENT, JOURNAL, SOCKET, WATCH, Layout, cell_argument, service_names
 from stableband_harness.model.world import World
-from stableband_harness.stages.real.real_stage import Exit, RealStage
+from stableband_harness.stages.real.real_stage import Exit, Launcher, RealStage
 from stableband_harness.stages.stage import StageContext
 
 _ENDED_FROM_OUTSIDE = ("0", "137", "143")
@@ -44,11 +45,10 @@ def open_containers(context: StageContext, *, keep_images: bool) -> Iterator[Rea
         ):
             socket = sockets.listen(f"ipc://{watch / SOCKET}", ("cell", "controller"))
             with closing(RealStage(context, launcher, socket, ConnectionConfig().run, watch / JOURNAL)) as stage:
-                stage.registry.tells_options = True
                 yield stage
 
 
-class ContainerLauncher:
+class ContainerLauncher(Launcher):
     """The `Launcher` that asks the Docker engine."""
 
     timeout = 60.0
@@ -70,14 +70,9 @@ class ContainerLauncher:
             self._containers[name] = self._create(name, world)
         self._containers[name].start()
 
-    def kill(self, name: str) -> None:
-        self._containers[name].kill()
-
-    def pause(self, name: str) -> None:
-        self._containers[name].pause()
-
-    def resume(self, name: str) -> None:
-        self._containers[name].unpause()
+    def signal(self, name: str, number: int) -> None:
+        calls: dict[int, str] = {signal.SIGKILL: "kill", signal.SIGSTOP: "pause", signal.SIGCONT: "unpause"}
+        getattr(self._containers[name], calls[number])()
 
     def rewire(self, world: World) -> None:
         """Take off the network each cell that can reach nobody, and that nobody can reach."""

@@ -1,10 +1,11 @@
 """The stage of real processes, wherever they run: the ready barrier, their reports and events, and their orders."""
 
 import math
+import signal
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from stableband.errors import quoted, some
 from stableband_agent.messages import CONTROLLER
@@ -33,26 +34,25 @@ class Exit(NamedTuple):
     """It was asked to stop, and did."""
 
 
-class Launcher(Protocol):
-    """A way to start and stop processes. Names are cells' ids, or `CONTROLLER`."""
+class Launcher:
+    """A way to start and signal processes. Names are cells' ids, or `CONTROLLER`. This one can only watch."""
 
-    timeout: float
+    timeout = 120.0
     """How long the start may make no progress before it has failed."""
 
-    def launch(self, name: str, world: World) -> None: ...
+    def launch(self, name: str, world: World) -> None:
+        """Start a process. Its greeting is awaited, whoever starts it."""
 
-    def kill(self, name: str) -> None:
-        """Its end shows in `exits`."""
-
-    def pause(self, name: str) -> None: ...
-
-    def resume(self, name: str) -> None: ...
+    def signal(self, name: str, number: int) -> None:
+        """Send SIGKILL, SIGSTOP or SIGCONT. A death shows in `exits`."""
+        raise CouldNotRun(f"{called(name)} is not the harness's to signal")
 
     def rewire(self, world: World) -> None:
-        """The links have changed."""
+        """Follow a change to the links, where there is more to do than the link model does."""
 
     def exits(self) -> list[Exit]:
         """The processes that have ended since the last call."""
+        return []
 
 
 _TURN, _QUIET_TURN, _HURRIED_TURN = 0.02, 0.1, 0.002
@@ -180,7 +180,7 @@ class RealStage:
 
     def kill(self, name: str) -> None:
         self._ending.add(name)
-        self._launcher.kill(name)
+        self._launcher.signal(name, signal.SIGKILL)
         self._await(lambda: name not in self._ending, f"{called(name)} did not die")
 
     def reset(self, name: str) -> None:
@@ -189,10 +189,10 @@ class RealStage:
             self.registry.order(name)
 
     def pause(self, name: str) -> None:
-        self._launcher.pause(name)
+        self._launcher.signal(name, signal.SIGSTOP)
 
     def resume(self, name: str) -> None:
-        self._launcher.resume(name)
+        self._launcher.signal(name, signal.SIGCONT)
         self._resumed_at = self.now.time
         self.update([name])
 

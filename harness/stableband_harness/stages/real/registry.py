@@ -48,8 +48,8 @@ class ProcessRegistry:
         self.members: dict[str, Member] = {}
         self.origin: float | None = None
         """When the cells start, on the monotonic clock."""
-        self.tells_options = False
-        """Whether cells take their options from the problem, as in containers, and not only a scenario's changes."""
+        self.tells_options = True
+        """Whether cells take their options from the problem. Agents started by hand take only a scenario's changes."""
         self._socket, self._run, self._setup, self._world = socket, run, setup, world
         self._born: dict[str, int] = {}
         self._replaced: dict[tuple[str, int], int] = {}

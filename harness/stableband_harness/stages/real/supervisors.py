@@ -1,7 +1,6 @@
 """The harness's side of its link with the supervisor in each container; see `stableband_agent.net.supervisor`."""
 
 import selectors
-import signal
 import socket
 import time
 from contextlib import suppress
@@ -11,7 +10,7 @@ from pathlib import Path
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.net.supervisor import Line
 from stableband_harness.model.world import World
-from stableband_harness.stages.real.real_stage import Exit
+from stableband_harness.stages.real.real_stage import Exit, Launcher
 
 _PING, _THAW_TIMEOUT = 0.1, 1.0
 
@@ -35,10 +34,8 @@ class Container:
     """While the engine has it paused: the processes that this has paused."""
 
 
-class Supervisors:
+class Supervisors(Launcher):
     """The `Launcher` that asks supervisors."""
-
-    timeout = 120.0
 
     def __init__(self, path: Path) -> None:
         path.unlink(missing_ok=True)
@@ -91,17 +88,8 @@ class Supervisors:
             home.running.add(name)
             home.line.send("launch", name)
 
-    def kill(self, name: str) -> None:
-        self.homes[name].line.send("signal", name, signal.SIGKILL)
-
-    def pause(self, name: str) -> None:
-        self.homes[name].line.send("signal", name, signal.SIGSTOP)
-
-    def resume(self, name: str) -> None:
-        self.homes[name].line.send("signal", name, signal.SIGCONT)
-
-    def rewire(self, world: World) -> None:
-        """The link model does it all."""
+    def signal(self, name: str, number: int) -> None:
+        self.homes[name].line.send("signal", name, number)
 
     def exits(self) -> list[Exit]:
         self._read()
