@@ -22,7 +22,7 @@ from stableband_agent.messages import CONTROLLER
 from stableband_agent.protocol.cell import PROTOCOLS
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.verbs import VERBS
-from stableband_harness.network.prepared import simulate
+from stableband_harness.network.network import simulate
 from stableband_harness.network.settling import Settling
 from stableband_harness.stages.simulator.simulator import Simulator
 from stableband_harness.studies.chaos.drawing import draw_trial

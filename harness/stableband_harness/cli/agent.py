@@ -81,7 +81,7 @@ def agent(
     else:
         preferences = Preferences.of_ranking(items(prefers or ""))
     config, own = read_config(radio, handover, unserved, min_change), load_protocol(protocol) if protocol else None
-    runner = CellRunner(cell, preferences, controller, sockets.attachment("cell", harness), config, protocol=own)
+    runner = CellRunner(cell, preferences, controller, sockets.connection_config("cell", harness), config, protocol=own)
     note(f"Cell {quoted(cell)} listens on {runner.endpoint}, and asks {controller} for its neighbours")
     if problem:
         watch.follow(lambda: runner.revise(_own_part(problem, cell, preferences.ranked)[1]), runner.warnings)

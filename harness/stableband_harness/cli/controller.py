@@ -63,7 +63,7 @@ def controller(
         note(f"Read {path} again: {counted(len(new.topology.order), 'cell')} and {counted(edges, 'edge')}")
 
     watch, config = (FileWatch(path), read(path)) if path else (None, None)
-    runner = ControllerRunner(config, sockets.attachment("controller", harness))
+    runner = ControllerRunner(config, sockets.connection_config("controller", harness))
     if watch:
         watch.follow(read_again, runner.warnings)
     note(f"The controller listens on {runner.endpoint}")

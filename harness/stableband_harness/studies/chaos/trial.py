@@ -15,7 +15,7 @@ from stableband_harness.model.preparation import prepare
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.scenario import ScenarioFile, last_time, parse_events, world_after
 from stableband_harness.model.settings import RunSettings, as_keywords
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.stages.simulator.simulator import Simulator
 from stableband_harness.stages.stage import StageContext
 from stableband_harness.studies.chaos.checks import AcknowledgementWatch, FinalityWatch, wrong_guest
