@@ -167,8 +167,9 @@ def _middle(problem: Problem, count: int) -> Problem:
     document = problem_to_document(problem)
     nearest = sorted(document["cells"], key=lambda cell: math.hypot(cell["x"] - 0.5, cell["y"] - 0.5))[:count]
     kept = {cell["id"] for cell in nearest}
+    cells = [cell for cell in document["cells"] if cell["id"] in kept]  # in the same order of ties
     edges = [edge for edge in document["edges"] if kept.issuperset(edge)]
-    return problem_from_document(document | {"cells": nearest, "edges": edges})
+    return problem_from_document(document | {"cells": cells, "edges": edges})
 
 
 def _gaps(handover: float) -> tuple[list[float], int]:
