@@ -4,7 +4,7 @@ EXPERIMENTS = {
     "paper": ("paper", 10_000),
     "latency": ("protocols", 100),
     "rivals": ("protocols", 30),
-    "motion": ("protocols", 10),
+    "motion": ("protocols", 5),
     "widths": ("solvers", 20),
     "convergence": ("solvers", 100),
     "trees": ("solvers", 1_000),
