@@ -64,8 +64,8 @@ def network(
 @pytest.hookimpl(trylast=True)
 def pytest_runtest_call(item: pytest.Item) -> None:
     """Judge safety once the test has passed, so that a violation is its failure, and not an error in its teardown."""
-    if (bench := getattr(item, _BENCH, None)) and (complaint := bench.complaint()):
-        pytest.fail(complaint, pytrace=False)
+    if (bench := getattr(item, _BENCH, None)) and (failure := bench.safety_failure()):
+        pytest.fail(failure, pytrace=False)
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -9,7 +9,7 @@ from stableband.generators import generate
 from stableband.problem import Problem
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import read_settings
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.studies.experiments.plan import Findings, Plan
 from stableband_harness.studies.plots import Panel, lines
 from stableband_harness.studies.sweeps.runs import Point

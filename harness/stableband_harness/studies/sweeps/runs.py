@@ -10,7 +10,7 @@ from stableband.problem import Problem
 from stableband_agent.errors import ProtocolError
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.studies.parallel import parallel_map
 from stableband_harness.studies.tables import Row
 from stableband_harness.terminal import Progress
