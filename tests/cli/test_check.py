@@ -4,7 +4,7 @@ import pytest
 from support import ROOT, stableband
 
 from stableband import InputError
-from stableband.formats.exports.reading import match_assignment, read_assignment
+from stableband.formats.exports import match_assignment, read_assignment
 from stableband.formats.problem_json import problem_from_document
 
 PROBLEM = {

@@ -16,6 +16,7 @@ TOOLS = {"qemu-system-x86_64": "qemu-system-x86", "cpio": "cpio"}
 PACKAGES = ["busybox-static", "hostapd", "iw", "wpasupplicant", "wireless-regdb"]
 LIBRARIES = ["libnl-3-200", "libnl-genl-3-200", "libnl-route-3-200", "libpcsclite1", "libdbus-1-3"]
 MODULES = ["virtio_pci", "9pnet_virtio", "9p", "mac80211_hwsim"]
+MODULES += ["ctr", "ccm", "cmac"]  # for WPA2
 MOUNTS = {"proc": "proc", "sysfs": "sys", "debugfs": "sys/kernel/debug", "devtmpfs": "dev", "tmpfs": "run"}
 SHARE = "-t 9p -o trans=virtio,msize=262144"
 

@@ -1,14 +1,16 @@
 """A connection to hostapd's control socket: commands on one socket, and events on another."""
 
+import os
 import socket
 import sys
-import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from stableband_agent.radios.radio import RadioError
 
-_TIMEOUT = 10.0
+Status = dict[str, str]
+
+_TIMEOUT, _FIRST_TRY = 10.0, 2.0
 _LONGEST = 8192
 
 
@@ -21,26 +23,46 @@ class Unanswered(RadioError):
 
 
 class Control:
-    """It is to one process. Once a call has failed, it is of no more use."""
+    """A connection to one hostapd process. Once a call has gone unanswered, it is of no more use.
 
-    def __init__(self, path: str) -> None:
-        self._path = path
-        with ExitStack() as opened:
-            self._commands, self._events = (self._connect(opened) for _ in range(2))
-            self._ask(self._events, "ATTACH")
-            self._opened = opened.pop_all()
+    hostapd answers to the name that we bind. An abstract name leaves nothing behind, but only Linux has them, and only
+    within one network namespace. Failing that, we bind a file beside hostapd's socket, the one place that both can see.
+    It is not the first choice, since a bare `hostapd_cli` may take such a file for an interface.
+    """
+
+    def __init__(self, path: str, by_file: bool = sys.platform != "linux") -> None:
+        self._path, self._by_file = path, by_file
+        try:
+            self._attach(_TIMEOUT if by_file else _FIRST_TRY)
+        except Unanswered:
+            if by_file:
+                raise
+            self._by_file = True
+            self._attach(_TIMEOUT)
+
+    def beside(self, interface: str) -> "Control":
+        """A connection to another interface's socket in the same folder."""
+        return Control(str(Path(self._path).with_name(interface)), self._by_file)
 
     def ask(self, command: str) -> str:
-        return self._ask(self._commands, command)
+        return self._ask(self._commands, command, _TIMEOUT)
 
-    def status(self) -> dict[str, str]:
+    def insist(self, command: str, remark: str = "") -> None:
+        """Give a command, and raise unless hostapd accepts it."""
+        if (reply := self.ask(command)) != "OK":
+            raise RadioError(f"hostapd answered {reply[:80]!r} to {command}{remark}")
+
+    def set(self, setting: str) -> None:
+        self.insist(f"SET {setting}")
+
+    def status(self) -> Status:
         status = dict(line.partition("=")[::2] for line in self.ask("STATUS").split("\n"))
         if "state" not in status:
             raise RadioError(f"{self._path} does not answer as hostapd's socket for one interface does")
         return status
 
     def events(self, wait: float = 0.0) -> list[str]:
-        """Those that have come, or the first to come within `wait`."""
+        """The events that have come, or the first to come within `wait`."""
         events: list[str] = []
         with suppress(OSError):
             while True:
@@ -54,21 +76,28 @@ class Control:
             self._events.send(b"DETACH")
         self._opened.close()
 
+    def _attach(self, timeout: float) -> None:
+        with ExitStack() as opened:
+            self._commands, self._events = (self._connect(opened) for _ in range(2))
+            self._ask(self._events, "ATTACH", timeout)
+            self._opened = opened.pop_all()
+
     def _connect(self, opened: ExitStack) -> socket.socket:
         try:
             made = opened.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
-            if sys.platform == "linux":  # hostapd answers to the name that we bind, and Linux can make one up
-                made.bind("")
-            else:
-                made.bind(str(Path(opened.enter_context(tempfile.TemporaryDirectory()), "socket")))
+            name = Path(self._path).absolute().parent / f".stableband-{os.urandom(4).hex()}"
+            made.bind(str(name) if self._by_file else "")
+            if self._by_file:
+                opened.callback(name.unlink, missing_ok=True)
+                name.chmod(0o666)  # hostapd may be another user's; once connected, nobody else can write to it
             made.connect(self._path)
         except OSError as error:
             raise self._failure(error) from None
         return made
 
-    def _ask(self, over: socket.socket, command: str) -> str:
+    def _ask(self, over: socket.socket, command: str, timeout: float) -> str:
         try:
-            over.settimeout(_TIMEOUT)
+            over.settimeout(timeout)
             over.send(command.encode())
             return over.recv(_LONGEST).decode(errors="replace").strip()
         except OSError as error:

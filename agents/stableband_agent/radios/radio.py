@@ -18,6 +18,8 @@ class RadioError(Exception):
 
 
 class News(NamedTuple):
+    """The outcome of a call, or something that has happened to the radio."""
+
     kind: Literal["done", "failed", "strayed", "withdrawn", "restored"]
     text: str = ""
     """The cause; or the channel that is withdrawn or restored."""
@@ -30,6 +32,8 @@ class Driver:
         self.unwanted = threading.Event()
         """Set when the call under way is no longer wanted. It may then give up, by raising."""
         self.tell: Callable[[News], None] = lambda news: None
+        self.spectrum: dict[str, tuple[float, float]] = {}
+        """The lowest and highest frequency of each channel that it knows, in MHz."""
 
     def check(self, channel: str) -> None:
         """Raises `SetupError` if the radio cannot be given a channel of this name."""

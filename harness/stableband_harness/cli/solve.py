@@ -107,7 +107,7 @@ def check(
       stableband check sites.csv plan.csv --range 300m --channels 1,6,11
     """
     from stableband import checker
-    from stableband.formats.exports.reading import live_network, match_assignment, read_assignment
+    from stableband.formats.exports import live_network, match_assignment, read_assignment
 
     with noting_warnings():
         file = read_assignment(assignment_path, inputs.encoding)
