@@ -42,6 +42,7 @@ def on_block_graphs(draw):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(on_block_graphs())
 def test_a_stable_assignment_exists_on_every_block_graph(document):

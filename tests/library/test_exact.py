@@ -91,6 +91,7 @@ def test_exact_agrees_with_enumeration(document):
     assert len(result["blocking_pairs"]) == fewest_by_enumeration(document)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(reference.documents(rankings=True, most_cells=6))
 def test_the_search_alone_agrees_with_enumeration(document):
@@ -155,6 +156,7 @@ def test_the_moves_of_rpr_are_passed_on():
     assert find_flaws(problem, solution.held).stable
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_search_that_would_take_hours(monkeypatch):
     """Eight channels for a graph that needs nine, and has no triangle to show it."""
     problem = Problem(graph := nx.mycielski_graph(9), np.ones((len(graph), 8)))
