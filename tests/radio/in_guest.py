@@ -304,10 +304,9 @@ if __name__ == "__main__":
         Path(f"/sys/kernel/debug/ieee80211/phy{interface[-1]}/hwsim/group").write_text(str(groups))
     seen = {}
     try:
-        with ThreadPoolExecutor(1) as beside:
-            recording = beside.submit(record, CONVERSATIONS)
-            story(seen)
-        recording.result()
+        # Not at once: all radios hear when one has checked for radar, and that upsets a hostapd that is starting.
+        record(CONVERSATIONS)
+        story(seen)
     finally:
         (OUT / "seen.json").write_text(json.dumps(seen))
         for file in [*Path("/run").glob("*.log"), *Path("/run").glob("?.jsonl")]:

@@ -21,14 +21,14 @@ from support import stableband
 
 HERE = Path(__file__).parent
 SSIDS = {"a": 1, "b": 1, "c": 2}
-pytestmark = pytest.mark.timeout(1800)
+pytestmark = pytest.mark.timeout(3000)
 
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("guest")
     own = os.environ.get("HOSTAPD")
-    boot([HERE / "in_guest.py", Path(own).resolve(strict=True) if own else "hostapd"], 6, folder, patience=1200)
+    boot([HERE / "in_guest.py", Path(own).resolve(strict=True) if own else "hostapd"], 6, folder, patience=2400)
     return folder
 
 
