@@ -12,9 +12,8 @@ from stableband import limits
 from stableband.arrays import Floats
 from stableband.errors import InputError, quoted, some
 from stableband.formats import headings
-from stableband.formats.cell_names import Pairs, refuse_values, warn_of_odd_names, warn_of_two_namings
 from stableband.formats.layout import Edges, Links, Lists, Matrix, matrix_rows, numbered, pair_rows, rows_by_place
-from stableband.formats.network import Network
+from stableband.formats.network import Network, Pairs, refuse_values, warn_of_odd_names, warn_of_two_namings
 from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import LINK_FLAGS, METRES, ReadOptions, parse_distance
 from stableband.formats.table import BadRows, Row, Selection, Table, extent, full_rows
@@ -28,6 +27,7 @@ def read_edges(table: Table, layout: Edges, options: ReadOptions) -> Network:
     bad = BadRows(table.place)
     table, (source, target) = pair_rows(table, layout, bad)
     selection, links = Selection(table, options), LinkFilter(table, layout.links, options, bad)
+    takes_all = layout.links == Links() and not links.selection.wanted
 
     def pairs() -> Iterator[tuple[int, str, str, bool]]:
         for number, row in full_rows(table, bad):
@@ -39,7 +39,7 @@ def read_edges(table: Table, layout: Edges, options: ReadOptions) -> Network:
             elif not a:
                 bad.add(number, f"{table.place} {number}: a cell has an empty name")
             else:
-                is_edge = b not in ("", a) and links(number, row)
+                is_edge = b not in ("", a) and (takes_all or links(number, row))
                 if number not in bad.causes:
                     yield number, a, b, is_edge
 

@@ -17,10 +17,9 @@ from stableband import limits
 from stableband.arrays import Floats, Ints
 from stableband.errors import InputError, located, quoted
 from stableband.formats import headings
-from stableband.formats.cell_names import flaws_in_ids, ids_in, is_address, plain_address
 from stableband.formats.edges import LinkFilter
 from stableband.formats.layout import Axes
-from stableband.formats.network import Network
+from stableband.formats.network import Network, flaws_in_ids, ids_in, is_address, plain_address
 from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import EDGE_FLAGS, LINK_FLAGS, POSITION_FLAGS, ReadOptions
 from stableband.formats.sites import read_positions

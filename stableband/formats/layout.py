@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, repeat
 from typing import Literal, NamedTuple
 
 from stableband.errors import quoted, some
@@ -223,7 +223,7 @@ def _bare_rows(table: Table, layout: Edges, bad: BadRows) -> Iterator[Row]:
             )
         else:
             found = dict(WRITTEN_ATTRIBUTE.findall(whole[-1])) if keys else {}
-            yield number, padded(row, width)[:width] + [found.get(key, "") for key in keys]
+            yield number, [*padded(row, width)[:width], *map(found.get, keys, repeat(""))]
 
 
 def without_attributes(row: list[str]) -> list[str]:

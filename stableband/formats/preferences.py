@@ -13,10 +13,9 @@ from stableband import limits, wifi
 from stableband.arrays import NO_CHANNEL, Bools, Floats, Ints
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats import headings
-from stableband.formats.cell_names import ids_in
 from stableband.formats.headings import playing
 from stableband.formats.layout import Attributes, Long
-from stableband.formats.network import Network, Preferences
+from stableband.formats.network import Network, Preferences, ids_in
 from stableband.formats.notes import counted, listed, reading, understood, warn
 from stableband.formats.options import Asked, File, ReadOptions, span
 from stableband.formats.sniff.preferences import is_transposed, is_virtual, may_end_in_virtual, sniff_preferences

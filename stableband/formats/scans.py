@@ -14,10 +14,9 @@ import numpy as np
 
 from stableband import limits, wifi
 from stableband.errors import InputError, quoted, some
-from stableband.formats.cell_names import is_address
 from stableband.formats.edges import report_levels
 from stableband.formats.iw import Heard, Interface, Scan, read_scan
-from stableband.formats.network import Network, Survey
+from stableband.formats.network import Network, Survey, is_address
 from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import BAND_FLAGS, ReadOptions
 from stableband.formats.text import clean, not_iw

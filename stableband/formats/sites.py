@@ -13,9 +13,8 @@ from stableband import limits
 from stableband.arrays import Bools, Floats, Ints
 from stableband.errors import InputError, quoted, some
 from stableband.formats import headings
-from stableband.formats.cell_names import flaws_in_ids, plain_address, refuse_flawed_ids
 from stableband.formats.layout import IN_DEGREES, WEB_MERCATOR, Axes, Sites
-from stableband.formats.network import Network
+from stableband.formats.network import Network, flaws_in_ids, plain_address, refuse_flawed_ids
 from stableband.formats.notes import counted, listening, understood, warn
 from stableband.formats.options import METRES, RANGE_FLAGS, ReadOptions
 from stableband.formats.table import Columns, Selection, Table, take

@@ -49,15 +49,15 @@ class Frame:
     def data(self, rows: Iterator[Row]) -> Iterator[Row]:
         if self.start:
             rows = dropwhile(lambda row: row[0] <= self.start, rows)
-        if self.repeated:
-            rows = (row for row in rows if not self._is_repeat(row[1], self.repeated))
+        if header := self.repeated:
+            first, title = header[0], self.title  # for a quick test, since every row comes by here
+            rows = (row for row in rows if not ((first in row[1][0] or row[1][0] in title) and self._is_repeat(row[1])))
         if self.row_numbers:
             rows = ((number, row[1:]) for number, row in rows if extent(row) > 1 and not is_comment(row))
         return self._plain(rows) if self.plain else rows
 
-    def _is_repeat(self, row: list[str], header: list[str]) -> bool:
-        may_be = header[0] in row[0] or row[0] in self.title  # a quick test, since every row comes by here
-        return may_be and (header == (texts := list(map(clean, row))) or self.title == " ".join(texts))
+    def _is_repeat(self, row: list[str]) -> bool:
+        return self.repeated == (texts := list(map(clean, row))) or self.title == " ".join(texts)
 
     def _plain(self, rows: Iterator[Row]) -> Iterator[Row]:
         for number, row in rows:

@@ -5,6 +5,7 @@ import re
 import struct
 import unicodedata
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -176,6 +177,7 @@ def is_zero(text: str) -> bool:
     return text.strip().lower() in ("", "false", "no") or parse_level(text) == 0
 
 
+@lru_cache(maxsize=4096)
 def matrix_entry(text: str) -> float | None:
     """An entry as a number. Whatever stands for no edge is 0."""
     value = _MARKS.get(text.strip().lower())

@@ -15,7 +15,7 @@ XY = {"range": 5, "x_column": 2, "y_column": 3}
 A, B = "02:00:00:00:00:0a", "02:00:00:00:00:0b"
 
 
-@pytest.mark.parametrize("reader", ["sites", "edges", "cell_names", "layout"])
+@pytest.mark.parametrize("reader", ["sites", "edges", "network", "layout"])
 def test_the_readers_of_tables_do_not_guess(reader):
     tree = ast.parse((ROOT / "stableband" / "formats" / f"{reader}.py").read_text(encoding="utf-8"))
     assert [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and "sniff" in node.module] == []
@@ -89,7 +89,30 @@ def test_each_layout_with_each_kind_of_name(edges_in, writer, names):
         ("cell,neighbour,neighbour name\na,b,b\nb,a,a\n", {}, "a-b", None),
         ("left,right,note\na,b,x\n", {"source_column": "left", "target_column": "right"}, "a-b", None),
         ("Survey,May\n\nleft,right,note\na,b,x\n", {"source_column": "left", "target_column": "right"}, "a-b", None),
+        ("start,end,source,target\n1,2,a,b\n", {}, "a-b", None),
+        ("source,target address\na,b c\n", {}, "a-b c", None),
+        ("ap,neighbour,Unnamed: 2\na,b,old\n", {}, "a-b", None),
+        ("link,note,cell_a,cell_b\n1,x,a,b\n", {"source_column": "cell_a", "target_column": "cell_b"}, "a-b", None),
+        ("Site,Cell,Neighbor Site,Neighbor Cell,from,to\nn,1,s,1,a,b\n", {}, "a-b", None),
+        ("Main Hall\tOld Gym\nOld Gym\tlab\n", {}, "Main Hall-Old Gym Old Gym-lab", None),
+        ("Main Hall: Old Gym; lab\nOld Gym: Main Hall\n", {}, "Main Hall-Old Gym Main Hall-lab", None),
         # The first row.
+        ("# checked in May\nsource target\na b\n", {}, "a-b", None),
+        ("Survey,May\nap1,ap2,5\nap2,ap3,6\n", ENDS, "ap1-ap2 ap2-ap3", None),
+        (
+            "fa:ce:00:00:00:01 fa:ce:00:00:00:02\n" + f"{A} {B}\n",
+            {},
+            f"{A}-{B} fa:ce:00:00:00:01-fa:ce:00:00:00:02",
+            None,
+        ),
+        ("4 7\n1 2\n2 3\n", {}, "1-2 2-3 4-7", None),
+        ("3\n1 2 3\n2 1\n3 1\n", {"read_as": "edges", "header": False}, "1-2 1-3", "with no edge"),
+        (
+            "North,East,0.5,0.5\nSouth,West,1.5,1.5\n",
+            {"range": 5, "x_column": 3, "y_column": 4, "xy_unit": "m"},
+            "1-2",
+            None,
+        ),
         ("# source target\nstart end\nend z\n", {"header": False}, "end-start end-z", None),
         ("hall gym\ngym lab\n", {}, "gym-hall gym-lab", None),
         ("one,two\n1,2\n2,3\n", {}, "1-2 2-3", None),
@@ -119,6 +142,12 @@ def test_each_layout_with_each_kind_of_name(edges_in, writer, names):
         ("a,1,1\nb,2.5,2.5,new\nc,30.5,3.5,old\n", XY, "1-2", None),
         ("1,2,3\na,2,2\nb,3,3\n", XY | {"header": True, "ignore_column": "1", "channels": "A"}, "1-2", None),
         # Lists.
+        ("0 1\n1\n2\n", {}, "0-1", "with no edge"),
+        ("1 2 = 30\n2 3 > 8 1\n3 1 > 9\n", {}, "1-2 1-3 2-3", "channel separations"),
+        ("Neighbours in May\na,b,c\nb,a\nc,a\n", {}, "a-b a-c", None),
+        ("1 2 3\n2 1 4\n3 4 2\n4 1 3\n", {}, "1-2 1-4 3-4", "weights play no part"),
+        ("cell neighbours\nhall gym lab\ngym hall\nlab hall\n", {"read_as": "lists"}, "gym-hall hall-lab", None),
+        ("Node 1: Node 2, Node 3\nNode 2: Node 1\n", {}, "Node 1-Node 2 Node 1-Node 3", None),
         ("hall gym lab\ngym hall\nlab hall yard\n", {}, "gym-hall hall-lab lab-yard", None),
         ("hall gym lab\ngym hall lab\nlab hall gym\n", {}, "gym-hall gym-lab hall-lab", None),
         ("ap1 ap2 ap3\nap3 ap4 ap5\nap6 ap7 ap8\n", {}, "ap1-ap2 ap1-ap3 ap3-ap4 ap3-ap5 ap6-ap7 ap6-ap8", None),
@@ -128,6 +157,10 @@ def test_each_layout_with_each_kind_of_name(edges_in, writer, names):
         ("ap1: ap2, ap3\nap4: ap5\n", {}, "ap1-ap2 ap1-ap3 ap4-ap5", None),
         ("first second third\n1 2 3\n2 1\n3 1\n", {}, "1-2 1-3", None),
         # Which links are edges.
+        ("from,to,min dbm\na,b,20\n", {}, "a-b", None),
+        ("from,to,conflict\na,b,high\nb,a,high\na,c,no\nb,c,low\n", {}, "a-b a-c b-c", None),
+        ("from,to,weight\na,b,1\nb,a,1\na,c,0\nb,c,0\n", {"links": "weight=0"}, "a-c b-c", "weights play no part"),
+        ("from,to,weight\na,b,0\nb,a,0\na,b,2\nb,a,2\n", {}, "a-b", "weights play no part"),
         ("from,to,wireless\na,b,yes\nb,c,no\n", {}, "a-b", "left out 1 link"),
         ("from,to,type\na,b,wifi\nb,c,other\n", {}, "a-b", "left out 1 link"),
         ("from,to,source type\na,b,wifi\nb,c,fiber\n", {}, "a-b b-c", None),
@@ -145,6 +178,8 @@ def test_each_layout_with_each_kind_of_name(edges_in, writer, names):
         ("from,to,conflict\na,b,1\nb,c,1\n", {}, "a-b b-c", None),
         ("from,to,frequency\na,b,0\nb,c,5\n", {}, "a-b b-c", None),
         # Distances.
+        ("one,two,weight\n1,2,80\n2,3,400\n", NEAR, "1-2", None),
+        ("from,to,weight,cost\na,b,600,1\n", NEAR, "a-b", "--range had no effect"),
         ("hall gym 80\ngym lab 400\n", NEAR, "gym-hall", None),
         ("from,to,weight\na,b,0\nb,c,400\n", NEAR, "a-b", None),
         ("from,to,channel,length\na,b,6,0.3 km\nb,c,6,301 m\nc,d,6,\n", NEAR, "a-b", None),
@@ -154,6 +189,13 @@ def test_each_layout_with_each_kind_of_name(edges_in, writer, names):
         ("1 2 80\n2 3 400\n", NEAR | ENDS, "1-2", None),
         ("from,to,channel\na,b,600\n", NEAR, "a-b", "--range had no effect"),
         # Matrices.
+        ("1,2,3\n2,3,1\n3,1,7\n", {}, "1-2 1-3 2-3", "weights play no part"),
+        ("0,1,2\n1,0,1\n2,1,0\n", {}, "1-2 1-3 2-3", "every pair above 0"),
+        (",2,1,3\n2,0,1,0\n1,1,0,1\n3,0,1,0\n", {}, "1-2 1-3", None),
+        ("a,b,c\nb,0,1\nc,1,0\n", {}, "b-c", None),
+        ("a,0,-60,-90\nb,-60,0,-90\nc,-90,-90,0\n", {}, "a-b", None),
+        ("a,b,c\n0,-60,-90\n-60,0,-90\n-90,-90,0\n", {}, "a-b", None),
+        ('"","V1","V2","V3"\n"a",0,-60,-90\n"b",-60,0,-90\n"c",-90,-90,0\n', {}, "a-b", None),
         (
             "Levels in May\n0 -60 -90 -90 -90\n-60 0 -90 -90 -90\n"
             "-90 -90 0 -90 -90\n-90 -90 -90 0 -90\n-90 -90 -90 -90 0\n",
@@ -211,6 +253,7 @@ def test_graphs(edges_in, text, keywords, edges, warns):
         ("x,y\n100,60\n101,60\n", {}, [100, 60], None),
         ("x,y\n1.125,2.125\n90.125,60.125\n", {"range": 60}, [1.125, 2.125], "could be degrees"),
         ("x,y\n1.125,2.125\n90.125,60.125\n", {"range": 20}, [1.125, 2.125], None),
+        ("lat,lon,2.4\n47.1,15.4,yes\n", {}, [15.4, 47.1], None),
         ("lat,lon\n0,0\n0.001,0.001\n", {}, [0, 0], None),
         ("lat,lon,floor\n47.1,15.4,1\n47.1,15.4,2\n", {}, [15.4, 47.1], "'floor' differs"),
         ("lat,lon,building\n47.1,15.4,A\n47.1,15.4,B\n", {}, [15.4, 47.1], None),

@@ -143,7 +143,7 @@ def _heads_something_else(first: list[str], body: list[list[str]]) -> bool:
     """Whether the first row has headings of another kind of table, such as "id" or "channel"."""
     cells = {text for row in body if row is not first for text in row[:2]}
     if holds_levels([row[2] for row in body if len(row) == 3]) and {row[0] for row in body} & {row[1] for row in body}:
-        return False
+        return False  # such as "ap,bssid,signal"
     return any(len(text) > 1 and headings.key(text) in headings.KNOWN and text not in cells for text in first[:2])
 
 

@@ -90,7 +90,7 @@ def ends_among(header: list[str]) -> tuple[int, list[int]] | None:
     if pairs := [(source, target) for source in sources for target in targets]:
         source, target = max(pairs, key=likeness)
         return source, _repeats_of(header, target)
-    numbered = [c for c, text in enumerate(header) if _parts(headings.unnumbered(text)) & _NEIGHBOURS and not parts[c]]
+    numbered = [c for c, text in enumerate(header) if _parts(headings.unnumbered(text)) & _NEIGHBOURS]
     if sources and numbered:
         return sources[0], _repeats_of(header, numbered[0])
     if len(header) > 2 and headings.key(header[0]) in ("id", "link", "linkid", "edge", "edgeid", "pair", "pairid"):
@@ -149,8 +149,6 @@ def _naming_column(table: Table, source: int, targets: list[int]) -> int:
     """The column whose names the neighbours go by. A row may have a number, and its cell an id and a name."""
     header = table.header[:200]
     others = [c for c, text in enumerate(header) if c not in (source, *targets) and set() < _parts(text) <= _THINGS]
-    if not others:
-        return source
     rows = [[*map(clean, row), *[""] * len(table.header)] for _, row in islice(table.rows(), _SAMPLE)]
     listed = {name for row in rows for c in targets for name in (row[c], *_NAME.findall(row[c]))} - {""}
     is_told, one_each = bool(_parts(header[source]) & _SOURCES), not lists_neighbours(table.header[targets[0]])
@@ -164,7 +162,7 @@ def _naming_column(table: Table, source: int, targets: list[int]) -> int:
         is_row_number = counts_rows and one_each and len(targets) == 1 and headings.key(header[column]) == "id"
         return bool(shared), not is_row_number, len(shared) / len(listed.union(own))
 
-    return max([source, *others], key=fitness) if rows else source
+    return max([source, *others], key=fitness) if listed else source
 
 
 def whole_names(table: Table, ends: tuple[int, int]) -> list[tuple[int, int]]:

@@ -106,7 +106,7 @@ def _is_an_edge(row: list[str], head: list[list[str]]) -> bool:
         return False
     above = [other for other in head[: head.index(row)] if extent(other) == extent(row) and other[0][:1] not in "#%"]
     above = [other for other in above if all(other[column] for column in (ends[0], ends[1][0]))]  # not group names
-    if not is_usual and (above or row == head[-1] != head[0] or len(head) == 1):
+    if not is_usual and above:
         return True
     columns = [ends[0], *ends[1]]
     names = {other[column] for other in head if other != row and len(other) == len(row) for column in columns}
@@ -227,9 +227,7 @@ def first_row_is(first: list[str], others: Iterator[list[str]], ends: tuple[int,
         if counts and count > 2:
             warn(f"{shown} was read as an edge; if it counts the cells and edges, use --header")
         return None
-    if names.intersection(own):
-        return None
-    if len(own) > 1 and all(map(str.isdigit, names)) and not any(map(is_number, own)):
+    if all(map(str.isdigit, names)) and not any(map(is_number, own)):
         return "a header"
     shapes = set(map(shape_of, names))
     paired = len(own) == 2 and are_paired(*own)

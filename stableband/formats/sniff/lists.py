@@ -65,12 +65,7 @@ def _are_lists(rows: list[list[str]], whole: bool, announced: bool) -> bool:
     """Whether each row is a cell and all its neighbours. These are the first rows, or the `whole` table."""
     firsts = [row[0] for row in rows]
     extras = [text for row in rows for text in row[2:] if not text.startswith("{")]
-    if (
-        not extras
-        or len(rows) < 2
-        or len(set(firsts)) < len(firsts)
-        or any(len(set(row[2:])) < len(row[2:]) for row in rows)
-    ):
+    if not extras or len(rows) < 2 or len(set(firsts)) < len(firsts):
         return False
     if any(is_number(text) and not re.fullmatch("[0-9]+", as_label(text)) for row in rows for text in row):
         return False

@@ -26,7 +26,7 @@ def labelled_matrix(table: Table) -> Matrix | None:
         body = [row for row in body if not headings.is_total(row[1][0]) or row is not body[-1]]
         # R, and whoever separates with spaces, leaves out the corner.
         for cornered in (False, True):
-            if not cornered and (table.delimiter is None or all(len(row) <= extent(first) for _, row in body)):
+            if not cornered and all(len(row) <= extent(first) for _, row in body):
                 continue
             written = list(map(as_label, first[cornered : extent(first)]))
             labels = _without_margin(written, body)

@@ -7,9 +7,9 @@ from itertools import islice
 
 from stableband.errors import InputError, some
 from stableband.formats import headings
-from stableband.formats.cell_names import MAC
 from stableband.formats.headings import channel_in
 from stableband.formats.layout import IN_DEGREES, WEB_MERCATOR, Attributes, Axes, Sites
+from stableband.formats.network import MAC
 from stableband.formats.notes import repeat_with, understood, warn
 from stableband.formats.options import ReadOptions, unit_named
 from stableband.formats.table import Table

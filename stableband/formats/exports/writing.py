@@ -1,3 +1,0 @@
-from stableband.formats.exports import escaped  # FORWARD
-
-__all__ = ["escaped"]

@@ -1,3 +1,0 @@
-from stableband.formats.text import marked_encoding  # FORWARD
-
-__all__ = ["marked_encoding"]
