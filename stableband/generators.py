@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -85,20 +86,10 @@ def _geometric(cells: int, degree: float, rng: np.random.Generator) -> Graph:
     return _within(rng.random((cells, 2)), math.sqrt(degree / (math.pi * max(cells, 1))))
 
 
-def _lattice(cells: int) -> Floats:
+def _lattice(cells: int, degree: float, rng: np.random.Generator, hexagonal: bool = False) -> Graph:
     rows, columns = np.divmod(np.arange(cells), max(math.ceil(math.sqrt(cells)), 1))
-    return np.column_stack([columns, rows]).astype(np.float64)
-
-
-def _grid(cells: int, degree: float, rng: np.random.Generator) -> Graph:
-    return _within(_lattice(cells), 1.01)
-
-
-def _hexagonal(cells: int, degree: float, rng: np.random.Generator) -> Graph:
-    points = _lattice(cells)
-    points[:, 0] += points[:, 1] % 2 / 2
-    points[:, 1] *= math.sqrt(3) / 2
-    return _within(points, 1.01)
+    shift, height = (0.5, math.sqrt(3) / 2) if hexagonal else (0.0, 1.0)
+    return _within(np.column_stack([columns + rows % 2 * shift, rows * height]), 1.01)
 
 
 def _tree(cells: int, degree: float, rng: np.random.Generator) -> Graph:
@@ -118,8 +109,8 @@ def _disjoint_cliques(cells: int, degree: float, rng: np.random.Generator) -> Gr
 
 KINDS: dict[str, Callable[[int, float, np.random.Generator], Graph]] = {
     "geometric": _geometric,
-    "hexagonal": _hexagonal,
-    "grid": _grid,
+    "hexagonal": partial(_lattice, hexagonal=True),
+    "grid": _lattice,
     "tree": _tree,
     "complete": lambda cells, degree, rng: _disjoint_cliques(cells, cells, rng),
     "disjoint-clique": _disjoint_cliques,

@@ -17,6 +17,11 @@ MAX_NESTING = 100
 MAX_COLUMNS = 16_384
 
 
+def check_bytes(size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"its unpacked size is past the limit of {limit:,} bytes")
+
+
 def check_expansion(packed: int, unpacked: int) -> None:
     if unpacked > max(SMALL_BYTES, MAX_EXPANSION * packed):
         raise InputError(f"its unpacked size is past the limit of {MAX_EXPANSION} times its own")

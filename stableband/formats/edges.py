@@ -67,7 +67,7 @@ class LinkFilter:
         self.table, self.columns, self.bad = table, columns, bad
         self.selection, self.threshold = Selection(table, options, "links"), options.threshold_dbm()
         self.left_out: Counter[str] = Counter()
-        self.loud = self.faint = self.zeros = 0
+        self.loud = self.measured = self.zeros = 0
         if columns.distances is not None:
             self.unit = headings.unit_of(table.header[columns.distances]) or options.xy_unit or "m"
             self.decimal = options.decimal or ("," if table.delimiter == ";" else None)
@@ -109,7 +109,7 @@ class LinkFilter:
                 self.bad.add(number, f"{place}: {quoted(row[column])} is not a level in dBm, such as -70")
                 return False
             loud |= self.threshold <= level < 0
-        self.loud, self.faint = self.loud + loud, self.faint + (not loud)
+        self.loud, self.measured = self.loud + loud, self.measured + 1
         return loud
 
     def report(self) -> None:
@@ -126,7 +126,7 @@ class LinkFilter:
             warn(f"it lists every pair, as a matrix does, so left out {zeros}; to keep them, use --links all")
         if self.columns.levels:
             source = " and ".join(map(self.table.heading, self.columns.levels))
-            report_levels(f"levels in {source}", self.loud, self.loud + self.faint, self.threshold)
+            report_levels(f"levels in {source}", self.loud, self.measured, self.threshold)
 
 
 def report_levels(what: str, loud: int, measured: int, threshold: float) -> None:

@@ -28,8 +28,7 @@ from stableband.formats.sniff.ends import are_paired, ends_among, find_ends
 from stableband.formats.sniff.sites import attribute_columns, find_axes, settled_axes
 from stableband.formats.table import HEAD, BadRows, Columns, Frame, Selection, Table, take
 from stableband.formats.table_sources import table_of_records
-from stableband.formats.text import check_markup_size, check_nesting, clean, lines_of, undeclared, walk_xml
-from stableband.limits import MAX_EDGES, check_size
+from stableband.formats.text import check_nesting, clean, lines_of, undeclared, walk_xml
 from stableband.names import Names, as_name
 from stableband.tables import as_list
 
@@ -198,7 +197,7 @@ def _vet_graphml(text: str) -> tuple[dict[str, int], list[tuple[int, str, str]]]
 def gml_network(text: str, options: ReadOptions) -> Network:
     import networkx as nx
 
-    check_markup_size(text)
+    limits.check_bytes(len(text), limits.MAX_MARKUP_BYTES)
     check_nesting(text)
     if re.sub(r'"[^"]*"|#.*', "", text).count('"'):
         raise InputError("not valid GML: a quote is never closed; is the file truncated?")
@@ -409,19 +408,21 @@ def dimacs_network(text: str) -> Network:
                     if not unknown:  # the file counts from 0, so every edge would be off by one
                         raise InputError(cause)
                     dangling.add(number, f"line {number}: {cause}")
-                    check_size(edges=len(dangling.causes))
+                    limits.check_size(edges=len(dangling.causes))
                     continue
                 ends.extend(pair)
                 weighted |= len(fields) > 2
-                if len(ends) > 4 * MAX_EDGES:
-                    check_size(edges=len(ends) // 2)
+                if len(ends) > 4 * limits.MAX_EDGES:
+                    limits.check_size(edges=len(ends) // 2)
             elif tag == "p":
                 if cells >= 0:
                     raise InputError("a second 'p' line")
                 (cells, declared), kind = _two_numbers(fields[1:], line), fields[0]
                 if kind in ("cnf", "wcnf", "sat"):
                     raise InputError("this is a DIMACS formula, not a graph")
-                check_size(cells, edges=declared if declared > 2 * MAX_EDGES else 0)  # each may be listed both ways
+                limits.check_size(
+                    cells, edges=declared if declared > 2 * limits.MAX_EDGES else 0
+                )  # each may be listed both ways
             elif tag == "f":
                 raise InputError("fixed colours are not read; give locked channels in a problem file or a site list")
             elif tag not in ("n", "v", "d", "x") and not tag.startswith(("c", "#", "%")):

@@ -3,7 +3,6 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -25,14 +24,20 @@ from stableband.formats.maps import arcgis_network, geojson_network, is_arcgis, 
 from stableband.formats.network import Network
 from stableband.formats.notes import counted, listed, listening, reading, understood, warn
 from stableband.formats.options import BAND_FLAGS, EDGE_FLAGS, LINK_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
-from stableband.formats.problem_json import problem_from_document, problem_to_document, with_plain_keys
-from stableband.formats.regular_problem import regular_problem
+from stableband.formats.problem_json import problem_from_document, problem_to_document, regular_problem, with_plain_keys
 from stableband.formats.scans import scanned_network
 from stableband.formats.sites import read_sites
 from stableband.formats.sniff import choose_sheet, no_layout, sniff, sniff_headings
+from stableband.formats.sniff.adjacency import (
+    first_cell,
+    links_in,
+    lists_in,
+    lists_in_text,
+    maps_cells_to_neighbours,
+    matrix_beside_labels,
+    other_matrix,
+)
 from stableband.formats.sniff.ends import ends_among
-from stableband.formats.sniff.lists import first_cell, links_in, lists_in, lists_in_text, maps_cells_to_neighbours
-from stableband.formats.sniff.matrix import matrix_beside_labels, other_matrix
 from stableband.formats.table import Table
 from stableband.formats.table_sources import (
     CutShort,
@@ -73,8 +78,6 @@ def load(path: str | PathLike[str], *, seed: int = 0, **keywords: Any) -> Proble
     `where={"radio": "LTE"}`, `utilities="rates.csv"`, `seed=7` and so on. Bad input raises `InputError`; what was
     read but is in doubt gives a `UserWarning`.
     """
-    if unknown := keywords.keys() - {field.name for field in fields(ReadOptions)}:
-        raise TypeError(f"load() got an unexpected keyword argument {min(unknown)!r}")
     for name, value in keywords.items():  # a column may be given by its number, and a sheet may be called 2024
         if value is not None and name.endswith(("_column", "sheet")):
             keywords[name] = list(map(str, value)) if isinstance(value, list | tuple) else str(value)
@@ -239,17 +242,17 @@ def _from_json(document: Any, options: ReadOptions) -> Problem | Network:
     if with_plain_keys([document])[0].keys() & {"cells", "channels", "edges", "format"}:
         return problem_from_document(document)
     # A web service wraps its answer, and so does a mesh map its graph.
-    inner = [part for part in document.values() if is_records(part) or _is_a_graph(part)]
+    inner = [
+        part
+        for part in document.values()
+        if is_records(part) or (isinstance(part, dict) and (has_links(part) or maps_cells_to_neighbours(part)))
+    ]
     if len(inner) == 1:
         return _from_json(inner[0], options)
     if network := _from_values("JSON", document, options):
         return network
     holds = f"its keys are {some(list(document))}" if document else "it is empty"
     raise InputError(f"this JSON is not a problem, GeoJSON, NetJSON or a node-link graph; {holds}")
-
-
-def _is_a_graph(part: Any) -> bool:
-    return isinstance(part, dict) and (has_links(part) or maps_cells_to_neighbours(part))
 
 
 def _from_rows(format: str, rows: list[list[Any]], options: ReadOptions) -> Network:
@@ -262,14 +265,13 @@ def _from_rows(format: str, rows: list[list[Any]], options: ReadOptions) -> Netw
 
 def _from_records(records: list[dict[str, Any]], options: ReadOptions) -> Network:
     table = table_of_records("JSON", "record", records)
-    layout: Layout | None = sniff_headings(table, options)
-    if layout is None and len(records) == len(table.header):  # pandas writes a matrix so
+    if layout := sniff_headings(table, options):
+        return _from_table(table, options, layout)
+    if len(records) == len(table.header):  # pandas writes a matrix so
         rows = table_of_rows("JSON", [table.header, *(row for _, row in table.rows())])
         if matrix := other_matrix(rows, asked=options.read_as == "matrix"):
             return read_matrix(rows, matrix, options)
-    if layout is None:
-        raise no_layout(table)
-    return _from_table(table, options, layout)
+    raise no_layout(table)
 
 
 def _from_values(format: str, document: Any, options: ReadOptions) -> Network | None:

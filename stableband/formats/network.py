@@ -8,7 +8,7 @@ from array import array
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from stableband.formats.notes import listed, understood, warn
 from stableband.formats.table import Columns
 from stableband.formats.text import clean
 from stableband.formats.values import BLANKS, as_label, is_number, normal
-from stableband.limits import MAX_NAME_LENGTH
 from stableband.names import Names, as_name
 from stableband.spectrum import Spectrum
 
@@ -63,27 +62,18 @@ class Network:
     """Which it made use of, among the options that only some readers have a use for."""
 
 
-@dataclass(frozen=True)
-class Preferences:
-    channels: Names
-    understood: str
-    utility: Floats | None = None
-    ranks: tuple[Ints, Ints] | None = None
-    modelled: dict[str, Any] | None = None
-
-
 def flaws_in_ids(taken: Columns, column: int) -> dict[int, str]:
     """By row, what keeps a column from naming the cells."""
     names = set(taken[column])
-    if len(names) == len(taken) and "" not in names and max(map(len, names), default=0) <= MAX_NAME_LENGTH:
+    if len(names) == len(taken) and "" not in names and max(map(len, names), default=0) <= limits.MAX_NAME_LENGTH:
         return {}
     seen: dict[str, int] = {}
     flaws = {}
     for row, name in enumerate(taken[column]):
         if not name:
             flaws[row] = f"{taken.at(row)} has no id"
-        elif len(name) > MAX_NAME_LENGTH:
-            flaws[row] = f"the id on {taken.at(row)} is past the limit of {MAX_NAME_LENGTH} characters"
+        elif len(name) > limits.MAX_NAME_LENGTH:
+            flaws[row] = f"the id on {taken.at(row)} is past the limit of {limits.MAX_NAME_LENGTH} characters"
         elif seen.setdefault(name, row) != row:
             flaws[row] = f"duplicate id {quoted(name)} on {taken.places([seen[name], row])}"
     return flaws
@@ -223,7 +213,8 @@ def _lists_among(sources: Collection[str], others: list[str], plural: bool) -> d
         names = parts if parts == [field] else [clean(part).strip("'\"") for part in parts]
         return [name for name in names if name in sources or name.lower() not in BLANKS]
 
-    at = "".join(mark for mark in ";|\n" if mark in marks or any(_all_known(f, mark, sources) for f in others))
+    joining = {m for m in ";|\n" for field in others if all(clean(name) in sources for name in field.split(m))}
+    at = "".join(mark for mark in ";|\n" if mark in marks or mark in joining)
     for mark in (mark for mark in ",/+ " if mark in marks):
         holders = [field for field in others if any(mark in part for part in split(field, at))]
         known = [[name in sources for name in split(field, at + mark)] for field in holders]
@@ -235,10 +226,6 @@ def _lists_among(sources: Collection[str], others: list[str], plural: bool) -> d
         elif holders and (any(map(all, known)) or (mark == " " and (plural or in_names.isdigit()))):
             at += mark
     return {field: names for field in others if (names := split(field, at)) != [field]}
-
-
-def _all_known(field: str, mark: str, sources: Collection[str]) -> bool:
-    return mark in field and all(clean(name) in sources for name in field.split(mark))
 
 
 def refuse_values(sources: Collection[str], others: list[str], in_lists: bool) -> None:

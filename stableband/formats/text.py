@@ -15,12 +15,13 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 from xml.parsers import expat
 
 from stableband import limits
-from stableband.errors import InputError, quoted
+from stableband.errors import InputError, quoted, some
 from stableband.formats.notes import reading, understood, warn
 
 _OTHER_FILES = {
@@ -64,7 +65,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def read_bytes(path: Path) -> bytes:
     """The file's content, unpacked if it is gzipped."""
     try:
-        _check_bytes(path.stat().st_size)
+        limits.check_bytes(path.stat().st_size, limits.MAX_FILE_BYTES)
         with path.open("rb") as file:
             data = b"".join(_chunks(file))
         if not data.startswith(b"\x1f\x8b"):
@@ -85,13 +86,8 @@ def _chunks(file: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
     while chunk := file.read(_CHUNK):
         if not chunk.strip(b"\0") and len(chunk) == _CHUNK:
             raise InputError("it is binary data, not text")
-        _check_bytes(size := size + len(chunk))
+        limits.check_bytes(size := size + len(chunk), limits.MAX_FILE_BYTES)
         yield chunk
-
-
-def _check_bytes(size: int) -> None:
-    if size > limits.MAX_FILE_BYTES:
-        raise InputError(f"its size is past the limit of {limits.MAX_FILE_BYTES:,} bytes")
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
@@ -195,8 +191,7 @@ def open_archive(data: bytes) -> zipfile.ZipFile:
     """The archive, unless it would unpack to more than the limits allow."""
     with damage_reported("archive"):
         archive = zipfile.ZipFile(io.BytesIO(data))
-    if (unpacked := sum(member.file_size for member in archive.infolist())) > limits.MAX_MARKUP_BYTES:
-        raise InputError(f"its unpacked size is past the limit of {limits.MAX_MARKUP_BYTES:,} bytes")
+    limits.check_bytes(unpacked := sum(member.file_size for member in archive.infolist()), limits.MAX_MARKUP_BYTES)
     limits.check_expansion(len(data), unpacked)
     return archive
 
@@ -257,27 +252,27 @@ class RepeatedKey(InputError):
 
 
 class Repeats:
-    """Lets objects repeat a key, and takes note of them. The first value stands, or else the last."""
+    """Takes note of the objects that repeat a key. The `first` value stands, or the last; with None, it is refused."""
 
-    def __init__(self, first: bool) -> None:
+    def __init__(self, first: bool | None) -> None:
         self.first = first
         self.keys: Counter[str] = Counter()
         self.objects: list[str] = []
 
-    def __call__(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        mapping = dict(pairs)
-        if len(mapping) < len(pairs):
-            self.keys.update(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
-            self.objects.append(quoted(dict(pairs[:1])))
-            if self.first:
-                mapping.update(reversed(pairs))
-        return mapping
+    def mapping(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(mapping := dict(pairs)) == len(pairs):
+            return mapping
+        self.keys.update(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
+        self.objects.append(quoted(dict(pairs[:1])))
+        if self.first is None:
+            raise RepeatedKey(f"duplicate key {some(list(self.keys))} in the object that starts with {self.objects[0]}")
+        return mapping | dict(reversed(pairs)) if self.first else mapping
 
 
 def parse_json(text: str, repeats: Repeats | None = None) -> Any:
     check_nesting(text)
     try:
-        return json.loads(text, object_pairs_hook=repeats or _without_repeats)
+        return json.loads(text, object_pairs_hook=(repeats or Repeats(None)).mapping)
     except json.JSONDecodeError as error:
         rest = text[error.pos : error.pos + 200]
         cause = error.msg.removesuffix(" at").removesuffix(" starting").lower()
@@ -292,14 +287,6 @@ def parse_json(text: str, repeats: Repeats | None = None) -> Any:
         raise
     except ValueError:
         raise InputError("a number has too many digits") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    mapping = dict(pairs)
-    if len(mapping) < len(pairs):
-        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise RepeatedKey(f"duplicate key {quoted(key)} in the object that starts with {quoted(dict(pairs[:1]))}")
-    return mapping
 
 
 def check_nesting(text: str) -> None:
@@ -339,21 +326,10 @@ def python_value(text: str) -> Any:
     if text.lstrip().startswith("("):
         text = f"[{','.join(line.rstrip(', ') for line in text.splitlines() if line.strip())}]"
     try:
-        return json.loads(json.dumps(ast.literal_eval(text.strip()), default=_members))
+        # A set is sorted, since the cells' order breaks ties.
+        return json.loads(json.dumps(ast.literal_eval(text.strip()), default=partial(sorted, key=str)))
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         return None
-
-
-def _members(value: Any) -> list[Any]:
-    """A set as a sorted list, since the cells' order breaks ties."""
-    if not isinstance(value, set):
-        raise TypeError
-    return sorted(value, key=str)
-
-
-def check_markup_size(text: str) -> None:
-    if len(text) > limits.MAX_MARKUP_BYTES:
-        raise InputError(f"its size is past the limit of {limits.MAX_MARKUP_BYTES:,} bytes for this format")
 
 
 def undeclared(text: str) -> str:
@@ -370,7 +346,7 @@ def walk_xml(
 
     Both get the path of tags that leads to it, without their prefixes. Errors gain the line.
     """
-    check_markup_size(text)
+    limits.check_bytes(len(text), limits.MAX_MARKUP_BYTES)
     parser = expat.ParserCreate()
     parser.buffer_text = True
     path: list[str] = []

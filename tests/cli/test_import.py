@@ -36,6 +36,8 @@ def test_bad_input_gets_one_message_and_leaves_the_old_output(tmp_path):
 
 
 def test_declaring_the_commands_imports_nothing_heavy():
-    modules = ", ".join(f"stableband_harness.cli.{name}" for name in ("solve", "check", "importing", "generate"))
-    code = f"import sys, {modules}; print(sorted({{'numpy', 'networkx', 'scipy'}} & set(sys.modules)))"
+    code = (
+        "import sys, stableband_harness.cli as cli; cli.build_app(); "
+        "print(sorted({'numpy', 'networkx', 'scipy'} & set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

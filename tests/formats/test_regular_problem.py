@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reference import documents
 
 from stableband import InputError
-from stableband.formats import regular_problem as quick
+from stableband.formats import problem_json as quick
 from stableband.formats.problem_json import problem_from_document, problem_text
 from stableband.formats.text import parse_json
 from stableband.generators import generate

@@ -1,4 +1,4 @@
-"""`stableband import`."""
+"""`stableband import` and `stableband generate`, which write a problem file."""
 
 import sys
 from pathlib import Path
@@ -8,7 +8,14 @@ import typer
 
 from stableband.errors import InputError
 from stableband.limits import MAX_FILE_BYTES
-from stableband_harness.cli.inputs import Input, InputOptions, read_input, refuse_overwriting
+from stableband_harness.cli.inputs import (
+    Input,
+    InputOptions,
+    ModelFlags,
+    noting_warnings,
+    read_input,
+    refuse_overwriting,
+)
 from stableband_harness.cli.options import Seed, with_option_groups
 from stableband_harness.terminal import note
 
@@ -30,10 +37,51 @@ def import_(path: Input, *, out: ProblemOut = None, seed: Seed = 0, inputs: Inpu
       stableband import towers.csv --where radio=LTE --range 1km --channels 4 -o problem.json
     """
     refuse_overwriting(out, path, inputs)
-    write_problem(read_input(path, inputs, seed), out)
+    _write_problem(read_input(path, inputs, seed), out)
 
 
-def write_problem(problem: "Problem", out: Path | None) -> None:
+@with_option_groups
+def generate(
+    kind: Annotated[
+        str,
+        typer.Argument(metavar="KIND", help="geometric, hexagonal, grid, tree, complete, disjoint-clique or empty."),
+    ],
+    cells: Annotated[int, typer.Option(min=0, metavar="N", help="How many cells.")] = 100,
+    out: ProblemOut = None,
+    degree: Annotated[
+        float,
+        typer.Option(metavar="D", help="Neighbours per cell: the mean in geometric, and exactly in disjoint-clique."),
+    ] = 8.0,
+    seed: Seed = 0,
+    *,
+    model: ModelFlags,
+) -> None:
+    """Make a problem, with modelled rates or random rankings.
+
+    \b
+    Examples:
+      stableband generate geometric --cells 200 --channels 6 -o problem.json
+      stableband generate geometric --band 5 --widths 20,40,80 -o problem.json
+      stableband generate tree --cells 50 --channels 3 --rankings -o problem.json
+    """
+    from stableband import generators
+    from stableband.formats.assemble import DEFAULT_CHANNELS, chosen_spectrum, rate_model, warn_of_overlap
+    from stableband.formats.load import describe_size
+
+    with noting_warnings():
+        asked, rankings = chosen_spectrum(model) or model.asked_channels() or DEFAULT_CHANNELS, model.rankings
+        rates = rate_model(model, seed)
+        problem = generators.generate(
+            kind, cells, asked, rankings=rankings, seed=seed, degree=degree, rates=rates, any_width=model.any_width
+        )
+        source = "random rankings" if rankings else "modelled rates"
+        note(f"{kind} network; {describe_size(problem)}; {source} (seed {seed})")
+        if not problem.spectrum:
+            warn_of_overlap(problem.channels, typed=True, counted=isinstance(asked, int))
+    _write_problem(problem, out)
+
+
+def _write_problem(problem: "Problem", out: Path | None) -> None:
     from stableband.formats.exports import WRITERS
     from stableband.formats.load import collector_paused
     from stableband.formats.problem_json import problem_pieces, save_problem

@@ -9,11 +9,10 @@ from stableband.errors import InputError, some
 from stableband.formats.layout import Edges, Layout, Lists, Sites
 from stableband.formats.notes import listening
 from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
+from stableband.formats.sniff.adjacency import adjacency_lists, labelled_matrix, other_matrix
 from stableband.formats.sniff.edges import bare_edges, headed_edges
 from stableband.formats.sniff.ends import joins_cells
 from stableband.formats.sniff.header import graph_rows, under_first_row, under_known_headings, warn_of_dropped_rows
-from stableband.formats.sniff.lists import adjacency_lists
-from stableband.formats.sniff.matrix import labelled_matrix, other_matrix
 from stableband.formats.sniff.sites import find_axes, site_layout
 from stableband.formats.table import Table
 

@@ -4,7 +4,6 @@ import re
 
 from stableband.errors import InputError, located, quoted
 from stableband.formats import headings
-from stableband.formats.headings import CONSTRAINTS, channel_in
 from stableband.formats.layout import Long, Wide
 from stableband.formats.network import Network
 from stableband.formats.notes import listed, understood, warn
@@ -46,7 +45,9 @@ def sniff_preferences(table: Table, network: Network, asked: Asked, ranks: bool)
             id_column = 0
         columns = _channel_columns(table, id_column, body)
         with located(f"{table.place} {number}"):
-            channels = Names((channel_in(first[column]) or as_label(first[column]) for column in columns), "channel")
+            channels = Names(
+                (headings.channel_in(first[column]) or as_label(first[column]) for column in columns), "channel"
+            )
     else:
         understood(f"{what} with no header")
         table = table.below(number - 1, [""] * len(first))
@@ -91,7 +92,7 @@ def _id_column(header: list[str]) -> int | None:
 
 
 def _first_column_names_cells(header: list[str], body: list[list[str]]) -> bool:
-    numbered = [is_number(heading) or channel_in(heading) is not None for heading in header]
+    numbered = [is_number(heading) or headings.channel_in(heading) is not None for heading in header]
     odd_one_out = not numbered[0] and any(numbered) and not is_virtual(header[0])
     known = headings.key(header[0]) in _CORNERS
     return odd_one_out or known or not all(_is_value(row[0]) for row in body)
@@ -107,7 +108,7 @@ def _headings_above(table: Table, number: int, first: list[str]) -> list[str] | 
     elif not commented or len(above) != len(first):
         return None
     labels = above[1:] if not above[0] or _id_column(above) == 0 else above
-    return above if len(labels) > 1 and all(text.isdigit() or channel_in(text) for text in labels) else None
+    return above if len(labels) > 1 and all(text.isdigit() or headings.channel_in(text) for text in labels) else None
 
 
 def _is_header(below: Table, body: list[list[str]], network: Network, asked: Asked, ranks: bool) -> bool:
@@ -141,7 +142,7 @@ def _is_header(below: Table, body: list[list[str]], network: Network, asked: Ask
 
 def _channel_columns(table: Table, id_column: int | None, body: list[list[str]]) -> list[int]:
     """All the columns but the ids, and those that plainly hold something else."""
-    other_roles = ("id", "lat", "lon", *CONSTRAINTS)
+    other_roles = ("id", "lat", "lon", *headings.CONSTRAINTS)
     others = {column for role in other_roles for column in headings.playing(role, table.header)}
     others |= {column for column, heading in enumerate(table.header) if headings.key(heading) in _SUMMARIES}
     named = [
@@ -149,7 +150,9 @@ def _channel_columns(table: Table, id_column: int | None, body: list[list[str]])
         for column, heading in enumerate(table.header)
         if column != id_column and (heading or any("".join(row[column : column + 1]) for row in body))
     ]
-    numbered = [column for column in named if is_number(table.header[column]) or channel_in(table.header[column])]
+    numbered = [
+        column for column in named if is_number(table.header[column]) or headings.channel_in(table.header[column])
+    ]
     virtual = [column for column in named if is_virtual(table.header[column])]
     if len(numbered) > 1:
         columns = sorted({*numbered, *virtual})

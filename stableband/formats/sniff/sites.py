@@ -7,7 +7,6 @@ from itertools import islice
 
 from stableband.errors import InputError, some
 from stableband.formats import headings
-from stableband.formats.headings import channel_in
 from stableband.formats.layout import IN_DEGREES, WEB_MERCATOR, Attributes, Axes, Sites
 from stableband.formats.network import MAC
 from stableband.formats.notes import repeat_with, understood, warn
@@ -248,7 +247,7 @@ def _utility_columns(table: Table, options: ReadOptions) -> dict[int, str]:
         match = headings.OF_A_CHANNEL.fullmatch(heading)
         if match and (match[2] in labels or (match[1] == "utility" and table.place == "node")):
             plain[column] = match[2]
-        elif label := channel_in(heading):
+        elif label := headings.channel_in(heading):
             (plain if re.search("utilit|rate|throughput|capacity", heading, re.I) else vague)[column] = label
         elif heading in labels or re.fullmatch("[0-9]{1,3}", heading):
             vague[column] = heading

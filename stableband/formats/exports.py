@@ -18,12 +18,11 @@ from stableband.checker import RESULT_FORMAT
 from stableband.errors import InputError, located, quoted, some
 from stableband.files import replacing
 from stableband.formats import headings
+from stableband.formats.assemble import find_channel
 from stableband.formats.graphs import parse_graphml
 from stableband.formats.maps import features_of
-from stableband.formats.notes import reading as naming  # FORWARD: the name is taken by a forwarder
-from stableband.formats.notes import warn
+from stableband.formats.notes import reading, warn
 from stableband.formats.options import ReadOptions
-from stableband.formats.preferences import find_channel
 from stableband.formats.problem_json import check_format
 from stableband.formats.sniff.header import with_header, without_header
 from stableband.formats.table import BadRows, Table, full_rows
@@ -189,7 +188,7 @@ class AssignmentFile:
 
 def read_assignment(path: Path, encoding: str | None = None) -> AssignmentFile:
     """A result, a JSON map, a `cell,channel` table, or the GeoJSON or GraphML that `write_assignment` makes."""
-    with naming(path):
+    with reading(path):
         data = read_bytes(path)
         if is_archive(data):
             tables = list(sheets(data, None).values())
@@ -272,7 +271,7 @@ def match_assignment(file: AssignmentFile, problem: Problem) -> tuple[dict[str, 
     for name in cells.order if file.from_table else ():
         tidied.setdefault(_tidy(name), []).append(name)
     assignment: dict[str, str | None] = {}
-    with naming(file.path):
+    with reading(file.path):
         with located('"down"'):
             down = [cells.order[cells.find(cell)] for cell in as_list(file.result.get("down") or [], "it")]
         for place, cell, channel in file.entries:
