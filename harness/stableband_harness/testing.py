@@ -16,7 +16,6 @@ from stableband_harness.report.summary import conflict_phrase
 
 class _Started(NamedTuple):
     network: Network
-    on: str
     folder: Path
     expects_violation: bool
 
@@ -32,7 +31,7 @@ class Bench:
         """Start a network. A test that gives `on` stays on that stage, whatever `--network-on` says."""
         on, folder = flags.pop("on", self._stage), Path(flags.pop("out", None) or self._new_folder())
         network = Network(problem, on=on, out=folder, **flags)
-        self._started.append(_Started(network, on, folder.absolute(), expect_violation or self._expects_violation))
+        self._started.append(_Started(network, folder.absolute(), expect_violation or self._expects_violation))
         return network
 
     def close(self) -> None:
@@ -70,15 +69,14 @@ def _last_result(network: Network) -> RunResult | None:
 
 
 def _account(started: _Started, result: RunResult | None, new_folder: Callable[[], Path]) -> str:
-    folder, settings = started.folder, started.network._loop.setup.settings
+    """One network's seed, its report, and the command that replays it."""
+    folder, setup = started.folder, started.network._loop.setup
+    seed, plugin = setup.settings.seed, setup.settings.plugin
     unwritten = f"none, since it was cut short; `stableband report {shlex.quote(str(folder))}` writes one"
-    lines = (f"Seed: {settings.seed}", f"Report: {folder / REPORT if result else unwritten}")
-    scenario = ["--scenario", str(folder / SCENARIO), "--seed", str(settings.seed)]
-    protocol = []
-    if plugin := settings.plugin:  # its scenario cannot load it
-        try:
-            protocol = ["--protocol", plugin.name_elsewhere(new_folder())]
-        except InputError as error:
-            return "\n".join(map(printable, (*lines, f"No command can replay it, since {error}")))
-    replay = shlex.join(["stableband", "run", str(folder / PROBLEM), "--on", started.on, *scenario, *protocol])
-    return "\n".join(map(printable, (*lines, f"Replay: {replay}")))
+    words = ["stableband", "run", folder / PROBLEM, "--on", setup.on, "--scenario", folder / SCENARIO, "--seed", seed]
+    try:
+        words += ["--protocol", plugin.name_elsewhere(new_folder())] if plugin else []  # its scenario cannot load it
+        replay = f"Replay: {shlex.join(map(str, words))}"
+    except InputError as error:
+        replay = f"No command can replay it, since {error}"
+    return "\n".join(map(printable, (f"Seed: {seed}", f"Report: {folder / REPORT if result else unwritten}", replay)))

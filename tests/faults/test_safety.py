@@ -92,7 +92,7 @@ def test_only_giving_up_excuses_an_overlap_and_not_for_long(story, expected):
 def test_a_conflict_ends_when_the_first_of_the_two_leaves():
     check, (conflict,) = played("a on_air 1, b on_air 1, a off_air 1, b off_air 1, b on_air 6")
     assert conflict.record() == {"cells": ["a", "b"], "channel": "1", "start": 1, "end": 2, "cause": None}
-    assert (check.on_air, check.changes) == ({"b": "6"}, 5)
+    assert check.on_air == {"b": "6"}
 
 
 def test_under_hold_nothing_excuses_one():

@@ -12,7 +12,7 @@ import typer
 from stableband.errors import InputError
 from stableband.formats.options import flag
 from stableband.units import parse_duration
-from stableband_harness.model.settings import SETTINGS, RunSettings, read_settings
+from stableband_harness.model.settings import LARGEST_SEED, SETTINGS, RunSettings, read_settings
 from stableband_harness.model.values import SWITCH
 from stableband_harness.stages.choosing import STAGES
 
@@ -24,7 +24,7 @@ _TITLES = {
 }
 
 
-def duration_option(description: str, *names: str, show_default: bool | str = True) -> Any:
+def duration_option(description: str, *, show_default: bool | str = True) -> Any:
     """An option that takes "50ms" or "2s", and gives seconds."""
 
     def parse(value: str) -> float:
@@ -33,10 +33,12 @@ def duration_option(description: str, *names: str, show_default: bool | str = Tr
         except InputError as error:
             raise typer.BadParameter(str(error)) from None
 
-    return typer.Option(*names, parser=parse, metavar="DURATION", help=description, show_default=show_default)
+    return typer.Option(parser=parse, metavar="DURATION", help=description, show_default=show_default)
 
 
-Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, metavar="N", help="The seed for everything left to chance.")]
+Seed = Annotated[
+    int, typer.Option(min=0, max=LARGEST_SEED, metavar="N", help="The seed for everything left to chance.")
+]
 Cluster = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler, and not on this machine's cores."),
@@ -47,7 +49,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, an
 if TYPE_CHECKING:
     StageName = str
 else:
-    StageName = Literal[tuple(STAGES)]
+    StageName = Literal[STAGES]
 
 
 def flags_of(*chosen: str) -> tuple[str, ...]:
@@ -110,7 +112,9 @@ def _setting_parameter(name: str) -> inspect.Parameter:
 
 
 def _given(**flags: Any) -> dict[str, Any]:
-    given = {name: value for name, value in flags.items() if value is not None}
+    """The flags that were given, with their text parsed."""
     return {
-        name: SETTINGS[name].kind.parse(value) if isinstance(value, str) else value for name, value in given.items()
+        name: SETTINGS[name].kind.parse(value) if isinstance(value, str) else value
+        for name, value in flags.items()
+        if value is not None
     }

@@ -193,7 +193,7 @@ def _run_and_report(
                 setup, stage, out, files, (console.console_bind, console.port or 0), console.console_url, on_start
             )
         else:
-            with progress() as show, _keeping_all() if setup.on == "sim" else nullcontext():
+            with progress() as show, _keeping_all() if setup.kind.virtual else nullcontext():
                 network = PreparedNetwork(setup, stage=stage, out=out or new_run_folder(), inputs=files, progress=show)
                 if in_service:
                     signal.signal(signal.SIGTERM, lambda *_: setattr(network.loop, "cut_short", True))

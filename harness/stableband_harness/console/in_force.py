@@ -6,7 +6,7 @@ from typing import Any, NotRequired, TypedDict
 
 from stableband.errors import printable
 from stableband.formats.notes import listed
-from stableband.formats.problem_json import problem_to_document
+from stableband.formats.problem_json import all_but_edges
 from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.verbs import POSITION, VERBS, ScenarioEvent, link_words, links_named
@@ -27,7 +27,7 @@ class InForce:
 
     def __init__(self, world: World, history: Sequence[ScenarioEvent]) -> None:
         self._world, self._history, self._seen = world, history, 0
-        self._first = {record["id"]: record for record in problem_to_document(world.initial)["cells"]}
+        self._first = {record["id"]: record for record in all_but_edges(world.initial)["cells"]}
         self._links: dict[str, dict[str, Any]] = {}
         """For each choice of links, as JSON, what was last set there."""
         self._changed: dict[str, None] = {}
@@ -36,8 +36,7 @@ class InForce:
         """The edges that were added or removed by name, each with that verb."""
 
     @property
-    def general(self) -> LinkFaults:
-        """What holds on a link that nothing has singled out."""
+    def general(self) -> LinkFaults:  # FORWARD
         return self._world.background
 
     def faults(self) -> list[Fault]:
@@ -94,7 +93,7 @@ class InForce:
 
     def _link_faults(self) -> Iterator[Fault]:
         for key, changes in self._links.items():
-            where, usual = json.loads(key), self._world.links.base if key == _EVERYWHERE else self.general
+            where, usual = json.loads(key), self._world.links.base if key == _EVERYWHERE else self._world.background
             if unusual := {field: value for field, value in changes.items() if value != getattr(usual, field)}:
                 undone = {field: getattr(usual, field) for field in unusual}
                 fault = _fault(f"{links_named(where)}: {link_words(unusual)}", "link", **where, **undone)

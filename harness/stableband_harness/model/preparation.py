@@ -3,7 +3,7 @@
 import math
 import sys
 from dataclasses import dataclass
-from typing import Any, get_args, get_type_hints
+from typing import Any, NamedTuple, get_args, get_type_hints
 
 from stableband.errors import InputError, quoted
 from stableband.formats.options import flag
@@ -16,14 +16,37 @@ from stableband_harness.model.settings import SETTINGS, RunSettings, as_keywords
 from stableband_harness.model.timers import machine_load, network_rules, timers_of
 from stableband_harness.model.verbs import ScenarioEvent
 
-MAX_PROCESSES = 2_000
-MAX_PROCESS_EDGES = 50_000
 MAX_CONTAINERS = 500
-MAX_SIMULATED = 200_000
 
 _MACOS_PORTS = 16_384
 _FULL_TRACE_EDGES = 10_000
 _KINDS = dict.fromkeys(kind for each in (State, Register, Brief) for kind in get_args(get_type_hints(each)["kind"]))
+
+
+class StageKind(NamedTuple):
+    """What must be known of a stage before it is opened. `stages/choosing.py` opens it."""
+
+    limits: tuple[tuple[str, int, str], ...]
+    """Each is a field of the problem, the most that it may hold, and the words that follow that number."""
+    virtual: bool = False
+    """Whether its time, its radios and its medium are simulated."""
+    uses_host_ports: bool = False
+    replayed_on: str | None = None
+    """The stage that replays its runs, if `--on` cannot name this one."""
+
+
+_RUN_LIMIT = ("cells", 200_000, "for a run; use `solve`")
+_REAL_LIMITS = (
+    _RUN_LIMIT,
+    ("cells", 2_000, "processes; use --on sim"),
+    ("edges", 50_000, "for processes; use --on sim"),
+)
+STAGE_KINDS = {
+    "sim": StageKind((_RUN_LIMIT,), virtual=True),
+    "processes": StageKind(_REAL_LIMITS, uses_host_ports=True),
+    "docker": StageKind((*_REAL_LIMITS, ("cells", MAX_CONTAINERS, "containers; use --on processes"))),
+    "attached": StageKind(_REAL_LIMITS, replayed_on="sim"),
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +56,7 @@ class Setup:
     problem: Problem
     settings: RunSettings
     on: str
+    kind: StageKind
     rules: Rules
     planner: Planner
     load: float
@@ -59,14 +83,14 @@ class Setup:
 
 
 def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
-    """Check a run, and fill in its defaults. `on` is "sim", or the name of a way to run real processes."""
-    algorithm = settings.algorithm or default_algorithm(problem)
-    _check_fit(problem, settings, algorithm, on)
+    """Check a run, and fill in its defaults. `on` is one of `STAGE_KINDS`."""
+    algorithm, kind = settings.algorithm or default_algorithm(problem), STAGE_KINDS[on]
+    _check_fit(problem, settings, algorithm, kind)
     if settings.scenario:
         world_after(problem, settings.scenario)  # so that a mistake in it is found before anything starts
     for event in settings.scenario:
         check_protocol_fields(settings, event)
-    load = 0.0 if on == "sim" else machine_load(problem)
+    load = 0.0 if kind.virtual else machine_load(problem)
     rules = network_rules(problem, settings, algorithm, on, load)
     settle_timeout = max(60.0, 5 * (rules.silence + rules.backoff + rules.handover), 200 * settings.radio_delay)
     last_event = last_time(settings.scenario)
@@ -76,10 +100,18 @@ def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
             raise InputError(f"{place}: it comes at {last_event:g} s, and {name} is {end:g} s")
     # Virtual time stands still while the solver works, so a limit there would make the verdict depend on the machine.
     allowed = settings.timeout - last_event if settings.timeout else settle_timeout
-    solver_timeout = settings.solver_timeout or (math.inf if on == "sim" else 0.8 * allowed)
+    solver_timeout = settings.solver_timeout or (math.inf if kind.virtual else 0.8 * allowed)
     trace = settings.trace or ("full" if len(problem.edges) <= _FULL_TRACE_EDGES else "decisions")
     return Setup(
-        problem, settings, on, rules, Planner(algorithm, settings.seed, solver_timeout), load, settle_timeout, trace
+        problem,
+        settings,
+        on,
+        kind,
+        rules,
+        Planner(algorithm, settings.seed, solver_timeout),
+        load,
+        settle_timeout,
+        trace,
     )
 
 
@@ -92,35 +124,40 @@ def check_protocol_fields(settings: RunSettings, event: ScenarioEvent) -> None:
             raise InputError(f"{event.place}: unknown kind of message {quoted(kind)}; choose from {', '.join(_KINDS)}")
 
 
-def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, on: str) -> None:
-    cells = len(problem.cells)
-    if algorithm == "dssar" and problem.utility is None:
-        raise InputError("DSSAR needs utilities, and this is a ranking problem; use --algorithm exact or rpr")
-    if settings.plugin and (algorithm != "dssar" or problem.utility is None):
-        raise InputError(
-            f"--protocol {settings.protocol} takes DSSAR's place: it needs utilities, and no other --algorithm"
-        )
-    if settings.param and not settings.plugin:
-        raise InputError(f"--param is for a protocol of your own, or mgm, dsa or cfl; {settings.protocol} takes none")
-    if algorithm != "dssar" and settings.protocol != "acked":
-        raise InputError(f"--protocol {settings.protocol} is a way to run DSSAR, not {algorithm}")
-    if problem.spectrum and (algorithm != "dssar" or settings.protocol == "csma"):
-        refused = "--protocol csma" if algorithm == "dssar" else f"--algorithm {algorithm}"
-        raise InputError(f"{refused} cannot follow a spectrum: in a network it needs channels that never overlap")
-    if on != "sim" and settings.protocol == "csma":
-        raise InputError("--protocol csma needs an emulated medium; add --on sim")
-    if on != "sim" and (virtual := [name for name in as_keywords(settings) if SETTINGS[name].group == "simulator"]):
-        raise InputError(f"{flag(virtual[0])} needs virtual clocks and radios; add --on sim")
-    if settings.protocol != "acked" and (settings.handover or settings.unserved == "share"):
-        raise InputError("--handover and --unserved share need --protocol acked")
-    if cells > MAX_SIMULATED:
-        raise InputError(f"{cells:,} cells is past the limit of {MAX_SIMULATED:,} for a run; use `solve`")
-    if on != "sim" and cells > MAX_PROCESSES:
-        raise InputError(f"{cells:,} cells is past the limit of {MAX_PROCESSES:,} processes; use --on sim")
-    if on != "sim" and (edges := len(problem.edges)) > MAX_PROCESS_EDGES:
-        raise InputError(f"{edges:,} edges is past the limit of {MAX_PROCESS_EDGES:,} for processes; use --on sim")
+def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, kind: StageKind) -> None:
+    """Refuse settings that do not go together, and then a problem that is too large for the stage."""
+    protocol, dssar, ranked = settings.protocol, algorithm == "dssar", problem.utility is None
+    simulated = next((flag(name) for name in as_keywords(settings) if SETTINGS[name].group == "simulator"), None)
+    refusals = (
+        (dssar and ranked, "DSSAR needs utilities, and this is a ranking problem; use --algorithm exact or rpr"),
+        (
+            settings.plugin and not dssar,
+            f"--protocol {protocol} takes DSSAR's place: it needs utilities, and no other --algorithm",
+        ),
+        (
+            settings.param and not settings.plugin,
+            f"--param is for a protocol of your own, or mgm, dsa or cfl; {protocol} takes none",
+        ),
+        (protocol != "acked" and not dssar, f"--protocol {protocol} is a way to run DSSAR, not {algorithm}"),
+        (
+            problem.spectrum and (protocol == "csma" or not dssar),
+            f"{'--protocol csma' if dssar else f'--algorithm {algorithm}'} cannot follow a spectrum: "
+            "in a network it needs channels that never overlap",
+        ),
+        (protocol == "csma" and not kind.virtual, "--protocol csma needs an emulated medium; add --on sim"),
+        (simulated and not kind.virtual, f"{simulated} needs virtual clocks and radios; add --on sim"),
+        (
+            protocol != "acked" and (settings.handover or settings.unserved == "share"),
+            "--handover and --unserved share need --protocol acked",
+        ),
+    )
+    for applies, reason in refusals:
+        if applies:
+            raise InputError(reason)
+    for what, most, advice in kind.limits:
+        if (count := len(getattr(problem, what))) > most:
+            raise InputError(f"{count:,} {what} is past the limit of {most:,} {advice}")
     # Each cell listens on a port, and dials its neighbours, the controller and the harness from others.
-    if on == "processes" and sys.platform == "darwin" and (ports := 2 * len(problem.edges) + 3 * cells) > _MACOS_PORTS:
+    ports = 2 * len(problem.edges) + 3 * len(problem.cells)
+    if kind.uses_host_ports and sys.platform == "darwin" and ports > _MACOS_PORTS:
         raise InputError(f"this run needs {ports:,} ports, and macOS has {_MACOS_PORTS:,}; use --on sim, or Linux")
-    if on == "docker" and cells > MAX_CONTAINERS:
-        raise InputError(f"{cells:,} cells is past the limit of {MAX_CONTAINERS} containers; use --on processes")

@@ -30,7 +30,7 @@ class ScenarioFile(NamedTuple):
 
 
 def read_scenario(source: Any) -> ScenarioFile:
-    """From a file's path, or a list of events."""
+    """Read a scenario from a file's path, or from a list of events."""
     if isinstance(source, str | os.PathLike):
         return load_scenario(Path(source))
     if not isinstance(source, list | tuple):
@@ -82,11 +82,9 @@ def last_time(scenario: Iterable[ScenarioEvent]) -> float:
 
 def world_before(problem: Problem, scenario: Scenario, faults: LinkFaults | None = None, seed: int = 0) -> World:
     """The world at time 0. A cell of the problem whose first event is a `join` is not there yet."""
-    first: dict[str | None, str] = {}
     known = frozenset(problem.cells) if scenario else ()
-    for event in scenario:
-        for cell in event.cells if event.verb.states else ():
-            first.setdefault(spelling_in(known, cell), event.do)
+    backwards = (event for event in reversed(scenario) if event.verb.states)
+    first = {spelling_in(known, cell): event.do for event in backwards for cell in event.cells}
     return World(problem, [cell for cell in problem.cells if first.get(cell) == "join"], faults, seed)
 
 

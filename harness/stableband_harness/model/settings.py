@@ -28,7 +28,7 @@ Group = Literal["protocol", "links", "simulator", "verdict"]
 
 _ALGORITHMS = ("dssar", "rpr", "exact")
 _OWN_PROTOCOLS = ("acked", "timer", "csma")
-_LARGEST_SEED = 2**31 - 1
+LARGEST_SEED = 2**31 - 1
 _INTERVAL = duration(0.001)
 
 
@@ -69,8 +69,8 @@ def _bundled_protocols() -> tuple[str, ...]:
 
 
 def _read_seed(value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= _LARGEST_SEED:
-        raise InputError(f"it must be a whole number from 0 to {_LARGEST_SEED}, not {quoted(value)}")
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= LARGEST_SEED:
+        raise InputError(f"it must be a whole number from 0 to {LARGEST_SEED}, not {quoted(value)}")
     return int(value)
 
 
@@ -80,7 +80,7 @@ _PARAMS = Kind(lambda value: read_params("--param", value), "NAME=VALUE")
 
 @dataclass(frozen=True)
 class RunSettings:
-    """Times are in seconds, and None asks for a default that depends on the problem."""
+    """The settings of a run. Times are in seconds, and None asks for a default that depends on the problem."""
 
     algorithm: str | None = _setting(
         None, Kind(_read_algorithm), "protocol", "dssar (default for utilities), exact (default for rankings) or rpr."
@@ -214,7 +214,7 @@ def as_keywords(settings: RunSettings) -> dict[str, Any]:
 
 
 def as_flags(settings: RunSettings) -> list[str]:
-    """The same, as the words of a command."""
+    """The settings that are not the default, as the words of a command."""
     return [
         word
         for name, value in as_keywords(settings).items()

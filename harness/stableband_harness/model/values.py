@@ -43,7 +43,7 @@ def number(low: float = -math.inf, high: float = math.inf, metavar: str = "NUMBE
 
 
 def duration(low: float = 0.0, high: float = math.inf) -> Kind:
-    """Text such as "50ms", or a number. It is read as seconds."""
+    """A duration: text such as "50ms", or a number. It is read as seconds."""
 
     def read(value: Any) -> float:
         if (seconds := parse_duration(value)) < low:
@@ -107,7 +107,7 @@ def _warn_of_seconds(text: str) -> str:
 
 
 def _json_or(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """JSON is for names that hold a comma."""
+    """Have a parser take JSON too, for names that hold a comma."""
 
     def either(text: str) -> Any:
         from stableband.formats.text import parse_json

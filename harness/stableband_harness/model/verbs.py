@@ -69,6 +69,8 @@ NEVER = Moment(math.inf)
 
 @dataclass(frozen=True)
 class ScenarioEvent:
+    """One use of a verb, and when it is due."""
+
     at: Moment | None
     """None stands for "once the network has settled"."""
     do: str
@@ -78,7 +80,7 @@ class ScenarioEvent:
 
     @property
     def verb(self) -> "Verb":
-        """Docker can also pause or stop the controller. That does to the world what it would to a cell."""
+        """Its record. Docker can also pause or stop the controller, and that takes the record of a cell's verb."""
         return VERBS.get(self.do) or VERBS[self.action.replace("stop", "kill")]
 
     @property
@@ -151,7 +153,7 @@ def _check_move(world: World, event: ScenarioEvent) -> None:
 
 
 def _check_place(world: World, event: ScenarioEvent) -> None:
-    """For an event that can give one cell a position and neighbours."""
+    """Check the position and the neighbours that an event gives to one cell."""
     if len(event.cells) > 1:
         raise InputError(f"with these fields, {event.do} takes one cell at a time")
     wanted = ("lat", "lon") if world.initial.geographic else ("x", "y")
@@ -201,16 +203,11 @@ def _new_neighbourhood(world: World, event: ScenarioEvent) -> tuple[Edges, Edges
     """The edges that a cell gains and loses. It gets the event's `neighbours`, or else the cells in range."""
     cell, position = event.cells[0], _position(event)
     before = world.neighbours.get(cell, ())
-    after = (
-        event.fields["neighbours"]
-        if "neighbours" in event.fields
-        else world.in_range(cell, position)
-        if position
-        else before
-    )
-    return [[cell, other] for other in after if other not in before], [
-        [cell, other] for other in before if other not in after
-    ]
+    after = event.fields.get("neighbours", before)
+    if position and "neighbours" not in event.fields:
+        after = world.in_range(cell, position)
+    gained = [[cell, other] for other in after if other not in before]
+    return gained, [[cell, other] for other in before if other not in after]
 
 
 def _link(world: World, event: ScenarioEvent) -> None:
@@ -288,6 +285,8 @@ def _say_utility(event: Table) -> str:
 
 
 class Verb(NamedTuple):
+    """One thing that can be done to a network."""
+
     touches: Literal["processes", "links", "preferences", "graph"]
     effect: Callable[[World, ScenarioEvent], object] = lambda world, event: None
     needs: tuple[str, ...] = ()
@@ -465,7 +464,7 @@ def apply(world: World, event: ScenarioEvent) -> None:
 
 
 def _respelled(world: World, event: ScenarioEvent, key: str) -> Any:
-    """One field of the event. An accent can be stored in two ways, and a channel can be a number."""
+    """One field, with its names as the world spells them. An accent has two forms, and a channel can be a number."""
     respell: dict[str, Callable[[Any], Any]] = {
         "cells": lambda cells: [
             (spelling_in(world.neighbours, cell) or cell) if event.do == "join" else world.cell(cell) for cell in cells

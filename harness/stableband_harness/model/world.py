@@ -78,12 +78,12 @@ class World:
         self.priority: dict[str, list[str]] | None = self._document.get("priority")
         self.withdrawn: dict[str, set[str]] = {}
         self.withdrawn_everywhere: set[str] = set()
-        """For the cells that have no entry in `withdrawn`. A channel that conflicts with one of these is gone too."""
+        """The channels lost by each cell with no entry in `withdrawn`. Those that conflict with them are gone too."""
         self.neighbours = {
             cell: tuple(map(problem.cells.__getitem__, others))
             for cell, others in zip(problem.cells, neighbour_numbers(problem), strict=True)
         }
-        """Every cell's, even one that is down or has left. The order of the keys is the order of ties."""
+        """Every cell's neighbours, even if it is down or has left. The order of the keys is the order of ties."""
         self.links = Links(LinkPlan(seed, faults or LinkFaults()))
         self.background = self.links.base
         """What holds on a link that nothing has singled out."""
@@ -155,7 +155,7 @@ class World:
     # Changes.
 
     def set_state(self, names: Iterable[str], state: CellState) -> None:
-        """`names` are cells, or the controller."""
+        """Put these cells, or the controller, in this state."""
         for name in names:
             was_down = name in self.down
             (self.down.add if state in ("dead", "out of the network") else self.down.discard)(name)
@@ -192,7 +192,7 @@ class World:
             self.neighbours[cell] = self.neighbours.pop(cell)
 
     def set_preferences(self, cells: Iterable[str], given: Mapping[str, Any]) -> None:
-        """`given` has `prefers`, a whole ranking; or `utility`, for some channels."""
+        """Give these cells the whole ranking in `prefers`, or the `utility` of some channels."""
         self.changed, self._live = True, None
         for record in map(self.records.__getitem__, cells):
             if "prefers" in given:

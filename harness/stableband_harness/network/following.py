@@ -19,7 +19,7 @@ _LOOK_AGAIN = 0.2
 
 
 class Follower:
-    """Make it before the file is first read, so that no edit is missed."""
+    """Hands a file's edits to a network, from a thread. Make it before the file is first read, to miss none."""
 
     def __init__(self, path: Path, read: Callable[[], Problem]) -> None:
         self._path, self._read, self._watch = path, read, FileWatch(path)

@@ -28,11 +28,10 @@ from stableband_harness.terminal import Progress
 from stableband_harness.tracing.recorder import Recorder, harness_event
 
 _WHOLE_INSTANT = sys.maxsize
-
-
 _LEAD_IN = 2.0
 """In a saved scenario, the seconds that are left between the cold start and the first event."""
-_REST, _GLANCE = 0.01, 0.0005
+_REST, _TURN = 0.01, 0.0005
+"""The seconds for which the background thread waits, and then runs the loop."""
 
 
 class Loop:
@@ -60,6 +59,7 @@ class Loop:
         self._judge = Judge(setup, self.world, self.recorder)
 
     def start(self, stage: Stage) -> None:
+        """Start the cells on this stage, unless it cannot do one of the scenario's events."""
         self.stage = stage
         self._settling = Settling(self.context, stage)
         self.recorder.on_activity = self._unsettle
@@ -112,14 +112,6 @@ class Loop:
                 self.timed_out = not done()
                 return
 
-    def play(self) -> None:
-        """Run the scenario to its end, for `stableband run`."""
-        settings = self.setup.settings
-        if end := settings.stop or (Moment(settings.duration) if settings.duration else None):
-            self.run(end)
-        else:
-            self.settle(settings.timeout and settings.timeout - self.stage.now.time)
-
     def validate(self, event: ScenarioEvent) -> ScenarioEvent:
         """Check that this world and this stage can do the event now. If not, raise `InputError`."""
         check_protocol_fields(self.setup.settings, event)
@@ -162,11 +154,10 @@ class Loop:
             stage.update(peer for name in names for peer in world.neighbours.get(name, world.neighbours))
         elif touches == "links":
             stage.rewire(_at_the_ends(world, event))
-            if was_calm and self._settling.links_are_sound:
-                self._settling.vouch()
         elif touches == "preferences":
             stage.update(event.cells or world.neighbours)
-        elif do == "move" and was_calm and not ends:
+        # Neither a change that leaves the links sound, nor a move that keeps every edge, gives a cell any news.
+        if was_calm and (touches == "links" or (do == "move" and not ends)) and self._settling.links_are_sound:
             self._settling.vouch()
 
     def finish(self) -> None:
@@ -180,7 +171,7 @@ class Loop:
         self.recorder.finish(self.ended_at, self.settled)
 
     def warn_of_unsent_kinds(self) -> None:
-        """A plug-in's kinds of message are its own, so a misspelt one shows only when the run is over."""
+        """Warn of kinds of message that events named and a plug-in never sent. A misspelt one shows no sooner."""
         named = {kind for event in self.history for kind in event.fields.get("kinds", ())}
         if self.setup.settings.plugin and (unsent := sorted(named - self.recorder.kinds)):
             said = f"no message of the kinds {some(unsent)} was ever sent; check their spelling"
@@ -230,6 +221,7 @@ class Loop:
         return ScenarioFile(events, as_keywords(settings), stop)
 
     def _do_planned(self, event: ScenarioEvent) -> None:
+        """Carry out an event of the scenario, or leave it out with a warning."""
         try:
             event = self.validate(event)
         except InputError as error:  # it was valid on paper, but something else has been done since
@@ -270,6 +262,7 @@ class Loop:
             self._look(since)
 
     def _look(self, time: float) -> None:
+        """See whether the network had settled at this time, and record it if so."""
         self._progress("cells on air", len(self.recorder.safety.on_air), len(self.world.neighbours))
         if self._settling.settled(time):
             self.settled, self.settled_at = True, time if self.settled_at is None else self.settled_at
@@ -293,20 +286,18 @@ def _at_the_ends(world: World, event: ScenarioEvent) -> list[str]:
 
 
 class BackgroundLoop:
-    """Shares a loop among threads, and keeps a real network attended to while no caller is in it."""
+    """Shares a loop among threads, and runs it for a real network while no caller is in it."""
 
     def __init__(self, loop: Loop) -> None:
         self._loop, self._lock, self._stopped = loop, threading.RLock(), threading.Event()
         self._failure: Exception | None = None
-        self._thread = threading.Thread(target=self._attend, name="stableband", daemon=True)
+        self._thread = threading.Thread(target=self._keep_running, name="stableband", daemon=True)
         self.start = self._thread.start
 
     def stop(self) -> None:
-        """From now on the thread leaves the loop alone."""
+        """End the thread."""
         with self._lock:
             self._stopped.set()
-
-    def join(self) -> None:
         if self._thread.is_alive() and self._thread is not threading.current_thread():
             self._thread.join(1.0)
 
@@ -319,13 +310,13 @@ class BackgroundLoop:
                 raise failure
             yield
 
-    def _attend(self) -> None:
+    def _keep_running(self) -> None:
         while not self._stopped.wait(_REST):
             if not self._lock.acquire(blocking=False):
                 continue
             try:
                 if not self._stopped.is_set():
-                    self._loop.run(Moment(self._loop.stage.now.time + _GLANCE))
+                    self._loop.run(Moment(self._loop.stage.now.time + _TURN))
             except Exception as error:
                 self._failure = error
                 return

@@ -90,7 +90,6 @@ class Network:
         with self._driving():
             loop.start(running.enter_context(stage(loop.context)))
             if live and not loop.stage.virtual:
-                running.callback(self._background.join)
                 running.callback(self._background.stop)
                 self._background.start()
 
@@ -136,9 +135,9 @@ class Network:
             return list(self._events)
 
     def do(self, event: Mapping[str, Any]) -> None:
-        """Any event, as the table that a scenario file would give, without `at`."""
+        """Do any event, as the table that a scenario file would give, without `at`."""
         with self._background.turn():
-            self._insist_open()
+            self._check_open()
             valid = self._loop.validate(read_event(event, "the event"))
             at = None if self._just_settled else Moment(self.now)
             with self._driving():
@@ -167,7 +166,9 @@ class Network:
                 self._seen += 1
             return self._seen < len(self._events)
 
-        self._run_to(matches, seconds, has_come)
+        with self._driving():
+            if not has_come():
+                self._run_to(matches, seconds)
         if not has_come():
             wanted = "".join(f", {name}={value!r}" for name, value in fields.items())
             raise TimeoutError(f"no event {event!r}{wanted} came within {format_duration(seconds)}")
@@ -204,15 +205,15 @@ class Network:
     # The verbs of a scenario. Cells are positional, and the other fields are keywords.
 
     def kill(self, *cells: Name, silent: bool | None = None, **others: Any) -> None:
-        """SIGKILL. If `silent`, it stands for a power cut: no connection is reset, so neighbours must wait."""
+        """SIGKILL these cells. A `silent` kill is a power cut: it resets no connection, so neighbours wait."""
         self._do("kill", cells, silent=silent, **others)
 
     def restart(self, *cells: Name, clock: Duration | None = None, **others: Any) -> None:
-        """A new process, after a kill if need be. It remembers nothing. Its host's `clock` is so far ahead."""
+        """Start these cells afresh, after a kill if need be. `clock` is how far ahead their hosts' clocks then are."""
         self._do("restart", cells, clock=clock, **others)
 
     def pause(self, *cells: Name, **others: Any) -> None:
-        """SIGSTOP. A paused cell stays on air, and the network cannot settle until it resumes."""
+        """SIGSTOP these cells. A paused cell stays on air, and the network cannot settle until it resumes."""
         self._do("pause", cells, **others)
 
     def resume(self, *cells: Name, **others: Any) -> None:
@@ -246,16 +247,29 @@ class Network:
 
         A change to all links overrides what was set for some, unless it is to the `background`.
         """
-        where = {"links": links, "controller": controller, "one_way": one_way, "kinds": kinds, "background": background}
-        delay = {"latency": latency, "jitter": jitter, "distribution": distribution}
-        self._do("link", cells, **where, **delay, loss=loss, duplicate=duplicate, reorder=reorder, **others)
+        self._do(
+            "link",
+            cells,
+            links=links,
+            controller=controller,
+            one_way=one_way,
+            kinds=kinds,
+            background=background,
+            latency=latency,
+            jitter=jitter,
+            distribution=distribution,
+            loss=loss,
+            duplicate=duplicate,
+            reorder=reorder,
+            **others,
+        )
 
     def reset(self, *cells: Name, **others: Any) -> None:
         """Reset these cells' connections, though they live on: a false sign of a crash."""
         self._do("reset", cells, **others)
 
     def withdraw(self, *cells: Name, channel: Name | None = None, **others: Any) -> None:
-        """These cells, or all, lose the channel as if to radar."""
+        """Take the channel from these cells, or from all, as radar would."""
         self._do("withdraw", cells, channel=channel, **others)
 
     def restore(self, *cells: Name, channel: Name | None = None, **others: Any) -> None:
@@ -268,7 +282,7 @@ class Network:
         prefers: Iterable[Name] | None = None,
         **others: Any,
     ) -> None:
-        """New utilities for the channels named, or a whole new ranking."""
+        """Give these cells new utilities for the channels named, or a whole new ranking."""
         self._do("utility", cells, utility=utility, prefers=prefers, **others)
 
     def join(
@@ -289,7 +303,7 @@ class Network:
         )
 
     def leave(self, *cells: Name, **others: Any) -> None:
-        """Go off air, say so, and end."""
+        """Have these cells go off air, say so, and end."""
         self._do("leave", cells, **others)
 
     def add_edge(self, *cells: Name, **others: Any) -> None:
@@ -329,8 +343,15 @@ class Network:
         **others: Any,
     ) -> None:
         """Start a new controller, perhaps with other rules, which the cells adopt."""
-        rules = {"on_silence": on_silence, "unserved": unserved, "handover": handover}
-        self._do("restart-controller", cells, clock=clock, **rules, **others)
+        self._do(
+            "restart-controller",
+            cells,
+            clock=clock,
+            on_silence=on_silence,
+            unserved=unserved,
+            handover=handover,
+            **others,
+        )
 
     def _do(self, action: str, names: tuple[Any, ...], /, **fields: Any) -> None:
         """Hand the event to `do`. A field that its verb lacks goes too, so that the mistake is an `InputError`."""
@@ -338,26 +359,27 @@ class Network:
         given = {name: _listed(value) for name, value in fields.items() if value is not None}
         self.do({**({"cells": cells} if names else {}), **given, "do": action})
 
-    def _run_to(self, wanted: Callable[[Event], bool], seconds: float, done: Callable[[], object]) -> None:
-        """Go on until `done`, or for so many seconds. It is asked at the very instant of each `wanted` event."""
-        loop = self._loop
+    def _run_to(self, wanted: Callable[[Event], bool], seconds: float) -> None:
+        """Go on to the very instant of the next `wanted` event of the trace, but for no more than so many seconds."""
+        loop, found = self._loop, list[Event]()
 
         def stop_at_match(event: Event) -> None:
             if wanted(event):
+                found.append(event)
                 loop.stage.interrupt()
 
         with self._driving():
             loop.recorder.listeners.append(stop_at_match)
-            loop.run(Moment(self.now + seconds), done)
+            loop.run(Moment(self.now + seconds), lambda: found)
             loop.recorder.listeners.remove(stop_at_match)
 
     @contextmanager
     def _driving(self) -> Iterator[None]:
         """Hold the loop, to change it. An error in here may have left a step half done, so it ends the network."""
-        self._insist_open()
+        self._check_open()
         try:
             # The simulator makes no cycles, and each collection would walk every cell.
-            with self._background.turn(), collector_paused() if self._loop.setup.on == "sim" else nullcontext():
+            with self._background.turn(), collector_paused() if self._loop.setup.kind.virtual else nullcontext():
                 self._just_settled = False
                 yield
         except BaseException as error:
@@ -376,7 +398,7 @@ class Network:
         finally:
             self._release()
 
-    def _insist_open(self) -> None:
+    def _check_open(self) -> None:
         if not self._release.alive:
             why = f": an earlier {self._cut_short[1]} ended it" if self._cut_short else ""
             raise InputError(f"the network is closed{why}")
@@ -384,7 +406,7 @@ class Network:
     def _save_scenario(self) -> None:
         if self._folder and self._live:
             setup = self._loop.setup
-            words = ["stableband", "run", PROBLEM, "--on", setup.on.replace("attached", "sim"), "--scenario", SCENARIO]
+            words = ["stableband", "run", PROBLEM, "--on", setup.kind.replayed_on or setup.on, "--scenario", SCENARIO]
             words += ["--protocol", str(setup.settings.plugin)] if setup.settings.plugin else []
             comment = printable(f"# To replay it, in this folder: {shlex.join(words)}")
             self._folder.save_scenario(f"{comment}\n{scenario_text(self._loop.as_scenario())}")
@@ -413,7 +435,7 @@ class PreparedNetwork(Network):
         live: bool = False,
         listener: Callable[[Event], None] | None = None,
     ) -> None:
-        """If `live`, it will be given events as it runs: they are saved, and real cells are attended to meanwhile."""
+        """Start it. If `live`, it will be given events as it runs: they are saved, and its loop runs between them."""
         self._events, self._seen = [], 0
         self._open(setup, stage or stage_named(setup.on), out, inputs, progress, live, listener)
         self.loop, self.lock = self._loop, self._background.turn
@@ -422,12 +444,16 @@ class PreparedNetwork(Network):
 
     def play(self) -> RunResult:
         """Run the scenario, wait until the network has settled, and complete the folder."""
+        loop, settings = self._loop, self._loop.setup.settings
         with self._driving():
-            self._loop.play()
+            if end := settings.stop or (Moment(settings.duration) if settings.duration else None):
+                loop.run(end)
+            else:
+                loop.settle(settings.timeout and settings.timeout - self.now)
             return self.close()
 
     def wait_until_settled(self, longest: float) -> bool:
-        """Like `settle`, but it judges nothing, and running out of time is no timeout."""
+        """Go on until it has settled, and say whether that came in time. Unlike `settle`, it judges nothing."""
         with self._driving():
             return self._loop.run(Moment(self.now + max(longest, 0.0)), lambda: self._loop.settled)
 
@@ -441,16 +467,7 @@ class PreparedNetwork(Network):
         with self.lock():
             self._loop.recorder.listeners.append(listener)
 
-    def step(self, wanted: Callable[[Event], bool], most: float) -> None:
-        """Go on to the next such event of the trace, but for no more than `most` seconds."""
-        found: list[Event] = []
-
-        def keep_if_wanted(event: Event) -> bool:
-            if matched := wanted(event):
-                found.append(event)
-            return matched
-
-        self._run_to(keep_if_wanted, most, lambda: found)
+    step = Network._run_to
 
     def scenario_text(self) -> str:
         with self.lock():

@@ -4,14 +4,14 @@ A stored run that was killed, or is still going, has no result yet, so it is jud
 """
 
 import math
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, cast
 
 from stableband.checker import check
 from stableband.errors import InputError, located
 from stableband.formats.load import load
-from stableband.problem import Problem
-from stableband.results import CheckResult, SolveResult
+from stableband.results import CheckResult
 from stableband.solving import solve
 from stableband.spectrum import conflict
 from stableband_agent.messages import CONTROLLER
@@ -30,8 +30,9 @@ from stableband_harness.tracing.recovery import Aftermath
 
 _MOST_LISTED = 1_000
 _SOLVER_TIMEOUT = 30.0
-_OF_THE_GRAPH = [do for do, verb in VERBS.items() if verb.touches == "graph"]
-_CHANGE_THE_VERDICT = ("kill", "restart", "leave", "join", "utility", "withdraw", "restore", *_OF_THE_GRAPH)
+_CHANGE_THE_VERDICT = {"kill", "restart", "leave", "join"} | {
+    do for do, verb in VERBS.items() if verb.touches in ("preferences", "graph")
+}
 
 
 class Judge:
@@ -39,8 +40,12 @@ class Judge:
 
     def __init__(self, setup: Setup, world: World, recorder: Recorder) -> None:
         self._setup, self._world, self._recorder = setup, world, recorder
-        self._checked: tuple[tuple[Problem, int], CheckResult] | None = None
-        self._solved: tuple[Problem, SolveResult] | None = None
+        algorithm, seed, timeout = setup.planner
+        self._central = lru_cache(1)(
+            partial(solve, algorithm=algorithm, seed=seed, timeout=None if timeout == math.inf else timeout)
+        )
+        """The central answer for a problem. It is worked out only to compare, and sent to nobody."""
+        self._checker = lru_cache(1)(lambda live, channels: check(live, dict(zip(live.cells, channels, strict=True))))
 
     def settled(self) -> None:
         """Record what the last events have left behind, now that the network has settled."""
@@ -51,7 +56,7 @@ class Judge:
 
     def result(self, now: float, unsettled: Unsettled | None, waits: list[Wait], unplayed: int) -> RunResult:
         setup, world, recorder = self._setup, self._world, self._recorder
-        checked, central = self._check(), self._central()
+        checked, central = self._check(), self._central(world.problem(live_only=True))
         # "Unsolvable" excuses the network, so it must have done as well as the search did.
         as_good = not checked["conflicts"] and 0 < len(checked["blocking_pairs"]) <= len(central["blocking_pairs"])
         status = "unsolvable" if central["status"] == "unsolvable" and as_good else checked["status"]
@@ -93,17 +98,9 @@ class Judge:
         return cast(RunResult, result)
 
     def _check(self) -> CheckResult:
-        live, safety = self._world.problem(live_only=True), self._recorder.safety
-        if self._checked is None or self._checked[0] != (live, safety.changes):
-            self._checked = (live, safety.changes), check(live, {cell: safety.on_air.get(cell) for cell in live.cells})
-        return self._checked[1]
-
-    def _central(self) -> SolveResult:
-        """The central answer for the live network. It is worked out only to compare, and sent to nobody."""
-        live, (algorithm, seed, timeout) = self._world.problem(live_only=True), self._setup.planner
-        if self._solved is None or self._solved[0] is not live:
-            self._solved = live, solve(live, algorithm, seed=seed, timeout=None if timeout == math.inf else timeout)
-        return self._solved[1]
+        """The checker's judgement of what the live cells have on air."""
+        live = self._world.problem(live_only=True)
+        return self._checker(live, tuple(map(self._recorder.safety.on_air.get, live.cells)))
 
     def _held_back(self, blocking_pairs: list[list[str]]) -> dict[str, list[str]]:
         """Under `hold`: each cell that wants a channel which a neighbour claimed before it fell silent."""

@@ -10,31 +10,23 @@ from stableband_harness.errors import require_posix
 if TYPE_CHECKING:
     from stableband_harness.stages.stage import OpenStage
 
-
-def _processes(keep_images: bool) -> "OpenStage":
-    from stableband_harness.stages.real.processes import open_processes
-
-    return open_processes
-
-
-def _simulator(keep_images: bool) -> "OpenStage":
-    from stableband_harness.stages.simulator.simulator import Simulator
-
-    return lambda context: nullcontext(Simulator(context))
-
-
-def _containers(keep_images: bool) -> "OpenStage":
-    from stableband_harness.stages.real.containers import open_containers
-
-    return partial(open_containers, keep_images=keep_images)
-
-
-STAGES = {"processes": _processes, "sim": _simulator, "docker": _containers}
+STAGES = ("processes", "sim", "docker")
+"""Their limits are in `model/preparation.py`."""
 
 
 def stage_named(on: str, keep_images: bool = False) -> "OpenStage":
+    """The function that opens this stage."""
     if not isinstance(on, str) or on not in STAGES:
         raise InputError(f"unknown stage {quoted(on)}; choose from {', '.join(STAGES)}")
-    if on != "sim":
-        require_posix(f"--on {on}")
-    return STAGES[on](keep_images)
+    if on == "sim":
+        from stableband_harness.stages.simulator.simulator import Simulator
+
+        return lambda context: nullcontext(Simulator(context))
+    require_posix(f"--on {on}")
+    if on == "docker":
+        from stableband_harness.stages.real.containers import open_containers
+
+        return partial(open_containers, keep_images=keep_images)
+    from stableband_harness.stages.real.processes import open_processes
+
+    return open_processes

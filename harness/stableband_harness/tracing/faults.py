@@ -10,7 +10,7 @@ from stableband_harness.model.verbs import LINK_ACTIONS, VERBS, ScenarioEvent, a
 from stableband_harness.model.world import World
 
 _CHANGE_THE_PROBLEM = ("utility", "add-edge", "remove-edge", "move")
-"""Not `reorder`, so that cells keep their numbers."""
+"""The verbs that are replayed on the problem. `reorder` is not, so that cells keep their numbers."""
 
 
 class Changes:
@@ -21,7 +21,7 @@ class Changes:
         """The number of each cell that has ever taken part."""
         self.left: set[str] = set()
         self.paused: dict[str, float] = {}
-        """Since when."""
+        """Each paused cell, and since when."""
         self._initial, self._faults = problem, faults
         self._problem: Problem | None = problem
         self._withdrawn: dict[str, dict[str, float]] = {}
@@ -37,7 +37,7 @@ class Changes:
 
     @property
     def problem(self) -> Problem:
-        """Withdrawn channels are still in it, so that a cell's choices keep their places."""
+        """The problem now. Withdrawn channels are still in it, so that a cell's choices keep their places."""
         self._problem = self._problem or self._world.problem(live_only=False)
         return self._problem
 

@@ -34,6 +34,8 @@ def _in_touch(world: World, planned: bool, *cells: str) -> bool:
 
 
 class Recorder:
+    """Writes a run's trace, and keeps all that the result needs from it."""
+
     def __init__(self, setup: Setup, world: World, file: TextIO | None) -> None:
         in_touch = partial(_in_touch, world, setup.rules.protocol == "planned")
         self.safety = SafetyCheck(

@@ -52,6 +52,8 @@ class _Stint(NamedTuple):
 
 
 class SafetyCheck:
+    """Finds each conflict in a trace, and decides whether it is excused."""
+
     def __init__(
         self,
         neighbours: Mapping[str, tuple[str, ...]],
@@ -62,8 +64,6 @@ class SafetyCheck:
         """`neighbours` is the graph at the start. `in_touch` says whether two cells' links let them end a conflict."""
         self.on_air: dict[str, str] = {}
         """The channel that each cell says it holds."""
-        self.changes = 0
-        """Rises whenever `on_air` may have changed."""
         self.overlaps: list[Overlap] = []
         self.open: dict[str, dict[str, Overlap]] = {}
         """The conflicts that have not ended, from each end."""
@@ -71,9 +71,9 @@ class SafetyCheck:
         self._neighbours, self._told = dict(neighbours), dict(neighbours)
         """Each cell's neighbours, and those that it has been told of."""
         self._new_edges: set[frozenset[str]] = set()
-        """Those that were added, until the network settles with both ends told."""
+        """The edges that were added, until the network settles with both ends told."""
         self._stints: dict[str, _Stint] = {}
-        """Of each cell that is judged to be on air."""
+        """The present stint of each cell that is judged to be on air."""
         self._antennas: set[str] = set()
         """The cells whose radios are traced."""
         self._suspects: dict[str, set[str]] = {}
@@ -85,7 +85,6 @@ class SafetyCheck:
         cell, name, begun = event["node"], event["event"], []
         if name == "on_air":
             self.on_air[cell] = event["channel"]
-            self.changes += 1
             begun = self._transmit(cell, event["channel"], event["t"])
             self._tuning.pop(cell, None)
         elif name == "antenna":
@@ -93,7 +92,6 @@ class SafetyCheck:
             begun = self._transmit(cell, None if event.get("guest") else event["channel"], event["t"])
         elif name in ("off_air", "down", "up"):
             self.on_air.pop(cell, None)
-            self.changes += 1
             if name != "off_air":
                 self._antennas.discard(cell)
                 self._suspects.pop(cell, None)
@@ -144,7 +142,8 @@ class SafetyCheck:
         return [each for other in self._neighbours.get(cell, ()) if (each := self._begin(other, cell, t))]
 
     def _change_edges(self, fault: Event) -> list[Overlap]:
-        """Returns the conflicts that the new edges begin. A join that an earlier release traced has no `added`."""
+        """Add and remove the fault's edges. Returns the conflicts that the new ones begin."""
+        # A join that an earlier release traced has no `added`.
         graph, joined = self._neighbours, fault["do"] == "join" and fault["cells"][0] not in self._neighbours
         added = [(fault["cells"][0], other) for other in fault.get("neighbours", ())] if joined else ()
         added = fault.get("added", added)
@@ -175,7 +174,7 @@ class SafetyCheck:
             del self.open[b][a]
 
     def _settle(self) -> None:
-        """Nothing more will happen. So a new edge's conflict that its ends could have ended is a violation."""
+        """End the excuse of each new edge's conflict that its ends could have ended, as nothing more will happen."""
         self._new_edges = {edge for edge in self._new_edges if not self._both_told(*edge)}
         for a, overlaps in self.open.items():
             for b, overlap in overlaps.items():
@@ -188,9 +187,8 @@ class SafetyCheck:
 
     def _count_exchange(self, overlap: Overlap, cell: str, event: Event) -> None:
         """Follow a message between the ends of a conflict, and end its excuse after too many round trips."""
-        if any(end in self._tuning for end in overlap.cells):  # one is leaving, as fast as its radio lets it
-            return
-        if not self._both_told(*overlap.cells):
+        # An end that is tuning is leaving already, as fast as its radio lets it.
+        if any(end in self._tuning for end in overlap.cells) or not self._both_told(*overlap.cells):
             return
         heard = overlap.heard.get(cell, 0)
         if event["event"] == "send":
