@@ -49,8 +49,6 @@ class Bench:
                 return printable(f"Safety violation: {conflict_phrase(first)}. {advice}")
         return ""
 
-    complaint = safety_failure  # FORWARD
-
     def accounts(self) -> list[str]:
         """Each network's seed, report and replay. Of many, only the unsafe ones and the last are given."""
         results = []

@@ -19,7 +19,7 @@ COMMANDS = {
     "Run a network": {"demo": "run", "run": "run", "inject": "inject", "status": "inject"},
     "Make, solve and check problems": {
         "import": "importing",
-        "generate": "generate",
+        "generate": "importing",
         "solve": "solve",
         "check": "solve",
     },

@@ -69,8 +69,6 @@ class SocketOptions:
             await_sound_keys(Path(self.keys), role)
         return config
 
-    attachment = connection_config  # FORWARD
-
 
 def keys(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")]) -> None:
     """Make the CURVE keys of one deployment: cell.key, controller.key and harness.key."""
