@@ -59,6 +59,8 @@ def test_compose_takes_the_file_and_its_helpers_into_the_image(engine, example, 
         try:
             project.up("--build")
         finally:
-            project.compose("down", "--volumes", "--timeout", "0", "--rmi", "all")
+            project.compose("down", "--volumes", "--timeout", "0")
+            for image in engine.images.list(f"{project.name}-*"):  # `down --rmi` would leave their layers
+                image.remove(force=True)
     assert project.run.result["assignment"] == {"a": "1", "b": "6"}
     assert [each["fields"]["note"] for each in project.run.events("send", kind="offer")] == [note]
