@@ -22,9 +22,9 @@ _LABELS = {
     "conflict_seconds": "Time in conflict (pair-seconds)",
     "messages_per_edge": "Messages per edge",
     "settle_seconds": "Settling time (s)",
-    "conflict_ms": "In conflict (ms for each cell and second)",
+    "conflict_ms": "In conflict (ms per cell-second)",
     "off_air_percent": "Off air (% of the time)",
-    "messages_per_second": "Messages for each cell and second",
+    "messages_per_second": "Messages per cell-second",
 }
 
 LATENCIES_MS, LOSSES_PERCENT = (0, 0.1, 1, 10, 100), (0, 0.1, 1, 10, 30)
