@@ -74,7 +74,7 @@ def sweep(
             return load(path, **asdict(options), seed=seed)
 
     grid = make_grid(vary or (), flags | {"on": on}, read, seeds, redraw)
-    if cluster and any(point.on != "sim" for point, _ in grid.prepared):
+    if cluster and not all(setup.kind.virtual for _, setup in grid.prepared):
         raise InputError("--cluster runs the simulator only")
     varied, drifts = grid.varied, summary.drifting_timers(grid)
     for drift in drifts:
