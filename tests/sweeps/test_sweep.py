@@ -99,7 +99,7 @@ def test_a_misspelt_parameter_is_pointed_out(sweep):
 
 def test_it_takes_every_setting_that_run_does():
     run, sweep = ({each.name for each in get_command(build_app()).commands[name].params} for name in ("run", "sweep"))
-    assert run - sweep == {"watch", "port", "console_bind", "keep_images"}
+    assert run - sweep == {"watch", "port", "console_bind", "console_url", "keep_images"}
 
 
 @pytest.mark.parametrize("name", ["window", "param.window"])
