@@ -14,7 +14,7 @@ from stableband_harness.console.feed import Feed
 from stableband_harness.console.pacing import Pacer
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import read_settings
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 
 
 def fed(problem, out=None, **settings):

@@ -91,7 +91,7 @@ def test_a_cut_link_shows_its_conflict_outlasts_a_slider_and_heals(console):
         x, y = between(page, "a", "b")
         until(lambda: colour(page, x, y + 20) == VERMILION)
         slide(page, "loss", 0.01)
-        expect(page.locator("#faults span")).to_have_text(["all links: loss 1%", "link a–b: loss 100%"])
+        expect(page.locator("#faults span")).to_have_text(["link a–b: loss 100%", "all links: loss 1%"])
         page.click("#controller")
         expect(page.locator("#controller")).to_have_text("Restart the controller")
         page.click("#heal-all")

@@ -5,7 +5,7 @@ import json
 from stableband.formats.problem_json import problem_from_document
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import read_settings
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 
 
 def network(utilities, edges, channels=("1", "6"), whole=(), **fields):

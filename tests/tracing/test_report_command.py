@@ -7,7 +7,7 @@ import pytest
 from support import stableband
 from tracing.runs import data_of, result_of, run_with
 
-from stableband_harness.network.rebuild import stored_result
+from stableband_harness.network.verdict import stored_result
 from stableband_harness.studies.chaos.drawing import draw_trial
 
 

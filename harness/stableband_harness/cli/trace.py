@@ -123,7 +123,7 @@ def report(
 
 def _read_run(trace: Path) -> tuple[Any, dict[str, Any]]:
     """A run's `Account` and its result, which is worked out from the trace if the run never wrote one."""
-    from stableband_harness.network.rebuild import stored_result
+    from stableband_harness.network.verdict import stored_result
     from stableband_harness.tracing import explanation, reader
 
     result, account = stored_result(trace), explanation.read_account(trace)

@@ -13,7 +13,7 @@ from typing import Any
 from stableband_agent.tracing import Event
 from stableband_harness.console.in_force import InForce
 from stableband_harness.console.pacing import Pacer
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.report.replay import Replay
 from stableband_harness.report.tracks import MOST_SPANS, NO_MESSAGES, Rows, Sample
 from stableband_harness.report.writing import heading, scene, standing
@@ -53,7 +53,7 @@ class Feed:
                 "settled": network.loop.settled,
                 "now": network.now,
                 "in_force": self._in_force.faults(),
-                "links": self._in_force.general._asdict(),
+                "links": self._network.loop.world.background._asdict(),
                 "clock": self._pacer.clock,
             }
 

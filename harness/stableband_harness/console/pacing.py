@@ -8,7 +8,7 @@ from stableband.errors import InputError, located
 from stableband_agent.messages import HEARTBEATS
 from stableband_agent.tracing import Event
 from stableband_harness.model.values import one_of, within
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 
 _SLOWEST, _FASTEST = 0.001, 1000
 _SLICE = 0.25

@@ -32,7 +32,7 @@ from stableband_harness.console.feed import Feed
 from stableband_harness.console.pacing import Pacer
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.run_files import PROBLEM, SCENARIO, TRACE
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.report.writing import Additions, page_text
 from stableband_harness.terminal import note
 from stableband_harness.tracing.quick_json import encode

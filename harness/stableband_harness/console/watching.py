@@ -19,7 +19,7 @@ from stableband_harness.console.server import Routes, check_public_url, listenin
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult
 from stableband_harness.network.folder import new_run_folder
-from stableband_harness.network.prepared import PreparedNetwork
+from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.stages.stage import OpenStage
 from stableband_harness.terminal import no_progress, note, progress
 from stableband_harness.tracing.events import EVENTS, action_words, conflict_enders, sentence

@@ -178,7 +178,10 @@ def _advice(result: Result) -> list[str]:
     """The events that never came and, after a timeout, the flag that is likeliest to help."""
     unplayed = [f"  {counted(result['unplayed'], 'event')} never came."] if result.get("unplayed") else []
     if any(Activity.of(wait["state"]) == Activity.UNTOLD for wait in result.get("waiting", ())):
-        return [*unplayed, "  The cells have not been told that their edges changed: restart the controller."]
+        return [
+            *unplayed,
+            "  The cells have not been told that their edges changed. If the controller is down, restart it.",
+        ]
     if result["status"] != "timeout" or "waiting" not in result:
         return unplayed
     settings, waited_for = result["settings"], {peer for wait in result["waiting"] for peer in wait["for"]}
