@@ -79,8 +79,8 @@ def test_the_unit_leaves_the_radio_alone_after_an_agent_that_never_took_charge(s
 
 
 def stays(log, killed_at=math.inf):
-    """Each range of frequencies, with when it began and ended. During an announced move both count."""
-    words = "Set freq|STARTED-CHANNEL-SWITCH|EVENT-CHANNEL-SWITCH|AP-ENABLED|AP-DISABLED"
+    """Each range of frequencies, with when its beacons began and ended. During an announced move both count."""
+    words = "Set freq|STARTED-CHANNEL-SWITCH|EVENT-CHANNEL-SWITCH|Set beacon|AP-DISABLED"
     pattern = rf"^([\d.]+): .*?({words})(?:.*width=(\d+) MHz.*cf1=(\d+))?"
     lines = [(float(t), *rest) for t, *rest in re.findall(pattern, log, re.M)]
     since, configured = {}, None
@@ -88,9 +88,10 @@ def stays(log, killed_at=math.inf):
         block = width and (int(centre) - int(width) / 2, int(centre) + int(width) / 2)
         if word == "Set freq":
             configured = block
-        elif word.startswith(("AP-ENABLED", "STARTED")):
+        elif word.startswith(("Set beacon", "STARTED")):
             since.setdefault(block or configured, t)
         else:
+            configured = block or configured
             yield from ((each, since.pop(each), t) for each in list(since) if each != block)
 
 

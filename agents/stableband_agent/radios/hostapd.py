@@ -158,7 +158,7 @@ class HostapdRadio(Driver):
             return ""
         width = _occupied(status)[1]
         found = f"on channel {status.get('channel')}" + f" at {width} MHz" * (20 < width < 640)
-        found = found if status["state"] == "ENABLED" else status["state"].lower()
+        found = {"ENABLED": found, "DISABLED": "disabled"}.get(status["state"], "starting")
         return f"hostapd is {found}, and should be {f'on channel {self._expected}' if self._expected else 'off'}"
 
     def _configure(self, control: Control, status: Status, channel: Channel) -> None:
