@@ -10,11 +10,10 @@ from tracing.runs import AWKWARD, TRIANGLE, data_of, events_of, named, network, 
 
 from stableband import Problem, load
 from stableband_harness.demo import TOWN
-from stableband_harness.report import tracks, writing
-from stableband_harness.report.layout import place
-from stableband_harness.report.palette import ALARM, looks
+from stableband_harness.report import replay, writing
+from stableband_harness.report.layout import ALARM, looks, place
+from stableband_harness.report.replay import Phrases
 from stableband_harness.report.summary import run_lines
-from stableband_harness.report.tracks import Phrases
 from stableband_harness.studies.chaos.drawing import draw_trial
 
 
@@ -63,8 +62,8 @@ def test_messages_left_out_of_the_trace_are_still_plotted(tmp_path, detail, word
 
 
 def test_thinning_is_bounded_announced_and_ends_on_the_truth(tmp_path, monkeypatch):
-    monkeypatch.setattr(tracks, "MOST_DECISIONS", 10)
-    monkeypatch.setattr(tracks, "MOST_MESSAGES", 100)
+    monkeypatch.setattr(replay, "MOST_DECISIONS", 10)
+    monkeypatch.setattr(replay, "MOST_MESSAGES", 100)
     monkeypatch.setattr(writing, "MOST_SENTENCES", 18)
     monkeypatch.setattr(writing, "MOST_EDGES", 20)
     assert_true_to_the_result(run(tmp_path, load(TOWN)))

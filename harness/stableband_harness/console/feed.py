@@ -14,8 +14,7 @@ from stableband_agent.tracing import Event
 from stableband_harness.console.in_force import InForce
 from stableband_harness.console.pacing import Pacer
 from stableband_harness.network.network import PreparedNetwork
-from stableband_harness.report.replay import Replay
-from stableband_harness.report.tracks import MOST_SPANS, NO_MESSAGES, Rows, Sample
+from stableband_harness.report.replay import NO_MESSAGES, Replay, Sample
 from stableband_harness.report.writing import heading, scene, standing
 from stableband_harness.tracing.events import MESSAGE_EVENTS, microseconds
 from stableband_harness.tracing.reasons import Reasons
@@ -36,8 +35,6 @@ class Feed:
         self._network, self._pacer, self._queue, self._lock = network, pacer, queue, threading.Lock()
         self._replay = Replay(setup.problem, setup.record(), microseconds(_BAR), Sample())
         self._in_force = InForce(network.loop.world, network.loop.history)
-        self._faults = Rows(MOST_SPANS)
-        """Spans of the faults that have been in force, in words."""
         self._now = self._lateness = self._forgotten = 0.0
         self._state: dict[str, Any] = {}
         self._verdict: dict[str, Any] = {"edition": 0}
@@ -87,7 +84,6 @@ class Feed:
                 "lateness": microseconds(self._lateness),
                 "clock": self._pacer.clock,
             }
-            view["spans"]["faults"] = self._faults.spans_since(order)
             if cells != len(changes.cells) or not edition:
                 view["scene"] = scene(changes.problem)
             if edition != self._verdict["edition"]:
@@ -106,13 +102,14 @@ class Feed:
         if now - MEMORY > self._forgotten + 1:
             self._forgotten = now - MEMORY
             replay.forget_before(microseconds(self._forgotten))
-            self._faults.forget_before(microseconds(self._forgotten), -1)
 
     def _note_faults(self, in_force: Collection[str], t: int) -> None:
-        for what in [what for what in self._faults.open if what not in in_force]:
-            self._faults.end(what, self._replay.order, t)
+        """Keep spans of the faults in force, for the page to look back on."""
+        spans = self._replay.troubles.spans["faults"]
+        for what in [what for what in spans.open if what not in in_force]:
+            spans.end(what, self._replay.order, t)
         for what in in_force:
-            self._faults.begin(what, [what, t])
+            spans.begin(what, [what, t])
 
     def _judge(self, state: dict[str, Any]) -> None:
         self._state, self._reasons = state, None

@@ -13,6 +13,7 @@ import threading
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import urlsplit
@@ -33,7 +34,7 @@ from stableband_harness.console.pacing import Pacer
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.run_files import PROBLEM, SCENARIO, TRACE
 from stableband_harness.network.network import PreparedNetwork
-from stableband_harness.report.writing import Additions, page_text
+from stableband_harness.report.writing import page_text
 from stableband_harness.terminal import note
 from stableband_harness.tracing.quick_json import encode
 
@@ -47,7 +48,6 @@ LARGEST_BODY = 1 << 20
 _ORDERS_REMEMBERED = 1_000
 
 _PAGE = Path(__file__).with_name("page")
-_SCRIPTS = ("connection", "present", "links", "in_force", "menu", "preferences", "graph", "console")
 _HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
@@ -156,28 +156,23 @@ class Routes:
         routes = [
             Route("/", self.page),
             Route("/api/state", self.state),
-            Route("/api/events", self.events, methods=["POST"]),
+            Route("/api/events", partial(self.order, self._network.do), methods=["POST"]),
             Route("/api/trace", self.trace),
             Route("/page/view", self.view),
-            Route("/page/clock", self.clock, methods=["POST"]),
+            Route("/page/clock", partial(self.order, self._pacer.set), methods=["POST"]),
             Route("/page/scenario", self.scenario),
         ]
         handlers = dict.fromkeys((HTTPException, InputError, CouldNotRun, ClientDisconnect), self._refuse)
         return _guarded(Starlette(routes=routes, exception_handlers=handlers), token, public_url)
 
     def page(self, request: Request) -> Response:
-        script, style, markup = (
-            "\n".join((_PAGE / name).read_text(encoding="utf-8") for name in names)
-            for names in ([f"{name}.js" for name in _SCRIPTS], ["console.css"], ["console.html"])
-        )
-        text = page_text(self._feed.view(), Additions(script, style, markup, "'self'"))
-        return Response(text, headers=_HEADERS, media_type="text/html")
+        return Response(page_text(self._feed.view(), _PAGE), headers=_HEADERS, media_type="text/html")
 
     def state(self, request: Request) -> Response:
         return _json(self._feed.state())
 
-    async def events(self, request: Request) -> Response:
-        return _json(await run_in_threadpool(self._once, request, self._network.do, await _body(request)))
+    async def order(self, obey: Callable[[Any], None], request: Request) -> Response:
+        return _json(await run_in_threadpool(self._once, request, obey, await _body(request)))
 
     def trace(self, request: Request) -> Response:
         assert self._network.folder
@@ -192,15 +187,10 @@ class Routes:
             self._feed.view(_number(given, "order"), _number(given, "cells"), _number(given, "edition"), chosen)
         )
 
-    async def clock(self, request: Request) -> Response:
-        return _json(await run_in_threadpool(self._once, request, self._pacer.set, await _body(request)))
-
     def scenario(self, request: Request) -> Response:
         """All that has been done so far, and the command that does it again."""
-        problem, stage = (
-            str(self._folder.absolute() / PROBLEM),
-            "sim" if self._network.loop.stage.virtual else "processes",
-        )
+        problem = str(self._folder.absolute() / PROBLEM)
+        stage = "sim" if self._network.loop.stage.virtual else "processes"
         command = printable(shlex.join(["stableband", "run", problem, "--on", stage, "--scenario", SCENARIO]))
         return _json({"text": f"# {command}\n\n{self._network.scenario_text()}", "command": command})
 

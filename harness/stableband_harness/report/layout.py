@@ -1,4 +1,4 @@
-"""Where to draw each cell, in the report and in plots: at its position, or where a computed layout puts it."""
+"""How the network is drawn, in the report and in plots: each channel's look, and each cell's place."""
 
 import math
 from typing import NamedTuple
@@ -9,6 +9,21 @@ from stableband.arrays import Floats
 from stableband.formats.notes import counted
 from stableband.problem import Problem, neighbour_numbers
 
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness, each with an ink to write on
+# it. Their vermilion is kept for what went wrong.
+_COLOURS = (
+    ("#0072b2", "#ffffff"),
+    ("#e69f00", "#000000"),
+    ("#009e73", "#ffffff"),
+    ("#cc79a7", "#000000"),
+    ("#56b4e9", "#000000"),
+    ("#f0e442", "#000000"),
+    ("#000000", "#ffffff"),
+)
+ALARM = "#d55e00"
+_CORNERS = (0, 4, 6, 5)
+_STRETCH_PER_WIDTH, _MOST_STRETCH = 0.5, 1.5
+
 _METRES_PER_DEGREE = 111_195.0
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
@@ -17,6 +32,39 @@ _ROUNDS = 80
 _MOST_REFINED = 300
 _MOST_PARTS_REFINED = 100
 _GAP, _CLEARANCE = 1.0, 0.7
+
+
+class Look(NamedTuple):
+    colour: str
+    ink: str
+    corners: int
+    """Of the mark; 0 for a circle."""
+    stretch: float = 1.0
+    """How many times as wide as it is high the mark is."""
+
+
+def looks(problem: Problem) -> list[Look]:
+    """Each channel's look. When the colours run out the shape changes, and past 28 only the label tells some apart.
+
+    Where channels differ in width, the mark's length shows that, and its colour where the channel begins.
+    """
+    bands = problem.spectrum or {}
+    widths = sorted({round(high - low, 6) for low, high in bands.values()})
+    if len(widths) < 2:
+        return [
+            Look(*_COLOURS[n % len(_COLOURS)], _CORNERS[n // len(_COLOURS) % len(_CORNERS)])
+            for n in range(len(problem.channels))
+        ]
+    starts, step = (
+        sorted({low for low, _ in bands.values()}),
+        min(_STRETCH_PER_WIDTH, _MOST_STRETCH / (len(widths) - 1)),
+    )
+    return [
+        Look(*_COLOURS[starts.index(band[0]) % len(_COLOURS)], 0, 1 + step * widths.index(round(band[1] - band[0], 6)))
+        if (band := bands.get(label))
+        else Look(*_COLOURS[number % len(_COLOURS)], 4)
+        for number, label in enumerate(problem.channels)
+    ]
 
 
 class Placing(NamedTuple):

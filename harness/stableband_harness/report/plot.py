@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +10,25 @@ import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
-from matplotlib.patheffects import withStroke
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
 from stableband.arrays import Floats
 from stableband.errors import InputError, printable
 from stableband.files import replacing
 from stableband.formats.notes import counted, warn
 from stableband.problem import Problem, cell_names, channel_names
-from stableband_harness.report.layout import Placing, place
-from stableband_harness.report.palette import ALARM, looks
+from stableband_harness.report.layout import ALARM, Placing, looks, place
 from stableband_harness.report.summary import Result, model_words, verdict
 
 _SUFFIXES = (".png", ".svg")
 _STYLE = {
     "font.size": 9,
+    "text.color": "#1b1f24",
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "legend.handletextpad": 0.4,
+    "legend.columnspacing": 1.2,
     "text.parse_math": False,  # a name may hold dollar signs
     "svg.fonttype": "none",
     "svg.hashsalt": "stableband",
@@ -34,6 +36,7 @@ _STYLE = {
 }
 _MARKERS = {0: "o", 4: "s", 5: "p", 6: "H"}
 _INK, _GREY, _PALE = "#1b1f24", "#7b848e", "#a5adb6"
+_BEHIND_NAMES = {"color": "white", "pad": 0.5, "linewidth": 0}
 _SIDE = 6.5
 """Of the drawing, in inches."""
 _MOST_NAMED, _MOST_LISTED, _MOST_AS_VECTORS = 60, 28, 30_000
@@ -66,18 +69,18 @@ def _figure(problem: Problem, result: Result) -> Figure:
     smallest = min(max(100 / math.sqrt(max(len(cells), 1)), 1.5), 10)
     size = min(max((0.5 if problem.spectrum else 0.7) * placing.spacing * points_per_unit, smallest), 20)
     _lines(axes, placing.points[problem.edges], color=_PALE, linewidth=min(max(size / 14, 0.25), 0.9), zorder=1)
-    key = list(_cells(axes, problem, placing.points, held, guests, size))
+    _cells(axes, problem, placing.points, held, guests, size)
     if conflicts := [(cells[a], cells[b]) for a, b in result["conflicts"]]:
-        line = _lines(axes, placing.points[np.array(conflicts)], color=ALARM, linewidth=max(size / 6, 1), zorder=2)
-        key.append((line, f"conflict ({len(conflicts):,})"))
+        label = f"conflict ({len(conflicts):,})"
+        _lines(axes, placing.points[np.array(conflicts)], color=ALARM, lw=max(size / 6, 1), zorder=2, label=label)
     if blocked := sorted({cells[cell] for cell, _ in result["blocking_pairs"]}):
-        ring = _marks(axes, placing.points[blocked], size * 1.35, marker="o", mfc="none", mec=ALARM, mew=size / 14)
-        key.append((ring, f"in a blocking pair ({len(blocked):,})"))
+        label = f"in a blocking pair ({len(blocked):,})"
+        _marks(axes, placing.points[blocked], size * 1.35, "o", "none", ALARM, lw=size / 14, label=label)
     if len(cells) <= _MOST_NAMED:
         _names(axes, problem, placing.points, size, points_per_unit)
     if placing.metres:
         _scale_bar(axes, placing.metres)
-    _captions(axes, problem, result, placing, key, size)
+    _captions(axes, problem, result, placing, size)
     assert isinstance(axes.figure, Figure)
     return axes.figure
 
@@ -96,61 +99,66 @@ def _canvas(placing: Placing) -> tuple[Axes, float]:
     return axes, 72 * _SIDE / sides.max()
 
 
-def _lines(axes: Axes, pairs: Floats, **options: Any) -> Line2D:
+def _lines(axes: Axes, pairs: Floats, **options: Any) -> None:
     """Draw the pairs as one broken path, which is far quicker than a line each."""
     broken = np.concatenate([pairs, np.full((len(pairs), 1, 2), np.nan)], axis=1).reshape(-1, 2)
-    return axes.plot(*broken.T, rasterized=len(pairs) > _MOST_AS_VECTORS, **options)[0]
+    axes.plot(*broken.T, rasterized=len(pairs) > _MOST_AS_VECTORS, **options)
 
 
-def _marks(axes: Axes, points: Floats, size: float, **options: Any) -> Line2D:
-    return axes.plot(*points.T, linestyle="", markersize=size, rasterized=len(points) > _MOST_AS_VECTORS, **options)[0]
+def _marks(axes: Axes, points: Floats, size: float, marker: Any, faces: Any, rims: Any, **options: Any) -> None:
+    many = len(points) > _MOST_AS_VECTORS
+    axes.scatter(points[:, 0], points[:, 1], size**2, faces, marker=marker, edgecolors=rims, rasterized=many, **options)
 
 
 def _cells(
     axes: Axes, problem: Problem, points: Floats, held: dict[int, int], guests: dict[int, int], size: float
-) -> Iterator[tuple[Line2D, str]]:
-    """Draw the cells, given the channel of each holder and each guest. Yields the entries for the key."""
+) -> None:
+    """Draw the cells, given the channel of each holder and each guest. What has a `label` goes in the key."""
     look = looks(problem)
     # In the problem's order, not channel by channel: where cells crowd, the last channel would hide the others.
     for shape in dict.fromkeys(each[2:] for each in look):
         faces = {cell: look[channel].colour for cell, channel in held.items() if look[channel][2:] == shape}
-        _scatter(
-            axes, points[list(faces)], size, _marker(*shape), [*faces.values()], "white", linewidths=size / 30, zorder=4
+        _marks(axes, points[list(faces)], size, _marker(*shape), [*faces.values()], "white", lw=size / 30, zorder=4)
+    used = sorted(Counter(held.values()).items())
+    for channel, count in used[:_MOST_LISTED]:
+        label = f"channel {_shortened(problem.channels[channel], 16)} ({count:,})"
+        _marks(axes, points[:0], size, _marker(*look[channel][2:]), look[channel].colour, "none", label=label)
+    if len(used) > _MOST_LISTED:
+        axes.plot([], linestyle="", label=f"and {len(used) - _MOST_LISTED:,} more")
+    if guests:
+        rims, label = (
+            [look[channel].colour for channel in guests.values()],
+            f"guest, sharing a channel ({len(guests):,})",
         )
-    rims = [look[channel].colour for channel in guests.values()]
-    _scatter(axes, points[list(guests)], 0.75 * size, "D", "white", rims, linewidths=max(size / 10, 0.4), zorder=3)
+        _marks(
+            axes, points[list(guests)], 0.75 * size, "D", "white", rims, lw=max(size / 10, 0.4), zorder=3, label=label
+        )
+    if len(dark := np.delete(points, [*held, *guests], axis=0)):
+        _marks(
+            axes,
+            dark,
+            0.8 * size,
+            "o",
+            "white",
+            _GREY,
+            lw=max(size / 18, 0.3),
+            zorder=3,
+            label=f"no channel ({len(dark):,})",
+        )
     for cell, channel in (held | guests).items() if size >= _LABELLED else ():
         (x, y), text = points[cell], _shortened(problem.channels[channel], 9 if problem.spectrum else 4)
         ink, share, weight, layer = (look[channel].ink, 1, "bold", 5) if cell in held else (_INK, 0.75, "normal", 3.2)
         font = share * size * min(0.55, 1.1 * (look[channel].stretch if cell in held else 1) / len(text))
         axes.text(x, y, text, color=ink, size=font, weight=weight, ha="center", va="center_baseline", zorder=layer)
-    used = sorted(Counter(held.values()).items())
-    for channel, count in used[:_MOST_LISTED]:
-        colour, _, corners, stretch = look[channel]
-        sample = Line2D([], [], linestyle="", marker=_marker(corners, stretch), markersize=size, color=colour, mew=0)
-        yield sample, f"channel {_shortened(problem.channels[channel], 16)} ({count:,})"
-    if len(used) > _MOST_LISTED:
-        yield Line2D([], [], linestyle=""), f"and {len(used) - _MOST_LISTED:,} more"
-    if guests:
-        sample = Line2D([], [], linestyle="", marker="D", markersize=0.75 * size, mfc="white", mec=_INK)
-        yield sample, f"guest, sharing a channel ({len(guests):,})"
-    if len(without := np.delete(points, [*held, *guests], axis=0)):
-        marks = _marks(axes, without, 0.8 * size, marker="o", mfc="white", mec=_GREY, mew=max(size / 18, 0.3), zorder=3)
-        yield marks, f"no channel ({len(without):,})"
 
 
 def _marker(corners: int, stretch: float) -> MarkerStyle:
     return MarkerStyle(_MARKERS[corners]).scaled(stretch, 1)
 
 
-def _scatter(axes: Axes, points: Floats, size: float, marker: Any, faces: Any, rims: Any, **options: Any) -> None:
-    many = len(points) > _MOST_AS_VECTORS
-    axes.scatter(points[:, 0], points[:, 1], size**2, faces, marker=marker, edgecolors=rims, rasterized=many, **options)
-
-
 def _names(axes: Axes, problem: Problem, points: Floats, size: float, points_per_unit: float) -> None:
     """Write each name on the first side of its cell where it covers no cell and no other name, or not at all."""
-    halo, spots = [withStroke(linewidth=2.5, foreground="white")], points * points_per_unit
+    spots = points * points_per_unit
     mark = size * np.array([max((each.stretch for each in looks(problem)), default=1), 1])
     taken = [(spot, mark / 2) for spot in spots]
     for cell, point, spot in zip(problem.cells, points.tolist(), spots, strict=True):
@@ -160,29 +168,31 @@ def _names(axes: Axes, problem: Problem, points: Floats, size: float, points_per
             offset = (0.6 * mark + 1 + half) * side
             if not any((abs(spot + offset - middle) < half + other).all() for middle, other in taken):
                 taken.append((spot + offset, half))
-                where = {"xytext": offset, "textcoords": "offset points", "ha": "center", "va": "center"}
-                # A halo is drawn as outlines, so the name is written again over it to stay text in an SVG.
-                for effects in (halo, None):
-                    options: dict[str, Any] = {"color": "white" if effects else _INK, "path_effects": effects, **where}
-                    axes.annotate(name, point, size=8, zorder=3.5, **options)
+                axes.annotate(
+                    name,
+                    point,
+                    offset,
+                    textcoords="offset points",
+                    ha="center",
+                    va="center",
+                    size=8,
+                    zorder=3.5,
+                    bbox=_BEHIND_NAMES,
+                )
                 break
 
 
 def _scale_bar(axes: Axes, metres_per_unit: float) -> None:
-    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    room = (right - left) / 5 * metres_per_unit
+    room = np.ptp(axes.get_xlim()) / 5 * metres_per_unit
     power = 10 ** math.floor(math.log10(room))
     metres = max(factor * power for factor in (1, 2, 5) if factor * power <= room)
-    x, y = right - 0.02 * (right - left), bottom + 0.015 * (top - bottom)
-    axes.plot([x - metres / metres_per_unit, x], [y, y], color=_INK, linewidth=1, marker="|", markersize=4)
     label = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
-    middle = (x - metres / metres_per_unit / 2, y)
-    axes.annotate(label, middle, xytext=(0, 3), textcoords="offset points", ha="center", size=8)
+    axes.add_artist(
+        AnchoredSizeBar(axes.transData, metres / metres_per_unit, label, "lower right", label_top=True, frameon=False)
+    )
 
 
-def _captions(
-    axes: Axes, problem: Problem, result: Result, placing: Placing, key: list[tuple[Line2D, str]], size: float
-) -> None:
+def _captions(axes: Axes, problem: Problem, result: Result, placing: Placing, size: float) -> None:
     served = f"{result['served']:,} of {counted(result['cells'], 'cell')} served by {result['algorithm']}"
     modelled = [f"{model_words(problem.modelled)[0]}."] if problem.modelled else []
     axes.set_title(
@@ -195,15 +205,8 @@ def _captions(
     lines = [f"{served}; {counted(len(problem.edges), 'edge')}.", *modelled, *placing.notes]
     corner: dict[str, Any] = {"xycoords": "axes fraction", "xytext": (0, 4), "textcoords": "offset points"}
     axes.annotate("\n".join(lines), (0, 1), color="#59616b", size=8, va="bottom", linespacing=1.3, **corner)
-    if key:
-        handles, labels = zip(*key, strict=True)
-        options: dict[str, Any] = {
-            "frameon": False,
-            "markerscale": 8 / size,
-            "handletextpad": 0.4,
-            "columnspacing": 1.2,
-        }
-        axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, fontsize=8.5, **options)
+    if problem.cells:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, markerscale=8 / size)
 
 
 def _shortened(text: str, most: int) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
 from string import Template
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +19,9 @@ from stableband_agent.messages import HEARTBEATS
 from stableband_agent.protocol.machine import Activity
 from stableband_agent.tracing import Event
 from stableband_harness.model.results import exit_status, is_unsafe
-from stableband_harness.report.layout import place
-from stableband_harness.report.palette import ALARM, looks
-from stableband_harness.report.replay import Replay
+from stableband_harness.report.layout import ALARM, looks, place
+from stableband_harness.report.replay import PHASES, Replay, sample_for
 from stableband_harness.report.summary import Result, run_lines, verdict
-from stableband_harness.report.tracks import PHASES, sample_for
 from stableband_harness.terminal import note
 from stableband_harness.tracing.events import UNDELIVERED, microseconds
 from stableband_harness.tracing.quick_json import encode
@@ -47,15 +45,6 @@ _GRID = 10_000_000
 """Positions are whole numbers up to about this."""
 
 
-class Additions(NamedTuple):
-    """What makes the page a report, or a console."""
-
-    script: str
-    style: str = ""
-    markup: str = ""
-    connects_to: str = "'none'"
-
-
 def write_report(problem: Problem, result: Mapping[str, Any], trace: Path, out: Path) -> None:
     """Write a finished run's report. Whatever goes wrong is only a warning, since the run has its verdict."""
     try:
@@ -67,24 +56,35 @@ def write_report(problem: Problem, result: Mapping[str, Any], trace: Path, out: 
 def report_text(problem: Problem, result: Mapping[str, Any], events: Iterable[Event]) -> str:
     """The report's HTML. `problem` is as the run began."""
     with collector_paused():
-        return page_text(_digest(problem, result, events), Additions(_read("report.js")))
+        return page_text(_digest(problem, result, events))
 
 
-def page_text(data: Mapping[str, Any], additions: Additions) -> str:
-    """Fill in the template. The heading is there as HTML too, so that the verdict needs no script."""
-    top = data["heading"]
-    return Template(_read("index.html")).substitute(
-        {slot: escape(text) for slot, text in top.items() if isinstance(text, str)} | additions._asdict(),
+def page_text(data: Mapping[str, Any], console: Path | None = None) -> str:
+    """Fill in the template, as a report or with the parts in the `console`'s folder.
+
+    The heading is there as HTML too, so that the verdict needs no script.
+    """
+    top, scripts = data["heading"], [_PAGE / f"{name}.js" for name in _SCRIPTS.split()]
+    # The console's classes need no order, but for console.js, which starts them.
+    scripts += (
+        sorted(console.glob("*.js"), key=lambda path: (path.stem == "console", path))
+        if console
+        else [_PAGE / "report.js"]
+    )
+    return Template(_read(_PAGE / "index.html")).substitute(
+        {slot: escape(text) for slot, text in top.items() if isinstance(text, str)},
         figures="".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in top["figures"]),
         summary="".join(f"<li>{escape(line)}</li>" for line in top["summary"]),
-        style=_read("style.css") + additions.style,
-        script="\n".join([*(_read(f"{name}.js") for name in _SCRIPTS.split()), additions.script]),
+        connects_to="'self'" if console else "'none'",
+        markup=_read(console / "console.html") if console else "",
+        style=_read(_PAGE / "style.css") + (_read(console / "console.css") if console else ""),
+        script="\n".join(map(_read, scripts)),
         data=encode(data, "utf-8").replace("<", "\\u003c"),  # so that no name can end the element that holds it
     )
 
 
-def _read(name: str) -> str:
-    return (_PAGE / name).read_text(encoding="utf-8")
+def _read(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
 
 
 def heading(problem: Problem, result: Result, *, live: bool = False) -> dict[str, Any]:
