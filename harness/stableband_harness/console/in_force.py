@@ -7,7 +7,6 @@ from typing import Any, NotRequired, TypedDict
 from stableband.errors import printable
 from stableband.formats.notes import listed
 from stableband.formats.problem_json import all_but_edges
-from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.verbs import POSITION, VERBS, ScenarioEvent, link_words, links_named
 from stableband_harness.model.world import World
@@ -34,10 +33,6 @@ class InForce:
         """The cells whose preferences or positions have been set."""
         self._edges: dict[tuple[str, ...], str] = {}
         """The edges that were added or removed by name, each with that verb."""
-
-    @property
-    def general(self) -> LinkFaults:  # FORWARD
-        return self._world.background
 
     def faults(self) -> list[Fault]:
         self._catch_up()

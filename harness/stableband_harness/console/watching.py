@@ -22,7 +22,7 @@ from stableband_harness.network.folder import new_run_folder
 from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.stages.stage import OpenStage
 from stableband_harness.terminal import no_progress, note, progress
-from stableband_harness.tracing.events import EVENTS, action_words, conflict_enders, sentence
+from stableband_harness.tracing.events import EVENTS, action_words, ends_conflict, sentence
 
 _TICK = 0.04
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -111,8 +111,9 @@ class _Log:
     """Prints what is done to the network, each conflict, and each verdict."""
 
     def __init__(self, network: PreparedNetwork) -> None:
-        self._network, self._news_left, self._enders = network, -1, conflict_enders(network.loop.setup.record())
-        self._conflicts: dict[tuple[str, ...], float] = {}
+        self._network, self._news_left, self._settings = network, -1, network.loop.setup.record()
+        self._conflicts: list[Event] = []
+        """The onset of each that goes on."""
 
     def see(self, event: Event) -> None:
         name, t = event["event"], event["t"]
@@ -120,20 +121,17 @@ class _Log:
             self._news_left = _MOST_NEWS
             _say(t, action_words(event) if name == "fault" else self._verdict())
         elif name == "overlap":
-            self._conflicts[tuple(event["cells"])] = t
+            self._conflicts.append(event)
             _say(t, f"CONFLICT: {sentence(event)}")
         elif name in EVENTS and EVENTS[name].logged:
             if self._news_left >= 0:
                 who = "the controller" if event["node"] is None else f"cell {quoted(event['node'])}"
                 _say(t, f"{who} {sentence(event)}" if self._news_left else "and more, which `stableband trace` shows")
             self._news_left -= 1
-        for a, b in [pair for pair in self._conflicts if self._ends(event, pair)]:
-            lasted = format_duration(max(t - self._conflicts.pop((a, b)), 0))
-            _say(t, f"the conflict of {quoted(a)} and {quoted(b)} is over, after {lasted}")
-
-    def _ends(self, event: Event, pair: tuple[str, ...]) -> bool:
-        parted = sorted(pair) in map(sorted, event.get("removed", ()))
-        return parted or (event["node"] in pair and event["event"] in self._enders)
+        for onset in [onset for onset in self._conflicts if ends_conflict(event, onset, self._settings)]:
+            self._conflicts.remove(onset)
+            lasted = format_duration(max(t - onset["t"], 0))
+            _say(t, f"the conflict of {' and '.join(map(quoted, onset['cells']))} is over, after {lasted}")
 
     def _verdict(self) -> str:
         result = self._network.result()

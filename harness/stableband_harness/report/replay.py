@@ -28,7 +28,7 @@ from stableband_harness.tracing.events import (
     action_words,
     caption,
     cells_named,
-    conflict_enders,
+    ends_conflict,
     excuse,
     microseconds,
     sentence,
@@ -309,8 +309,8 @@ class Traffic(_Bins):
 class Troubles:
     """What went wrong and for how long. A span is a row that ends with its start and its end, or None if it lasts."""
 
-    def __init__(self, changes: Changes, enders: tuple[str, ...], most_link_checks: float) -> None:
-        self._changes, self._cells, self._enders = changes, changes.cells, enders
+    def __init__(self, changes: Changes, states: States, settings: Mapping[str, Any], most_link_checks: float) -> None:
+        self._changes, self._cells, self._onsets, self._settings = changes, changes.cells, states.onsets, settings
         self.spans = {kind: Rows(what, MOST_SPANS) for kind, what in _KINDS.items()}
         self.involved: dict[str, dict[tuple[str, Any], None]] = {}
         """For a cell, the kind and key of each span that it may be about to end."""
@@ -334,8 +334,11 @@ class Troubles:
             self._end(order, t, cell, [("doubts", (cell, event["peer"]))])
         elif name in ("down", "up"):
             self._end(order, t, cell, list(self.involved.get(cell, ())))
-        elif name in self._enders:
-            self._end(order, t, cell, [span for span in self.involved.get(cell, ()) if span[0] == "conflicts"])
+        else:
+            onsets = {
+                span: self._onsets[frozenset(span[1])] for span in self.involved.get(cell, ()) if span[0] == "conflicts"
+            }
+            self._end(order, t, cell, [span for span in onsets if ends_conflict(event, onsets[span], self._settings)])
 
     def _begin(self, kind: str, t: int, cells: tuple[str, ...], enders: list[str], *details: Any) -> None:
         if all(cell in self._cells for cell in cells):
@@ -426,7 +429,7 @@ class Replay:
         cells, channels = self.changes.cells, channel_names(problem).positions
         self._decisions = Decisions(cells, channels, self.states)
         self._flights = Flights(cells, channels, sample)
-        self.troubles = Troubles(self.changes, conflict_enders(settings), most_checks)
+        self.troubles = Troubles(self.changes, self.states, settings, most_checks)
         self._graph = Rewirings(problem, cells)
         self._checks_left, self._size = most_checks, len(problem.cells) + len(problem.edges)
         self._faults, self._settlings = Rows("faults", MOST_FAULTS), Rows("verdicts", MOST_FAULTS)
@@ -480,7 +483,9 @@ class Replay:
 
     def forget_before(self, t: int) -> None:
         """Drop what is older than `t`, but for faults, which are few and bounded in number."""
-        for part in (self._decisions, *self._rows, self._traffic, self._on_air, self._conflicts):
+        for rows in self._rows:
+            rows.forget_before(t)
+        for part in (self._decisions, self._traffic, self._on_air, self._conflicts):
             part.forget_before(t)
 
     def notes(self, result: Mapping[str, Any]) -> list[str]:

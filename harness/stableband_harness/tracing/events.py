@@ -261,10 +261,17 @@ def cells_named(event: Event) -> list[str]:
     return [cell for field in ("node", "peer", "cell") if isinstance(cell := event.get(field), str)]
 
 
-def conflict_enders(settings: Mapping[str, Any]) -> tuple[str, ...]:
-    """The events of a cell that end its conflicts. Where radios are simulated, only its antenna counts."""
-    radios = settings.get("radio_delay") or settings.get("radio_failure")
-    return ("down", "up", "antenna") if radios else ("down", "up", "on_air", "off_air")
+def ends_conflict(event: Event, onset: Event, settings: Mapping[str, Any]) -> bool:
+    """Whether the conflict that `onset` began is over with this event, as the safety check judges it."""
+    name, cells = event["event"], onset["cells"]
+    if event["node"] not in cells:
+        return name == "fault" and sorted(cells) in map(sorted, event.get("removed", ()))
+    if name in ("on_air", "antenna"):
+        held = (onset.get("channels") or [onset["channel"]] * 2)[cells.index(event["node"])]
+        return bool(event.get("guest") or event["channel"] != held)
+    if name == "off_air":  # where radios are simulated, only the antenna counts
+        return not (settings.get("radio_delay") or settings.get("radio_failure"))
+    return name in ("down", "up") or (name == "guest" and event["channel"] is not None)
 
 
 def microseconds(t: float) -> int:

@@ -1,3 +1,0 @@
-from stableband_harness.network.network import PreparedNetwork, simulate  # FORWARD
-
-__all__ = ["PreparedNetwork", "simulate"]
