@@ -59,7 +59,7 @@ services:
     volumes: ['./deploy:/deploy:ro,z', './runs:/runs:z', 'watch:/watch', 'cell-key:/keys/cell', 'controller-key:/keys/controller',
       'harness-key:/keys/harness']
     command: ['/deploy/problem.json']
-    environment: {STABLEBAND_WATCH: '${STABLEBAND_WATCH:-0}', STABLEBAND_PORT: '${STABLEBAND_PORT:-7680}'}
+    environment: {STABLEBAND_WATCH: '${STABLEBAND_WATCH:-0}', STABLEBAND_PORT: '${STABLEBAND_PORT:-7680}', STABLEBAND_CONSOLE_URL: '${STABLEBAND_CONSOLE_URL:-}'}
     working_dir: /
     stop_grace_period: 60s
     extends: {file: deploy/console.yml, service: 'watch-${STABLEBAND_WATCH:-0}'}

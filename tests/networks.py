@@ -81,9 +81,9 @@ def named(network, name, **fields):
     return [each for each in network.trace if each["event"] == name and fields.items() <= each.items()]
 
 
-def until(condition, patience=90):
+def until(condition, timeout=90):
     """Its first true value."""
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.02)

@@ -1,6 +1,6 @@
 """The pytest plug-in: the `network` fixture, and `--network-on`.
 
-pytest loads this for everyone who has Stableband installed, so it imports nothing else until the fixture is used, and
+pytest loads this for everyone who has Stableband installed, so it imports nothing heavy until the fixture is used, and
 keeps to what old releases of pytest have.
 """
 
@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from stableband_harness.model.stages import NAMED_STAGES
+
 if TYPE_CHECKING:
     from stableband_harness.network.network import Network
 
-_STAGES = ("sim", "processes", "docker")
 _BENCH = "_stableband_bench"
 """The attribute of a test's item that holds its networks."""
 
@@ -24,14 +25,14 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "--network-on",
         default="sim",
         metavar="STAGES",
-        help=f"Run each test that uses the network fixture on each of these: {','.join(_STAGES)}. Default: sim.",
+        help=f"Run each test that uses the network fixture on each of these: {','.join(NAMED_STAGES)}. Default: sim.",
     )
 
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "expect_violation: the test expects its network to break safety")
-    if unknown := [stage for stage in _stages(config) if stage not in _STAGES]:
-        raise pytest.UsageError(f"--network-on: unknown stage {unknown[0]!r}; choose from {', '.join(_STAGES)}")
+    if unknown := [stage for stage in _stages(config) if stage not in NAMED_STAGES]:
+        raise pytest.UsageError(f"--network-on: unknown stage {unknown[0]!r}; choose from {', '.join(NAMED_STAGES)}")
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from stableband.errors import InputError, printable
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.results import RunResult, is_unsafe
-from stableband_harness.model.run_files import PROBLEM, REPORT, SCENARIO
+from stableband_harness.model.run_files import REPORT
 from stableband_harness.network.network import Network
 from stableband_harness.report.summary import conflict_phrase
 
@@ -71,10 +71,9 @@ def _account(started: _Started, result: RunResult | None, new_folder: Callable[[
     folder, setup = started.folder, started.network._loop.setup
     seed, plugin = setup.settings.seed, setup.settings.plugin
     unwritten = f"none, since it was cut short; `stableband report {shlex.quote(str(folder))}` writes one"
-    words = ["stableband", "run", folder / PROBLEM, "--on", setup.on, "--scenario", folder / SCENARIO, "--seed", seed]
     try:
-        words += ["--protocol", plugin.name_elsewhere(new_folder())] if plugin else []  # its scenario cannot load it
-        replay = f"Replay: {shlex.join(map(str, words))}"
+        protocol = plugin.name_elsewhere(new_folder()) if plugin else None
+        replay = f"Replay: {setup.replay_command(folder, protocol=protocol)}"
     except InputError as error:
         replay = f"No command can replay it, since {error}"
     return "\n".join(map(printable, (f"Seed: {seed}", f"Report: {folder / REPORT if result else unwritten}", replay)))

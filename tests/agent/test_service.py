@@ -69,11 +69,11 @@ def test_a_program_that_hangs_is_killed_with_its_children_and_then_given_longer(
     monkeypatch.setattr(program, "_FIRST_TIMEOUT", 0.5)
     radio = program.ProgramRadio(str(script(tmp_path / "radio", f"sleep 600 & echo $! > {tmp_path}/child; wait")))
     (named := tmp_path / "child").touch()
-    patience = 0.5
-    while patience <= 1 or not named.read_text():
-        with pytest.raises(RadioError, match=f"within {patience:g} s"):
+    timeout = 0.5
+    while timeout <= 1 or not named.read_text():
+        with pytest.raises(RadioError, match=f"within {timeout:g} s"):
             radio.on("1")
-        patience *= 2
+        timeout *= 2
     child = int(named.read_text())
     until(lambda: not psutil.pid_exists(child) or psutil.Process(child).status() == psutil.STATUS_ZOMBIE)
 

@@ -1,6 +1,7 @@
 """The console's routes, and who may use them."""
 
 import json
+import shlex
 import socket
 import stat
 from itertools import islice
@@ -66,6 +67,19 @@ def test_only_the_proxy_that_was_named_is_let_in(tmp_path):
         assert watched.ask("GET", "/api/state", Host="lab.example.test", Authorization=None)[0] == 401
     said = watched.command("demo", "--watch", "--console-url", "lab.example.test", status=2).stderr
     assert "such as https://" in said
+
+
+def test_the_saved_scenario_comes_with_a_command_that_replays_it_under_the_same_plugin(tmp_path, monkeypatch):
+    monkeypatch.setenv("STABLEBAND_CONSOLE_URL", "")  # as Compose passes it when it is unset
+    (tmp_path / "mine.py").write_text("from stableband_agent import CellProtocol\nclass Idle(CellProtocol): pass\n")
+    with watching(tmp_path, TRIANGLE, "--on", "sim", "--protocol", "mine.py:Idle", "--seed", 7) as watched:
+        watched.do("kill", "a")
+        watched.settled()
+        saved = watched.ask("GET", "/page/scenario")[1]
+    (tmp_path / "scenario.toml").write_text(saved["text"])
+    replayed = json.loads(watched.command(*shlex.split(saved["command"])[1:], "--json", status=1).stdout)
+    assert replayed["seed"] == 7 and "Idle" in replayed["settings"]["protocol"]
+    assert [event["do"] for event in replayed["events"]] == ["kill"]
 
 
 def test_a_token_in_the_address_can_only_read(untouched):

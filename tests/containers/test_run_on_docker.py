@@ -45,7 +45,7 @@ def test_a_cell_is_really_cut_off_and_rejoins_from_a_new_address(made, tmp_path)
     with services(tmp_path) as start:
         files = saved(tmp_path, CHAIN, [*scenario, event(16, "kill", "c")])
         harness = start("run", *files, "--on", "docker", "--silence-timeout", "2s", "-o", done.folder)
-        until(lambda: done.events("on_air", node="a"), patience=600)
+        until(lambda: done.events("on_air", node="a"), timeout=600)
         first = address()
         until(lambda: not address())
         assert until(address) != first
@@ -67,7 +67,7 @@ def test_ctrl_c_leaves_nothing_behind(made, tmp_path):
     files = saved(tmp_path, PAIR, [event(0, "pause", "a"), event(500, "resume", "a")])
     with services(tmp_path) as start:
         harness = start("run", *files, "--on", "docker", "-o", tmp_path / "run").process
-        until(lambda: any(each.get("State") == "paused" for each in made()), patience=600)
+        until(lambda: any(each.get("State") == "paused" for each in made()), timeout=600)
         harness.send_signal(signal.SIGINT)
         assert harness.wait() == 128 + signal.SIGINT
     assert not made()

@@ -20,9 +20,10 @@ from support import stableband
 from stableband.formats.problem_json import problem_from_document
 from stableband_agent.messages import CONTROLLER
 from stableband_agent.protocol.cell import PROTOCOLS
+from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.verbs import VERBS
-from stableband_harness.network.network import simulate
+from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.network.settling import Settling
 from stableband_harness.stages.simulator.simulator import Simulator
 from stableband_harness.studies.chaos.drawing import draw_trial
@@ -104,7 +105,7 @@ def test_chaos_catches_a_verdict_while_a_plan_is_on_its_way(monkeypatch):
 def test_a_radio_that_fails_for_a_minute_by_chance_is_waited_for():
     cell = {"channels": ["1"], "cells": [{"id": "c7", "utility": {"1": 1}}], "edges": []}
     settings = RunSettings(radio_failure=0.4, seed=56354)
-    assert simulate(problem_from_document(cell), settings)["status"] == "timeout"
+    assert PreparedNetwork(prepare(problem_from_document(cell), settings, "sim")).play()["status"] == "timeout"
     assert judge(Trial(cell, settings, (), 0.0, revive=True)).failure is None
 
 

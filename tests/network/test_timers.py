@@ -9,13 +9,13 @@ from stableband.generators import generate
 from stableband_harness import Network
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings, read_settings
-from stableband_harness.network.network import simulate
+from stableband_harness.network.network import PreparedNetwork
 
 
 @pytest.mark.parametrize("latency", [0.01, 0.05, 0.2])
 def test_a_cold_start_takes_few_delays_and_few_messages(latency):
     problem = generate("geometric", 300, 6, degree=12)
-    result = simulate(problem, RunSettings(latency=latency))
+    result = PreparedNetwork(prepare(problem, RunSettings(latency=latency), "sim")).play()
     assert result["equals_central"]
     assert result["timings"]["settle"] <= 14 * latency and result["messages"]["protocol"] <= 6 * len(problem.edges)
 

@@ -57,7 +57,7 @@ def in_loading_order(names, files, found):
     return list(dict.fromkeys(found.values()))
 
 
-def boot(program, radios, out, patience):
+def boot(program, radios, out, timeout):
     """Its standard output and error go to out/console."""
     root, image = unpacked(), out / "image"
     for folder in ("bin", "host", "lib/firmware"):
@@ -105,5 +105,5 @@ def boot(program, radios, out, patience):
         *("-virtfs", f"local,path={out},mount_tag=out,security_model=none"),
     ]
     kernel = ["-kernel", next(root.glob("boot/vmlinuz-*")), "-initrd", out / "initrd"]
-    output("qemu-system-x86_64", *machine, *console, *shares, *kernel, timeout=patience, stdin=subprocess.DEVNULL)
+    output("qemu-system-x86_64", *machine, *console, *shares, *kernel, timeout=timeout, stdin=subprocess.DEVNULL)
     assert (out / "finished").exists(), (out / "console").read_text(errors="replace")[-4000:]

@@ -46,8 +46,8 @@ def shell(*command, check=True):
     )
 
 
-def until(condition, patience=180):
-    deadline = time.monotonic() + patience
+def until(condition, timeout=180):
+    deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.3)

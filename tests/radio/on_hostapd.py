@@ -28,7 +28,7 @@ pytestmark = pytest.mark.timeout(3000)
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("guest")
     own = os.environ.get("HOSTAPD")
-    boot([HERE / "in_guest.py", Path(own).resolve(strict=True) if own else "hostapd"], 6, folder, patience=2400)
+    boot([HERE / "in_guest.py", Path(own).resolve(strict=True) if own else "hostapd"], 6, folder, timeout=2400)
     return folder
 
 

@@ -25,7 +25,7 @@ class Tuner:
         self._radio, self._wake, self._warnings = radio, wake, warnings
         self._driver = radio if isinstance(radio, Driver) else Driver()
         self._driver.tell = self._hear
-        self.conflicts = Conflicts(tuple((name, *ends) for name, ends in getattr(self._driver, "spectrum", {}).items()))
+        self.conflicts = Conflicts(tuple((name, *ends) for name, ends in self._driver.spectrum.items()))
         """As the driver knows them. The network's spectrum may lack the very channel that radar hit."""
         self._news: deque[News] = deque()
         self._tunings: SimpleQueue[Tuning | None] = SimpleQueue()

@@ -13,8 +13,8 @@ from stableband.errors import InputError
 from stableband.formats.options import flag
 from stableband.units import parse_duration
 from stableband_harness.model.settings import LARGEST_SEED, SETTINGS, RunSettings, read_settings
+from stableband_harness.model.stages import NAMED_STAGES
 from stableband_harness.model.values import SWITCH
-from stableband_harness.stages.choosing import STAGES
 
 _TITLES = {
     "protocol": "The protocol",
@@ -49,7 +49,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, an
 if TYPE_CHECKING:
     StageName = str
 else:
-    StageName = Literal[STAGES]
+    StageName = Literal[NAMED_STAGES]
 
 
 def flags_of(*chosen: str) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, 
 from stableband_harness.cli.options import Json, RealFlags, RunFlags, StageName, run_settings, with_option_groups
 from stableband_harness.cli.services import SocketOptions
 from stableband_harness.errors import require_posix
-from stableband_harness.stages.choosing import stage_named
+from stableband_harness.model.stages import stage_named
 from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:

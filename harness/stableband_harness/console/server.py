@@ -7,7 +7,6 @@ import asyncio
 import errno
 import re
 import secrets
-import shlex
 import socket
 import threading
 from collections import deque
@@ -27,12 +26,12 @@ from starlette.responses import JSONResponse, Response, StreamingResponse
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from stableband.errors import InputError, printable, quoted
+from stableband.errors import InputError, quoted
 from stableband.formats.text import parse_json
 from stableband_harness.console.feed import Feed
 from stableband_harness.console.pacing import Pacer
 from stableband_harness.errors import CouldNotRun
-from stableband_harness.model.run_files import PROBLEM, SCENARIO, TRACE
+from stableband_harness.model.run_files import SCENARIO, TRACE
 from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.report.writing import page_text
 from stableband_harness.terminal import note
@@ -189,9 +188,7 @@ class Routes:
 
     def scenario(self, request: Request) -> Response:
         """All that has been done so far, and the command that does it again."""
-        problem = str(self._folder.absolute() / PROBLEM)
-        stage = "sim" if self._network.loop.stage.virtual else "processes"
-        command = printable(shlex.join(["stableband", "run", problem, "--on", stage, "--scenario", SCENARIO]))
+        command = self._network.loop.setup.replay_command(self._folder.absolute(), Path(SCENARIO))
         return _json({"text": f"# {command}\n\n{self._network.scenario_text()}", "command": command})
 
     def _once(self, request: Request, obey: Callable[[Any], None], order: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from stableband.errors import InputError
 from stableband_harness.deploy.images import ENTRY
+from stableband_harness.model.verbs import VERBS
 
 CONTROLLER_PORT, HARNESS_PORT, CONSOLE_PORT = 7600, 7601, 7680
 INPUTS = "/deploy"
@@ -18,10 +19,7 @@ SOCKET, JOURNAL = "harness", "journal"
 CONFINEMENT: dict[str, Any] = {"cap_drop": ["ALL"], "dns": ["127.0.0.1"], "read_only": True}
 
 
-_IN_BAND = (
-    *("partition", "heal", "link", "reset", "withdraw", "restore", "utility"),
-    *("add-edge", "remove-edge", "move", "reorder"),
-)
+_IN_BAND = [do for do, verb in VERBS.items() if verb.touches != "processes"]
 
 
 def check_in_band(do: str) -> None:

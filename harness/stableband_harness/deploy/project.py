@@ -26,9 +26,10 @@ from stableband_harness.deploy.layout import (
     service_names,
 )
 from stableband_harness.errors import writing_in
-from stableband_harness.model.preparation import MAX_CONTAINERS, Setup
+from stableband_harness.model.preparation import Setup
 from stableband_harness.model.scenario import ScenarioFile, load_scenario, scenario_text, world_after
 from stableband_harness.model.settings import as_flags
+from stableband_harness.model.stages import MAX_CONTAINERS
 from stableband_harness.ownership import Ledger
 
 COMPOSE_FILE = "docker-compose.yml"
@@ -39,6 +40,7 @@ _WRITTEN = (COMPOSE_FILE, ".dockerignore", "deploy", "agents", "controller", "ha
 _LARGEST_CONFIG = 500 * 1024
 _CONSOLE_FILE = "deploy/console.yml"
 _PORT = f"${{STABLEBAND_PORT:-{CONSOLE_PORT}}}"
+_CONSOLE_ADDRESS = {"STABLEBAND_PORT": _PORT, "STABLEBAND_CONSOLE_URL": "${STABLEBAND_CONSOLE_URL:-}"}
 _YES, _NO = "1 true t yes y on", "0 false f no n off"
 _SMALL_SWARM = 200
 """An overlay network has 256 addresses unless it is given a subnet, and each node takes one too."""
@@ -174,7 +176,7 @@ def _harness(setup: Setup, layout: Layout, files: list[str], others: list[str]) 
     watch = {"STABLEBAND_WATCH": "${STABLEBAND_WATCH:-0}"}
     service = _service(layout, "harness", images.CONTROLLER, layout.harness_entry()) | {
         "command": [f"{INPUTS}/problem.json", *_escaped(flags), *scenario],
-        "environment": watch if layout.swarm else watch | {"STABLEBAND_PORT": _PORT},
+        "environment": watch if layout.swarm else watch | _CONSOLE_ADDRESS,
         "working_dir": "/",
         "stop_grace_period": "60s",
     }

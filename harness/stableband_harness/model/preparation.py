@@ -1,52 +1,28 @@
 """Check that a problem, its settings and a stage go together, and fill in every default."""
 
 import math
+import shlex
 import sys
 from dataclasses import dataclass
-from typing import Any, NamedTuple, get_args, get_type_hints
+from pathlib import Path
+from typing import Any, get_args, get_type_hints
 
-from stableband.errors import InputError, quoted
+from stableband.errors import InputError, printable, quoted
 from stableband.formats.options import flag
 from stableband.problem import Problem
 from stableband.solving import default_algorithm
 from stableband_agent.messages import Brief, Register, Rules, State
 from stableband_controller.planning import Planner
+from stableband_harness.model.run_files import PROBLEM, SCENARIO
 from stableband_harness.model.scenario import last_time, world_after
 from stableband_harness.model.settings import SETTINGS, RunSettings, as_keywords
+from stableband_harness.model.stages import STAGES, StageKind
 from stableband_harness.model.timers import machine_load, network_rules, timers_of
 from stableband_harness.model.verbs import ScenarioEvent
-
-MAX_CONTAINERS = 500
 
 _MACOS_PORTS = 16_384
 _FULL_TRACE_EDGES = 10_000
 _KINDS = dict.fromkeys(kind for each in (State, Register, Brief) for kind in get_args(get_type_hints(each)["kind"]))
-
-
-class StageKind(NamedTuple):
-    """What must be known of a stage before it is opened. `stages/choosing.py` opens it."""
-
-    limits: tuple[tuple[str, int, str], ...]
-    """Each is a field of the problem, the most that it may hold, and the words that follow that number."""
-    virtual: bool = False
-    """Whether its time, its radios and its medium are simulated."""
-    uses_host_ports: bool = False
-    replayed_on: str | None = None
-    """The stage that replays its runs, if `--on` cannot name this one."""
-
-
-_RUN_LIMIT = ("cells", 200_000, "for a run; use `solve`")
-_REAL_LIMITS = (
-    _RUN_LIMIT,
-    ("cells", 2_000, "processes; use --on sim"),
-    ("edges", 50_000, "for processes; use --on sim"),
-)
-STAGE_KINDS = {
-    "sim": StageKind((_RUN_LIMIT,), virtual=True),
-    "processes": StageKind(_REAL_LIMITS, uses_host_ports=True),
-    "docker": StageKind((*_REAL_LIMITS, ("cells", MAX_CONTAINERS, "containers; use --on processes"))),
-    "attached": StageKind(_REAL_LIMITS, replayed_on="sim"),
-}
 
 
 @dataclass(frozen=True)
@@ -81,17 +57,25 @@ class Setup:
         }
         return main | {name: value for name, value in as_keywords(settings).items() if name not in (*main, "seed")}
 
+    def replay_command(self, folder: Path, scenario: Path | None = None, protocol: str | None = None) -> str:
+        """The command that replays the run in this folder. It names a plug-in, since a scenario never loads code."""
+        words = ["stableband", "run", folder / PROBLEM, "--on", self.on if self.kind.opener else "sim"]
+        words += ["--scenario", scenario or folder / SCENARIO]
+        if plugin := self.settings.plugin:
+            words += ["--protocol", protocol or plugin]
+        return printable(shlex.join(map(str, words)))
+
 
 def prepare(problem: Problem, settings: RunSettings, on: str) -> Setup:
-    """Check a run, and fill in its defaults. `on` is one of `STAGE_KINDS`."""
-    algorithm, kind = settings.algorithm or default_algorithm(problem), STAGE_KINDS[on]
+    """Check a run, and fill in its defaults. `on` is one of `STAGES`."""
+    algorithm, kind = settings.algorithm or default_algorithm(problem), STAGES[on]
     _check_fit(problem, settings, algorithm, kind)
     if settings.scenario:
         world_after(problem, settings.scenario)  # so that a mistake in it is found before anything starts
     for event in settings.scenario:
         check_protocol_fields(settings, event)
     load = 0.0 if kind.virtual else machine_load(problem)
-    rules = network_rules(problem, settings, algorithm, on, load)
+    rules = network_rules(problem, settings, algorithm, kind, load)
     settle_timeout = max(60.0, 5 * (rules.silence + rules.backoff + rules.handover), 200 * settings.radio_delay)
     last_event = last_time(settings.scenario)
     for name, end in (("--timeout", settings.timeout), ("--duration", None if settings.stop else settings.duration)):
@@ -159,5 +143,5 @@ def _check_fit(problem: Problem, settings: RunSettings, algorithm: str, kind: St
             raise InputError(f"{count:,} {what} is past the limit of {most:,} {advice}")
     # Each cell listens on a port, and dials its neighbours, the controller and the harness from others.
     ports = 2 * len(problem.edges) + 3 * len(problem.cells)
-    if kind.uses_host_ports and sys.platform == "darwin" and ports > _MACOS_PORTS:
+    if kind.is_local and not kind.virtual and sys.platform == "darwin" and ports > _MACOS_PORTS:
         raise InputError(f"this run needs {ports:,} ports, and macOS has {_MACOS_PORTS:,}; use --on sim, or Linux")

@@ -10,6 +10,7 @@ from stableband.errors import InputError
 from stableband.problem import Problem
 from stableband_agent.messages import Rules
 from stableband_harness.model.settings import RunSettings
+from stableband_harness.model.stages import StageKind
 from stableband_harness.plugins.plugin import Plugin
 
 _SECONDS_PER_LINK = 0.00025
@@ -32,7 +33,7 @@ def machine_load(problem: Problem) -> float:
     return _SECONDS_PER_LINK * (len(problem.edges) + len(problem.cells))
 
 
-def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: str, load: float) -> Rules:
+def network_rules(problem: Problem, settings: RunSettings, algorithm: str, stage: StageKind, load: float) -> Rules:
     """The rules that the controller hands out, with every default filled in."""
     changed = (settings.faults._replace(**event.link_changes) for event in settings.scenario)
     delay = max(faults.slow_delay for faults in (settings.faults, *changed))
@@ -48,7 +49,7 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: s
         heartbeat=heartbeat,
         resend=settings.resend or max(0.2, 3 * delay) + load,
         backoff=0.0,
-        hurry=_LOCAL_HURRY if on in ("sim", "processes") else max(Rules().hurry, settings.resend or 0),
+        hurry=_LOCAL_HURRY if stage.is_local else max(Rules().hurry, settings.resend or 0),
         handover=settings.handover,
         share=settings.unserved == "share",
     )
@@ -61,7 +62,7 @@ def network_rules(problem: Problem, settings: RunSettings, algorithm: str, on: s
     parts = min(max(len(problem.cells) // _CELLS_PER_PART, _FEWEST_PARTS), _MOST_PARTS)
     scale = _scale(problem.utility, parts if settings.protocol == "acked" else 1)
     return rules._replace(
-        backoff=_backoff_window(settings, on, load) if settings.backoff is None else settings.backoff, scale=scale
+        backoff=_backoff_window(settings, stage, load) if settings.backoff is None else settings.backoff, scale=scale
     )
 
 
@@ -75,10 +76,10 @@ def timers_of(rules: Rules) -> dict[str, Any]:
     }
 
 
-def _backoff_window(settings: RunSettings, on: str, load: float) -> float:
+def _backoff_window(settings: RunSettings, stage: StageKind, load: float) -> float:
     if settings.protocol != "acked":  # the paper's mechanisms are there to be studied under delay, so not tuned to it
         return _CAUTIOUS_WINDOW + 3 * load
-    delays, shortest = (_CAUTIOUS_DELAYS, _CAUTIOUS_WINDOW) if on == "attached" else (_WINDOW_DELAYS, _SHORTEST_WINDOW)
+    delays, shortest = (_WINDOW_DELAYS, _SHORTEST_WINDOW) if stage.opener else (_CAUTIOUS_DELAYS, _CAUTIOUS_WINDOW)
     return max(shortest, delays * settings.faults.slow_delay) + _WINDOW_LOADS * load
 
 

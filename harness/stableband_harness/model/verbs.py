@@ -287,7 +287,7 @@ def _say_utility(event: Table) -> str:
 class Verb(NamedTuple):
     """One thing that can be done to a network."""
 
-    touches: Literal["processes", "links", "preferences", "graph"]
+    touches: Literal["processes", "connections", "links", "preferences", "graph"]
     effect: Callable[[World, ScenarioEvent], object] = lambda world, event: None
     needs: tuple[str, ...] = ()
     """The fields that it must have."""
@@ -328,7 +328,7 @@ VERBS: dict[str, Verb] = {
         undo="link",
         say=lambda event: f"{links_named(event)}: {link_words(event)}",
     ),
-    "reset": Verb("processes", needs=_CELLS, states=("running",)),
+    "reset": Verb("connections", needs=_CELLS, states=("running",)),
     "kill-controller": Verb("processes", _become("dead"), check=_check_controller, undo="restart-controller"),
     "restart-controller": Verb("processes", _restart, takes=("clock", *RULE_KINDS)),
     "withdraw": Verb(

@@ -1,7 +1,6 @@
 """`Network`: a running network, to which events are handed. `PreparedNetwork` is the one that our commands start."""
 
 import os
-import shlex
 import weakref
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -10,7 +9,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Literal, Self
 
-from stableband.errors import InputError, located, printable, quoted
+from stableband.errors import InputError, located, quoted
 from stableband.formats.load import collector_paused, load
 from stableband.formats.options import ReadOptions
 from stableband.formats.problem_json import problem_from_document
@@ -21,13 +20,12 @@ from stableband_agent.tracing import Event
 from stableband_harness.errors import CouldNotRun
 from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.results import RunResult
-from stableband_harness.model.run_files import PROBLEM, SCENARIO
 from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import RunSettings, read_settings
+from stableband_harness.model.stages import stage_named
 from stableband_harness.model.verbs import Moment, read_event
 from stableband_harness.network.folder import RunFolder
 from stableband_harness.network.loop import BackgroundLoop, Loop
-from stableband_harness.stages.choosing import stage_named
 from stableband_harness.stages.stage import OpenStage
 from stableband_harness.terminal import Progress, no_progress
 from stableband_harness.tracing.selection import matcher
@@ -405,10 +403,7 @@ class Network:
 
     def _save_scenario(self) -> None:
         if self._folder and self._live:
-            setup = self._loop.setup
-            words = ["stableband", "run", PROBLEM, "--on", setup.kind.replayed_on or setup.on, "--scenario", SCENARIO]
-            words += ["--protocol", str(setup.settings.plugin)] if setup.settings.plugin else []
-            comment = printable(f"# To replay it, in this folder: {shlex.join(words)}")
+            comment = f"# To replay it, in this folder: {self._loop.setup.replay_command(Path())}"
             self._folder.save_scenario(f"{comment}\n{scenario_text(self._loop.as_scenario())}")
 
     def _result(self) -> RunResult:
@@ -472,11 +467,6 @@ class PreparedNetwork(Network):
     def scenario_text(self) -> str:
         with self.lock():
             return scenario_text(self._loop.as_scenario())
-
-
-def simulate(problem: Problem, settings: RunSettings, listener: Callable[[Event], None] | None = None) -> RunResult:
-    """A run's result, with no file written."""
-    return PreparedNetwork(prepare(problem, settings, "sim"), listener=listener).play()
 
 
 def _listed(value: Any) -> Any:

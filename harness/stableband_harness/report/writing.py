@@ -19,6 +19,7 @@ from stableband_agent.messages import HEARTBEATS
 from stableband_agent.protocol.machine import Activity
 from stableband_agent.tracing import Event
 from stableband_harness.model.results import exit_status, is_unsafe
+from stableband_harness.model.stages import STAGES
 from stableband_harness.report.layout import ALARM, looks, place
 from stableband_harness.report.replay import PHASES, Replay, sample_for
 from stableband_harness.report.summary import Result, run_lines, verdict
@@ -32,7 +33,7 @@ _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = "dom run marks legend spread camera map timeline player sequence findings journal panel heading band page"
 
 _MOST_TELLING: dict[Activity | None, int] = {Activity.PAUSED: 0, Activity.CLAIMING: 1, Activity.LISTENING: 1}
-_WHERE = {"sim": "in the simulator", "processes": "as processes", "docker": "in containers"}
+
 
 MOST_EDGES = 250_000
 MOST_SENTENCES = 120_000
@@ -121,7 +122,8 @@ def _setting(problem: Problem, result: Result, live: bool) -> str:
     method = {"dssar": f"DSSAR ({settings['protocol']})", "rpr": "RP&R"}.get(result["method"], "exact search")
     if "param" in settings:  # a plug-in
         method = settings["protocol"]
-    parts = [", ".join(counted(*size) for size in sizes), f"{method} {_WHERE.get(settings['on'], '')}".rstrip()]
+    stage = STAGES.get(settings["on"])
+    parts = [", ".join(counted(*size) for size in sizes), f"{method} {stage.where if stage else ''}".rstrip()]
     if settings["latency"] and not live:
         parts.append(f"latency {format_duration(settings['latency'])}")
     if settings["loss"] and not live:

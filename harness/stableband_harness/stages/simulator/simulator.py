@@ -5,6 +5,7 @@ With no delay, news always beats the next backoff, and one seed always gives the
 
 from collections import deque
 from collections.abc import Iterable
+from contextlib import nullcontext
 from itertools import chain
 from random import Random
 from typing import Any
@@ -280,3 +281,7 @@ class Simulator:
         if self._nodes.get(CONTROLLER) is node and isinstance(node.machine, Controller):
             node.machine.solved(self._time_of(node), out := Effects(), make_plan(job, self._setup.planner))
             self._carry_out(node, out)
+
+
+def open_simulator(context: StageContext) -> nullcontext[Simulator]:
+    return nullcontext(Simulator(context))

@@ -14,13 +14,12 @@ from stableband_agent.links import LinkFaults
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.scenario import parse_events
 from stableband_harness.model.settings import RunSettings
-from stableband_harness.model.verbs import apply, validate
+from stableband_harness.model.verbs import POSITION, apply, validate
 from stableband_harness.model.world import World
 from stableband_harness.studies.chaos.trial import Trial
 
 Table = dict[str, Any]
 NO_RADIOS: Table = {"handover": 0.0, "unserved": "off", "radio_delay": 0.0, "radio_failure": 0.0}
-_POSITION = ("x", "y", "lat", "lon")
 _KINDS = ("geometric", "geometric", "geometric", "complete", "hexagonal", "grid", "tree", "disjoint-clique")
 
 
@@ -255,7 +254,7 @@ class _Schedule:
         """A cell goes to where others are. A problem with no range refuses that."""
         for cell in self._some(list(self._world.neighbours)) * self._rng.randint(1, 3):
             record = self._world.records[self._rng.choice(list(self._world.neighbours))]
-            yield {"do": "move", "cells": [cell], **{key: record[key] for key in _POSITION if key in record}}
+            yield {"do": "move", "cells": [cell], **{key: record[key] for key in POSITION if key in record}}
 
     def _new_rules(self) -> Iterator[Table]:
         rules = {"on_silence": ("reclaim", "hold"), "unserved": ("off", "share"), "handover": (0.0, 0.1, 1.0)}

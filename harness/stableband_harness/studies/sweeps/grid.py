@@ -15,10 +15,10 @@ from stableband.formats.options import ReadOptions, flag
 from stableband.problem import Problem
 from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.settings import SETTINGS, RunSettings, read_setting, read_settings
+from stableband_harness.model.stages import stage_named
 from stableband_harness.model.values import SWITCH, number
 from stableband_harness.plugins.params import read_params
 from stableband_harness.plugins.plugin import warn_of_unread
-from stableband_harness.stages.choosing import stage_named
 from stableband_harness.studies.sweeps.runs import MEASURES, Point
 
 MAX_POINTS, MAX_RUNS = 2_000, 1_000_000

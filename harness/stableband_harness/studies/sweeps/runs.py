@@ -8,8 +8,9 @@ from typing import NamedTuple
 from stableband.checker import check
 from stableband.problem import Problem
 from stableband_agent.errors import ProtocolError
-from stableband_harness.model.preparation import STAGE_KINDS, prepare
+from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import RunSettings
+from stableband_harness.model.stages import STAGES
 from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.studies.parallel import parallel_map
 from stableband_harness.studies.tables import Row
@@ -44,7 +45,7 @@ def measure_all(
     """A row for each point and seed, in order. `done` runs came before these."""
     made = (_seeded(point, seed) for point, seed in runs)
     # Real networks go one at a time, or each would slow the others and change what is measured.
-    simulated = all(STAGE_KINDS[point.on].virtual for point, _ in runs)
+    simulated = all(STAGES[point.on].virtual for point, _ in runs)
     progress("runs", done, done + len(runs))
     with closing(parallel_map(_measure, made, cluster) if simulated else (_measure(run) for run in made)) as rows:
         for number, row in enumerate(rows, done + 1):
