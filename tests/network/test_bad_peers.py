@@ -140,13 +140,16 @@ def test_no_bytes_from_the_controller_crash_or_stall_an_agent(start, sockets):
     @settings(max_examples=300)
     @given(spoilt(brief[3:]).filter(lambda rest: isinstance(rest, tuple)), junk(envelope("x", "a"), brief))
     def survives(rest, frames):
+        nonlocal seen
         router.send_multipart([route, *frames[:1], b""])
         router.send_multipart([route, pack(envelope(CONTROLLER, "a"), ("plan", (1, next(counter)), seen, *rest))])
-        asking = brief._replace(version=(1, next(counter)))
-        router.send_multipart([route, pack(envelope(CONTROLLER, "a"), asking)])
-        while not any(Register(*unpack(each[1], 2)[1]).seen == asking.version for each in waiting_frames(router, 100)):
+        version, answers = (1, next(counter)), []
+        while not any(each.seen == version for each in answers):
             assert agent.process.poll() is None
+            router.send_multipart([route, pack(envelope(CONTROLLER, "a"), brief._replace(version=version, seen=seen))])
             router.poll(200)
+            answers = [Register(*unpack(each[1], 2)[1]) for each in waiting_frames(router, 100)]
+            seen = max([seen, *(each.version for each in answers)])  # another protocol raises its incarnation
 
     survives()
     assert agent.events("discard")
