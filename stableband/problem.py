@@ -182,13 +182,8 @@ class Problem:
         if table is None or not table.size or (table.min() >= 0 and table.max() <= MAX_UTILITY):
             return
         cell, channel = np.argwhere(~((table >= 0) & (table <= MAX_UTILITY)))[0]
-        value = table[cell, channel]
-        cause = f"is past the limit of {MAX_UTILITY:g}" if np.isfinite(value) else "is not a finite number"
-        if np.isfinite(value) and value < 0:
-            cause = "is negative; if these are signal levels in dBm, convert them to rates or to milliwatts"
-        raise InputError(
-            f"cell {quoted(self.cells[cell])}, channel {quoted(self.channels[channel])}: utility {value:g} {cause}"
-        )
+        place = f"cell {quoted(self.cells[cell])}, channel {quoted(self.channels[channel])}"
+        raise InputError(f"{place}: utility {table[cell, channel]:g} {utility_flaw(table[cell, channel])}")
 
     def _check_locks(self) -> None:
         cells = np.flatnonzero(self.locked != NO_CHANNEL)
@@ -243,6 +238,13 @@ def channel_names(problem: Problem) -> Names:
 def neighbour_numbers(problem: Problem) -> list[list[int]]:
     """Each cell's neighbours by number, in rising order."""
     return problem._neighbours
+
+
+def utility_flaw(value: float) -> str:
+    """What is wrong with a number that cannot be a utility."""
+    if -math.inf < value < 0:
+        return "is negative; if these are signal levels in dBm, convert them to rates or to milliwatts"
+    return f"is past the limit of {MAX_UTILITY:g}" if math.isfinite(value) else "is not a finite number"
 
 
 def _channel_labels(channels: Any, utility: Any, priority: Any, spectrum: Any) -> Iterable[object]:

@@ -22,10 +22,10 @@ from stableband.formats.sniff.preferences import is_transposed, is_virtual, may_
 from stableband.formats.table import Columns, Table, take
 from stableband.formats.table_sources import delimited_table, sheets
 from stableband.formats.text import decode, is_archive, read_bytes
-from stableband.formats.values import ABSENT, BLANKS, as_label, decimal_mark, read_numbers
+from stableband.formats.values import ABSENT, BLANKS, as_label, read_numbers
 from stableband.generators import random_ranks
 from stableband.names import Names, as_name
-from stableband.problem import Problem, _consecutive
+from stableband.problem import Problem, _consecutive, utility_flaw
 from stableband.rates import NOISE_DBM, RateModel
 from stableband.spectrum import Spectrum
 
@@ -195,10 +195,9 @@ def _measured_preferences(
         matrix = _Values(_read_values(taken, list(columns), options), None, Names(columns.values(), "channel"))
         channels, values = _for_channels(matrix, asked)
         names = [taken.table.header[column] for column in columns]
-        source = some(names)
         if not isinstance(asked, tuple) and not re.search("utilit|rate|throughput|capacity", "".join(names), re.I):
-            warn(f"{source} were read as utilities; confirm that with --channels, or use --ignore-column")
-    return network, _Preferences(channels, f"utilities from {source}", utility=values)
+            warn(f"{some(names)} were read as utilities; confirm that with --channels, or use --ignore-column")
+    return network, _Preferences(channels, f"utilities from {some(names)}", utility=values)
 
 
 def _read(file: File, network: Network, asked: Asked, options: ReadOptions, ranks: bool) -> tuple[Network, _Values]:
@@ -333,7 +332,8 @@ def _read_table(table: Table, network: Network, asked: Asked, options: ReadOptio
         return _long(table, layout, options, ranks)
     _, id_column, columns, channels = layout
     limits.check_size(channels=len(columns) - 1)  # one may be the virtual channel
-    taken = _with_rows(take(table, [id_column, *columns], min(limits.MAX_CELLS, limits.MAX_PAIRS // len(columns))))
+    taken = take(table, [id_column, *columns], min(limits.MAX_CELLS, limits.MAX_PAIRS // len(columns)))
+    taken.refuse_if_empty("the table has headings but no rows")
     if table.delimiter and (short := [number for number, row in table.rows() if len(row) <= columns[-1]]):
         warn(f"too few fields on {table.place} {listed(short)}: the last channels were read as unusable there")
     if channels is None and not ranks and len(taken) > 2 and set(taken[columns[0]]) == set(network.cells.order):
@@ -342,31 +342,16 @@ def _read_table(table: Table, network: Network, asked: Asked, options: ReadOptio
     return _Values(values, None if id_column is None else ids_in(taken, id_column), channels)
 
 
-def _with_rows(taken: Columns) -> Columns:
-    if not taken:
-        taken.bad.refuse()
-        raise InputError("the table has headings but no rows")
-    return taken
-
-
 def _read_values(taken: Columns, columns: list[int], options: ReadOptions, ranks: bool = False) -> Floats:
     """Utilities or ranks. A blank is zero."""
-    values = read_numbers(taken, columns, decimal_mark(taken, columns, options), ABSENT, 0.0)
+    values = read_numbers(taken, columns, options, ABSENT, 0.0)
     good = (values >= 0) & (values <= limits.MAX_UTILITY)
     if ranks:
         good &= (values < 2**31) & (values == np.floor(values))
     for row, index in np.argwhere(~good).tolist():
         text = taken[columns[index]][row]
-        cause = f"utility {text} is past the limit of {limits.MAX_UTILITY:g}"
-        if not ranks and not np.isfinite(values[row, index]):
-            cause = f"utility {text} is not a finite number"
-        elif not ranks and values[row, index] < 0:
-            cause = (
-                f"utility {text} is negative; if these are signal levels in dBm, convert them to rates or to milliwatts"
-            )
-        elif ranks:
-            cause = f"{quoted(text)} is not a rank: 1 is the best, and 0 or a blank is unlisted"
-        taken.refuse(row, columns[index], cause)
+        not_a_rank = f"{quoted(text)} is not a rank: 1 is the best, and 0 or a blank is unlisted"
+        taken.refuse(row, columns[index], not_a_rank if ranks else f"utility {text} {utility_flaw(values[row, index])}")
     values[~good] = 0
     taken.bad.settle(options, others=bool(values.any()), fate="read as a channel that cannot be used")
     return values
@@ -374,7 +359,8 @@ def _read_values(taken: Columns, columns: list[int], options: ReadOptions, ranks
 
 def _long(table: Table, layout: Long, options: ReadOptions, ranks: bool) -> _Values:
     _, cell_column, channel_column, value_column = layout
-    taken = _with_rows(take(table, [cell_column, channel_column, value_column], limits.MAX_PAIRS))
+    taken = take(table, [cell_column, channel_column, value_column], limits.MAX_PAIRS)
+    taken.refuse_if_empty("the table has headings but no rows")
     labels = list(map(as_label, taken[channel_column]))
     seen: dict[tuple[str, str], int] = {}
     for row, (cell, channel) in enumerate(zip(taken[cell_column], labels, strict=True)):
@@ -468,31 +454,26 @@ def _with_blocks(listed: Bools, spectrum: Spectrum | None, rule: Callable[..., A
 def _sets(taken: Columns, column: int, channels: Names, band: str | None) -> Bools:
     """Which channels each row lists in a column."""
     unknown: dict[str, int] = {}
+    any_word = not band and not all(map(str.isdigit, channels.order))
 
     @cache
-    def members(text: str) -> Bools:
+    def members(text: str) -> Bools | None:
         member = np.full(len(channels), _means_all(text) and text not in channels.positions)
         for label in () if member.any() else _labels(text, channels, band):
             if (number := find_channel(label, channels)) is not None:
                 member[number] = True
-            elif (
-                label.isdigit()
-                or (band and wifi.find(label))
-                or (label.isalnum() and not band and not all(map(str.isdigit, channels.order)))
-            ):
+            elif label.isdigit() or (band and wifi.find(label)) or (any_word and label.isalnum()):
                 unknown.setdefault(label, row)
             else:
-                # Such as "1,6" that a spreadsheet made a number, or "1-6" that it made a date.
-                raise InputError(f"{quoted(text)} is not a list of channels such as 1;6;11")
+                return None  # such as "1,6" that a spreadsheet made a number, or "1-6" that it made a date
         return member
 
-    table = np.empty((len(taken), len(channels)), dtype=bool)
+    table = np.zeros((len(taken), len(channels)), dtype=bool)
     for row, text in enumerate(taken[column]):
-        try:
-            table[row] = members(text)
-        except InputError as error:
-            table[row] = False
-            taken.refuse(row, column, str(error))
+        if (member := members(text)) is None:
+            taken.refuse(row, column, f"{quoted(text)} is not a list of channels such as 1;6;11")
+        else:
+            table[row] = member
     if unknown:
         place = taken.at(min(unknown.values()), column)
         warn(f"{place}: {some(list(unknown))} had no effect, not being among the channels ({some(channels.order)})")

@@ -13,7 +13,15 @@ from stableband.arrays import Floats
 from stableband.errors import InputError, quoted, some
 from stableband.formats import headings
 from stableband.formats.layout import Edges, Links, Lists, Matrix, matrix_rows, numbered, pair_rows, rows_by_place
-from stableband.formats.network import Network, Pairs, refuse_values, warn_of_odd_names, warn_of_two_namings
+from stableband.formats.network import (
+    Network,
+    Pairs,
+    lists_among,
+    other_spellings,
+    refuse_values,
+    warn_of_odd_names,
+    warn_of_two_namings,
+)
 from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import LINK_FLAGS, METRES, ReadOptions, parse_distance
 from stableband.formats.table import BadRows, Row, Selection, Table, extent, full_rows
@@ -47,10 +55,13 @@ def read_edges(table: Table, layout: Edges, options: ReadOptions) -> Network:
     selection.report()
     bad.settle(options, others=bool(found.numbers))
     links.report()
-    in_lists = found.expand_lists(layout.plural) or layout.plural
-    found.merge_spellings()
+    lists = lists_among(*found.sources_and_others(), layout.plural)
+    if several := any(len(members) > 1 for members in lists.values()):
+        understood("several neighbours to a row")
+    found = found.renamed(lists)
+    found = found.renamed(other_spellings(found.numbers))
     sources, others = found.sources_and_others()
-    refuse_values(sources, others, in_lists)
+    refuse_values(sources, others, in_lists=several or layout.plural)
     warn_of_odd_names(sources, others, layout.plural)
     warn_of_two_namings(sources, others)
     if found.alone and not layout.plural:

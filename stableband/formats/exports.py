@@ -202,7 +202,7 @@ def read_assignment(path: Path, encoding: str | None = None) -> AssignmentFile:
         if (kind := kind_of(text)) in ("json", "array"):
             return _from_json(path, parse_json(text))
         if kind in ("graphml", "kml"):
-            nodes = parse_graphml(text)[0].nodes(data=True)
+            nodes = parse_graphml(text)[0].items()
             if nodes and not any("channel" in attributes for _, attributes in nodes):
                 raise InputError("no node has a 'channel' attribute")
             return AssignmentFile(path, [("", node, attributes.get("channel") or None) for node, attributes in nodes])

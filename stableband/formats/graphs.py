@@ -4,18 +4,17 @@ The attributes of nodes are read as the columns of a site list, and those of lin
 """
 
 import re
-import warnings
 from array import array
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from stableband import limits
 from stableband.arrays import Floats, Ints
-from stableband.errors import InputError, located, quoted
+from stableband.errors import InputError, quoted
 from stableband.formats import headings
 from stableband.formats.edges import LinkFilter
 from stableband.formats.layout import Axes
@@ -28,7 +27,7 @@ from stableband.formats.sniff.ends import are_paired, ends_among, find_ends
 from stableband.formats.sniff.sites import attribute_columns, find_axes, settled_axes
 from stableband.formats.table import HEAD, BadRows, Columns, Frame, Selection, Table, take
 from stableband.formats.table_sources import table_of_records
-from stableband.formats.text import check_nesting, clean, lines_of, undeclared, walk_xml
+from stableband.formats.text import check_nesting, clean, lines_of, parse_xml
 from stableband.names import Names, as_name
 from stableband.tables import as_list
 
@@ -38,11 +37,11 @@ _ENDS = (("source", "from", "src"), ("target", "to", "dst"))
 
 
 class Link(NamedTuple):
-    source: int | None
-    target: int | None
+    ends: Sequence[Any]
+    """As the file names them."""
     attributes: Mapping[str, Any]
-    flaw: str = ""
-    """If an end is no node: the place, and what it is instead."""
+    place: str
+    """How a message about an end that is no node begins."""
 
 
 def graph_network(
@@ -50,10 +49,15 @@ def graph_network(
     cells: Names,
     nodes: Sequence[Mapping[str, Any]],
     links: Sequence[Link],
+    find: Callable[[Any], int | None],
     options: ReadOptions,
     label: str | None = None,
 ) -> Network:
-    """Make a network of nodes and links. `label` names the cells better than their ids, if unique and complete."""
+    """Make a network of nodes and links.
+
+    `find` gives the node at the end of a link. `label` names the cells better than their ids, if unique and complete.
+    """
+    limits.check_size(len(nodes), edges=len(links) // 2)
     table = table_of_records(format, "node", [_with_axes(node) for node in nodes]).ignoring(options)
     id_column = table.header.index(label) if label in table.header else None
     if options.id_column is not None:
@@ -76,7 +80,7 @@ def graph_network(
     kept = np.array(selection.kept, dtype=np.int64) - 1
     renumbered = np.full(len(cells), -1)
     renumbered[kept] = np.arange(len(kept))
-    edges = renumbered[_edges(format, links, options)]
+    edges = renumbered[_edges(format, links, find, options)]
     every = set(cells.order)
     cells = Names((cells.order[index] for index in kept.tolist()), "cell")
     if id_column is not None:
@@ -92,15 +96,17 @@ def graph_network(
     )
 
 
-def _edges(format: str, links: Sequence[Link], options: ReadOptions) -> Ints:
+def _edges(format: str, links: Sequence[Link], find: Callable[[Any], int | None], options: ReadOptions) -> Ints:
     table = table_of_records(format, "link", [link.attributes for link in links])
     bad, dangling = BadRows("link"), BadRows("link")
     is_edge, pairs = LinkFilter(table, link_columns(table, (), options), options, bad), []
     for (number, row), link in zip(table.rows(), links, strict=True):
-        if link.flaw:
-            dangling.add(number, link.flaw)
+        if None in (pair := tuple(map(find, link.ends))):
+            end = link.ends[pair.index(None)]
+            cause = 'no cell; an edge needs a "source" and a "target"' if end is None else f"unknown cell {quoted(end)}"
+            dangling.add(number, f"{link.place} {cause}")
         elif is_edge(number, row):
-            pairs.append(link[:2])
+            pairs.append(pair)
     _excuse_dangling(dangling, len(links) - len(dangling.causes))
     bad.settle(options, others=len(bad.causes) < len(links))
     is_edge.report()
@@ -115,8 +121,7 @@ def _positions(taken: Columns, axes: Axes, options: ReadOptions) -> tuple[Floats
         taken.bad.causes.clear()
         warn(f"positions are not read: {error}")
         return None, False
-    if taken.bad.causes:
-        taken.bad.excuse(f"{counted(len(taken.bad.causes), 'bad position')} ignored")
+    taken.bad.excuse("bad position", "ignored")
     if np.isnan(positions).all():
         return None, False
     understood(axes.describe(taken.table))
@@ -131,67 +136,64 @@ def _with_axes(node: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _excuse_dangling(dangling: BadRows, others: int) -> None:
     """Warn of links to nodes that have gone. If no link is whole, the ids are not what they seem, so refuse."""
-    if dangling.causes and not others:
+    if not others:
         dangling.refuse()
-    if dangling.causes:
-        dangling.excuse(f"{counted(len(dangling.causes), 'link')} to no cell left out")
+    dangling.excuse("link", "to no cell left out")
 
 
 def graphml_network(text: str, options: ReadOptions) -> Network:
-    graph, lines = parse_graphml(text)
-    defaults = graph.graph.get("node_default", {}), graph.graph.get("edge_default", {})
-    number = {node: position for position, node in enumerate(graph.nodes)}
-    links = [Link(number[a], number[b], defaults[1] | attributes) for a, b, attributes in graph.edges(data=True)]
-    links += [Link(None, None, {}, f"line {line}: an edge to {end}") for line, end in lines]
-    nodes = [defaults[0] | attributes for _, attributes in graph.nodes(data=True)]
-    return graph_network("GraphML", Names(graph.nodes, "cell"), nodes, links, options)
+    nodes, links = parse_graphml(text)
+    cells = Names(nodes, "cell")
+    return graph_network("GraphML", cells, list(nodes.values()), links, cells.positions.get, options)
 
 
-def parse_graphml(text: str) -> tuple[Any, list[tuple[int, str]]]:
-    """The graph, and the line and the missing end of each edge that is left out of it."""
-    import networkx as nx
+def parse_graphml(text: str) -> tuple[dict[str, dict[str, Any]], list[Link]]:
+    """Each node's attributes by its id, and the links. networkx would merge duplicate ids and invent unknown ones."""
+    root = parse_xml(text, lined=("graph", "node", "edge"))
+    if root.tag != "graphml":
+        raise InputError(f"this XML is {quoted(root.tag)}, not GraphML or KML; export it as either, or as CSV")
+    for graph in root.findall("graph")[1:]:
+        raise InputError(f"{_line(graph)}: a second graph; a file can hold only one")
+    if root.find("graph/hyperedge") is not None:
+        raise InputError("hyperedges are not read; give an edge for each pair of their nodes")
+    names = {key.get("id"): key.get("attr.name", "") for key in root.findall("key")}
+    of_nodes, of_edges = (
+        {names[key.get("id")]: key.findtext("default") for key in root.findall(f"key[@for='{tag}'][default]")}
+        for tag in ("node", "edge")
+    )
+    nodes: dict[str, Element] = {}
+    for node in root.iter("node"):
+        if not (name := node.get("id")):
+            raise InputError(f"{_line(node)}: this node has no id")
+        if (first := nodes.setdefault(name, node)) is not node:
+            raise InputError(f"{_line(node)}: duplicate cell {quoted(name)}, first on {_line(first)}")
+        if node.find("graph") is not None and "yfiles.foldertype" not in node.attrib:
+            raise InputError("graphs nested in nodes are not read; flatten the graph")
+    links = [
+        Link([*map(edge.get, ("source", "target"))], _graphml_data(edge, names, of_edges), f"{_line(edge)}: an edge to")
+        for edge in root.iter("edge")
+    ]
+    return {name: _graphml_data(node, names, of_nodes) for name, node in nodes.items()}, links
 
-    nodes, edges = _vet_graphml(text)
-    text = undeclared(text)
-    try:
-        graph = _parsed("GraphML", lambda: nx.parse_graphml(text, force_multigraph=True))
-    except InputError:
-        # A value that is not of its declared type may be one that nobody needs. As text, it is judged if it is used.
-        text = re.sub(r"""attr\.type\s*=\s*["']\w+["']""", 'attr.type="string"', text)
-        graph = _parsed("GraphML", lambda: nx.parse_graphml(text, force_multigraph=True))
-    graph.remove_nodes_from([node for node in graph if node not in nodes])  # which networkx invents for edges
-    if len(graph) != len(nodes):
-        raise InputError("graphs nested in nodes are not read; flatten the graph")
-    unknown = ((line, [end for end in ends if end not in nodes]) for line, *ends in edges)
-    return graph, [(line, f"unknown cell {quoted(ends[0])}") for line, ends in unknown if ends]
+
+def _line(element: Element) -> str:
+    return f"line {element.get('line')}"
 
 
-def _vet_graphml(text: str) -> tuple[dict[str, int], list[tuple[int, str, str]]]:
-    """Refuse what networkx would merge or choke on. Returns each node's line, and each edge's with its ends."""
-    nodes: dict[str, int] = {}
-    edges: list[tuple[int, str, str]] = []
-    graphs = 0
-
-    def opened(path: list[str], attributes: dict[str, str], line: int) -> None:
-        nonlocal graphs
-        if path[0] != "graphml":
-            raise InputError(f"this XML is {quoted(path[0])}, not GraphML or KML; export it as either, or as CSV")
-        if path[1:] == ["graph"] and (graphs := graphs + 1) > 1:
-            raise InputError("a second graph; a file can hold only one")
-        if path[-1] == "node":
-            if not (name := attributes.get("id")):
-                raise InputError("this node has no id")
-            if name in nodes:
-                raise InputError(f"duplicate cell {quoted(name)}, first on line {nodes[name]}")
-            nodes[name] = line
-        elif path[-1] == "edge":
-            if not attributes.keys() >= {"source", "target"}:
-                raise InputError("this edge needs a source and a target")
-            edges.append((line, attributes["source"], attributes["target"]))
-        limits.check_size(len(nodes), edges=len(edges))
-
-    walk_xml(text, opened)
-    return nodes, edges
+def _graphml_data(element: Element, names: dict[str | None, str], defaults: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a node or an edge, as text. yEd keeps positions and labels in its drawing."""
+    found = defaults.copy()
+    for data in element.findall("data"):
+        if (key := data.get("key")) not in names:
+            raise InputError(f"{_line(element)}: not valid GraphML: no key {quoted(key)}")
+        if not len(data):
+            found[names[key]] = data.text
+        for part in data.iterfind("*/*") if len(data) else ():
+            if part.tag == "Geometry":
+                found |= {"x": part.get("x"), "y": part.get("y")}
+            elif part.tag in ("NodeLabel", "EdgeLabel"):
+                found.setdefault("label", part.text)
+    return found
 
 
 def gml_network(text: str, options: ReadOptions) -> Network:
@@ -203,29 +205,23 @@ def gml_network(text: str, options: ReadOptions) -> Network:
         raise InputError("not valid GML: a quote is never closed; is the file truncated?")
     # networkx refuses a file for one edge that repeats or dangles. Under another name, it just hands them over.
     text = _GML_LAPSES.sub(lambda lapse: lapse[1] or ("own_edge" if lapse[0] == "edge" else f"{lapse[0]}.0"), text)
-    graph = _parsed("GML", lambda: nx.parse_gml([line.strip() for line in text.split("\n")], label=None))
-    number = {node: position for position, node in enumerate(graph.nodes)}
-    edges, links = graph.graph.get("own_edge", []), []
-    for index, edge in enumerate(edges if isinstance(edges, list) else [edges], 1):
-        attributes = edge if isinstance(edge, dict) else {}
-        ends = [attributes.pop(key, None) for key in ("source", "target")]
-        a, b = (number.get(end) if isinstance(end, int | float | str) else None for end in ends)
-        flaw = f"edge {index} leads to unknown cell {quoted(ends[a is not None])}" if None in (a, b) else ""
-        links.append(Link(a, b, attributes, flaw))
-    nodes = [attributes for _, attributes in graph.nodes(data=True)]
-    return graph_network("GML", Names(graph.nodes, "cell"), nodes, links, options, "label")
-
-
-def _parsed(format: str, parse: Callable[[], Any]) -> Any:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about ports and untyped keys, which do not matter here
-            return parse()
+        graph = nx.parse_gml([line.strip() for line in text.split("\n")], label=None)
     except MemoryError:
         raise
     except Exception as error:  # networkx lets through whatever a malformed value causes
         cause = re.sub(r"at \((\d+), (\d+)\)", r"at line \1", str(error)).partition("\n")[0][:200]
-        raise InputError(f"not valid {format}: {cause}" + "; the file looks truncated" * ("EOF" in cause)) from None
+        raise InputError(f"not valid GML: {cause}" + "; the file looks truncated" * ("EOF" in cause)) from None
+    number, edges = {node: position for position, node in enumerate(graph.nodes)}, graph.graph.get("own_edge", [])
+    links = [
+        Link(*_ends_and_attributes(edge, (["source"], ["target"])), f"edge {index} leads to")
+        for index, edge in enumerate(edges if isinstance(edges, list) else [edges], 1)
+    ]
+
+    def find(end: Any) -> int | None:
+        return number.get(end) if isinstance(end, int | float | str) else None
+
+    return graph_network("GML", Names(graph.nodes, "cell"), list(graph.nodes.values()), links, find, options, "label")
 
 
 def has_links(document: dict[str, Any]) -> bool:
@@ -260,16 +256,15 @@ def node_link_network(document: dict[str, Any], options: ReadOptions) -> Network
             for node, row in rows
             for other in row
         ]
-    limits.check_size(len(nodes), edges=len(listed) // 2)
     end_keys = _end_keys(listed, options)
-    ends, attributes = zip(*(_link(link, end_keys) for link in listed), strict=True) if listed else ((), ())
+    links = [Link(*_ends_and_attributes(link, end_keys), f"{field}[{index}]:") for index, link in enumerate(listed)]
 
-    key = _id_key(nodes, [end for pair in ends[:HEAD] for end in pair])
-    places, names = _numbered(nodes, key, options)
-    cells = Names(names, "cell")
+    key = _id_key(nodes, [end for link in links[:HEAD] for end in link.ends])
+    places, named = _numbered(nodes, key, options)
+    cells = Names(named, "cell")
     aliases = _aliases(nodes, places, key or "id")
     # D3 and networkx 1 name the ends by their places in the list of nodes.
-    by_place = all(type(end) is int for pair in ends for end in pair if end is not None) and (
+    by_place = all(type(end) is int for link in links for end in link.ends if end is not None) and (
         not any(name.isdigit() and len(name) < 12 for name in cells.order) or not key
     )
 
@@ -279,26 +274,12 @@ def node_link_network(document: dict[str, Any], options: ReadOptions) -> Network
         try:
             return cells.find(_name(end))
         except InputError:
-            if isinstance(end, str) and (place := aliases.get(_spelling(end))) is not None:
+            if (place := aliases.get(_spelling(end)) if isinstance(end, str) else None) is not None:
                 understood("links matched by the nodes' other addresses")
-                return place
-            return None
+            return place
 
-    links = []
-    for index, (pair, own) in enumerate(zip(ends, attributes, strict=True)):
-        a, b = map(find, pair)
-        flaw = ""
-        if a is None or b is None:
-            end = pair[a is not None]
-            cause = 'an edge needs a "source" and a "target"' if end is None else f"unknown cell {quoted(end)}"
-            flaw = f"{field}[{index}]: {cause}"
-        links.append(Link(a, b, own, flaw))
-    first: dict[int, dict[str, Any]] = {}
-    for node, place in zip(nodes, places, strict=True):
-        if place is not None:
-            first.setdefault(place, node)
     format = "NetJSON" if document.get("type") == "NetworkGraph" else "node-link JSON"
-    return graph_network(format, cells, list(first.values()), links, options, None if key else "name")
+    return graph_network(format, cells, list(named.values()), links, find, options, None if key else "name")
 
 
 def _id_key(nodes: list[dict[str, Any]], ends: list[Any]) -> str | None:
@@ -334,8 +315,7 @@ def _end_keys(links: list[Any], options: ReadOptions) -> Sequence[Sequence[str]]
     return [[key] for key in keys[:2]] if len(keys) > 1 and are_paired(*keys[:2]) else _ENDS
 
 
-def _link(link: Any, end_keys: Sequence[Sequence[str]]) -> tuple[list[Any], dict[str, Any]]:
-    """A link's two ends, and its attributes."""
+def _ends_and_attributes(link: Any, end_keys: Sequence[Sequence[str]]) -> tuple[list[Any], dict[str, Any]]:
     if isinstance(link, list):
         return [*link, None, None][:2], link[2] if len(link) > 2 and isinstance(link[2], dict) else {}
     link = _unwrapped(link) if isinstance(link, dict) else {}
@@ -345,31 +325,29 @@ def _link(link: Any, end_keys: Sequence[Sequence[str]]) -> tuple[list[Any], dict
     return ends, {key: value for key, value in link.items() if key not in end_keys[0] and key not in end_keys[1]}
 
 
-def _numbered(nodes: list[dict[str, Any]], key: str | None, options: ReadOptions) -> tuple[list[int | None], list[str]]:
-    """Each node's cell, and the cells' names. Maps that were merged list some addresses twice."""
+def _numbered(
+    nodes: list[dict[str, Any]], key: str | None, options: ReadOptions
+) -> tuple[list[int | None], dict[str, Any]]:
+    """Each node's cell, and each cell's node by its name. Maps that were merged list some addresses twice."""
     if key is None:
-        return list(range(len(nodes))), list(map(str, range(len(nodes))))
+        return list(range(len(nodes))), {str(index): node for index, node in enumerate(nodes)}
     numbers: dict[str, int] = {}
-    places: list[int | None] = []
+    named: dict[str, dict[str, Any]] = {}
+    places: list[int | None] = [None] * len(nodes)
     bad, again = BadRows("node"), BadRows("node")
     for index, node in enumerate(nodes):
         try:
-            if key not in node:
-                raise InputError(f'nodes[{index}] has no "{key}"')
-            with located(f"nodes[{index}]"):
-                name = as_name(_name(node[key]), "cell")
-        except InputError as error:
-            bad.add(index, str(error))
-            places.append(None)
+            name = as_name(_name(node[key]), "cell")
+        except (KeyError, InputError) as error:
+            bad.add(index, f"nodes[{index}]: {error}" if key in node else f'nodes[{index}] has no "{key}"')
             continue
-        if name in numbers:
+        if named.setdefault(name, node) is not node:
             repeats = again if key == "node_id" or is_address(name) else bad
             repeats.add(index, f"nodes[{index}]: duplicate cell {quoted(name)}")
-        places.append(numbers.setdefault(name, len(numbers)))
+        places[index] = numbers.setdefault(name, len(numbers))
     bad.settle(options, others=bool(numbers))
-    if again.causes:
-        again.excuse(f"{counted(len(again.causes), 'repeated node')} merged")
-    return places, list(numbers)
+    again.excuse("repeated node", "merged")
+    return places, named
 
 
 def _name(value: Any) -> Any:
@@ -386,11 +364,10 @@ def matrix_market_network(text: str) -> Network:
     sizes = re.search(r"^[ \t]*([0-9]+)[ \t]+([0-9]+)", text, re.M)
     if not sizes or sizes[1] != sizes[2]:
         raise InputError("a graph's matrix is square: its first line of numbers is 'CELLS CELLS EDGES'")
-    text = f"{text[: sizes.start()]}p edge {text[sizes.start(2) :]}"
-    return replace(dimacs_network(text), format="Matrix Market graph")
+    return dimacs_network(f"{text[: sizes.start()]}p edge {text[sizes.start(2) :]}", "Matrix Market")
 
 
-def dimacs_network(text: str) -> Network:
+def dimacs_network(text: str, format: str = "DIMACS") -> Network:
     cells, declared, kind, weighted = -1, 0, "", False
     ends, dangling = array("q"), BadRows("line")
     for number, line in enumerate(lines_of(text), 1):
@@ -438,7 +415,7 @@ def dimacs_network(text: str) -> Network:
         warn(SEPARATIONS)
     elif weighted:
         warn(f"edge {WEIGHTS}")
-    return Network("DIMACS graph", Names(map(str, range(1, cells + 1)), "cell"), edges)
+    return Network(f"{format} graph", Names(map(str, range(1, cells + 1)), "cell"), edges)
 
 
 def _two_numbers(fields: list[str], line: str) -> tuple[int, int]:

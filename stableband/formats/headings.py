@@ -8,55 +8,55 @@ from functools import lru_cache
 from stableband.formats.options import unit_named
 
 
-def _keys(names: str) -> tuple[str, ...]:
+def vocabulary(names: str) -> tuple[str, ...]:
     return tuple(names.split())
 
 
 # Each role's headings as `key` gives them. Among ids, an earlier one is preferred.
 HEADINGS = {
-    "lat": _keys(
+    "lat": vocabulary(
         "lat latitude latitud latitudine breitengrad breite breedtegraad geolat ylat latdec latdd decimallatitude "
         "trilat gpslat gpsbestlat широта 纬度 緯度 위도"
     ),
-    "lon": _keys(
+    "lon": vocabulary(
         "lon lng long longitude longitud longitudine langengrad laengengrad lange laenge lengtegraad geolon xlon "
         "xlong londec longdec londd longdd decimallongitude trilong gpslon gpslong gpslng gpsbestlon "
         "долгота 经度 経度 經度 경도"
     ),
-    "x": _keys("x easting eastings utme utmx east eastm xcoord xcoordinate coordx posx xpos pointx rechtswert"),
-    "y": _keys("y northing northings utmn utmy north northm ycoord ycoordinate coordy posy ypos pointy hochwert"),
-    "point": _keys(
+    "x": vocabulary("x easting eastings utme utmx east eastm xcoord xcoordinate coordx posx xpos pointx rechtswert"),
+    "y": vocabulary("y northing northings utmn utmy north northm ycoord ycoordinate coordy posy ypos pointy hochwert"),
+    "point": vocabulary(
         "geometry thegeom geom wkt point geopoint geopoint2d latlon latlng latlong lonlat coordinates position location"
     ),
-    "id": _keys(
+    "id": vocabulary(
         "id cellid cell siteid site apid ap accesspoint nodeid node objectid fid gid uid uuid name cellname sitename "
         "apname nodename hostname label bssid mac netid"
     ),
-    "allowed": _keys("allowed allowedchannels allowedchannel channelsallowed permittedchannels"),
-    "forbidden": _keys(
+    "allowed": vocabulary("allowed allowedchannels allowedchannel channelsallowed permittedchannels"),
+    "forbidden": vocabulary(
         "forbidden forbiddenchannels forbiddenchannel channelsforbidden blockedchannels excludedchannels "
         "disallowedchannels bannedchannels"
     ),
-    "locked": _keys("locked lockedchannel channellocked lockedto lock fixedchannel pinnedchannel"),
-    "channel": _keys("channel ch chan channelid channelnumber assignedchannel assignment kanal canal"),
-    "utility": _keys("utility rate throughput capacity value mbps score"),
-    "source": _keys("source src from sourceid fromid fromnode fromnodeid sourcenode sourcecell fromcell"),
-    "target": _keys(
+    "locked": vocabulary("locked lockedchannel channellocked lockedto lock fixedchannel pinnedchannel"),
+    "channel": vocabulary("channel ch chan channelid channelnumber assignedchannel assignment kanal canal"),
+    "utility": vocabulary("utility rate throughput capacity value mbps score"),
+    "source": vocabulary("source src from sourceid fromid fromnode fromnodeid sourcenode sourcecell fromcell"),
+    "target": vocabulary(
         "target dst dest destination to targetid toid tonode tonodeid targetnode targetcell tocell neighbour neighbor"
     ),
 }
 # These count only where a table has none of the above, nor a telling word.
 RARER = {
-    "lat": _keys(
+    "lat": vocabulary(
         "currentlatitude lattitude latitute latitide laditude breddegrad breddgrad leveysaste szerokosc "
         "szerokoscgeograficzna zemepisnasirka szelesseg enlem lintang geobreite geographischebreite nlat latn vido"
     ),
-    "lon": _keys(
+    "lon": vocabulary(
         "currentlongitude longtitude longitute longitide longditude logitude lengdegrad længdegrad langdgrad "
         "pituusaste długosc długoscgeograficzna zemepisnadelka hosszusag boylam bujur geolange geolaenge "
         "geographischelange elon"
     ),
-    "id": _keys(
+    "id": vocabulary(
         "macaddress apmac sectorid sectorname sector stationid stationname station towerid tower deviceid devicename "
         "device routerid router antennaid enodeb enbid bts btsid ecgi cgi eci cid ci callsign identifier identifiant "
         "bezeichnung nazwa"
@@ -64,7 +64,7 @@ RARER = {
 }
 CONSTRAINTS = ("allowed", "forbidden", "locked")
 KNOWN = frozenset(name for names in HEADINGS.values() for name in names)
-TOTALS = frozenset(_keys("total totals grandtotal sum summe gesamt totaal totale"))
+TOTALS = frozenset(vocabulary("total totals grandtotal sum summe gesamt totaal totale"))
 
 # A heading that is none of the above still plays the role if it has one of these words, as "Site latitude" does.
 _TELLING_WORDS = {

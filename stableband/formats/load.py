@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -50,7 +50,6 @@ from stableband.formats.table_sources import (
     table_of_rows,
 )
 from stableband.formats.text import (
-    RepeatedKey,
     Repeats,
     array_rows,
     decode,
@@ -63,7 +62,16 @@ from stableband.formats.text import (
 from stableband.problem import Problem
 
 _GRAPH_KEYS = {"nodes": "nodes", "vertices": "nodes", "links": "links", "edges": "edges"}
-_READERS: dict[type, Callable[[Table, Any, ReadOptions], Network]] = {
+_BY_KIND: dict[str, Callable[[str, ReadOptions], Problem | Network]] = {
+    "json": lambda text, options: _from_json_text(text, options),
+    "array": lambda text, options: _from_rows("bracketed", array_rows(text), options),
+    "kml": kml_network,
+    "graphml": graphml_network,
+    "gml": gml_network,
+    "matrix market": lambda text, options: matrix_market_network(text),
+    "dimacs": lambda text, options: dimacs_network(text),
+}
+_BY_LAYOUT: dict[type, Callable[[Table, Any, ReadOptions], Network]] = {
     Sites: read_sites,
     Edges: read_edges,
     Lists: read_lists,
@@ -157,21 +165,8 @@ def _recognise(path: Path, options: ReadOptions) -> Problem | Network:
     del data  # a large file is not kept twice
     if network := _from_values("Python", python_value(text), options):
         return network
-    match kind_of(text):
-        case "json":
-            return _from_json_text(text, options)
-        case "array":
-            return _from_rows("bracketed", array_rows(text), options)
-        case "kml":
-            return kml_network(text, options)
-        case "graphml":
-            return graphml_network(text, options)
-        case "gml":
-            return gml_network(text, options)
-        case "matrix market":
-            return matrix_market_network(text)
-        case "dimacs":
-            return dimacs_network(text)
+    if reader := _BY_KIND.get(kind_of(text)):
+        return reader(text, options)
     may_be_lists = options.read_as in (None, "lists") and not options.given(*RANGE_FLAGS, *POSITION_FLAGS, *EDGE_FLAGS)
     if may_be_lists and (rows := lists_in_text(text)):
         return lists_network("", "line", rows)
@@ -183,28 +178,25 @@ def _recognise(path: Path, options: ReadOptions) -> Problem | Network:
 
 def _from_json_text(text: str, options: ReadOptions) -> Problem | Network:
     """Read JSON. A repeated key is refused only if its two values give two problems, so both are tried."""
-    with suppress(RepeatedKey):
-        return _from_json(parse_json(text), options)
-    readings: list[Problem | Network | str] = []
-    for first in (True, False):
-        document = parse_json(text, repeats := Repeats(first))
-        try:
-            with listening(aloud=False):
-                readings.append(_from_json(document, options))
-        except InputError as error:
-            readings.append(str(error))
-    keys, places = some(list(repeats.keys)), listed(repeats.objects, 3)
-    where = f"{counted(len(repeats.objects), 'object')}, starting with {places}"
-    if _essence(readings[0]) != _essence(readings[1]):
-        raise InputError(f"duplicate key {keys}, with values that differ, in {where}; keep one, or use --ignore-column")
-    warn(f"duplicate key {keys}, which changes nothing, in {where}")
-    return _from_json(parse_json(text, Repeats(first=True)), options)
+    document = parse_json(text, repeats := Repeats(first=True))
+    if repeats.objects:
+        keys = f"duplicate key {some(list(repeats.keys))}"
+        where = f"{counted(len(repeats.objects), 'object')}, starting with {listed(repeats.objects, 3)}"
+        if _essence(text, Repeats(first=True), options) != _essence(text, Repeats(first=False), options):
+            raise InputError(f"{keys}, with values that differ, in {where}; keep one, or use --ignore-column")
+        warn(f"{keys}, which changes nothing, in {where}")
+    return _from_json(document, options)
 
 
-def _essence(found: Problem | Network | str) -> object:
-    """What must be equal for two readings to be the same."""
-    if not isinstance(found, Network):
-        return found if isinstance(found, str) else problem_to_document(found)
+def _essence(text: str, repeats: Repeats, options: ReadOptions) -> object:
+    """What must be equal for two readings of some JSON to be the same."""
+    try:
+        with listening(aloud=False):
+            found = _from_json(parse_json(text, repeats), options)
+    except InputError as error:
+        return str(error)
+    if isinstance(found, Problem):
+        return problem_to_document(found)
     places = found.positions.tolist() if found.positions is not None and "range" in found.heeded else None
     used = found.attributes and [found.attributes[0][column] for column in found.attributes[1].columns]
     return found.cells.order, found.edges.tolist(), places, used
@@ -294,4 +286,4 @@ def _from_values(format: str, document: Any, options: ReadOptions) -> Network | 
 
 def _from_table(table: Table, options: ReadOptions, layout: Layout | None = None) -> Network:
     layout = layout or sniff(table, options)
-    return _READERS[type(layout)](table, layout, options)
+    return _BY_LAYOUT[type(layout)](table, layout, options)

@@ -1,9 +1,10 @@
 """Read the points of GeoJSON, ArcGIS's JSON, KML and KMZ as a site list."""
 
 import re
+from collections.abc import Iterable, Iterator
 from typing import Any
+from xml.etree.ElementTree import Element
 
-from stableband import limits
 from stableband.errors import InputError, quoted
 from stableband.formats import headings
 from stableband.formats.layout import WEB_MERCATOR, Axes
@@ -12,10 +13,13 @@ from stableband.formats.notes import counted, warn
 from stableband.formats.options import POSITION_FLAGS, ReadOptions
 from stableband.formats.sites import read_sites
 from stableband.formats.sniff.sites import find_axes, in_system, site_layout
+from stableband.formats.table import Table
 from stableband.formats.table_sources import table_of_records
-from stableband.formats.text import damage_reported, open_archive, walk_xml
+from stableband.formats.text import damage_reported, open_archive, parse_xml
 from stableband.tables import as_list
 
+Feature = tuple[dict[str, Any], Any]
+"""A record whose point is first, under "geometry", and the kind of its shape if that is no point."""
 _OTHER_SHAPES = ("LineString", "LinearRing", "Polygon", "Track", "Model")
 _SURVEYED = re.compile(r"\b(BSSID|Signal|Type): *(?:<b>)?([\w:.-]+)")
 """WiGLE and Kismet tell what a placemark is a sighting of only in its description."""
@@ -31,18 +35,15 @@ def features_of(document: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def geojson_network(document: dict[str, Any], options: ReadOptions) -> Network:
-    records, shapes = [], []
+    features = []
     for feature in features_of(document):
-        geometry = feature.get("geometry")
-        kind, coordinates = _shape(geometry)
-        if kind not in ("Point", None):
-            shapes.append(kind)
+        kind, coordinates = _shape(feature.get("geometry"))
         own_id = {} if feature.get("id") is None else {"id": feature["id"]}
         where = {"geometry": _as_wkt(coordinates) if kind == "Point" else None}
-        records.append(where | own_id | (feature.get("properties") or {}) | where)
+        features.append((where | own_id | (feature.get("properties") or {}) | where, None if kind == "Point" else kind))
     # Current GeoJSON is always in degrees, but GIS programs still write the older `crs` member.
     codes = re.findall(r"CRS84|[0-9]{4,6}", str(document.get("crs")))
-    return _feature_network("GeoJSON", records, shapes, codes[-1] if codes else "CRS84", options)
+    return _feature_network("GeoJSON", features, codes[-1] if codes else "CRS84", options)
 
 
 def _shape(geometry: Any) -> tuple[Any, Any]:
@@ -78,11 +79,10 @@ def arcgis_network(document: dict[str, Any], options: ReadOptions) -> Network:
     declared = references[-1] if references and isinstance(references[-1], dict) else {}
     system = declared.get("latestWkid") or declared.get("wkid") or declared.get("wkt")
     for place in places:
-        place.pop("spatialReference", None)
         if isinstance(points := place.get("points"), list) and len(points) == 1 and isinstance(points[0], list):
             place.update(zip("xy", place.pop("points")[0], strict=False))
-        for shape in ("rings", "paths"):
-            place.pop(shape, None)
+        for unread in ("spatialReference", "rings", "paths"):
+            place.pop(unread, None)
     table = table_of_records("ArcGIS JSON", "feature", features).ignoring(options)
     # Attributes that repeat the position in degrees are often left blank, or 0.
     degrees = [column for role in ("lat", "lon") for column in headings.playing(role, table.header)[:1]]
@@ -92,26 +92,26 @@ def arcgis_network(document: dict[str, Any], options: ReadOptions) -> Network:
     axes: Axes | None = Axes(own[0], own[1], False) if len(own) == 2 and system else None
     if axes is None or has_degrees or options.given(*POSITION_FLAGS):
         axes = find_axes(table, options)
-    if axes is None:
-        raise InputError("no feature is a point; turn lines and areas into points, such as their centroids")
-    if system and [axes.x, axes.y] == own and not axes.geographic:
+    if axes and system and [axes.x, axes.y] == own and not axes.geographic:
         axes = _declared(axes, str(system), options)
-    return read_sites(table, site_layout(table, axes, options), options)
+    return _read_points(table, axes, options)
 
 
-def _feature_network(
-    format: str, records: list[dict[str, Any]], shapes: list[Any], system: str, options: ReadOptions
-) -> Network:
-    """Read features whose point is first, under "geometry". `shapes` are the kinds of those with something else."""
-    if not records:
+def _feature_network(format: str, features: list[Feature], system: str, options: ReadOptions) -> Network:
+    if not features:
         raise InputError("there is no site: the collection has no features")
+    records = [record for record, _ in features]
     table = table_of_records(format, "placemark" if format[0] == "K" else "feature", records).ignoring(options)
     axes: Axes | None = _declared(Axes(0, 0, False), system, options)
     if options.given(*POSITION_FLAGS) or not any(row["geometry"] for row in records):
         axes = find_axes(table.framed(header=["", *table.header[1:]]), options)
-    elif shapes:
+    elif shapes := [shape for _, shape in features if shape is not None]:
         others = counted(len(shapes), table.place)
         warn(f"only points are sites; {others} had another shape, such as {quoted(shapes[0])}")
+    return _read_points(table, axes, options)
+
+
+def _read_points(table: Table, axes: Axes | None, options: ReadOptions) -> Network:
     if axes is None:
         raise InputError(f"no {table.place} is a point; turn lines and areas into points, such as their centroids")
     return read_sites(table, site_layout(table, axes, options), options)
@@ -136,70 +136,38 @@ def kml_inside(data: bytes) -> bytes | None:
 
 
 def kml_network(text: str, options: ReadOptions, format: str = "KML") -> Network:
-    walk = _Placemarks()
-    walk_xml(text, walk.opened, walk.closed)
-    if not walk.records:
-        elsewhere = "; it only links to another file, so save that one" if walk.links else ""
+    root = parse_xml(text)
+    features, has_links = list(_placemarks([root], {})), root.find(".//NetworkLink") is not None
+    if not features:
+        elsewhere = "; it only links to another file, so save that one" if has_links else ""
         raise InputError(f"there is no site: it has no placemark{elsewhere}")
-    if walk.links:
+    if has_links:
         warn("its network links were not followed")
-    return _feature_network(format, walk.records, walk.shapes, "CRS84", options)
+    return _feature_network(format, features, "CRS84", options)
 
 
-class _Placemarks:
-    """Gathers a record for each placemark: its point, its name, its extended data and its folder."""
+def _placemarks(elements: Iterable[Element], folder: dict[str, str | None]) -> Iterator[Feature]:
+    """The placemarks among these elements and below them."""
+    for element in elements:
+        if element.tag == "Placemark":
+            yield _placemark(element, folder)
+        else:
+            yield from _placemarks(element, {"folder": element.findtext("name")} if element.tag == "Folder" else folder)
 
-    def __init__(self) -> None:
-        self.records: list[dict[str, Any]] = []
-        self.shapes: list[str] = []
-        self.links = 0
-        self._folders: list[str | None] = []
-        self._points: list[str] = []
-        self._shape: str | None = None
-        self._field = ""
-        self._described: dict[str, str] = {}
 
-    def opened(self, path: list[str], attributes: dict[str, str], line: int) -> None:
-        tag = path[-1]
-        self.links += tag == "NetworkLink"
-        if tag == "Folder":
-            self._folders.append(None)
-        elif tag == "Placemark":
-            limits.check_size(len(self.records) + 1)
-            self.records.append({"geometry": None})
-            self._points, self._shape, self._described = [], None, {}
-        elif tag in ("Data", "SimpleData"):
-            self._field = attributes.get("name", "")
-        elif tag in _OTHER_SHAPES:
-            self._shape = self._shape or tag
-
-    def closed(self, path: list[str], content: str) -> None:
-        parent, tag = ["", *path][-2:]
-        if tag == "Folder":
-            self._folders.pop()
-        elif (parent, tag) == ("Folder", "name"):
-            self._folders[-1] = content
-        elif "Placemark" not in path:
-            return
-        elif (parent, tag) == ("Point", "coordinates"):
-            self._points.append(content)
-        elif parent == "Placemark" and tag in ("name", "styleUrl"):
-            self.records[-1][tag] = content
-        elif (parent, tag) == ("Placemark", "description"):
-            found = dict(_SURVEYED.findall(content[:2000].replace("Network ID:", "BSSID:")))
-            self._described = found if "BSSID" in found else {}
-        elif (tag == "SimpleData" or (parent, tag) == ("Data", "value")) and self._field not in ("", "geometry"):
-            self.records[-1].setdefault(self._field, content)
-        elif tag == "Placemark":
-            self._finish(self.records[-1])
-
-    def _finish(self, record: dict[str, Any]) -> None:
-        for name, value in self._described.items():
-            record.setdefault(name, value)
-        if self._folders:
-            record.setdefault("folder", self._folders[-1])
-        if len(self._points) == 1:
-            numbers = re.split(r"\s*,\s*|\s+", self._points[0].strip())
-            record["geometry"] = _as_wkt(numbers if len(numbers) in (2, 3) else self._points[0].strip())
-        elif self._points or self._shape:
-            self.shapes.append(self._shape or "MultiGeometry")
+def _placemark(element: Element, folder: dict[str, str | None]) -> Feature:
+    """A placemark's point, its name, its extended data and its folder."""
+    points = [(each.text or "").strip() for point in element.iter("Point") for each in point.findall("coordinates")]
+    numbers = re.split(r"\s*,\s*|\s+", points[0]) if len(points) == 1 else []
+    record = {"geometry": _as_wkt(numbers if len(numbers) in (0, 2, 3) else points[0])}
+    described = dict(_SURVEYED.findall(element.findtext("description", "")[:2000].replace("Network ID:", "BSSID:")))
+    for name, value in (
+        *((each.tag, each.text) for each in element if each.tag in ("name", "styleUrl")),
+        *((each.get("name"), each.findtext("value")) for each in element.iter("Data")),
+        *((each.get("name"), each.text) for each in element.iter("SimpleData")),
+        *(described if "BSSID" in described else {}).items(),
+        *folder.items(),
+    ):
+        record.setdefault(name or "geometry", value)
+    others = (each.tag for each in element.iter() if each.tag in _OTHER_SHAPES)
+    return record, None if numbers else next(others, "MultiGeometry" if points else None)

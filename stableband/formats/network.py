@@ -109,9 +109,6 @@ class Pairs:
     def __init__(self, place: str, pairs: Iterable[tuple[int, str, str, bool]]) -> None:
         """Each pair comes with its row's number, and whether it is an edge. Its second name may be empty."""
         self.place = place
-        self._gather(pairs)
-
-    def _gather(self, pairs: Iterable[tuple[int, str, str, bool]]) -> None:
         numbers: dict[str, int] = {}
         lines, ends, are_edges = array("q"), array("i"), array("b")
         self.alone: list[str] = []
@@ -136,27 +133,17 @@ class Pairs:
         sources = dict.fromkeys(names[number] for number in np.unique(self._ends[:, 0]).tolist())
         return sources, [name for name in names if name not in sources]
 
-    def expand_lists(self, plural: bool) -> bool:
-        """Replace each second name that is a list of cells with its members, and tell whether any had several."""
-        if lists := _lists_among(*self.sources_and_others(), plural):
-            self._rename(lists)
-        if several := any(len(members) > 1 for members in lists.values()):
-            understood("several neighbours to a row")
-        return several
-
-    def merge_spellings(self) -> None:
-        """Make one cell of an address or a number that is written in two ways."""
-        if spellings := _other_spellings(self.numbers):
-            understood("each name in one spelling")
-            self._rename({name: [first] for name, first in spellings.items()})
-
-    def _rename(self, meanings: dict[str, list[str]]) -> None:
-        names, lines = [meanings.get(name, [name]) for name in self.numbers], self._lines
-        self._gather(
-            (lines[b], names[a][0], member, is_edge)
+    def renamed(self, meanings: dict[str, list[str]]) -> "Pairs":
+        """The pairs with each of these names replaced by the cells that it stands for."""
+        if not meanings:
+            return self
+        names = [meanings.get(name, [name]) for name in self.numbers]
+        pairs = (
+            (self._lines[b], names[a][0], member, is_edge)
             for (a, b), is_edge in zip(self._ends.tolist(), self._are_edges.tolist(), strict=True)
             for member in (names[b] * (a != b) or [""])
         )
+        return Pairs(self.place, pairs)
 
     def network(self, format: str) -> Network:
         if not self.numbers:
@@ -169,7 +156,7 @@ class Pairs:
         return Network(format, Names(self.numbers, "cell"), self._ends[self._are_edges], only_edges=True)
 
 
-def _other_spellings(names: Collection[str]) -> dict[str, str]:
+def other_spellings(names: Collection[str]) -> dict[str, list[str]]:
     """Each MAC address that an earlier name spells otherwise, and each number saved as a float, with its one name."""
     first: dict[str, str] = {}
     spellings, alike = {}, []
@@ -188,10 +175,12 @@ def _other_spellings(names: Collection[str]) -> dict[str, str]:
     floats = {name: as_label(name) for name in names if "." in name}
     if all(map(str.isdigit, floats.values())) and (len(floats) < len(names) or "e" in "".join(floats)):
         spellings |= floats
-    return spellings
+    if spellings:
+        understood("each name in one spelling")
+    return {name: [plain] for name, plain in spellings.items()}
 
 
-def _lists_among(sources: Collection[str], others: list[str], plural: bool) -> dict[str, list[str]]:
+def lists_among(sources: Collection[str], others: list[str], plural: bool) -> dict[str, list[str]]:
     """Of the fields that stand only as targets, those that are lists of cells, with their members.
 
     A mark separates if no source has it in its name, or if it joins cells that are known. A comma or a space, which

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -21,11 +21,10 @@ from stableband.formats.table import Columns, Selection, Table, take
 from stableband.formats.values import (
     BLANKS,
     Point,
-    decimal_mark,
     parse_degrees,
     parse_level,
     parse_point,
-    plain_numbers,
+    read_column,
     read_numbers,
 )
 from stableband.names import Names
@@ -50,9 +49,7 @@ def read_sites(table: Table, layout: Sites, options: ReadOptions) -> Network:
     taken = take(table, wanted, limits.MAX_CELLS, selection)
     understood(axes.describe(table))
     selection.report()
-    if not taken:
-        taken.bad.refuse()
-        raise InputError(f"there is no site: the table has headings but no {table.place}s")
+    taken.refuse_if_empty(f"there is no site: the table has headings but no {table.place}s")
 
     points, axes = read_positions(taken, axes, options)
     own, common, reach = _ranges(taken, layout.range, axes, options, np.isnan(points[:, 0]))
@@ -105,7 +102,8 @@ def read_sites(table: Table, layout: Sites, options: ReadOptions) -> Network:
 
 def _placed(taken: Columns, points: Floats) -> list[int]:
     """The rows that are good and have a position."""
-    good, blank = taken.good_rows(), np.isnan(points[:, 0]).tolist()
+    good = [row for row, number in enumerate(taken.numbers) if number not in taken.bad.causes]
+    blank = np.isnan(points[:, 0]).tolist()
     placed, unplaced = [row for row in good if not blank[row]], [row for row in good if blank[row]]
     if placed and unplaced:
         warn(f"left out {counted(len(unplaced), 'site')} with no position: {taken.places(unplaced)}")
@@ -155,7 +153,7 @@ def _ranges(
         bare = ["" if unneeded else text for text, unneeded in zip(bare, unplaced.tolist(), strict=True)]
         numbers = replace(taken, values=taken.values | {column: bare})
         planar = [] if axes.geographic or axes.x == axes.y else [axes.x, axes.y]  # they show the decimal mark too
-        ranges = read_numbers(numbers, [column], decimal_mark(numbers, [column, *planar], options))[:, 0]
+        ranges = read_numbers(numbers, [column], options, beside=planar)[:, 0]
         for row in np.flatnonzero((ranges < 0) | (ranges > 1e100)).tolist():
             taken.refuse(row, column, f"{quoted(taken[column][row])} is not a distance")
             ranges[row] = 0
@@ -293,21 +291,19 @@ def _warn_of_range(cells: int, edges: int) -> None:
 
 def read_positions(taken: Columns, axes: Axes, options: ReadOptions) -> tuple[Floats, Axes]:
     """(x, y) or (lon, lat) for each row, and which of the two. A row with no position, or a bad one, has NaN."""
-    if axes.x == axes.y:
-        taken, columns = _split(taken, axes), [-1, -2]
-    else:
-        columns = [axes.x, axes.y]
+    columns, sides = (axes.x, axes.y), _split(taken, axes) if axes.x == axes.y else [taken, taken]
     if axes.geographic or axes.x == axes.y:
-        points = np.column_stack([_degrees(taken, column, axes, axis) for axis, column in enumerate(columns)])
+        parsers = (partial(_angle, axis=axis, geographic=axes.geographic) for axis in (0, 1))
+        points = np.column_stack(list(map(read_column, sides, columns, parsers)))
         for axis, role in enumerate(("lon", "lat") if axes.parts else ()):
             points[:, axis] = _joined(points[:, axis], taken, axes, role)
         if axes.radians:
             points = np.degrees(points)
     else:
-        points = read_numbers(taken, columns, decimal_mark(taken, columns, options))
+        points = read_numbers(taken, columns, options)
     beyond = np.abs(points) > ((180, 90) if axes.geographic else 1e15)
     for row, axis in np.argwhere(beyond).tolist():
-        taken.refuse(row, (axes.x, axes.y)[axis], _beyond(taken[columns[axis]][row], points[row], axes, axis))
+        taken.refuse(row, columns[axis], _beyond(sides[axis][columns[axis]][row], points[row], axes, axis))
     points[(np.isnan(points) | beyond).any(axis=1)] = np.nan
     return _unprojected(points, axes) if axes.system else (points, axes)
 
@@ -331,7 +327,7 @@ def _joined(degrees: Floats, taken: Columns, axes: Axes, role: str) -> Floats:
     whole = not np.nansum(size % 1)
     for part, share in (("minutes", 60), ("seconds", 3600)):
         if whole and (column := axes.parts.get((role, part))) is not None:
-            values = read_numbers(taken, [column], decimal_mark(taken, [column], ReadOptions()), blank=0.0)[:, 0]
+            values = read_numbers(taken, [column], ReadOptions(), blank=0.0)[:, 0]
             for row in np.flatnonzero(~((values >= 0) & (values <= 60))).tolist():
                 taken.refuse(row, column, f"{part} run from 0 to 60, not {taken[column][row][:80]}")
                 values[row] = np.nan
@@ -341,34 +337,23 @@ def _joined(degrees: Floats, taken: Columns, axes: Axes, role: str) -> Floats:
     return np.where(negative, -size, size)
 
 
-def _split(taken: Columns, axes: Axes) -> Columns:
-    """One column of points as two: -1 for x and -2 for y."""
-    points = []
+def _split(taken: Columns, axes: Axes) -> list[Columns]:
+    """A column of points twice over: with x or the longitude alone, and with y or the latitude."""
+    pairs = []
     for row, text in enumerate(taken[axes.x]):
         blank = text.lower() in BLANKS or text.upper().endswith(" EMPTY") or text in ("{}", "[]")
-        point = None if blank else parse_point(text)
-        if not blank and point is None:
+        if not (point := Point("", "", True) if blank else parse_point(text)):
             taken.refuse(row, axes.x, f"{quoted(text)} is not a point")
-        points.append(point or Point("", "", True))
-    if axes.latitude_first:
-        points = [point if point.ordered else Point(point.second, point.first, True) for point in points]
-    return replace(taken, values={-1: [point.first for point in points], -2: [point.second for point in points]})
+        first, second, ordered, _ = point or Point("", "", True)
+        pairs.append((second, first) if axes.latitude_first and not ordered else (first, second))
+    return [replace(taken, values={axes.x: [pair[axis] for pair in pairs]}) for axis in (0, 1)]
 
 
-def _degrees(taken: Columns, column: int, axes: Axes, axis: int) -> Floats:
-    """A column of angles."""
-    if (plain := plain_numbers(taken[column])) is not None:
-        return plain
+def _angle(text: str, axis: int, geographic: bool) -> float | str:
+    """An angle, or what the text fails to be."""
     name, hemispheres, _ = _AXES[axis]
-    values = []
-    for row, text in enumerate(taken[column]):
-        value = math.nan if text.lower() in BLANKS else parse_degrees(text, hemispheres)
-        if value is None:
-            what = name if axes.geographic else "number"
-            taken.refuse(row, (axes.x, axes.y)[axis], f"{quoted(text)} is not a {what}")
-            value = math.nan
-        values.append(value)
-    return np.array(values)
+    value = math.nan if text.lower() in BLANKS else parse_degrees(text, hemispheres)
+    return f"a {name if geographic else 'number'}" if value is None else value
 
 
 def _unprojected(points: Floats, axes: Axes) -> tuple[Floats, Axes]:

@@ -205,6 +205,11 @@ def recognised(row: list[str], options: ReadOptions) -> int:
     return len({headings.key(text) for text in row[:200] if headings.is_known(text) or headings.key(text) in named})
 
 
+def places(place: str, numbers: Sequence[int], most: int = 5) -> str:
+    """Some rows, for a message: "lines 2, 7"."""
+    return f"{place}{'s' * (len(numbers) > 1)} {listed(numbers, most)}"
+
+
 class BadRows:
     """Rows that are needed but cannot be read. They are gathered, so that the user hears of them all at once."""
 
@@ -220,28 +225,26 @@ class BadRows:
         """Refuse the file, unless the user wants to go on and there are `others` to go on with."""
         if not (options.skip_bad_rows and others):
             self.refuse(f"with --skip-bad-rows, what is bad is {fate}" if others else "")
-        elif self.causes:
-            self.excuse(f"{counted(len(self.causes), f'bad {self.place}')} {fate}")
+        self.excuse(f"bad {self.place}", fate)
 
     def refuse(self, advice: str = "") -> None:
         """Raise an error that names the bad rows, if there are any."""
-        numbers = sorted(self.causes)
+        numbers, advice = sorted(self.causes), advice and f"; {advice}"
+        lines = [self.causes[number] for number in numbers[:_EXPLAINED]]
         if len(numbers) == 1:
-            raise InputError(self.causes[numbers[0]] + f"; {advice}" * bool(advice))
+            raise InputError(lines[0] + advice)
+        if rest := numbers[_EXPLAINED:]:
+            lines.append(f"and {places(self.place, rest, _NAMED)}")
         if numbers:
-            lines = [f"{len(numbers):,} {self.place}s are bad" + f"; {advice}" * bool(advice)]
-            lines += [self.causes[number] for number in numbers[:_EXPLAINED]]
-            if rest := numbers[_EXPLAINED:]:
-                lines.append(f"and {self.place}{'s' * (len(rest) > 1)} {listed(rest, _NAMED)}")
-            raise InputError("\n  ".join(lines))
+            raise InputError("\n  ".join([f"{len(numbers):,} {self.place}s are bad{advice}", *lines]))
 
-    def excuse(self, what: str) -> None:
-        """Go on, with one warning that gives the first places."""
-        numbers, causes = sorted(self.causes), self.causes
-        more = f"; and {self.place}{'s' * (len(numbers) > 4)} {listed(numbers[3:], 8)}" if numbers[3:] else ""
-        understood(what)
-        warn(f"{what}: {'; '.join(causes[number] for number in numbers[:3])}{more}")
-        self.causes = {}
+    def excuse(self, noun: str, fate: str) -> None:
+        """Go on, with one warning that gives the first places, if there are any."""
+        if numbers := sorted(self.causes):
+            more = f"; and {places(self.place, numbers[3:], 8)}" if numbers[3:] else ""
+            understood(what := f"{counted(len(numbers), noun)} {fate}")
+            warn(f"{what}: {'; '.join(self.causes[number] for number in numbers[:3])}{more}")
+            self.causes = {}
 
 
 @dataclass(frozen=True)
@@ -269,11 +272,13 @@ class Columns:
     def refuse(self, row: int, column: int | None, cause: str) -> None:
         self.bad.add(self.numbers[row], f"{self.at(row, column)}: {cause}")
 
-    def good_rows(self) -> list[int]:
-        return [row for row, number in enumerate(self.numbers) if number not in self.bad.causes]
+    def refuse_if_empty(self, message: str) -> None:
+        if not self.numbers:
+            self.bad.refuse()
+            raise InputError(message)
 
     def places(self, rows: Sequence[int]) -> str:
-        return f"{self.table.place}{'s' * (len(rows) > 1)} {listed([self.numbers[row] for row in rows], 8)}"
+        return places(self.table.place, [self.numbers[row] for row in rows], 8)
 
     def only(self, rows: Sequence[int]) -> "Columns":
         if len(rows) == len(self):

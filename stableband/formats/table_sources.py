@@ -34,7 +34,7 @@ def delimited_table(text: str, options: ReadOptions) -> Table:
     if hint := re.match(r'"?sep=([\t;,|])"?[\t;,|]*(?=\n)', text, re.I):
         text, delimiter = text[hint.end() :], hint[1]
     else:
-        delimiter = _separator_in(text, _text_rows, options)
+        delimiter = _separator_in(text, options)
     if options.skip_bad_rows and not text.endswith("\n"):
         try:
             deque(_text_rows(text, delimiter), maxlen=0)
@@ -90,10 +90,10 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
         yield number, row
 
 
-def _separator_in(text: str, split: Callable[[str, str], Iterator[Row]], options: ReadOptions) -> str:
+def _separator_in(text: str, options: ReadOptions) -> str:
     """The mark that separates fields. The earlier of two wins: a comma beside semicolons is a decimal comma."""
     start = text[: text.find("\n", 200_000) + 1 or 400_000]
-    fitness = {mark: _fitness(split(start, mark), options) for mark in "\t;,|"}
+    fitness = {mark: _fitness(_text_rows(start, mark), options) for mark in "\t;,|"}
     best = max(fitness, key=fitness.__getitem__)
     splits_most, headings, alike = fitness[best]
     if splits_most or headings > 1:
@@ -163,12 +163,9 @@ def _check_archive(data: bytes) -> None:
     archive = open_archive(data)
     if "[Content_Types].xml" not in archive.namelist():
         raise InputError("it is a zip archive, but neither xlsx nor KMZ; unpack it, or save it as .xlsx or CSV")
-    for name in archive.namelist():
-        if "worksheets/" in name and re.search(
-            rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>', archive.read(name)
-        ):
-            warn("some formulas have no saved value, and read as blank; open the workbook and save it again")
-            return
+    unsaved = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>')
+    if any(unsaved.search(archive.read(name)) for name in archive.namelist() if "worksheets/" in name):
+        warn("some formulas have no saved value, and read as blank; open the workbook and save it again")
 
 
 def _remembering(sheet: Any) -> Callable[[], Iterator[Row]]:
@@ -217,16 +214,10 @@ def table_of_records(format: str, place: str, records: Sequence[Mapping[Any, Any
     if len(names) > limits.MAX_COLUMNS:
         raise InputError(f"{len(names):,} attributes is past the limit of {limits.MAX_COLUMNS:,}")
     # An object that says nothing of allowed channels is not restricted; one that gives an empty set is.
-    absent = ["all" if headings.key(name) in headings.HEADINGS["allowed"] else "" for name in names]
-
-    columns = {name: column for column, name in enumerate(names)}
+    absent = {name: "all" if headings.key(name) in headings.HEADINGS["allowed"] else "" for name in names}
 
     def rows() -> Iterator[Row]:
-        for number, record in enumerate(flat, 1):
-            row = absent.copy()
-            for name, text in record.items():
-                row[columns[name]] = text
-            yield number, row
+        return enumerate((list((absent | record).values()) for record in flat), 1)
 
     return Table(format, rows, place, frame=Frame([clean(name) for name in names]))
 

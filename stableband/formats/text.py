@@ -13,11 +13,12 @@ import unicodedata
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
+from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from stableband import limits
@@ -52,6 +53,7 @@ _ENTRIES = re.compile(r"(?:[-+.0-9eE\s,;\[\]]++|True|False|(?i:nan|inf))++(?:(?:
 """As numpy and MATLAB print an array."""
 _DIMACS = re.compile(r"^[ \t]*p[ \t]+(?:edges?|col|band|sp|w?cnf|[a-z]{2,}[ \t]+[0-9]+)[ \t]+-?[0-9]", re.M | re.I)
 _DIMACS_EDGE = re.compile(r"^e[ \t]+[0-9]+[ \t]+[0-9]+", re.M)
+_TOO_DEEP = f"its nesting is past the limit of {limits.MAX_NESTING} levels"
 _LONGEST = 5_000_000
 """Python's parser needs hundreds of bytes for each character."""
 
@@ -247,10 +249,6 @@ def kind_of(text: str) -> str:
     return "table"
 
 
-class RepeatedKey(InputError):
-    """An object gives one key twice."""
-
-
 class Repeats:
     """Takes note of the objects that repeat a key. The `first` value stands, or the last; with None, it is refused."""
 
@@ -265,7 +263,7 @@ class Repeats:
         self.keys.update(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
         self.objects.append(quoted(dict(pairs[:1])))
         if self.first is None:
-            raise RepeatedKey(f"duplicate key {some(list(self.keys))} in the object that starts with {self.objects[0]}")
+            raise InputError(f"duplicate key {some(list(self.keys))} in the object that starts with {self.objects[0]}")
         return mapping | dict(reversed(pairs)) if self.first else mapping
 
 
@@ -296,15 +294,10 @@ def check_nesting(text: str) -> None:
         data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
     data = data.translate(bytes.maketrans(b"{}", b"[]"), bytes(set(range(256)) - set(b'"[]{}')))
     brackets = re.sub(rb'"[^"]*"?', b"", data.replace(b'""', b""))
-    depth = 0
-    for start in range(0, len(brackets), _CHUNK):
-        import numpy as np
-
-        steps = np.where(np.frombuffer(brackets[start : start + _CHUNK], np.uint8) == ord("["), 1, -1)
-        depths = depth + np.cumsum(steps)
-        if depths.max() > limits.MAX_NESTING:
-            raise InputError(f"its nesting is past the limit of {limits.MAX_NESTING} levels")
-        depth = int(depths[-1])
+    for _ in range(limits.MAX_NESTING):  # each pass takes off the innermost level
+        brackets = brackets.replace(b"[]", b"")
+    if b"[]" in brackets or b"[" * (limits.MAX_NESTING + 1) in brackets:
+        raise InputError(_TOO_DEEP)
 
 
 def array_rows(text: str) -> list[list[str]]:
@@ -332,49 +325,29 @@ def python_value(text: str) -> Any:
         return None
 
 
-def undeclared(text: str) -> str:
-    """XML without its declaration, which no longer holds once the text is decoded."""
-    return re.sub(r"^(\s*)<\?xml[^>]*\?>", r"\1", text, count=1)
-
-
-def walk_xml(
-    text: str,
-    opened: Callable[[list[str], dict[str, str], int], None],
-    closed: Callable[[list[str], str], None] = lambda path, content: None,
-) -> None:
-    """Tell of each element's attributes and line as it opens, and of its text as it closes.
-
-    Both get the path of tags that leads to it, without their prefixes. Errors gain the line.
-    """
+def parse_xml(text: str, lined: Collection[str] = ()) -> Element:
+    """The root of a document, with no prefix on any tag. Elements whose tag is `lined` gain the attribute "line"."""
     limits.check_bytes(len(text), limits.MAX_MARKUP_BYTES)
-    parser = expat.ParserCreate()
-    parser.buffer_text = True
+    parser, tree = expat.ParserCreate(), TreeBuilder()
     path: list[str] = []
-    content: list[str] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        path.append(tag.rpartition(":")[2])
+        path.append(tag := tag.rpartition(":")[2])
         if len(path) > limits.MAX_NESTING:
-            raise InputError(f"its nesting is past the limit of {limits.MAX_NESTING} levels")
-        content.clear()
-        opened(path, attributes, parser.CurrentLineNumber)
-
-    def end(tag: str) -> None:
-        closed(path, "".join(content))
-        content.clear()
-        path.pop()
+            raise InputError(f"line {parser.CurrentLineNumber}: {_TOO_DEEP}")
+        tree.start(tag, attributes | {"line": str(parser.CurrentLineNumber)} if tag in lined else attributes)
 
     def entity(*declaration: object) -> None:
-        raise InputError("XML entity declarations are not read")
+        raise InputError(f"line {parser.CurrentLineNumber}: XML entity declarations are not read")
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, entity
-    parser.CharacterDataHandler = content.append
+    parser.StartElementHandler, parser.EndElementHandler = start, lambda tag: tree.end(path.pop())
+    parser.CharacterDataHandler, parser.EntityDeclHandler = tree.data, entity
     try:
-        parser.Parse(undeclared(text), True)
-    except InputError as error:
-        raise InputError(f"line {parser.CurrentLineNumber}: {error}") from None
+        # The declaration no longer holds, once the text is decoded.
+        parser.Parse(re.sub(r"^(\s*)<\?xml[^>]*\?>", r"\1", text, count=1), True)
     except expat.ExpatError as error:
         cut = "; the file looks truncated" if path and not text.rstrip().endswith(f"{path[0]}>") else ""
         raise InputError(f"line {error.lineno}: not valid XML: {expat.ErrorString(error.code)}{cut}") from None
     except UnicodeError:
         raise InputError("the text is not valid Unicode") from None
+    return tree.close()

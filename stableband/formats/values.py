@@ -4,7 +4,7 @@ import math
 import re
 import struct
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -135,32 +135,39 @@ def plain_numbers(texts: Sequence[str]) -> Floats | None:
 def read_numbers(
     taken: Columns,
     columns: Sequence[int],
-    mark: str,
+    options: ReadOptions,
     blanks: frozenset[str] = BLANKS,
     blank: float = math.nan,
+    beside: Sequence[int] = (),
 ) -> Floats:
-    """These columns as an array, with `mark` as the decimal mark."""
+    """These columns as an array. Their decimal mark is the one that they show, or those `beside` them."""
+    if (mark := options.decimal or _evident_mark(taken, [*columns, *beside])) == ",":
+        understood("decimal commas")
     has_points = taken.table.delimiter is None or mark == "."
-    numbers = np.empty((len(taken), len(columns)))
-    for index, column in enumerate(columns):
-        if has_points and (plain := plain_numbers(taken[column])) is not None:
-            numbers[:, index] = plain
-            continue
-        values = []
-        for row, text in enumerate(taken[column]):
-            if text.lower() in blanks:
-                value: float | None = blank
-            elif has_points and _PLAIN.fullmatch(text):
-                value = float(text)
-            else:
-                value = parse_number(text, mark)
-            if value is None:
-                other = f" with {quoted(mark)} as the decimal mark (see --decimal)" if is_number(text) else ""
-                taken.refuse(row, column, f"{quoted(text)} is not a number{other}")
-                value = blank
-            values.append(value)
-        numbers[:, index] = values
-    return numbers
+
+    def parse(text: str) -> float | str:
+        if text.lower() in blanks:
+            return blank
+        value = float(text) if has_points and _PLAIN.fullmatch(text) else parse_number(text, mark)
+        if value is None:
+            return "a number" + f" with {quoted(mark)} as the decimal mark (see --decimal)" * is_number(text)
+        return value
+
+    return np.column_stack([read_column(taken, column, parse, has_points, blank) for column in columns])
+
+
+def read_column(
+    taken: Columns, column: int, parse: Callable[[str], float | str], has_points: bool = True, bad: float = math.nan
+) -> Floats:
+    """A column as an array. `parse` gives a field's number, or else what it fails to be, and then its row is `bad`."""
+    if has_points and (plain := plain_numbers(taken[column])) is not None:
+        return plain
+    values = list(map(parse, taken[column]))
+    for row, value in enumerate(values):
+        if isinstance(value, str):
+            taken.refuse(row, column, f"{quoted(taken[column][row])} is not {value}")
+            values[row] = bad
+    return np.array(values, dtype=np.float64)
 
 
 def are_levels(values: Collection[float]) -> bool:
@@ -185,15 +192,8 @@ def matrix_entry(text: str) -> float | None:
     return value if value is None or math.isfinite(value) else 0.0
 
 
-def decimal_mark(taken: Columns, columns: Sequence[int], options: ReadOptions) -> str:
-    """The decimal mark of these columns, which the values that can be read only one way settle."""
-    mark = options.decimal or _evident_mark(taken, columns)
-    if mark == ",":
-        understood("decimal commas")
-    return mark
-
-
 def _evident_mark(taken: Columns, columns: Sequence[int]) -> str:
+    """The decimal mark of these columns, which the values that can be read only one way settle."""
     doubtful: dict[str, tuple[str, str]] = {}
     for column in columns:
         for row, text in enumerate(taken[column]):

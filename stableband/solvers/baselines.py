@@ -4,7 +4,6 @@ import time
 
 import numpy as np
 
-from stableband.arrays import NO_CHANNEL, Ints
 from stableband.problem import Problem
 from stableband.solvers import Options, Solution
 from stableband.solvers.order import open_pairs, serve_in_order, strict_ranks
@@ -14,7 +13,7 @@ from stableband.welfare import pair_welfare, total
 def random_matching(problem: Problem, options: Options) -> Solution:
     """Serve a pair drawn from those that are still possible, until none is left."""
     pairs = np.flatnonzero(open_pairs(problem))
-    return Solution(_serve(problem, options.rng().permutation(pairs)), "random")
+    return Solution(serve_in_order(problem, options.rng().permutation(pairs)), "random")
 
 
 def best_of_random(problem: Problem, options: Options) -> Solution:
@@ -23,7 +22,7 @@ def best_of_random(problem: Problem, options: Options) -> Solution:
     pairs, worth = np.flatnonzero(open_pairs(problem)), pair_welfare(problem)
     best, highest, draws = problem.locked, -1.0, 0
     while not draws or (draws < len(problem.cells) and time.monotonic() < deadline):
-        held = _serve(problem, rng.permutation(pairs))
+        held = serve_in_order(problem, rng.permutation(pairs))
         draws += 1
         if (welfare := total(worth, held)) > highest:
             best, highest = held, welfare
@@ -35,10 +34,4 @@ def top_ranked(problem: Problem, options: Options) -> Solution:
     by_cell, by_channel = strict_ranks(problem)
     proposals = np.flatnonzero((by_cell == 1) & open_pairs(problem))
     cost = by_channel.take(proposals) if problem.utility is None else -problem.utility.take(proposals)
-    return Solution(_serve(problem, proposals[np.argsort(cost, kind="stable")]), "top-ranked")
-
-
-def _serve(problem: Problem, pairs: Ints) -> Ints:
-    """Serve the pairs in order, and give locked cells their channels."""
-    chosen = serve_in_order(pairs, problem, problem._neighbours)
-    return np.where(problem.locked == NO_CHANNEL, chosen, problem.locked)
+    return Solution(serve_in_order(problem, proposals[np.argsort(cost, kind="stable")]), "top-ranked")

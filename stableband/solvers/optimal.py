@@ -74,7 +74,7 @@ class _Search:
         self.rng = options.rng()
         self.neighbours = problem._neighbours
         self.worth: Floats = np.where(open_pairs(problem), pair_welfare(problem), 0)
-        self.held = serve_in_order(best_first(self.worth), problem, self.neighbours)
+        self.held = np.where(problem.locked == NO_CHANNEL, serve_in_order(problem, best_first(self.worth)), NO_CHANNEL)
         self.method = "greedy"
 
     def welfare(self, cells: Ints) -> float:

@@ -54,13 +54,10 @@ def best_first(worth: Floats) -> Ints:
     return pairs[np.argsort(-worth.take(pairs), kind="stable")]
 
 
-def serve_in_order(pairs: Ints, problem: Problem, neighbours: list[list[int]]) -> Ints:
-    """Serve each pair in turn, unless its cell has a channel or a neighbour has one that conflicts.
-
-    `neighbours` may be those of a part of the problem, whose cells `pairs` then numbers alike.
-    """
+def serve_in_order(problem: Problem, pairs: Ints) -> Ints:
+    """Give locked cells their channels. Then serve each open pair, unless its cell has a channel or it conflicts."""
     cells, channels = np.divmod(pairs, max(len(problem.channels), 1))
-    held = [NO_CHANNEL] * len(neighbours)
+    held, neighbours = problem.locked.tolist(), problem._neighbours
     barred: list[set[int]] = [set() for _ in problem.channels]
     for cell, channel in zip(cells.tolist(), channels.tolist(), strict=True):
         if held[cell] == NO_CHANNEL and cell not in barred[channel]:

@@ -162,3 +162,19 @@ def test_flags_that_cannot_apply_are_not_dropped_in_silence(read):
 def test_bad_input_is_refused_with_its_place_and_cause(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_graphml_gives_defaults_and_the_groups_positions_and_labels_of_yed(read):
+    shape = '<data key="g"><y:ShapeNode><y:Geometry x="{}" y="5.0"/><y:NodeLabel>{}</y:NodeLabel></y:ShapeNode></data>'
+    text = f"""<graphml xmlns="http://graphml.graphdrawing.org/xmlns" xmlns:y="http://www.yworks.com/xml/graphml">
+    <key id="g" for="node" yfiles.type="nodegraphics"/>
+    <key id="f" for="node" attr.name="forbidden" attr.type="int"><default>6</default></key>
+    <key id="v" for="edge" attr.name="vpn" attr.type="boolean"><default>false</default></key>
+    <graph><node id="n0" yfiles.foldertype="group">{shape.format(1.0, "hall")}
+    <graph><node id="n1">{shape.format(2.0, "gym")}<data key="f">1</data></node></graph></node>
+    <node id="n2">{shape.format(3.0, "lab")}</node>
+    <edge source="n0" target="n1"/><edge source="n1" target="n2"><data key="v">true</data></edge></graph></graphml>"""
+    problem = read(text, "left out 1 link", id_column="label")
+    assert (problem.cells, problem.edges.tolist()) == (("hall", "gym", "lab"), [[0, 1]])
+    assert problem.positions.tolist() == [[1, 5], [2, 5], [3, 5]]
+    assert (problem.utility == 0).argmax(axis=1).tolist() == [1, 0, 1]

@@ -330,6 +330,8 @@ def lists_in_text(text: str) -> list[Row]:
     """The rows of lists that are no table: "a: b, c", METIS's graph files, and networkx's lists of several lines."""
     if re.match(r"(?:(?:#.*|---|.+: \[\])\n)*.+:\n *- ", text[:10_000]):  # YAML has a line for each neighbour
         text = re.sub(r"\n *- ", " , ", text.removeprefix("---"))
+    if re.match(r"(?:(?:#.*|\S+ 0|)\n)*\S+ [0-9]+\n\S+ \{.*\}\n", text[:10_000] + "\n"):  # and so has networkx
+        text = re.sub(r"\n(\S+) \{.*\}", r" \1,", re.sub(r"(?m)^(\S+) [0-9]+$", r"\1:", text))
     if (word := re.match(r"(?i)((?:node|vertex|cell) )\w+ ?(?::|->)", text)) and not re.search(f".{word[1]}", text):
         text = re.sub(f"(?m)^{word[1]}", "", text)  # in "Node 1: 2 3", the cell is 1
     head = [line for _, line in islice(_lines(text), 60) if line]
@@ -344,7 +346,7 @@ def lists_in_text(text: str) -> list[Row]:
             rows = list(_marked_rows(text, pattern))
             if _name_each_other([row for _, row in rows[:_SAMPLE]], strictly=pattern is _SPACED):
                 return rows
-    return _metis(text, head) or _several_lines(text, head)
+    return _metis(text, head)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -377,22 +379,6 @@ def _metis(text: str, head: list[str]) -> list[Row]:
         return []
     rows = [row for _, row in lines[:cells]]
     return numbered(rows, 1) if first_cell(rows, (1,)) else []
-
-
-def _several_lines(text: str, head: list[str]) -> list[Row]:
-    """The rows of networkx's multiline lists: a cell and its degree, and then a line for each neighbour."""
-    own, other = re.compile(r"(\S+) ([0-9]+)"), re.compile(r"(\S+) \{.*\}")
-    if not any(map(other.fullmatch, head)) or not own.fullmatch(head[0]):
-        return []
-    rows: list[Row] = []
-    for number, line in _lines(text):
-        if match := other.fullmatch(line):
-            rows[-1][1].append(match[1])
-        elif match := own.fullmatch(line):
-            rows.append((number, [match[1]]))
-        elif line:
-            return []
-    return rows
 
 
 def _name_each_other(rows: list[list[str]], strictly: bool) -> bool:

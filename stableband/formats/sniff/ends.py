@@ -12,16 +12,27 @@ from stableband.formats.table import Table
 from stableband.formats.text import clean
 from stableband.formats.values import holds_levels, is_number, parse_point
 
-_SOURCE = "source src from serving server own local origin home observer observing listener scanner reporter reporting"
-_SOURCE += " measuring victim interfered affected start tx transmitter sender origen quelle"
-_NEIGHBOUR = "neighbour neighbor neighbouring neighboring nbr neigh ncell adjacent adj interfering interferer peer "
-_NEIGHBOUR += "conflict conflicting interferes hears nachbar nachbarn nachbarzelle voisin voisine vecino vecina"
-_HEARD = f"{_NEIGHBOUR} target tgt dst heard observed"
-_TARGET = f"{_HEARD} dest destination to remote seen detected aggressor end rx receiver destino ziel cible"
-_THING = "cell node ap site sector station router device radio vertex bssid mac access point bts enb enodeb ci cid "
-_THING += "eci cgi ecgi host hostname id name code address addr label list with by zelle cellule celda"
-_SOURCES, _NEIGHBOURS, _TARGETS, _THINGS = (
-    frozenset(words.split()) for words in (_SOURCE, _NEIGHBOUR, _TARGET, _THING)
+_SOURCES = set(
+    headings.vocabulary(
+        "source src from serving server own local origin home observer observing listener scanner reporter reporting "
+        "measuring victim interfered affected start tx transmitter sender origen quelle"
+    )
+)
+_NEIGHBOURS = set(
+    headings.vocabulary(
+        "neighbour neighbor neighbouring neighboring nbr neigh ncell adjacent adj interfering interferer peer "
+        "conflict conflicting interferes hears nachbar nachbarn nachbarzelle voisin voisine vecino vecina"
+    )
+)
+_HEARD = _NEIGHBOURS | {"target", "tgt", "dst", "heard", "observed"}
+_TARGETS = _HEARD.union(
+    headings.vocabulary("dest destination to remote seen detected aggressor end rx receiver destino ziel cible")
+)
+_THINGS = set(
+    headings.vocabulary(
+        "cell node ap site sector station router device radio vertex bssid mac access point bts enb enodeb ci cid "
+        "eci cgi ecgi host hostname id name code address addr label list with by zelle cellule celda"
+    )
 )
 _WORD = re.compile(
     "|".join(sorted(_SOURCES | _TARGETS | _THINGS, key=lambda word: (-len(word), word))).join(("(", ")s?"))
@@ -118,7 +129,7 @@ def joins_cells(table: Table) -> bool:
         return not holds_levels(table.sample(source))
     is_usual = all(headings.playing(role, header) for role in ("source", "target"))
     of_links = headings.having({"rssi", "dbm"}, header) or len(headings.playing("lat", header)) > 1
-    if is_usual or of_links or _parts(header[target]) & set(_HEARD.split()):
+    if is_usual or of_links or _parts(header[target]) & _HEARD:
         return True
     return not set(table.sample(source)).isdisjoint(table.sample(target))
 

@@ -9,10 +9,10 @@ from itertools import islice
 from stableband import limits
 from stableband.errors import InputError, quoted
 from stableband.formats import headings
-from stableband.formats.notes import listed, understood, warn
+from stableband.formats.notes import understood, warn
 from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
 from stableband.formats.sniff.ends import are_paired, ends_among, is_end_heading
-from stableband.formats.table import Row, Table, column_number, extent, is_comment, recognised
+from stableband.formats.table import Row, Table, column_number, extent, is_comment, places, recognised
 from stableband.formats.table_sources import has_row_numbers
 from stableband.formats.text import clean
 from stableband.formats.values import BLANKS, is_number, parse_degrees, parse_point
@@ -91,7 +91,7 @@ def warn_of_dropped_rows(table: Table, below: Table) -> None:
     width = max(min(extent(row) for _, row in below.head), 2)
     above = [(number, row) for number, row in table.head if number < below.frame.start and not is_comment(row)]
     if dropped := [number for number, row in above if sum(map(bool, row)) >= width]:
-        rows = f"{table.place}{'s' * (len(dropped) > 1)} {listed(dropped)}"
+        rows = places(table.place, dropped)
         warn(f"left out {rows}, above the header, though as wide as the data; if there is no header, use --no-header")
 
 
@@ -123,8 +123,8 @@ def under_first_row(table: Table, options: ReadOptions) -> tuple[Table, ReadOpti
     flags = {name: value for name in POSITION_FLAGS + EDGE_FLAGS if (value := getattr(options, name)) is not None}
     if options.header is not False and "0" in flags.values() and set(flags.values()) <= set(first):
         # No position is 0, so these are the numbers that pandas writes as headings.
-        places = {name: str(first.index(value) + 1) for name, value in flags.items()}
-        return table.below(number, [""] * len(first)).framed(has_header=True), replace(options, **places)  # type: ignore[arg-type]
+        by_number = {name: str(first.index(value) + 1) for name, value in flags.items()}
+        return table.below(number, [""] * len(first)).framed(has_header=True), replace(options, **by_number)  # type: ignore[arg-type]
     numbers = [column_number(value) for value in flags.values()]
     columns = [number - 1 for number in numbers if number]
     # The numbers that pandas writes as headings are no channels.
