@@ -5,7 +5,7 @@ import shutil
 from itertools import combinations, count
 
 import pytest
-from browsers import BLUE, VERMILION, between, click, colour, drag_slider, pick, spot, type_into
+from browsers import BLUE, PHONE, VERMILION, between, click, colour, drag_slider, pick, spot, type_into
 from networks import until
 from playwright.sync_api import expect
 from support import DATA, needs_data, stableband
@@ -33,6 +33,11 @@ def show(browser):
     yield open_report
     page.close()
     assert complaints == []
+
+
+def assert_apart(texts):
+    for a, b in combinations([text.bounding_box() for text in texts.all()], 2):
+        assert any(min(a[at] + a[size], b[at] + b[size]) - max(a[at], b[at]) < 2 for at, size in AXES), (a, b)
 
 
 def go_to(page, t):
@@ -275,10 +280,17 @@ def test_it_follows_dark_mode_and_no_two_captions_overprint(show, tmp_path):
     for scheme, paper in (("dark", [20, 24, 29]), ("light", [255, 255, 255])):
         page.emulate_media(color_scheme=scheme)
         until(lambda paper=paper: colour(page, *spot(page, "c")) == paper)
-    boxes = [text.bounding_box() for text in page.locator("#timeline text").all()]
     assert page.locator("#timeline .fault text").count() > 2
-    for a, b in combinations(boxes, 2):
-        assert any(min(a[at] + a[size], b[at] + b[size]) - max(a[at], b[at]) < 2 for at, size in AXES), (a, b)
+    assert_apart(page.locator("#timeline text"))
+
+
+def test_on_a_phone_the_names_over_the_sequence_diagram_stay_apart(show, tmp_path):
+    names = [f"MARKET HALL {number}" for number in range(7)]
+    page = show(run(tmp_path, network(dict.fromkeys(names, (1, 2)), list(combinations(names, 2)))))
+    page.set_viewport_size(PHONE["viewport"])
+    type_into(page.locator("#find"), names[0] + "\n")
+    expect(page.locator("#lanes text")).to_have_count(7)
+    assert_apart(page.locator("#lanes text"))
 
 
 def test_a_crowded_map_opens_spread_out(show, tmp_path):

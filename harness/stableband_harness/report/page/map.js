@@ -147,9 +147,8 @@ class NetworkMap {
       marks.stroke(theme.ink, 2);
     }
     const roomy = run.cells.length <= 40 || radius >= (this.spread ? 14.5 : NAMED_RADIUS);
-    this.drawNames(roomy ? visible : [], selected);
     if (this.showsController) this.drawController(spans.outages.length > 0);
-    if (run.metres && !this.spread) this.drawScaleBar();
+    this.drawNames(roomy ? visible : [], selected, run.metres && !this.spread && this.drawScaleBar());
   }
 
   /** A wash behind what is under the pointer, and behind what the console's menu is for. */
@@ -195,7 +194,7 @@ class NetworkMap {
   }
 
   /** A name goes under, beside or over its cell: wherever it covers nothing, and could be no other cell's. */
-  drawNames(cells, selected) {
+  drawNames(cells, selected, scaleBar) {
     const { still: marks, spots, radius } = this;
     const [taken, half] = [new Set(), (cell) => radius * (this.looks[cell]?.stretch ?? 1)];
     const squares = ([x, y], halfWidth, halfHeight) => {
@@ -205,6 +204,7 @@ class NetworkMap {
       return found;
     };
     for (const cell of cells) for (const square of squares(spots[cell], half(cell), radius)) taken.add(square);
+    if (scaleBar) for (const square of squares(...scaleBar)) taken.add(square);
     for (const cell of new Set(selected === null ? cells : [selected, ...cells])) {
       const [name, bold] = [shortened(this.run.cells[cell], 24), cell === selected];
       const [[x, y], wide, gap] = [spots[cell], 3.3 * name.length + 2, bold ? 8 : 4];
@@ -216,8 +216,9 @@ class NetworkMap {
         const [dx, dy] = [Math.abs(spots[other][0] - a), b - spots[other][1]];
         return other !== cell && dx < wide + half(other) + 3 && dy > -radius - 10 && dy < radius + (dx < wide ? 22 : 10);
       });
-      const fits = (each) => each[0] > wide && each[0] < this.camera.size[0] - wide && !needs(each).some((square) => taken.has(square)) && !mistaken(each);
-      const place = places.find(fits) ?? (bold && places[0]);
+      const inView = places.filter(([a, b]) => a > wide && a < this.camera.size[0] - wide && b < this.camera.size[1] - 7);
+      const fits = (each) => !needs(each).some((square) => taken.has(square)) && !mistaken(each);
+      const place = inView.find(fits) ?? (bold && (inView[0] ?? places[0]));
       if (!place) continue;
       for (const square of needs(place)) taken.add(square);
       marks.text(name, place, { bold, halo: true });
@@ -270,13 +271,18 @@ class NetworkMap {
     if (down) marks.cell([x + 52, y], 10, { phase: "down" });
   }
 
+  /** It goes in the lower corner with fewer cells. Returns its middle, half width and half height. */
   drawScaleBar() {
     const { run, still: marks, camera } = this;
     const metres = roundStep((120 * run.metres) / camera.scale);
-    const [left, right, y] = [16, 16 + (metres / run.metres) * camera.scale, camera.size[1] - 14];
+    const [length, y] = [(metres / run.metres) * camera.scale, camera.size[1] - 14];
+    const covered = (from) => this.spots.filter(([a, b]) => b > y - 40 && b < y + 30 && a > from - 25 && a < from + length + 25).length;
+    const left = [16, camera.size[0] - 16 - length].sort((a, b) => covered(a) - covered(b))[0];
+    const right = left + length;
     marks.lines([[[left, y], [right, y]], ...[left, right].map((x) => [[x, y + 0.5], [x, y - 5]])], theme.ink, 1);
     const label = metres >= 1000 ? `${grouped(metres / 1000)} km` : `${grouped(metres)} m`;
     marks.text(label, [(left + right) / 2, y - 11], { halo: true });
+    return [[(left + right) / 2, y - 9], length / 2, 11];
   }
 }
 

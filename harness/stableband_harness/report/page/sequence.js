@@ -128,7 +128,10 @@ class Sequence {
     resetSvg(head, this.width, 24);
     for (const lane of this.lanes) {
       const style = { x: this.x(lane), y: 18, "text-anchor": "middle", class: lane === this.cell ? "bold" : "" };
-      const name = addSvg(head, "text", style, shortened(this.run.name(lane), Math.floor(this.pitch / 5.8)));
+      const name = addSvg(head, "text", style, shortened(this.run.name(lane), 40));
+      for (let most = 39; most > 1 && name.getComputedTextLength() > this.pitch - 4; most--) {
+        name.textContent = shortened(this.run.name(lane), most);
+      }
       addSvg(name, "title", {}, this.run.name(lane));
       this.drawLifeline(svg, lane, items);
     }
