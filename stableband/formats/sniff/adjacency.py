@@ -33,7 +33,7 @@ _SPACED = re.compile(r"([^\s,;]+)(?: +([^\s,;]+(?:[,;][^\s,;]+)*))?")
 def labelled_matrix(table: Table) -> Matrix | None:
     """A matrix whose rows have the labels of its columns."""
     for (number, first), *body in _starts(table):
-        body = [row for row in body if not headings.is_total(row[1][0]) or row is not body[-1]]
+        body = [row for row in body if not headings.is_total(row[1][0])]
         # R, and whoever separates with spaces, leaves out the corner.
         for cornered in (False, True):
             if not cornered and all(len(row) <= extent(first) for _, row in body):
@@ -190,7 +190,7 @@ def _corner(body: list[Row], size: int, labelled: bool) -> Floats | None:
     """The top left of a matrix, unless too much of it is something other than entries."""
     width = min(size, 60)
     entries = [[matrix_entry(text) for text in [*row[labelled:], *[""] * width][:width]] for _, row in body]
-    labels = {row[0] for _, row in body if labelled and matrix_entry(row[0]) is None}
+    labels = {row[0] for _, row in body if matrix_entry(row[0]) is None}
     alone = labelled and all(extent(row) < 2 for _, row in body)
     if alone or any(labels.intersection(row[1 : width + 1]) for _, row in body):
         return None  # adjacency lists
@@ -257,7 +257,7 @@ def adjacency_lists(table: Table, options: ReadOptions) -> Lists | None:
 def _is_header(first: list[str], body: list[list[str]]) -> bool:
     """Whether the first row of adjacency lists is headings."""
     names = {text for row in body for text in row}
-    if names.intersection(first) or set(map(shape_of, names)).intersection(map(shape_of, first)):
+    if set(map(shape_of, names)).intersection(map(shape_of, first)):
         return False
     stems = [text.rstrip("0123456789") for text in first]
     numbered = is_end_heading(first[0]) and len(set(stems[1:])) == 1

@@ -85,8 +85,6 @@ def bare_edges(table: Table, options: ReadOptions) -> Edges | None:
         skipped = first_row_is(first, (without_attributes(row) for _, row in table.below(number, []).rows()))
     understood(f"{table.place} {number} taken as {skipped}" if skipped else "no header")
     header = first.copy() if skipped == "a header" and len(first) == width else [""] * width
-    if options.where and not any(header):
-        raise InputError("--where needs headings; name the ends with --source-column and --target-column")
     if separations:
         warn(SEPARATIONS)
     rest = [text for row in body for text in row[2:]]
@@ -244,7 +242,7 @@ def _level_columns(table: Table, ends: Collection[int], options: ReadOptions) ->
     if len(others) > 1 and options.threshold is None:
         unnamed = [c for c in unnamed if words[c] in ({"weight"}, {"value"})]
     for candidates in (named, unnamed):
-        found = [column for column in candidates if _declares_levels(words[column]) or _heard_in(table, column)]
+        found = [column for column in candidates if {"dbm"} <= words[column] <= _LEVELS or _heard_in(table, column)]
         # Beside a neighbour's level, that of the serving cell says nothing of interference.
         found = [column for column in found if not words[column] & {"serving", "own"}] or found
         if len(found) == 2 and candidates is named and _both_ways(words[found[0]] ^ words[found[1]]):
@@ -260,10 +258,6 @@ def _level_columns(table: Table, ends: Collection[int], options: ReadOptions) ->
     if named := [column for column in named if table.sample(column)]:
         warn(f"{table.heading(named[0])} is not in dBm, so it plays no part: every listed pair interferes")
     return []
-
-
-def _declares_levels(words: set[str]) -> bool:
-    return "dbm" in words and words <= _LEVELS
 
 
 def _heard_in(table: Table, column: int) -> bool:

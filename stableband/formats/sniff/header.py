@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 from stableband import limits
 from stableband.errors import InputError, quoted
@@ -59,7 +59,7 @@ def without_header(table: Table, start: int | None = None) -> Table:
 def under_known_headings(table: Table, options: ReadOptions) -> Table | None:
     """The table below the row that holds the headings that the user named, or those of a site list or an edge list."""
     head = [row for _, row in table.head]
-    if not options.header and all(len(row) == 14 and row[0] in _RADIOS and row[1].isdigit() for row in head) and head:
+    if not options.header and all(len(row) == 14 and row[0] in _RADIOS for row in head) and head:
         # OpenCelliD's files for single countries have the columns of its full export, but no header.
         understood("OpenCelliD's columns")
         return table.framed(header=_OPENCELLID)
@@ -97,9 +97,7 @@ def warn_of_dropped_rows(table: Table, below: Table) -> None:
 
 def _is_an_edge(row: list[str], head: list[list[str]]) -> bool:
     """Whether a row that looks like headings is an edge. Cells may be called "start" and "end" too."""
-    ends = ends_among(row)
-    assert ends
-    if row not in head:  # it stood in a comment
+    if not (ends := ends_among(row)) or row not in head:  # it may have stood in a comment
         return False
     is_usual = headings.key(row[ends[1][0]]) in headings.HEADINGS["target"]
     if is_usual and row == head[0]:
@@ -132,25 +130,21 @@ def under_first_row(table: Table, options: ReadOptions) -> tuple[Table, ReadOpti
     if options.header or len(columns) < len(numbers):
         return (without_header(table) if options.header is False else headed), options
 
-    def is_data(index: int, sure: bool) -> bool:
-        row = head[index][1]
+    def is_data(index: int) -> bool:
+        row, *below = (row for _, row in head[index:])
         if not columns:
-            if ends_among(row) and _is_an_edge(row, [other for _, other in head[index:]]):
-                return True
-            return sure or any(_is_fraction(text) or _is_plainly_a_point(text) for text in row)
+            return _is_an_edge(row, [row, *below]) or any(_is_fraction(t) or _is_plainly_a_point(t) for t in row)
         if len(row) <= max(columns):
-            return sure
+            return False
         if not options.given(*EDGE_FLAGS):
-            return sure or _has_position(row, columns, [row for _, row in head[index + 1 :]])
+            return _has_position(row, columns, below)
         others = (fields for at, fields in table.rows() if at > head[index][0])
-        return sure or not first_row_is(row[: extent(row)], others, (columns[0], columns[-1]))
+        return not first_row_is(row[: extent(row)], others, (columns[0], columns[-1]))
 
-    if not is_data(index, sure=options.header is False):
+    if options.header is None and not is_data(index):
         return headed, options
     # Where later fields are optional, rows of data may be narrower than most.
-    while columns and index and extent(head[index - 1][1]) > max(columns) and _is_like(head, index - 1, columns):
-        if not is_data(index - 1, sure=False):
-            break
+    while columns and index and _is_like(head, index - 1, columns) and is_data(index - 1):
         index -= 1
     if columns:
         understood("no header")
@@ -172,7 +166,10 @@ def _is_like(head: list[Row], index: int, columns: list[int]) -> bool:
     """Whether a row has values of the same shape as the rows below, and so is no title."""
     below = [row[column] for _, row in head[index + 1 :] for column in columns if column < len(row)]
     shapes, numeric = set(map(shape_of, below)), any(map(is_number, below))
-    return all(shape_of(text := head[index][1][c]) in shapes or (numeric and is_number(text)) for c in columns)
+    row = head[index][1]
+    return extent(row) > max(columns) and all(
+        shape_of(row[column]) in shapes or (numeric and is_number(row[column])) for column in columns
+    )
 
 
 def _is_fraction(text: str) -> bool:
@@ -202,12 +199,9 @@ def first_row_is(first: list[str], others: Iterator[list[str]], ends: tuple[int,
     """What the first row of an edge list is, if it is not an edge."""
     body = list(islice(others, 60))
     names: set[str] = set()
-    count = 0
-    for rows in (body, others):
-        for row in rows:
-            count += 1
-            names.update(clean(row[end]) for end in ends if end < len(row))
-            limits.check_size(len(names), edges=count // 2)
+    for count, row in enumerate(chain(body, others), 1):
+        names.update(clean(row[end]) for end in ends if end < len(row))
+        limits.check_size(len(names), edges=count // 2)
     own, shown = [first[end] for end in ends if end < len(first)], quoted(" ".join(first))
     if not names:
         return None

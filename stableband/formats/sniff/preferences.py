@@ -93,7 +93,7 @@ def _id_column(header: list[str]) -> int | None:
 
 def _first_column_names_cells(header: list[str], body: list[list[str]]) -> bool:
     numbered = [is_number(heading) or headings.channel_in(heading) is not None for heading in header]
-    odd_one_out = not numbered[0] and any(numbered) and not is_virtual(header[0])
+    odd_one_out = not numbered[0] and any(numbered)
     known = headings.key(header[0]) in _CORNERS
     return odd_one_out or known or not all(_is_value(row[0]) for row in body)
 
@@ -114,7 +114,7 @@ def _headings_above(table: Table, number: int, first: list[str]) -> list[str] | 
 def _is_header(below: Table, body: list[list[str]], network: Network, asked: Asked, ranks: bool) -> bool:
     """Whether the first row labels the channels. Labels are often numbers, so the rows below have a say."""
     first = below.header
-    if _id_column(first) is not None or not all(_is_value(text) or text.lower() in BLANKS for text in first[1:]):
+    if not all(_is_value(text) or text.lower() in BLANKS for text in first[1:]):
         return True
     if not first[0]:
         # A blank corner, or a first cell that cannot use the first channel. Labels would name the cells.

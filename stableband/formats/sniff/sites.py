@@ -91,17 +91,15 @@ def _axis(table: Table, role: str, options: ReadOptions) -> int | None:
 
 def _point_column(table: Table, plain: bool) -> int | None:
     """A column of whole points. WKT is `plain`, and so are pairs whose heading tells their order."""
-    head = table.head
     for column, heading in enumerate(table.header):
         if not heading and any(table.header):
             continue
         told = _order_in(heading) is not None
         is_place = bool({*_PLACES.split(), *_SHAPES, "point"}.intersection(headings.words(heading)))
-        for text in (row[column] for _, row in head if column < len(row)):
+        for text in table.sample(column):
             is_wkt = "POINT" in text[:30].upper() and "{" not in text
-            if not (point := parse_point(text) if told or is_wkt or not plain else None):
-                continue
-            if told or point.ordered or (is_place and not plain and all(map(_is_angle, point[:2]))):
+            point = parse_point(text) if told or is_wkt or not plain else None
+            if point and (told or point.ordered or (is_place and all(map(_is_angle, point[:2])))):
                 return column
     return None
 
