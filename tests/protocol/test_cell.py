@@ -1,62 +1,15 @@
-"""A whole cell's state machine, with the test as its controller and its neighbours."""
+"""A cell and its controller: registering, briefs, incarnations and farewells."""
 
 import pytest
+from protocol.driven import OPTIONS, PLANNED, RULES, Driven, noted, on_air, said
 
-from stableband_agent.messages import CONTROLLER, ERA, NEVER, Address, Brief, Neighbour, Note, Rules, State
-from stableband_agent.protocol.cell import Cell
-from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Hint
-
-RULES = Rules(silence=10, heartbeat=5, resend=1, backoff=0)
-OPTIONS = (("1", 2.0), ("6", 1.0))
-
-
-class Driven:
-    """The cell `a`. Each method returns what it then does."""
-
-    def __init__(self, late=False, **more):
-        self.cell, self.now, self.briefs = Cell("a", 1, OPTIONS, "here", 0.0, **more), 0.0, 0
-        self.do("boot")
-        self.do("start", late)
-
-    def do(self, method, *arguments):
-        getattr(self.cell, method)(self.now, out := Effects(), *arguments)
-        return out
-
-    def brief(self, neighbours="", kind="introduce", rules=RULES, news=True, **fields):
-        self.briefs += news
-        listed = tuple(Neighbour(name, Address((1, 0), name), None) for name in neighbours)
-        brief = Brief(kind, (1, self.briefs), self.cell.version, rules, 0, listed)
-        return self.do("receive", CONTROLLER, brief._replace(**fields))
-
-    def hear(self, peer, kind="ack", channel=None, **fields):
-        """By default an acknowledgement of its claim."""
-        state = State(kind, (1, 1), self.cell.status().version, channel, 9.0, 1, False)
-        return self.do("receive", peer, state._replace(**fields))
-
-    def wait(self, seconds):
-        end, out = self.now + seconds, Effects()
-        while self.cell.wake_at <= end:
-            self.now = max(self.now, self.cell.wake_at)
-            self.cell.tick(self.now, out)
-        self.now = end
-        return out
-
-
-def said(out, to=None):
-    return [message.kind for peer, message in out.sends if to in (None, peer)]
-
-
-def noted(out):
-    return [event["event"] for event in out.events]
+from stableband_agent.messages import CONTROLLER, ERA, NEVER, Address, Neighbour, Note, State
+from stableband_agent.protocol.machine import NO_TIME, Activity, Hint
 
 
 @pytest.fixture
 def a():
-    """On air on channel 1, with the neighbour `b`."""
-    driven = Driven()
-    driven.brief("b")
-    assert noted(driven.hear("b")) == ["on_air"]
-    return driven
+    return on_air()
 
 
 def test_only_the_controller_may_brief_and_only_a_neighbour_may_claim(a):
@@ -140,7 +93,7 @@ def test_a_refused_cell_is_off_air_until_a_later_brief(a):
 
 
 def test_another_protocol_begins_off_air_under_a_higher_incarnation(a):
-    out = a.brief("b", rules=RULES._replace(protocol="planned"))
+    out = a.brief("b", rules=PLANNED)
     assert noted(out) == ["rules", "off_air", "incarnation", "neighbours"]
     assert a.cell.version[0] == ERA + 1 and a.cell.status().busy == Activity.UNPLANNED
 
@@ -171,3 +124,110 @@ def test_one_that_was_given_up_on_is_not_given_up_on_again_when_the_rules_change
     a.brief("b", rules=RULES._replace(resend=2))
     later = a.wait(20)
     assert (noted(later), said(later, "b")) == ([], ["probe"] * 4)
+
+
+def test_it_is_introduced_once_each_neighbour_has_an_address_or_has_left():
+    a, found = Driven(), []
+    assert not a.cell.introduced
+    for b in (Neighbour("b", None, None), Neighbour("b", None, 1), Neighbour("b", Address((2, 0), "b"), None)):
+        found.append((len(a.told_of(b).routes), a.cell.introduced))
+    assert found == [(0, False), (0, True), (1, True)]
+
+
+def test_an_unanswered_registration_is_repeated_ever_more_slowly():
+    a = Driven()
+    assert [len(a.wait(10).sends) for _ in range(2)] == [7, 4]
+
+
+def test_a_first_brief_that_missed_a_later_registration_is_answered_with_it():
+    a = Driven()
+    a.do("move", "there")
+    assert said(a.brief(seen=(1, 1)), CONTROLLER) == ["register"]
+
+
+def test_only_a_controller_that_plans_is_told_utilities(a):
+    assert said(a.do("set_options", (("1", 3.0),)), CONTROLLER) == []
+    assert dict(a.brief("b").sends)[CONTROLLER].options is None
+    planned = Driven()
+    [(_, words)] = planned.brief(rules=PLANNED).sends
+    assert (words.kind, words.options) == ("ranking", OPTIONS)
+    assert planned.do("set_options", OPTIONS).sends == []
+
+
+def test_a_plan_is_traced_once_and_nothing_is_used_before_the_first():
+    a, rules = Driven(), PLANNED._replace(share=True)
+    assert a.brief(rules=rules).events == []
+    assert noted(a.brief(rules=rules, epoch=1, channel="6")) == ["planned", "claim", "on_air"]
+    assert a.brief(rules=rules, epoch=1, channel="6").events == []
+    assert a.brief(rules=rules).events == []  # from a restarted controller, which has yet to plan
+
+
+def test_a_refusal_changes_no_neighbour_and_outranks_earlier_briefs(a):
+    out = a.brief(kind="refuse", version=(1, 5))
+    assert (said(out, CONTROLLER), a.cell.neighbours) == ([], ("b",))
+    assert a.brief("b", version=(1, 4)).events == []
+
+
+def test_a_brief_that_only_drops_a_neighbour_is_traced():
+    a = on_air("bc")
+    assert a.brief("b").events == [{"event": "neighbours", "cells": ["b"], "gained": [], "lost": ["c"]}]
+
+
+def test_a_neighbour_that_spoke_under_a_later_brief_is_kept_and_listed_once(a):
+    a.hear("b", version=(1, 2), briefed=(1, 9))
+    for listed in ("b", ""):
+        a.brief(listed)
+        assert a.cell.neighbours == ("b",)
+
+
+def test_a_cells_own_rules_outrank_the_networks():
+    a = Driven(own_rules={"silence": 99})
+    a.brief("b")
+    assert a.cell.brief.rules == RULES._replace(silence=99)
+
+
+def test_a_cell_that_has_yet_to_start_keeps_its_newest_brief_and_utilities():
+    a = Driven(late=None)
+    outs = [a.brief("b"), a.brief("c"), a.do("set_options", (("6", 1.0),))]
+    assert [out.events for out in outs] == [[], [], []]
+    assert [(peer, words.channel) for peer, words in a.do("start", False).sends] == [("c", "6")]
+
+
+def test_a_cell_whose_clock_is_behind_registers_and_claims_under_a_higher_incarnation(a):
+    a.brief("bc")
+    out = dict(a.hear("c", "stale", seen=(2, 0)).sends)
+    assert [out[CONTROLLER].address.stamp[0], out["b"].version[0], out["c"].version[0]] == [ERA + 1] * 3
+    assert noted(a.hear("b", "stale", seen=(2 * ERA, 0))) == ["incarnation"]  # it has not acknowledged this one
+
+
+def test_the_controller_too_can_tell_of_a_higher_incarnation(a):
+    assert noted(Driven().brief(kind="stale", seen=(2, 0))) == ["incarnation"]
+    assert a.brief(kind="stale", seen=(2, 0)).events[0] == {"event": "superseded", "peer": None}
+    assert on_air().hear("b", "stale", seen=(2, 0)).events[0] == {"event": "superseded", "peer": "b"}
+
+
+@pytest.mark.parametrize(
+    ("spectrum", "channels", "withdrawn", "claim"),
+    [
+        ((), ("6",), "", "1"),
+        ((), (), "1", "6"),
+        ((("1", 0, 20), ("6", 20, 40), ("w", 0, 10)), ("1", "6", "w"), "w", "6"),
+        ((("6", 20, 40),), ("6",), "", "6"),
+    ],
+)
+def test_it_claims_no_channel_under_radar_nor_one_of_unknown_width(spectrum, channels, withdrawn, claim):
+    a = Driven()
+    a.do("set_options", OPTIONS, set(withdrawn))
+    a.brief(spectrum=spectrum, channels=channels)
+    assert a.cell.radio.held == claim
+
+
+def test_a_farewell_takes_no_answer_from_a_plug_in_and_is_not_hurried(a):
+    a.do("leave")
+    assert a.do("receive", "b", Note("ack", b"")).sends == a.do("tick").sends == []
+
+
+def test_the_papers_timer_takes_no_hint():
+    a = Driven()
+    a.brief("b", rules=RULES._replace(protocol="timer"))
+    assert a.do("hint", Hint("b", 1, 0.0, 0.0)).events == []
