@@ -31,6 +31,13 @@ def as_name(value: object, what: str) -> str:
     return name
 
 
+def clean(field: str) -> str:
+    """A field without its padding, and with accents in one form."""
+    if field.isascii():
+        return field.strip(" \t\n\0")
+    return normalize("NFC", field.strip().strip("\0\ufeff\u200b"))
+
+
 def spelling_in(known: Container[str], name: str) -> str | None:
     """The name as `known` has it. An accent may be stored with its letter, or after it."""
     return next((form for form in (name, normalize("NFC", name), normalize("NFD", name)) if form in known), None)

@@ -17,7 +17,6 @@ from stableband.formats.network import (
     Network,
     Pairs,
     lists_among,
-    other_spellings,
     refuse_values,
     warn_of_odd_names,
     warn_of_two_namings,
@@ -25,9 +24,8 @@ from stableband.formats.network import (
 from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import LINK_FLAGS, METRES, ReadOptions, parse_distance
 from stableband.formats.table import BadRows, Row, Selection, Table, extent, full_rows
-from stableband.formats.text import clean
 from stableband.formats.values import BLANKS, as_label, is_zero, matrix_entry, parse_level, plain_numbers
-from stableband.names import Names
+from stableband.names import Names, clean
 from stableband.ranges import ROUNDING
 
 
@@ -58,8 +56,7 @@ def read_edges(table: Table, layout: Edges, options: ReadOptions) -> Network:
     lists = lists_among(*found.sources_and_others(), layout.plural)
     if several := any(len(members) > 1 for members in lists.values()):
         understood("several neighbours to a row")
-    found = found.renamed(lists)
-    found = found.renamed(other_spellings(found.numbers))
+    found = found.renamed(lists).in_one_spelling()
     sources, others = found.sources_and_others()
     refuse_values(sources, others, in_lists=several or layout.plural)
     warn_of_odd_names(sources, others, layout.plural)
@@ -164,7 +161,7 @@ def lists_network(source: str, place: str, rows: Iterable[Row]) -> Network:
         for number, (cell, *others) in lists:
             yield from ((number, cell, other, True) for other in others if other in own or other.lower() not in BLANKS)
 
-    found = Pairs(place, pairs())
+    found = Pairs(place, pairs()).in_one_spelling()
     refuse_values(*found.sources_and_others(), in_lists=True)
     if len(own) > 2 and own.isdisjoint(listed := [other for _, row in lists for other in row[1:]]) and listed:
         warn("it was read as adjacency lists, but no neighbour has a row of its own; is it a graph?")

@@ -27,10 +27,10 @@ from stableband.formats.problem_json import check_format
 from stableband.formats.sniff.header import with_header, without_header
 from stableband.formats.table import BadRows, Table, full_rows
 from stableband.formats.table_sources import delimited_table, sheets
-from stableband.formats.text import clean, decode, is_archive, kind_of, parse_json, read_bytes
+from stableband.formats.text import decode, is_archive, kind_of, parse_json, read_bytes
 from stableband.formats.values import BLANKS
 from stableband.limits import MAX_CELLS, check_size
-from stableband.names import Names, as_name
+from stableband.names import Names, as_name, clean
 from stableband.problem import Problem
 from stableband.tables import as_list
 
@@ -39,30 +39,25 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 class Plan(NamedTuple):
+    """An assignment as a table."""
+
     problem: Problem
-    assignment: Assignment
-    guests: Mapping[str, str] | None
-
-    @property
-    def fields(self) -> tuple[str, ...]:
-        """The columns. A guest's channel has its own, so that nobody takes it for part of the assignment."""
-        return ("cell", "channel") if self.guests is None else ("cell", "channel", "guest_channel")
-
-    def rows(self) -> Iterator[tuple[str | None, ...]]:
-        assignment, guests = self.assignment, self.guests
-        for cell in filter(assignment.__contains__, self.problem.cells):
-            yield (cell, assignment[cell]) if guests is None else (cell, assignment[cell], guests.get(cell))
+    fields: tuple[str, ...]
+    rows: list[tuple[str | None, ...]]
 
 
 def write_assignment(
     problem: Problem, assignment: Assignment, path: Path, guests: Mapping[str, str] | None = None
 ) -> None:
     """Write the format that the suffix names, whole or not at all. Cells that the assignment lacks are left out."""
-    writer = WRITERS.get(path.suffix.lower())
-    if writer is None:
+    if not (writer := WRITERS.get(path.suffix.lower())):
         raise InputError(f"{path}: an assignment is written as {', '.join(WRITERS)}")
+    # A guest's channel has its own column, so that nobody takes it for part of the assignment.
+    columns = {"channel": assignment} if guests is None else {"channel": assignment, "guest_channel": guests}
+    cells = list(filter(assignment.__contains__, problem.cells))
+    rows = list(zip(cells, *(map(column.get, cells) for column in columns.values()), strict=True))
     with replacing(path) as scratch, located(path):
-        writer(Plan(problem, assignment, guests), scratch)
+        writer(Plan(problem, ("cell", *columns), rows), scratch)
 
 
 def escaped(text: str) -> str:
@@ -82,7 +77,7 @@ def _records(plan: Plan) -> Iterator[dict[str, Any]]:
     problem = plan.problem
     axes = ("lon", "lat") if problem.geographic else ("x", "y")
     positions = {} if problem.positions is None else dict(zip(problem.cells, problem.positions.tolist(), strict=True))
-    for row in plan.rows():
+    for row in plan.rows:
         record: dict[str, Any] = dict(zip(plan.fields, row, strict=True))
         if positions and not math.isnan(positions[record["cell"]][0]):
             record |= zip(axes, positions[record["cell"]], strict=True)
@@ -90,7 +85,7 @@ def _records(plan: Plan) -> Iterator[dict[str, Any]]:
 
 
 def _csv(plan: Plan, path: Path) -> None:
-    rows = [[escaped(text or "") for text in row] for row in plan.rows()]
+    rows = [[escaped(text or "") for text in row] for row in plan.rows]
     # Without a byte-order mark Excel garbles accents; with one, plain tools stumble. So only accents get one.
     plain = all(text.isascii() for row in rows for text in row)
     with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
@@ -110,7 +105,7 @@ def _xlsx(plan: Plan, path: Path) -> None:
     _check_fit_for_xml(plan.problem)
     for name in filter(str.isspace, plan.problem.cells):
         raise InputError(f"a sheet cannot hold the blank id {quoted(name)}; write CSV or GeoJSON instead")
-    if len(plan.assignment) >= 1_048_576:
+    if len(plan.rows) >= 1_048_576:
         raise InputError("a sheet cannot hold so many rows; write CSV instead")
     book = Workbook(write_only=True)
     sheet = book.create_sheet("assignment")
@@ -121,7 +116,7 @@ def _xlsx(plan: Plan, path: Path) -> None:
         return cell if value else None
 
     sheet.append(plan.fields)
-    for row in plan.rows():
+    for row in plan.rows:
         sheet.append(list(map(text, row)))
     book.save(saved := io.BytesIO())
     with zipfile.ZipFile(saved) as parts, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -144,13 +139,13 @@ def _geojson(plan: Plan, path: Path) -> None:
 def _graphml(plan: Plan, path: Path) -> None:
     import networkx as nx
 
-    problem, assignment, _ = plan
+    problem = plan.problem
     _check_fit_for_xml(problem)
     graph = nx.Graph()
     for record in _records(plan):
         graph.add_node(record.pop("cell"), **{key: "" if value is None else value for key, value in record.items()})
     pairs = ((problem.cells[a], problem.cells[b]) for a, b in problem.edges.tolist())
-    graph.add_edges_from((a, b) for a, b in pairs if a in assignment and b in assignment)
+    graph.add_edges_from((a, b) for a, b in pairs if a in graph and b in graph)
     nx.write_graphml_xml(graph, xml := io.BytesIO(), named_key_ids=True)
     path.write_bytes(_with_returns_kept(xml.getvalue()))
 
@@ -252,10 +247,9 @@ def _from_table(path: Path, table: Table) -> AssignmentFile:
         channel = keys.index("channel") if keys.count("channel") == 1 else headed.find("channel", ReadOptions())
         assert channel is not None
     else:
-        headed, cell, channel = without_header(table), 0, 1
-        if len(headed.header) != 2:
+        if len(without_header(table).header) != 2:
             raise InputError("an assignment needs the columns 'cell' and 'channel'")
-        headed = table.below(0, headed.header)
+        headed, cell, channel = table.below(0, ["", ""]), 0, 1
     entries, bad = [], BadRows(table.place)
     for number, row in full_rows(headed, bad):
         entries.append((f"{table.place} {number}", row[cell], row[channel]))

@@ -27,12 +27,14 @@ from stableband.formats.sniff.ends import are_paired, ends_among, find_ends
 from stableband.formats.sniff.sites import attribute_columns, find_axes, settled_axes
 from stableband.formats.table import HEAD, BadRows, Columns, Frame, Selection, Table, take
 from stableband.formats.table_sources import table_of_records
-from stableband.formats.text import check_nesting, clean, lines_of, parse_xml
-from stableband.names import Names, as_name
+from stableband.formats.text import check_nesting, lines_of, parse_xml
+from stableband.names import Names, as_name, clean
 from stableband.tables import as_list
 
 # Outside strings: the word "edge", and the 1 of 1e-5, which networkx would read as a number alone.
 _GML_LAPSES = re.compile(r'("[^"]*"|#.*)|\bedge\b|(?<![\w.])[0-9]+(?=[eE][-+]?[0-9])')
+_DRAWN = {"Geometry": {"x": "x", "y": "y"}, "Shape": {"shape_type": "type"}}
+"""The parts of yEd's drawing that give a node attributes, each with its name there."""
 _ENDS = (("source", "from", "src"), ("target", "to", "dst"))
 
 
@@ -189,9 +191,8 @@ def _graphml_data(element: Element, names: dict[str | None, str], defaults: dict
         if not len(data):
             found[names[key]] = data.text
         for part in data.iterfind("*/*") if len(data) else ():
-            if part.tag == "Geometry":
-                found |= {"x": part.get("x"), "y": part.get("y")}
-            elif part.tag in ("NodeLabel", "EdgeLabel"):
+            found |= {name: part.get(own) for name, own in _DRAWN.get(part.tag, {}).items()}
+            if part.tag in ("NodeLabel", "EdgeLabel"):
                 found.setdefault("label", part.text)
     return found
 

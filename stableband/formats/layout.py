@@ -10,9 +10,8 @@ from typing import Literal, NamedTuple
 from stableband.errors import quoted, some
 from stableband.formats import headings
 from stableband.formats.table import BadRows, Frame, Row, Table, extent, is_comment, padded
-from stableband.formats.text import clean
 from stableband.formats.values import is_number
-from stableband.names import Names
+from stableband.names import Names, clean
 
 IN_DEGREES = {"CRS84", "4326", "4269", "4258", "4283", "7844", "4674", "4617", "4171", "4612", "6668", "4490", "4979"}
 WEB_MERCATOR = {"3857", "900913", "102100", "102113", "3785"}

@@ -163,7 +163,7 @@ def _placemark(element: Element, folder: dict[str, str | None]) -> Feature:
     described = dict(_SURVEYED.findall(element.findtext("description", "")[:2000].replace("Network ID:", "BSSID:")))
     for name, value in (
         *((each.tag, each.text) for each in element if each.tag in ("name", "styleUrl")),
-        *((each.get("name"), each.findtext("value")) for each in element.iter("Data")),
+        *((each.get("name"), each.findtext("value")) for each in element.iterfind(".//Data[value]")),
         *((each.get("name"), each.text) for each in element.iter("SimpleData")),
         *(described if "BSSID" in described else {}).items(),
         *folder.items(),

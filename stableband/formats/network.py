@@ -18,9 +18,8 @@ from stableband.errors import InputError, located, quoted, some
 from stableband.formats.layout import Attributes
 from stableband.formats.notes import listed, understood, warn
 from stableband.formats.table import Columns
-from stableband.formats.text import clean
 from stableband.formats.values import BLANKS, as_label, is_number, normal
-from stableband.names import Names, as_name
+from stableband.names import Names, as_name, clean
 from stableband.spectrum import Spectrum
 
 MAC = re.compile(r"[0-9a-f]{2}([:-])[0-9a-f]{2}(\1[0-9a-f]{2}){4}|[0-9a-f]{4}(\.[0-9a-f]{4}){2}", re.I)
@@ -145,6 +144,12 @@ class Pairs:
         )
         return Pairs(self.place, pairs)
 
+    def in_one_spelling(self) -> "Pairs":
+        """The pairs with one cell for an address or a number that is written in two ways."""
+        if spellings := _other_spellings(self.numbers):
+            understood("each name in one spelling")
+        return self.renamed({name: [first] for name, first in spellings.items()})
+
     def network(self, format: str) -> Network:
         if not self.numbers:
             raise InputError("the edge list has no edges")
@@ -156,7 +161,7 @@ class Pairs:
         return Network(format, Names(self.numbers, "cell"), self._ends[self._are_edges], only_edges=True)
 
 
-def other_spellings(names: Collection[str]) -> dict[str, list[str]]:
+def _other_spellings(names: Collection[str]) -> dict[str, str]:
     """Each MAC address that an earlier name spells otherwise, and each number saved as a float, with its one name."""
     first: dict[str, str] = {}
     spellings, alike = {}, []
@@ -175,9 +180,7 @@ def other_spellings(names: Collection[str]) -> dict[str, list[str]]:
     floats = {name: as_label(name) for name in names if "." in name}
     if all(map(str.isdigit, floats.values())) and (len(floats) < len(names) or "e" in "".join(floats)):
         spellings |= floats
-    if spellings:
-        understood("each name in one spelling")
-    return {name: [plain] for name, plain in spellings.items()}
+    return spellings
 
 
 def lists_among(sources: Collection[str], others: list[str], plural: bool) -> dict[str, list[str]]:

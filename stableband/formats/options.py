@@ -15,9 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 from stableband.errors import InputError, located, quoted, some
 from stableband.formats.notes import listed, warn
-from stableband.formats.text import clean
 from stableband.limits import check_size
-from stableband.names import Names
+from stableband.names import Names, clean
 
 if TYPE_CHECKING:
     from stableband.spectrum import Spectrum

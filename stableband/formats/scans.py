@@ -19,8 +19,8 @@ from stableband.formats.iw import Heard, Interface, Scan, read_scan
 from stableband.formats.network import Network, Survey, is_address
 from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import BAND_FLAGS, ReadOptions
-from stableband.formats.text import clean, not_iw
-from stableband.names import Names
+from stableband.formats.text import not_iw
+from stableband.names import Names, clean
 from stableband.spectrum import Spectrum
 
 _RECIPE = "each must hold the output of both `iw dev` and `iw dev IF scan`"

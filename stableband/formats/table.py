@@ -15,7 +15,7 @@ from stableband.errors import InputError, quoted, some
 from stableband.formats import headings
 from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import ReadOptions, flag, one_or_many
-from stableband.formats.text import clean
+from stableband.names import clean
 
 Row = tuple[int, list[str]]
 """A row's number in the file, and its fields."""

@@ -17,8 +17,9 @@ from stableband.formats import headings
 from stableband.formats.notes import understood, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.table import HEAD, Frame, Row, Table, is_comment, recognised
-from stableband.formats.text import clean, damage_reported, lines_of, open_archive
+from stableband.formats.text import damage_reported, lines_of, open_archive
 from stableband.formats.values import as_label
+from stableband.names import clean
 
 _FORMATS = {"\t": "TSV", ";": "semicolon CSV", ",": "CSV", "|": "bar-separated", " ": "plain"}
 _LAST_ROW = 1_048_576

@@ -9,7 +9,6 @@ import gzip
 import io
 import json
 import re
-import unicodedata
 import zipfile
 import zlib
 from collections import Counter
@@ -138,13 +137,6 @@ def lines_of(text: str) -> Iterator[str]:
         stop = text.find("\n", start + 65_536) + 1 or len(text)
         yield from io.StringIO(text[start:stop], newline="\n")
         start = stop
-
-
-def clean(field: str) -> str:
-    """A field without its padding, and with accents in one form."""
-    if field.isascii():
-        return field.strip(" \t\n\0")
-    return unicodedata.normalize("NFC", field.strip().strip("\0\ufeff\u200b"))
 
 
 def marked_encoding(data: bytes) -> str | None:

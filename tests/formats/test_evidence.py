@@ -27,6 +27,7 @@ A, B = "02:00:00:00:00:0a", "02:00:00:00:00:0b"
         ("a b 3 x\nb c 4 y\n", {"read_as": "edges"}, "a-b b-c", None),
         ("id,name\n1,2\n2,3\n", {"read_as": "edges"}, "1-2 2-3", None),
         ("0,a,b\n1,b,a\n", {"read_as": "lists"}, "0-a 0-b 1-a 1-b", None),
+        ("one two\n1\t2\n2\t3\n", {"header": True}, "1-2 2-3", None),
         ("V1,V2\nhall,gym\n", {"header": False}, "V1-V2 gym-hall", None),
         ("Survey,May,2024\nleft,right,note\na,b,x\n", {"source_column": "left", "target_column": "right"}, "a-b", ""),
         (
@@ -88,6 +89,11 @@ def test_a_flag_beats_the_evidence(edges_in, text, keywords, edges, warns):
         ("AP;Neighbor 1;Neighbor 2\nA;B\nB;A;C\nC;B\n", "A-B B-C", None),
         ("# as of May\na: b, c\n\n# the annex\nb: a\n", "a-b a-c", None),
         ("% METIS\n3 2\n2\n1 3\n2\n", "1-2 2-3", None),
+        ("Neighbours in May\nhall\tgym\tlab\ngym\thall\nlab\thall\n", "gym-hall hall-lab", None),
+        ("hall gym lab\ngym\thall\nlab\thall\n", "gym-hall hall-lab", None),
+        ("# GMT \nhall 2 \ngym {} \n\nlab {} \ngym 0 \nlab 0 \n", "gym-hall hall-lab", None),
+        ("hall gym lab\ngym Hall\nlab hall\n", "Hall-gym gym-hall hall-lab", "only in letter case"),
+        (f"{A} gym lab\ngym {A.upper()}\nlab {A}\n", f"{A}-gym {A}-lab", None),
         # Edges.
         ("a b 3\nb c\nc d 4\n", "a-b b-c c-d", WEIGHTS),
         ("a b {'weight': 3}\nb c {}\nc a {}\n", "a-b a-c b-c", None),

@@ -19,8 +19,9 @@ from stableband.formats.sniff.ends import is_end_heading
 from stableband.formats.sniff.header import plain, shape_of
 from stableband.formats.table import Frame, Row, Table, extent, is_comment
 from stableband.formats.table_sources import as_field
-from stableband.formats.text import clean, lines_of
+from stableband.formats.text import lines_of
 from stableband.formats.values import are_levels, as_label, holds_levels, is_number, matrix_entry
+from stableband.names import clean
 
 _TRIANGLES: Any = (("upper", "above"), ("lower", "below"))
 _SAMPLE = 2000
@@ -230,7 +231,7 @@ def adjacency_lists(table: Table, options: ReadOptions) -> Lists | None:
     """The layout of adjacency lists. None if the table does not look like them."""
     comments = " ".join(text for _, row in table.head if is_comment(row) for text in row)
     announced = bool(re.search(r"adjacency.list|adjlist|\bGMT\b", comments, re.I))  # networkx writes the time
-    table = plain(table)
+    table = plain(table, options)
     head = {number: [as_label(text) for text in row if text] for number, row in islice(table.rows(), _SAMPLE)}
     rows = list(head.values())
     if not rows:
@@ -330,8 +331,6 @@ def lists_in_text(text: str) -> list[Row]:
     """The rows of lists that are no table: "a: b, c", METIS's graph files, and networkx's lists of several lines."""
     if re.match(r"(?:(?:#.*|---|.+: \[\])\n)*.+:\n *- ", text[:10_000]):  # YAML has a line for each neighbour
         text = re.sub(r"\n *- ", " , ", text.removeprefix("---"))
-    if re.match(r"(?:(?:#.*|\S+ 0|)\n)*\S+ [0-9]+\n\S+ \{.*\}\n", text[:10_000] + "\n"):  # and so has networkx
-        text = re.sub(r"\n(\S+) \{.*\}", r" \1,", re.sub(r"(?m)^(\S+) [0-9]+$", r"\1:", text))
     if (word := re.match(r"(?i)((?:node|vertex|cell) )\w+ ?(?::|->)", text)) and not re.search(f".{word[1]}", text):
         text = re.sub(f"(?m)^{word[1]}", "", text)  # in "Node 1: 2 3", the cell is 1
     head = [line for _, line in islice(_lines(text), 60) if line]
@@ -346,7 +345,7 @@ def lists_in_text(text: str) -> list[Row]:
             rows = list(_marked_rows(text, pattern))
             if _name_each_other([row for _, row in rows[:_SAMPLE]], strictly=pattern is _SPACED):
                 return rows
-    return _metis(text, head)
+    return _metis(text, head) or _several_lines(text, head)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -379,6 +378,15 @@ def _metis(text: str, head: list[str]) -> list[Row]:
         return []
     rows = [row for _, row in lines[:cells]]
     return numbered(rows, 1) if first_cell(rows, (1,)) else []
+
+
+def _several_lines(text: str, head: list[str]) -> list[Row]:
+    """The rows of networkx's multiline lists: a cell and its degree, and then a line for each neighbour."""
+    if not re.match(r"(?:\S+ [0-9]+\n)+\S+ \{", "\n".join(head)):
+        return []
+    text = re.sub(r"(?m)^(\S+) [0-9]+$", r"\1", "\n".join(line for _, line in _lines(text) if line))
+    text = re.sub(r"\n(\S+) \{.*\}", r" \1", text)
+    return [] if "{" in text else list(enumerate(map(str.split, text.split("\n")), 1))
 
 
 def _name_each_other(rows: list[list[str]], strictly: bool) -> bool:

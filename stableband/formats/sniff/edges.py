@@ -16,8 +16,8 @@ from stableband.formats.options import EDGE_FLAGS, ReadOptions, one_or_many
 from stableband.formats.sniff.ends import find_ends, lists_neighbours, whole_names
 from stableband.formats.sniff.header import are_separations, first_row_is, plain
 from stableband.formats.table import BadRows, Selection, Table
-from stableband.formats.text import clean
 from stableband.formats.values import as_label, holds_levels, is_number, is_zero, parse_level
+from stableband.names import clean
 
 _TYPE_WORDS = set(
     vocabulary("type typ linktype kind medium media technology tech transport connection class category link status")
@@ -65,7 +65,7 @@ def headed_edges(table: Table, options: ReadOptions) -> Edges:
 
 def bare_edges(table: Table, options: ReadOptions) -> Edges | None:
     """The layout of an edge list with no headings that we know. None if the table does not look like one."""
-    table = plain(table)
+    table = plain(table, options)
     head = [(number, without_attributes(row)) for number, row in table.head]
     body = [row for _, row in head[1:] or head if len(row) > 1]
     if not body and head and [head[0][1][-1]] in [row for _, row in head[1:]]:  # one edge, and then names alone

@@ -9,8 +9,8 @@ from stableband.formats import headings
 from stableband.formats.notes import warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.table import Table
-from stableband.formats.text import clean
 from stableband.formats.values import holds_levels, is_number, parse_point
+from stableband.names import clean
 
 _SOURCES = set(
     headings.vocabulary(

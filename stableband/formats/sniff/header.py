@@ -14,8 +14,8 @@ from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, 
 from stableband.formats.sniff.ends import are_paired, ends_among, is_end_heading
 from stableband.formats.table import Row, Table, column_number, extent, is_comment, places, recognised
 from stableband.formats.table_sources import has_row_numbers
-from stableband.formats.text import clean
 from stableband.formats.values import BLANKS, is_number, parse_degrees, parse_point
+from stableband.names import clean
 
 _OPENCELLID = [
     *("radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"),
@@ -303,7 +303,11 @@ def are_separations(rows: list[list[str]]) -> bool:
     return all(any(re.fullmatch("(?:[<>]=?|!?=)[0-9]*", text) for text in row[2:4]) for row in rows)
 
 
-def plain(table: Table) -> Table:
+def plain(table: Table, options: ReadOptions) -> Table:
     """The table without comments and padding. Where no name has a space, any blank separates, as for networkx."""
-    spaced = (" " in text for _, row in table.head if extent(row) > 1 and not is_comment(row) for text in row[:2])
-    return table.framed(plain=True, loose=table.delimiter == "\t" and not any(spaced))
+    rows = [row for _, row in table.head if not is_comment(row)]
+    names = [text for row in rows if extent(row) > 1 for text in row[:2]]
+    # A title has spaces too. Its words look like no name.
+    first = [] if options.header else [row[0] for row in rows[:1]]
+    titles = [text for text in first if set(map(shape_of, text.split())).isdisjoint(map(shape_of, names))]
+    return table.framed(plain=True, loose=table.delimiter == "\t" and " " not in "".join(names + titles))

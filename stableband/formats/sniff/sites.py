@@ -12,8 +12,8 @@ from stableband.formats.network import MAC
 from stableband.formats.notes import repeat_with, understood, warn
 from stableband.formats.options import ReadOptions, unit_named
 from stableband.formats.table import Table
-from stableband.formats.text import clean
 from stableband.formats.values import holds_levels, parse_degrees, parse_point
+from stableband.names import clean
 
 _SYSTEM_HEADINGS = "crs srs srid epsg wkid epsgcode projection coordinatesystem coordsys spatialreference"
 _SHAPES = ("geometry", "geom", "shape")
