@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -153,7 +154,8 @@ def read_lists(table: Table, layout: Lists, options: ReadOptions) -> Network:
 
 def lists_network(source: str, place: str, rows: Iterable[Row]) -> Network:
     """Make a network of adjacency lists. Cells are in the order of their rows, and then come those with no row."""
-    lists = [(number, [as_label(name) for name in row]) for number, row in rows]
+    label = cache(as_label)
+    lists = [(number, list(map(label, row))) for number, row in rows]
     own = {row[0] for _, row in lists}
 
     def pairs() -> Iterator[tuple[int, str, str, bool]]:

@@ -214,9 +214,10 @@ def gml_network(text: str, options: ReadOptions) -> Network:
         cause = re.sub(r"at \((\d+), (\d+)\)", r"at line \1", str(error)).partition("\n")[0][:200]
         raise InputError(f"not valid GML: {cause}" + "; the file looks truncated" * ("EOF" in cause)) from None
     number, edges = {node: position for position, node in enumerate(graph.nodes)}, graph.graph.get("own_edge", [])
+    listed = edges if isinstance(edges, list) else [edges]
     links = [
-        Link(*_ends_and_attributes(edge, (["source"], ["target"])), f"edge {index} leads to")
-        for index, edge in enumerate(edges if isinstance(edges, list) else [edges], 1)
+        Link((edge.pop("source", None), edge.pop("target", None)), edge, f"edge {index} leads to")
+        for index, edge in enumerate((each if isinstance(each, dict) else {} for each in listed), 1)
     ]
 
     def find(end: Any) -> int | None:

@@ -20,6 +20,7 @@ from stableband.tables import as_list
 
 Feature = tuple[dict[str, Any], Any]
 """A record whose point is first, under "geometry", and the kind of its shape if that is no point."""
+_BETWEEN_NUMBERS = re.compile(r"\s*,\s*|\s+")
 _OTHER_SHAPES = ("LineString", "LinearRing", "Polygon", "Track", "Model")
 _SURVEYED = re.compile(r"\b(BSSID|Signal|Type): *(?:<b>)?([\w:.-]+)")
 """WiGLE and Kismet tell what a placemark is a sighting of only in its description."""
@@ -158,16 +159,13 @@ def _placemarks(elements: Iterable[Element], folder: dict[str, str | None]) -> I
 def _placemark(element: Element, folder: dict[str, str | None]) -> Feature:
     """A placemark's point, its name, its extended data and its folder."""
     points = [(each.text or "").strip() for point in element.iter("Point") for each in point.findall("coordinates")]
-    numbers = re.split(r"\s*,\s*|\s+", points[0]) if len(points) == 1 else []
+    numbers = _BETWEEN_NUMBERS.split(points[0]) if len(points) == 1 else []
     record = {"geometry": _as_wkt(numbers if len(numbers) in (0, 2, 3) else points[0])}
     described = dict(_SURVEYED.findall(element.findtext("description", "")[:2000].replace("Network ID:", "BSSID:")))
-    for name, value in (
-        *((each.tag, each.text) for each in element if each.tag in ("name", "styleUrl")),
-        *((each.get("name"), each.findtext("value")) for each in element.iterfind(".//Data[value]")),
-        *((each.get("name"), each.text) for each in element.iter("SimpleData")),
-        *(described if "BSSID" in described else {}).items(),
-        *folder.items(),
-    ):
+    fields = [(each.tag, each.text) for each in element if each.tag in ("name", "styleUrl")]
+    fields += [(each.get("name", ""), each.findtext("value")) for each in element.iter("Data") if len(each)]
+    fields += [(each.get("name", ""), each.text) for each in element.iter("SimpleData")]
+    for name, value in (*fields, *(described.items() if "BSSID" in described else ()), *folder.items()):
         record.setdefault(name or "geometry", value)
     others = (each.tag for each in element.iter() if each.tag in _OTHER_SHAPES)
     return record, None if numbers else next(others, "MultiGeometry" if points else None)

@@ -9,7 +9,6 @@ from typing import Literal
 from stableband import limits
 from stableband.errors import InputError, quoted, some
 from stableband.formats import headings
-from stableband.formats.headings import vocabulary
 from stableband.formats.layout import WRITTEN_ATTRIBUTE, Edges, Links, pair_rows, without_attributes
 from stableband.formats.notes import repeat_with, understood, warn
 from stableband.formats.options import EDGE_FLAGS, ReadOptions, one_or_many
@@ -20,10 +19,12 @@ from stableband.formats.values import as_label, holds_levels, is_number, is_zero
 from stableband.names import clean
 
 _TYPE_WORDS = set(
-    vocabulary("type typ linktype kind medium media technology tech transport connection class category link status")
+    headings.vocabulary(
+        "type typ linktype kind medium media technology tech transport connection class category link status"
+    )
 )
 _WIRES = set(
-    vocabulary(
+    headings.vocabulary(
         "vpn tunnel tunneled tunnelled tun fastd l2tp tunneldigger gre gretap wireguard wg openvpn tinc ipsec vxlan "
         "zerotier meshvpn virtual internet wired wire cable cabled kabel ethernet eth lan wan vlan dtd xlink copper "
         "fiber fibre fibra optical optic ftth gpon dsl adsl vdsl coax powerline plc eoip ipip glasfaser lwl fo 8023 "
@@ -31,7 +32,7 @@ _WIRES = set(
     )
 )
 _RADIOS = set(
-    vocabulary(
+    headings.vocabulary(
         "wifi wi wlan wireless radio rf air mesh adhoc ibss 802 wds ptp ptmp microwave lora client unknown batadv "
         "olsr mw funk richtfunk 80211"
     )
@@ -39,7 +40,7 @@ _RADIOS = set(
 _LEVELS = {"dbm", "rssi", "rss", "signal", "rsrp", "rscp", "rxlev", "rxlevel", "level", "strength", "pegel"}
 _NOT_LEVELS = {"noise", "tx", "transmit", "threshold", "sensitivity", "min", "minimum", "quality"}
 _VERDICTS = ("weight", "value", "freq", "interfer", "conflict", "adjacen", "edge", "connected", "neighbo", "separ")
-_DISTANCE = set(vocabulary("distance distances dist length distanz entfernung distancia km m metres meters"))
+_DISTANCE = set(headings.vocabulary("distance distances dist length distanz entfernung distancia km m metres meters"))
 _ANSWERS = {"true", "false", "yes", "no"}
 _OF_AN_END = {"source", "target", "src", "dst", "from", "to", "node", "device", "backhaul", "uplink", "antenna"}
 WEIGHTS = "weights play no part: every listed pair interferes"
