@@ -77,6 +77,12 @@ def test_it_stays_only_under_handover_and_on_a_channel_that_it_can_still_use(rul
     assert "off_air" in noted(on_air(rules=rules).do("set_options", options))
 
 
+def test_a_cell_with_nowhere_to_go_has_no_handover():
+    a = on_air(rules=HANDOVER)
+    a.do("set_options", (("1", 2.0),))
+    assert "off_air" in noted(a.hear("b", "claim", "1", version=(1, 2)))
+
+
 # Farewells
 
 
@@ -146,6 +152,21 @@ def test_on_going_on_air_it_probes_a_silent_neighbour_often_but_not_a_dead_one(r
     a.wait(11)
     a.do("set_options", (("6", 1.0),))
     assert said(a.wait(2.1), "b").count("probe") == probes
+
+
+def test_the_probes_of_a_silent_neighbour_thin_out_to_one_for_each_heartbeat():
+    a = on_air()
+    a.wait(11)
+    a.do("set_options", (("6", 1.0),))
+    a.wait(400)
+    assert said(a.wait(50), "b") == ["probe"] * 10
+
+
+def test_after_a_reset_the_probes_take_half_of_the_time_allowed():
+    a = on_air()
+    a.do("hint", Hint("b", 1, 0.0, 0.0))
+    outs = [a.wait(RULES.hurry * share) for share in (0.5, 0.49, 0.02)]
+    assert [(len(out.sends), noted(out)) for out in outs] == [(24, []), (0, []), (0, ["suspect"])]
 
 
 # Under a plan

@@ -1,7 +1,7 @@
 """A cell and its radio, which takes time and may fail."""
 
 import pytest
-from protocol.driven import RULES, Driven, noted, said
+from protocol.driven import OPTIONS, RULES, Driven, noted, said
 
 from stableband_agent.messages import ANY_CHANNEL
 from stableband_agent.protocol.machine import Activity
@@ -93,3 +93,25 @@ def test_a_radio_that_has_strayed_may_be_anywhere_until_it_is_turned_off(during_
     assert (a.cell.radio.take_tuning(), a.cell.radio.may_hold) == (OFF, (ANY_CHANNEL,))
     a.answer()
     assert noted(a.answer()) == ["on_air"]
+
+
+def test_a_call_that_is_no_longer_wanted_does_not_count_as_going_on_air():
+    a = tuning()
+    a.brief("b")
+    a.do("set_options", SIX_FIRST)
+    a.do("set_options", OPTIONS)
+    a.answer()
+    assert a.cell.radio.take_tuning() == OFF  # `b` has cleared neither claim
+
+
+def test_a_guest_holds_up_nobody_and_becomes_a_holder_where_it_is():
+    a = Driven(radio=RadioTransmitter(False))
+    a.brief("bc", rules=RULES._replace(share=True))
+    a.hear("b", "claim", "1")
+    a.hear("c", "claim", "6")
+    a.answer()
+    assert (a.cell.radio.aim, a.cell.radio.may_hold) == (None, ())
+    assert noted(a.answer()) == ["guest"]
+    assert noted(a.hear("b", "release", version=(1, 2))) == ["claim"]
+    a.hear("b", version=(1, 2))
+    assert noted(a.hear("c", "ack", "6")) == ["guest", "on_air"]
