@@ -61,6 +61,7 @@ def test_a_flag_beats_the_evidence(edges_in, text, keywords, edges, warns):
         (",1,2,3,Total\n1,0,0,1,1\n2,0,0,1,1\n3,1,1,0,2\n", "1-3 2-3", None),
         ("AP,a,b,c\nc,0,1,0\nb,1,0,1\na,0,1,0\n", "a-b b-c", None),
         (",a,b,c\nc,0,2,3\nb,5,1,0\na,0,7,0\n", "a-b b-c", ABOVE_0),
+        (",737,956,129\n737,0,7,0\n956,7,0,5\n129,0,5,0\n", "129-956 737-956", ABOVE_0),
         # Numbers that are no labels.
         ("0,3,1,2\n3,0,1,0\n1,1,0,0\n2,0,0,0\n", "1-2 1-3 1-4 2-3", ABOVE_0),
         ("0,1,2,3\n1,0,0,0\n2,0,0,0\n3,0,0,0\n", "1-2 1-3 1-4", ABOVE_0),
@@ -94,7 +95,12 @@ def test_a_flag_beats_the_evidence(edges_in, text, keywords, edges, warns):
         ("# GMT \nhall 2 \ngym {} \n\nlab {} \ngym 0 \nlab 0 \n", "gym-hall hall-lab", None),
         ("hall gym lab\ngym Hall\nlab hall\n", "Hall-gym gym-hall hall-lab", "only in letter case"),
         (f"{A} gym lab\ngym {A.upper()}\nlab {A}\n", f"{A}-gym {A}-lab", None),
+        ("3 3\n2 3\n1 3\n1 2\n", "1-2 1-3 2-3", "if it counts the cells and edges"),
+        ("AP;Neighbor 1;Neighbor 2\n737;956;129\n956;737;129\n129;737;956\n", "129-737 129-956 737-956", None),
         # Edges.
+        ("2\n1 2 D = 238\n1 3 C > 59\n", "1-2 1-3", "channel separations"),
+        ("101\n110\n101 110\n", "101-110", "with no edge"),
+        ("1,2,wifi\n2,3,vpn\n", "1-2", "left out 1 link"),
         ("a b 3\nb c\nc d 4\n", "a-b b-c c-d", WEIGHTS),
         ("a b {'weight': 3}\nb c {}\nc a {}\n", "a-b a-c b-c", None),
         ("EndNodes_1,EndNodes_2,Weight\n0,2,8\n1,2,1\n", "0-2 1-2", WEIGHTS),
@@ -169,6 +175,7 @@ def test_positions_and_distances(edges_in, text, keywords, edges, warns):
         ("id,a,b\nx,5.5,1\ny,4,3\n", {}, "neither positions nor edges"),
         (f"ap,bssid,signal\nhall,{A},-60\ngym,{B},-70\n", {}, "neither positions nor edges"),
         (f"guest,{A},-60,6,WPA2\nstaff,{B},-70,1,WPA2\n", {}, "neither positions nor edges"),
+        ("0,Main Hall,Old Gym,x\n1,Lab,Yard,y\n", {}, "neither positions nor edges"),
         ("Access points\nhall\ngym\n", {}, "neither positions nor edges"),
         (
             "x,y\n1,2\n3,4\n",
@@ -218,6 +225,7 @@ def test_a_sheet_with_no_headings_is_read_if_it_is_the_only_one(edges_in):
         ("1 2\n", ",3\n,2\n", {}, [[0, 3], [0, 2]]),
         ("1 2\n", "5,3,\n4,2,\n", {}, [[5, 3], [4, 2]]),
         ("1 2\n", "9,3\n4.5,2\n", {}, [[9, 3], [4.5, 2]]),
+        ("0 2\n1 2\n", ",1,6\n0,5,3\n1,4,2\n2,1,1\n", {}, [[5, 3], [4, 2], [1, 1]]),
         ("1 2\n", "3,5\n4,2\n", {}, [[3, 5], [4, 2]]),
         ("1 2\n", "5,0\n4,0\n", {"channels": "A,B"}, [[5, 0], [4, 0]]),
         ("1 2\n", "cell,1,6\n1,5,0\n2,4,0\n", {}, [[5, 0], [4, 0]]),

@@ -285,10 +285,9 @@ def _are_lists(rows: list[list[str]], whole: bool, announced: bool) -> bool:
     ends = {text for row in rows for text in row[:2]}
     known = sum(text in ends for text in extras) / len(extras)
     alike = len({shape_of(text) for row in rows for text in row}) == 1
-    widths = set(map(len, rows))
-    if len(widths) > 1 and rows[0][1:] == [str(len(rows) - 1)] and set(map(len, rows[1:])) == {3}:
+    if rows[0][1:] == [str(len(rows) - 1)] and set(map(len, rows[1:])) == {3}:
         return False  # weighted edges, below a line that counts them
-    if len(widths) > 1:
+    if len(set(map(len, rows))) > 1:
         return (
             alike
             or known >= 0.5
@@ -369,7 +368,7 @@ def _marked_rows(text: str, pattern: re.Pattern[str]) -> Iterator[Row]:
 def _metis(text: str, head: list[str]) -> list[Row]:
     """The rows of a METIS file: a line of counts, and then line i has the neighbours of cell i."""
     counts = re.fullmatch(r"([0-9]{1,9})\s+([0-9]{1,9})(?:\s+0+)?", head[0]) if head else None
-    if not counts or not text.count("\n") + 2 - int(counts[1]) >= 0 or len({len(line.split()) for line in head}) < 2:
+    if not counts or int(counts[1]) > text.count("\n") + 2 or len({len(line.split()) for line in head}) < 2:
         return []
     lines = [(number, line.split()) for number, line in _lines(text.lstrip())][1:]
     cells = int(counts[1])

@@ -170,4 +170,4 @@ def _long_columns(header: list[str]) -> tuple[int, int, list[int]] | None:
     if cell is None or len(channel) != 1:
         return None
     rest = [column for column, heading in enumerate(header) if heading and column not in (cell, channel[0])]
-    return cell, channel[0], [column for column in headings.playing("utility", header) if column in rest] or rest
+    return cell, channel[0], headings.playing("utility", header) or rest
