@@ -132,6 +132,12 @@ def test_across_a_cut_only_a_sign_of_life_under_hold_is_no_news(settled, on_sile
     assert ("b" in waits(sent("a", "b", kind, (life, counter + newer)), later=60, altered=given_up)) == news
 
 
+def test_a_dead_controllers_brief_is_waited_for(settled):
+    pair, reports, waits = settled()
+    pair.kill_controller()
+    assert waits(sent(CONTROLLER, "b", "introduce", reports[CONTROLLER].version)) == {"b": Activity.EXPECTING}
+
+
 def test_a_message_for_the_dead_is_not_waited_for(settled):
     pair, reports, waits = settled(on_silence="hold")
     pair.kill("b")

@@ -46,13 +46,16 @@ def test_a_backoff_is_traced_once_and_only_for_a_channel_that_is_not_yet_claimed
     assert noted(a.do("set_options", ())) == ["release"]
 
 
-def test_a_guest_leaves_when_the_network_stops_sharing():
+@pytest.mark.parametrize(
+    "news", [lambda a: a.brief("bc"), lambda a: a.do("set_options", (("11", 1.0),))], ids=["no sharing", "no channel"]
+)
+def test_a_guest_leaves_a_channel_that_it_may_no_longer_use(news):
     a = Driven()
     a.brief("bc", rules=RULES._replace(share=True))
     a.hear("b", "claim", "1")
     a.hear("c", "claim", "6")
     assert a.cell.radio.guest == "1"
-    a.brief("bc")
+    news(a)
     assert a.cell.radio.guest is None
 
 
@@ -123,7 +126,8 @@ def test_a_brief_with_the_same_rules_does_not_put_off_giving_up():
 def test_one_that_was_given_up_on_is_answered_at_once(seen, answer):
     a = on_air()
     a.wait(11)
-    assert said(a.hear("b", "heartbeat", seen=seen)) == [answer]
+    out = a.hear("b", "heartbeat", seen=seen)
+    assert (noted(out), said(out)) == (["trust"], [answer])
 
 
 def test_under_hold_only_those_given_up_on_are_trusted_anew():

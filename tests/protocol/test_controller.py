@@ -187,3 +187,17 @@ def test_a_silent_cell_is_probed_and_left_out_of_the_plan_until_it_is_back():
 
 def test_under_hold_a_silent_cell_stays_in_the_plan():
     assert planned_for(planning(PLANNED._replace(on_silence="hold")), 60) is None
+
+
+def test_cells_that_never_register_are_given_up_on_without_a_word():
+    controller = Controller(2, graph("ab", "ab"), PLANNED, 0.0)
+    controller.start(0.0, Effects(), False)
+    out = run_until(controller, 11)
+    assert (out.sends, noted(out)) == ([], ["suspect", "suspect"])
+
+
+def test_a_cell_that_comes_back_after_its_farewell_is_planned_for_again():
+    tell(controller := planning(), "a", "farewell", (1, 2), (2, 1))
+    assert planned_for(controller, 1) == "b"
+    tell(controller, "a", version=(2, 1), now=1)
+    assert controller.status()[:2] == (Activity.COLLECTING, ("a",))

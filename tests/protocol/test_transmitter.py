@@ -115,3 +115,16 @@ def test_a_guest_holds_up_nobody_and_becomes_a_holder_where_it_is():
     assert noted(a.hear("b", "release", version=(1, 2))) == ["claim"]
     a.hear("b", version=(1, 2))
     assert noted(a.hear("c", "ack", "6")) == ["guest", "on_air"]
+
+
+def test_a_radio_that_can_move_is_still_turned_off():
+    a = tuning(moves=True)
+    a.answer()
+    a.do("set_options", ())
+    assert a.cell.radio.take_tuning() == OFF
+
+
+def test_a_new_neighbour_does_not_take_a_radio_off_its_way_on_air():
+    a = tuning()
+    a.brief("b")
+    assert noted(a.answer()) == ["on_air"]
