@@ -105,6 +105,14 @@ def test_the_controllers_news_of_a_farewell_is_believed_unless_the_cell_is_back(
     assert noted(a.told_of(Neighbour("b", None, 1))) == events
 
 
+@pytest.mark.parametrize(("heard", "events"), [(1, ["neighbours", "forget"]), (2, ["neighbours"])])
+def test_a_cell_that_left_while_it_was_no_neighbour_is_forgotten_too(heard, events):
+    a = on_air()
+    a.hear("b", version=(heard, 1))
+    a.brief("")
+    assert [noted(a.told_of(Neighbour("b", None, 1))) for _ in range(2)] == [events, []]
+
+
 def test_one_that_has_left_is_greeted_only_once_it_has_registered_again():
     a = on_air()
     a.hear("b", "farewell", version=(1, 2))

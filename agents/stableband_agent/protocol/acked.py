@@ -351,9 +351,11 @@ class AckedCell:
         self._send(out, peer, state.version, "ack")
 
     def _forget(self, out: Effects, peer: str, incarnation: int) -> None:
-        if self.contacts.peers.pop(peer, None):
+        """Forget this life of a neighbour, or of a cell that was dropped and whose version is remembered."""
+        gone, oldest = (incarnation, _FAREWELL), self._oldest.get(peer, NEVER)
+        if self.contacts.peers.pop(peer, None) or (NEVER < oldest < gone and oldest[1] != _FAREWELL):
             out.note("forget", peer=peer)
-        self._oldest[peer] = max((incarnation, _FAREWELL), self._oldest.get(peer, NEVER))
+        self._oldest[peer] = max(gone, oldest)
 
     def _add(self, now: float, out: Effects, peer: str, greet: bool) -> Contact:
         contact = self.contacts.add(now, peer)
