@@ -40,6 +40,11 @@ def test_two_hundred_seeds_are_safe_and_converge(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("seed", [3251, 99537])
+def test_a_cell_that_is_forgotten_and_greeted_afresh_is_no_stale_acknowledgement(seed):
+    assert judge(draw_trial(seed)).failure is None
+
+
 def test_those_seeds_draw_every_kind_of_fault():
     trials = [draw_trial(seed) for seed in range(200)]
     events = [event for trial in trials for event in trial.disturbances]

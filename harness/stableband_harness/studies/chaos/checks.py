@@ -62,17 +62,18 @@ class AcknowledgementWatch:
     def __init__(self) -> None:
         self.flaw = ""
         self._newest: dict[str | None, dict[str | None, str]] = {}
-        self._answering: tuple[str | None, str | None] | None = None
+        self._parting: set[tuple[str | None, str | None]] = set()
+        """Who is forgetting whom in this step. Its last messages are traced after that, and are not judged."""
 
     def see(self, event: Event) -> None:
         name, node = event["event"], event["node"]
-        if name == "recv":  # the answer to a farewell is for a cell that is being forgotten
-            self._answering = (node, event["peer"]) if event["kind"] == "farewell" else None
+        if name == "recv":
+            self._parting = {(node, event["peer"])} if event["kind"] == "farewell" else set()
         elif (
             name == "send"
             and "seen" in event
             and event["kind"] not in ("stale", "refuse")
-            and self._answering != (node, event["peer"])
+            and (node, event["peer"]) not in self._parting
         ):
             newest, seen = self._newest[node], str(event["seen"])
             if (before := newest.get(event["peer"], seen)) != seen and _version(seen) < _version(before):
@@ -83,6 +84,7 @@ class AcknowledgementWatch:
             self._newest[node] = {}
         elif name == "forget":
             self._newest[node].pop(event["peer"], None)
+            self._parting.add((node, event["peer"]))
         elif name == "fault" and event["do"] == "join":  # the controller forgot it when it left
             for cell in event["cells"]:
                 self._newest.get(None, {}).pop(cell, None)
