@@ -23,7 +23,7 @@ from stableband.checker import find_flaws
 from stableband.formats.problem_json import problem_to_document, save_problem
 from stableband.generators import generate
 from stableband.problem import Problem
-from stableband.solvers import Options, Solution
+from stableband.solvers.common import Options, Solution
 from stableband.solving import run_solver, solve
 
 _JSON_LOAD = """

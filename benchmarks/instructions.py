@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from stableband.problem import Problem
-from stableband.solvers import Options
+from stableband.solvers.common import Options
 from stableband.solving import run_solver, solve
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from stableband.units import format_duration
+from stableband.errors import format_duration
 
 A = TypeVar("A")
 B = TypeVar("B")

@@ -17,10 +17,9 @@ import numpy as np
 
 from stableband.arrays import NO_CHANNEL, Floats, Ints, in_blocks
 from stableband.errors import InputError, located, quoted, some
-from stableband.problem import Problem
+from stableband.problem import Problem, welfare_fields
 from stableband.results import CheckResult
 from stableband.spectrum import Spectrum
-from stableband.welfare import welfare_fields
 
 RESULT_FORMAT = "stableband-result/1"
 

@@ -1,7 +1,10 @@
-"""The error for bad input, and safe ways to show a user's text in a message."""
+"""What the user is told of their input: errors, warnings and what was understood, and safe ways to word those."""
 
-from collections.abc import Iterator, Sequence
+import shlex
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -31,6 +34,72 @@ def quoted(value: object) -> str:
 
 
 def some(names: Sequence[object], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    shown = ", ".join(quoted(name) for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+    """The first few names, quoted, and how many more there are."""
+    return listed(names, most, quoted)
+
+
+_file: ContextVar[str] = ContextVar("file", default="")
+_listener: ContextVar[tuple[list[str], dict[str, str], bool]] = ContextVar("listener")
+
+
+class InputWarning(UserWarning):
+    """The input was read, but perhaps not as its author meant."""
+
+
+@contextmanager
+def reading(file: object) -> Iterator[None]:
+    """Name `file` in every error and warning raised inside."""
+    token = _file.set(f"{file}: ")
+    try:
+        with located(file):
+            yield
+    finally:
+        _file.reset(token)
+
+
+@contextmanager
+def listening(aloud: bool = True) -> Iterator[tuple[list[str], dict[str, str]]]:
+    """Gather what `understood` and `repeat_with` are told. A trial reading, which is not `aloud`, gives no warnings."""
+    phrases: list[str] = []
+    flags: dict[str, str] = {}
+    token = _listener.set((phrases, flags, aloud))
+    try:
+        yield phrases, flags
+    finally:
+        _listener.reset(token)
+
+
+def understood(phrase: str) -> None:
+    """Add to the line that says what was read."""
+    if phrase not in (phrases := _listener.get(([], {}, True))[0]):
+        phrases.append(phrase)
+
+
+def repeat_with(**options: str | bool) -> None:
+    """Add to that line the flags that say outright what was guessed."""
+    for name, value in options.items():
+        flag = ("--no-" if value is False else "--") + name.replace("_", "-")
+        _listener.get(([], {}, True))[1][name] = flag if isinstance(value, bool) else f"{flag} {shlex.quote(value)}"
+
+
+def warn(message: str) -> None:
+    if _listener.get(([], {}, True))[2]:
+        warnings.warn(_file.get() + message, InputWarning, stacklevel=2)
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "cell"), counted(3319, "cell")
+    ('1 cell', '3,319 cells')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[object], most: int = 5, show: Callable[[object], str] = str) -> str:
+    """The first few items as they are, and how many more there are."""
+    shown = ", ".join(map(show, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def format_duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.2f} s"

@@ -1,4 +1,4 @@
-"""The problem: cells, channels, who interferes with whom, and who prefers what."""
+"""The problem: cells, channels, who interferes with whom, who prefers what, and what an assignment is worth."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -9,8 +9,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from stableband import tables
-from stableband.arrays import NO_CHANNEL, Bools, Floats, Ints
+from stableband.arrays import (
+    NO_CHANNEL,
+    Bools,
+    Floats,
+    Ints,
+    as_number,
+    channels_named_by,
+    lock_column,
+    position_table,
+    rank_tables,
+    utility_table,
+)
 from stableband.errors import InputError, quoted
 from stableband.limits import MAX_UTILITY, check_size
 from stableband.names import Names, as_name
@@ -77,14 +87,14 @@ class Problem:
         check_size(len(cells), len(labels))
         number = {node: position for position, node in enumerate(graph.nodes)}
         nodes = [attributes for _, attributes in graph.nodes(data=True)]
-        positions, geographic = tables.position_table(nodes, cells)
+        positions, geographic = position_table(nodes, cells)
         self._fill(
             cells,
             labels,
             [(number[a], number[b]) for a, b in graph.edges()],
-            utility=None if utility is None else tables.utility_table(utility, cells, labels),
-            ranks=None if prefers is None else tables.rank_tables(prefers, priority, cells, labels),
-            locked=tables.lock_column(locked or {}, cells, labels),
+            utility=None if utility is None else utility_table(utility, cells, labels),
+            ranks=None if prefers is None else rank_tables(prefers, priority, cells, labels),
+            locked=lock_column(locked or {}, cells, labels),
             positions=positions,
             geographic=geographic,
             range=range,
@@ -128,7 +138,7 @@ class Problem:
         self.ranks = ranks and (_consecutive(ranks[0], cells, channels), _consecutive(ranks[1].T, channels, cells).T)
         self.locked = np.full(len(cells), NO_CHANNEL, dtype=np.int32) if locked is None else locked
         self.positions, self.geographic, self.modelled = positions, geographic, modelled
-        self.range = None if range is None else tables.as_number(range, "the range")
+        self.range = None if range is None else as_number(range, "the range")
         self.ranges = None if ranges is None or np.isnan(ranges).all() else ranges
         self.spectrum = checked_spectrum(spectrum, channels)
         if self.spectrum and self.ranks:
@@ -257,8 +267,8 @@ def _channel_labels(channels: Any, utility: Any, priority: Any, spectrum: Any) -
     if channels is not None:
         return list(channels)
     if utility is None:
-        return priority if isinstance(priority, Mapping) else tables.channels_named_by(priority)
-    named = tables.channels_named_by(utility)
+        return priority if isinstance(priority, Mapping) else channels_named_by(priority)
+    named = channels_named_by(utility)
     if isinstance(named, dict) and isinstance(spectrum, Mapping):  # it may list channels that no cell can use
         return named | dict.fromkeys(as_name(channel, "channel") for channel in spectrum)
     return named
@@ -289,3 +299,37 @@ def _consecutive(ranks: Ints, rankers: Names, ranked: Names) -> Ints:
     renumbered = np.zeros(ranks.shape, dtype=np.int32)
     np.put_along_axis(renumbered, order, np.where(rising > 0, np.arange(1, ranks.shape[1] + 1), 0), axis=1)
     return renumbered
+
+
+def side_scores(problem: Problem) -> tuple[Floats, Floats]:
+    """What each pair of a ranking problem adds to the cells' welfare and to the channels'. Each sums to at most 1."""
+    assert problem.ranks is not None
+    by_cell, by_channel = problem.ranks
+    cells, channels = by_cell.shape
+    usable = (by_cell > 0) & (by_channel > 0)
+    return (
+        np.where(usable, channels + 1 - by_cell, 0) / max(channels * cells, 1),
+        np.where(usable, cells + 1 - by_channel, 0) / max(cells * cells, 1),
+    )
+
+
+def pair_welfare(problem: Problem) -> Floats:
+    """What each pair adds to `welfare`, for either kind of problem."""
+    if problem.utility is not None:
+        return problem.utility
+    cells, channels = side_scores(problem)
+    return (cells + channels) / 2
+
+
+def total(scores: Floats, held: Ints) -> float:
+    """The sum of each cell's score on the channel that it holds."""
+    served = np.flatnonzero(held != NO_CHANNEL)
+    return float(scores[served, held[served]].sum())
+
+
+def welfare_fields(problem: Problem, held: Ints) -> dict[str, Any]:
+    """A result's `welfare`; for rankings it is the mean of `cell_welfare` and `channel_welfare`."""
+    fields = {"welfare": total(pair_welfare(problem), held)}
+    if problem.utility is None:
+        fields["cell_welfare"], fields["channel_welfare"] = (total(side, held) for side in side_scores(problem))
+    return fields

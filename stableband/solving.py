@@ -2,31 +2,28 @@
 
 import math
 import time
-from importlib import import_module
 from numbers import Integral
+from pkgutil import resolve_name
 from typing import Any, cast
 
 import numpy as np
 
-from stableband.arrays import NO_CHANNEL, Ints
+from stableband.arrays import NO_CHANNEL, Ints, as_number
 from stableband.checker import judge
 from stableband.errors import InputError, quoted
-from stableband.problem import Problem
+from stableband.problem import Problem, pair_welfare
 from stableband.results import SolveResult
-from stableband.solvers import Options, Solution
-from stableband.solvers.order import usable_pairs
-from stableband.tables import as_number
-from stableband.welfare import pair_welfare
+from stableband.solvers.common import Options, Solution, usable_pairs
 
 # Each algorithm's module under `solvers`, and its function. Imported on use, since some are slow to load.
 SOLVERS = {
-    "dssar": ("dssar", "dssar"),
-    "rpr": ("rpr", "rpr"),
-    "exact": ("exact", "exact"),
-    "optimal": ("optimal", "optimal"),
-    "random": ("baselines", "random_matching"),
-    "best-of-random": ("baselines", "best_of_random"),
-    "top-ranked": ("baselines", "top_ranked"),
+    "dssar": "dssar:dssar",
+    "rpr": "rpr:rpr",
+    "exact": "exact:exact",
+    "optimal": "optimal:optimal",
+    "random": "baselines:random_matching",
+    "best-of-random": "baselines:best_of_random",
+    "top-ranked": "baselines:top_ranked",
 }
 
 
@@ -45,8 +42,7 @@ def check_algorithm(algorithm: str, problem: Problem | None = None) -> None:
 def run_solver(problem: Problem, algorithm: str, options: Options) -> Solution:
     """Run one solver by its name. The answer is not judged."""
     check_algorithm(algorithm, problem)
-    module, function = SOLVERS[algorithm]
-    return cast(Solution, getattr(import_module(f"stableband.solvers.{module}"), function)(problem, options))
+    return cast(Solution, resolve_name(f"stableband.solvers.{SOLVERS[algorithm]}")(problem, options))
 
 
 def solve(

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from stableband.arrays import as_list, as_number
 from stableband.errors import InputError, located, quoted
 from stableband.names import Names
-from stableband.tables import as_list, as_number
 
 Spectrum = dict[str, tuple[float, float]]
 """Each channel's lowest and highest frequency, in MHz. A channel that is left out conflicts only with itself."""

@@ -19,7 +19,7 @@ from stableband.formats.options import ReadOptions, flag
 from stableband_harness.cli import build_app
 from stableband_harness.deploy.project import start_command
 from stableband_harness.model.verbs import VERBS
-from stableband_harness.studies.sweeps.runs import MEASURES, TIMERS
+from stableband_harness.studies.sweeps.grid import MEASURES, TIMERS
 
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 FAILING = ("Unsolvable", "Unstable", "UNSAFE", "Seed ")

@@ -1,18 +1,19 @@
-"""`Agent`: one cell, inside your own program."""
+"""`Agent`: one cell, inside your own program. `stableband agent` shares its settings, and can report to systemd."""
 
 import atexit
 import math
 import os
 import re
+import socket
 import threading
+import time
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
-from types import TracebackType
+from contextlib import ExitStack, suppress
 from typing import Any, Literal, Self, TextIO, cast
 
 from stableband_agent.errors import SetupError
 from stableband_agent.net.cell_runner import LEFT_ON, SUPERSEDED, AgentConfig, CellRunner
-from stableband_agent.net.endpoints import ConnectionConfig
+from stableband_agent.net.sockets import ConnectionConfig
 from stableband_agent.preferences import MIN_CHANGE, Preferences, as_name
 from stableband_agent.radios.hostapd import HostapdRadio
 from stableband_agent.radios.program import ProgramRadio
@@ -66,7 +67,7 @@ class Agent:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     @property
@@ -141,3 +142,28 @@ def _quantity(flag: str, given: object, units: dict[str, float], example: str, m
     if value > most:
         raise SetupError(f"{flag}: write a value such as {example}, not {given!r}")
     return value
+
+
+def notify_systemd(runner: CellRunner) -> None:
+    """Start to notify systemd, if it has started this process with Type=notify."""
+    if place := os.environ.pop("NOTIFY_SOCKET", ""):
+        watchdog = os.environ.get("WATCHDOG_USEC", "")
+        gap = int(watchdog) / 4e6 if watchdog.isdecimal() else 0.0
+        address = "\0" + place[1:] if place.startswith("@") else place
+        threading.Thread(target=_notify, args=(runner, address, gap), daemon=True).start()
+
+
+def _notify(runner: CellRunner, address: str, gap: float) -> None:
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+
+        def say(word: bytes) -> None:
+            with suppress(OSError):
+                sender.sendto(word, address)
+
+        say(b"READY=1")
+        while gap:
+            turns = runner.turns
+            runner.wake()
+            time.sleep(gap)
+            if runner.turns != turns:
+                say(b"WATCHDOG=1")

@@ -8,7 +8,7 @@ import math
 from bisect import bisect_right
 from functools import lru_cache
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from stableband_agent.spectrum import Ranges
 
@@ -166,6 +166,9 @@ class Brief(NamedTuple):
 
 
 Message = State | Note | Register | Brief
+
+KINDS = tuple(dict.fromkeys(kind for each in get_args(Message) for kind in get_args(each.__annotations__["kind"])))
+"""Those of our own messages. A plug-in's kinds are its own."""
 
 
 def incarnation_above(known: int, own: int) -> int:

@@ -48,7 +48,7 @@ class Plan(NamedTuple):
 def make_plan(job: Job, planner: Planner) -> Plan:
     """Solve a job. This is the slow part, so the controller's host runs it aside."""
     from stableband.formats.problem_json import problem_from_document
-    from stableband.solvers import Options as SolverOptions
+    from stableband.solvers.common import Options as SolverOptions
     from stableband.solving import run_solver
 
     problem = problem_from_document(_document(job))

@@ -6,10 +6,9 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from stableband_agent.messages import CONTROLLER, Brief, Message, Register, Rules
-from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.harness_link import Orders
 from stableband_agent.net.runner import Runner
-from stableband_agent.net.sockets import Socket, try_send
+from stableband_agent.net.sockets import ConnectionConfig, Socket, try_send
 from stableband_agent.net.wire import Envelope, build, decode, pack
 from stableband_agent.protocol.machine import Effects
 from stableband_controller.controller import Controller

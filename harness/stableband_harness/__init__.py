@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from stableband.errors import InputError
     from stableband_agent.errors import ProtocolError
-    from stableband_harness.errors import CouldNotRun
+    from stableband_harness.diagnostics import CouldNotRun
     from stableband_harness.model.results import RunResult
     from stableband_harness.network.network import Network
 
 __all__ = ["CouldNotRun", "InputError", "Network", "ProtocolError", "RunResult"]
 
 _HOMES = {
-    "CouldNotRun": "stableband_harness.errors",
+    "CouldNotRun": "stableband_harness.diagnostics",
     "InputError": "stableband.errors",
     "Network": "stableband_harness.network.network",
     "ProtocolError": "stableband_agent.errors",

@@ -18,8 +18,7 @@ from pathlib import Path
 
 from stableband.errors import InputError
 from stableband.files import write_text
-from stableband_harness.errors import writing_in
-from stableband_harness.terminal import note
+from stableband_harness.diagnostics import note, writing_in
 
 LEDGER = ".stableband"
 _SAME_MINUTE = 60.0

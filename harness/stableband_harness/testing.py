@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stableband.errors import InputError, printable
-from stableband_harness.errors import CouldNotRun
-from stableband_harness.model.results import RunResult, is_unsafe
-from stableband_harness.model.run_files import REPORT
+from stableband_harness.diagnostics import CouldNotRun
+from stableband_harness.model.results import REPORT, RunResult, is_unsafe
 from stableband_harness.network.network import Network
 from stableband_harness.report.summary import conflict_phrase
 

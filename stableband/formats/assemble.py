@@ -12,21 +12,19 @@ import numpy as np
 
 from stableband import limits, wifi
 from stableband.arrays import NO_CHANNEL, Bools, Floats, Ints
-from stableband.errors import InputError, located, quoted, some
+from stableband.errors import InputError, counted, listed, located, quoted, reading, some, understood, warn
 from stableband.formats import headings
 from stableband.formats.layout import Attributes, Long
 from stableband.formats.network import Network, ids_in
-from stableband.formats.notes import counted, listed, reading, understood, warn
 from stableband.formats.options import BAND_FLAGS, Asked, File, ModelOptions, ReadOptions, span
 from stableband.formats.sniff.preferences import is_transposed, is_virtual, may_end_in_virtual, sniff_preferences
 from stableband.formats.table import Columns, Table, take
 from stableband.formats.table_sources import delimited_table, sheets
 from stableband.formats.text import decode, is_archive, read_bytes
 from stableband.formats.values import ABSENT, BLANKS, as_label, read_numbers
-from stableband.generators import random_ranks
+from stableband.generators import NOISE_DBM, RateModel, random_ranks
 from stableband.names import Names, as_name
 from stableband.problem import Problem, _consecutive, utility_flaw
-from stableband.rates import NOISE_DBM, RateModel
 from stableband.spectrum import Spectrum
 
 DEFAULT_CHANNELS = ("1", "6", "11")

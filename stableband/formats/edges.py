@@ -11,7 +11,7 @@ import numpy as np
 
 from stableband import limits
 from stableband.arrays import Floats
-from stableband.errors import InputError, quoted, some
+from stableband.errors import InputError, counted, listed, quoted, some, understood, warn
 from stableband.formats import headings
 from stableband.formats.layout import Edges, Links, Lists, Matrix, matrix_rows, numbered, pair_rows, rows_by_place
 from stableband.formats.network import (
@@ -22,7 +22,6 @@ from stableband.formats.network import (
     warn_of_odd_names,
     warn_of_two_namings,
 )
-from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import LINK_FLAGS, METRES, ReadOptions, parse_distance
 from stableband.formats.table import BadRows, Row, Selection, Table, extent, full_rows
 from stableband.formats.values import BLANKS, as_label, is_zero, matrix_entry, parse_level, plain_numbers

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stableband.arrays import as_list
 from stableband.checker import RESULT_FORMAT
-from stableband.errors import InputError, located, quoted, some
+from stableband.errors import InputError, located, quoted, reading, some, warn
 from stableband.files import replacing
 from stableband.formats import headings
 from stableband.formats.assemble import find_channel
 from stableband.formats.graphs import parse_graphml
 from stableband.formats.maps import features_of
-from stableband.formats.notes import reading, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.problem_json import check_format
 from stableband.formats.sniff.header import with_header, without_header
@@ -32,7 +32,6 @@ from stableband.formats.values import BLANKS
 from stableband.limits import MAX_CELLS, check_size
 from stableband.names import Names, as_name, clean
 from stableband.problem import Problem
-from stableband.tables import as_list
 
 Assignment = Mapping[str, str | None]
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -13,13 +13,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from stableband import limits
-from stableband.arrays import Floats, Ints
-from stableband.errors import InputError, quoted
+from stableband.arrays import Floats, Ints, as_list
+from stableband.errors import InputError, counted, quoted, understood, warn
 from stableband.formats import headings
 from stableband.formats.edges import LinkFilter
 from stableband.formats.layout import Axes
 from stableband.formats.network import Network, flaws_in_ids, ids_in, is_address, plain_address
-from stableband.formats.notes import counted, understood, warn
 from stableband.formats.options import EDGE_FLAGS, LINK_FLAGS, POSITION_FLAGS, ReadOptions
 from stableband.formats.sites import read_positions
 from stableband.formats.sniff.edges import SEPARATIONS, WEIGHTS, link_columns
@@ -29,7 +28,6 @@ from stableband.formats.table import HEAD, BadRows, Columns, Frame, Selection, T
 from stableband.formats.table_sources import table_of_records
 from stableband.formats.text import check_nesting, lines_of, parse_xml
 from stableband.names import Names, as_name, clean
-from stableband.tables import as_list
 
 # Outside strings: the word "edge", and the 1 of 1e-5, which networkx would read as a number alone.
 _GML_LAPSES = re.compile(r'("[^"]*"|#.*)|\bedge\b|(?<![\w.])[0-9]+(?=[eE][-+]?[0-9])')

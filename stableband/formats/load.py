@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from stableband.errors import InputError, some
+from stableband.errors import InputError, counted, listed, listening, reading, some, understood, warn
 from stableband.formats.assemble import assemble, warn_of_overlap
 from stableband.formats.edges import lists_network, read_edges, read_lists, read_matrix
 from stableband.formats.graphs import (
@@ -22,7 +22,6 @@ from stableband.formats.graphs import (
 from stableband.formats.layout import Edges, Layout, Lists, Matrix, Sites, numbered
 from stableband.formats.maps import arcgis_network, geojson_network, is_arcgis, kml_inside, kml_network
 from stableband.formats.network import Network
-from stableband.formats.notes import counted, listed, listening, reading, understood, warn
 from stableband.formats.options import BAND_FLAGS, EDGE_FLAGS, LINK_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
 from stableband.formats.problem_json import problem_from_document, problem_to_document, regular_problem, with_plain_keys
 from stableband.formats.scans import scanned_network

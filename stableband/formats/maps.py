@@ -5,18 +5,17 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from stableband.errors import InputError, quoted
+from stableband.arrays import as_list
+from stableband.errors import InputError, counted, quoted, warn
 from stableband.formats import headings
 from stableband.formats.layout import WEB_MERCATOR, Axes
 from stableband.formats.network import Network
-from stableband.formats.notes import counted, warn
 from stableband.formats.options import POSITION_FLAGS, ReadOptions
 from stableband.formats.sites import read_sites
 from stableband.formats.sniff.sites import find_axes, in_system, site_layout
 from stableband.formats.table import Table
 from stableband.formats.table_sources import table_of_records
 from stableband.formats.text import damage_reported, open_archive, parse_xml
-from stableband.tables import as_list
 
 Feature = tuple[dict[str, Any], Any]
 """A record whose point is first, under "geometry", and the kind of its shape if that is no point."""

@@ -14,9 +14,8 @@ import numpy as np
 
 from stableband import limits
 from stableband.arrays import Floats, Ints
-from stableband.errors import InputError, located, quoted, some
+from stableband.errors import InputError, listed, located, quoted, some, understood, warn
 from stableband.formats.layout import Attributes
-from stableband.formats.notes import listed, understood, warn
 from stableband.formats.table import Columns
 from stableband.formats.values import BLANKS, as_label, is_number, normal
 from stableband.names import Names, as_name, clean

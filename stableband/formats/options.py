@@ -13,8 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stableband.errors import InputError, located, quoted, some
-from stableband.formats.notes import listed, warn
+from stableband.errors import InputError, listed, located, quoted, some, warn
 from stableband.limits import check_size
 from stableband.names import Names, clean
 

@@ -16,12 +16,20 @@ from typing import Any
 
 import numpy as np
 
-from stableband import tables
-from stableband.arrays import NO_CHANNEL, Floats, Ints
-from stableband.errors import InputError, located, quoted
+from stableband.arrays import (
+    NO_CHANNEL,
+    Floats,
+    Ints,
+    as_list,
+    as_number,
+    lock_column,
+    position_table,
+    rank_tables,
+    utility_table,
+)
+from stableband.errors import InputError, located, quoted, warn
 from stableband.files import replacing
 from stableband.formats import headings
-from stableband.formats.notes import warn
 from stableband.formats.text import parse_json
 from stableband.limits import check_size
 from stableband.names import Names
@@ -68,7 +76,7 @@ def problem_from_document(document: Any) -> Problem:
     for key in ("channels", "cells", "edges"):
         if key not in document:
             raise InputError(f'"{key}" is missing')
-    labels, records, pairs = (tables.as_list(document[key], f'"{key}"') for key in ("channels", "cells", "edges"))
+    labels, records, pairs = (as_list(document[key], f'"{key}"') for key in ("channels", "cells", "edges"))
     check_size(len(records), len(labels), len(pairs) // 2)
     if set(map(type, records)) == {dict}:
         records = with_plain_keys(records)
@@ -100,7 +108,7 @@ def problem_from_document(document: Any) -> Problem:
         _edges(pairs, cells),
         utility=None if ranking else _utilities(rows, cells, channels),
         ranks=_rank_tables(rows, document["priority"], cells, channels) if ranking else None,
-        locked=tables.lock_column(locks, cells, channels),
+        locked=lock_column(locks, cells, channels),
         positions=positions,
         geographic=geographic,
         range=None if np.isnan(ranges[0]) else ranges[0],
@@ -201,7 +209,7 @@ def _ranges(objects: list[dict[str, Any]]) -> Floats:
         warn(f'"range" is a number, in metres or the unit of the positions, so {quoted(notes[0])} is not read')
     if any(value != value for value in ranges):
         raise InputError("a range must be a finite distance, 0 or more, not nan")
-    return np.array([tables.as_number(r, "a range") if isinstance(r, int | float) else np.nan for r in ranges])
+    return np.array([as_number(r, "a range") if isinstance(r, int | float) else np.nan for r in ranges])
 
 
 def _modelled_record(record: Any) -> dict[str, Any] | None:
@@ -225,7 +233,7 @@ def _utilities(rows: list[Any], cells: Names, channels: Names) -> Floats:
                 columns = np.fromiter(map(channels.positions.__getitem__, chain.from_iterable(rows)), np.int32)
                 table[np.repeat(np.arange(len(rows)), list(map(len, rows))), columns] = values
                 return table
-    return tables.utility_table(dict(zip(cells.order, rows, strict=True)), cells, channels)
+    return utility_table(dict(zip(cells.order, rows, strict=True)), cells, channels)
 
 
 def _rank_tables(rows: list[Any], priority: dict[str, Any], cells: Names, channels: Names) -> tuple[Ints, Ints]:
@@ -233,7 +241,7 @@ def _rank_tables(rows: list[Any], priority: dict[str, Any], cells: Names, channe
         by_cell, by_channel = _ranks(rows, channels), _ranks([priority[label] for label in channels.order], cells)
         if by_cell is not None and by_channel is not None:
             return by_cell, by_channel.T
-    return tables.rank_tables(dict(zip(cells.order, rows, strict=True)), priority, cells, channels)
+    return rank_tables(dict(zip(cells.order, rows, strict=True)), priority, cells, channels)
 
 
 def _ranks(lists: list[Any], ranked: Names) -> Ints | None:
@@ -257,7 +265,7 @@ def _positions(records: list[dict[str, Any]], cells: Names) -> tuple[Floats | No
         values = list(chain.from_iterable(map(itemgetter(*("lon", "lat") if geographic else "xy"), records)))
         if set(map(type, values)) <= {float, int} and np.isfinite(table := np.array(values, dtype=np.float64)).all():
             return table.reshape(-1, 2), geographic
-    return tables.position_table(records, cells)
+    return position_table(records, cells)
 
 
 def _edges(pairs: list[Any], cells: Names) -> Ints | list[tuple[int, int]]:
@@ -352,7 +360,7 @@ def _regular_cells(
     records: list[Any] = msgspec.json.decode(text, type=list[cell])  # type: ignore[valid-type]
     cells = Names(map(attrgetter("id"), records), "cell")
     locks = {record.id: record.locked for record in records if record.locked is not None}
-    parts: dict[str, Any] = {"locked": tables.lock_column(locks, cells, channels)}
+    parts: dict[str, Any] = {"locked": lock_column(locks, cells, channels)}
     strings = 3 * len(cells) + 2 * len(locks)
 
     if priority is None:

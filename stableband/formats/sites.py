@@ -11,11 +11,10 @@ import numpy as np
 
 from stableband import limits
 from stableband.arrays import Bools, Floats, Ints
-from stableband.errors import InputError, quoted, some
+from stableband.errors import InputError, counted, listening, quoted, some, understood, warn
 from stableband.formats import headings
 from stableband.formats.layout import IN_DEGREES, WEB_MERCATOR, Axes, Sites
 from stableband.formats.network import Network, flaws_in_ids, plain_address, refuse_flawed_ids
-from stableband.formats.notes import counted, listening, understood, warn
 from stableband.formats.options import METRES, RANGE_FLAGS, ReadOptions
 from stableband.formats.table import Columns, Selection, Table, take
 from stableband.formats.values import (

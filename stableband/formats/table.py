@@ -11,9 +11,8 @@ from functools import cached_property
 from itertools import dropwhile, islice
 from typing import Any
 
-from stableband.errors import InputError, quoted, some
+from stableband.errors import InputError, counted, listed, quoted, some, understood, warn
 from stableband.formats import headings
-from stableband.formats.notes import counted, listed, understood, warn
 from stableband.formats.options import ReadOptions, flag, one_or_many
 from stableband.names import clean
 

@@ -12,9 +12,8 @@ from itertools import islice
 from typing import Any
 
 from stableband import limits
-from stableband.errors import InputError, quoted, some
+from stableband.errors import InputError, quoted, some, understood, warn
 from stableband.formats import headings
-from stableband.formats.notes import understood, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.table import HEAD, Frame, Row, Table, is_comment, recognised
 from stableband.formats.text import damage_reported, lines_of, open_archive

@@ -21,8 +21,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from stableband import limits
-from stableband.errors import InputError, quoted, some
-from stableband.formats.notes import reading, understood, warn
+from stableband.errors import InputError, quoted, reading, some, understood, warn
 
 _OTHER_FILES = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as .xlsx or CSV",

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stableband.arrays import Floats
-from stableband.errors import InputError, quoted
+from stableband.errors import InputError, quoted, understood, warn
 from stableband.formats import headings
-from stableband.formats.notes import understood, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.table import Columns
 

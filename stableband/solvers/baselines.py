@@ -4,10 +4,8 @@ import time
 
 import numpy as np
 
-from stableband.problem import Problem
-from stableband.solvers import Options, Solution
-from stableband.solvers.order import open_pairs, serve_in_order, strict_ranks
-from stableband.welfare import pair_welfare, total
+from stableband.problem import Problem, pair_welfare, total
+from stableband.solvers.common import Options, Solution, open_pairs, serve_in_order, strict_ranks
 
 
 def random_matching(problem: Problem, options: Options) -> Solution:

@@ -12,8 +12,7 @@ import numpy as np
 from stableband.arrays import NO_CHANNEL, Floats, Ints, adjacency, in_blocks
 from stableband.errors import InputError
 from stableband.problem import Problem
-from stableband.solvers import Options, Solution
-from stableband.solvers.order import best_first, utility_with_locks
+from stableband.solvers.common import Options, Solution, best_first, utility_with_locks
 
 _WORTHWHILE_SHARE = 0.02
 """A round that settles less than this share of the waiting cells is the last."""

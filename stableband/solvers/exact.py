@@ -6,7 +6,7 @@ RP&R goes first. Where it does not settle, `regions.py` searches around the bloc
 from dataclasses import replace
 
 from stableband.problem import Problem
-from stableband.solvers import Options, Solution
+from stableband.solvers.common import Options, Solution
 from stableband.solvers.dssar import dssar
 from stableband.solvers.rpr import rpr
 

@@ -15,11 +15,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stableband.arrays import NO_CHANNEL, Floats, Ints, components
-from stableband.problem import Problem
-from stableband.solvers import Options, Solution
+from stableband.problem import Problem, pair_welfare, total
+from stableband.solvers.common import Options, Solution, best_first, open_pairs, serve_in_order
 from stableband.solvers.cpsat import AssignmentModel, OutOfTime, channel_groups, check_time, covering_cliques
-from stableband.solvers.order import best_first, open_pairs, serve_in_order
-from stableband.welfare import pair_welfare, total
 
 _BITS = 30
 """CP-SAT needs whole numbers, so utilities are rounded up to this many bits of the largest in a search."""

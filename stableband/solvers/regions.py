@@ -14,8 +14,8 @@ import numpy as np
 
 from stableband.arrays import Ints
 from stableband.problem import Problem
+from stableband.solvers.common import open_pairs, strict_ranks
 from stableband.solvers.cpsat import AssignmentModel, Found, OutOfTime, check_time
-from stableband.solvers.order import open_pairs, strict_ranks
 
 _FIRST_RADIUS = 2
 _SEARCH = {"optimize_with_core": True, "linearization_level": 0, "symmetry_level": 0, "cp_model_presolve": False}

@@ -18,8 +18,7 @@ import numpy as np
 
 from stableband.arrays import NO_CHANNEL, Bools, Ints, adjacency, components
 from stableband.problem import Problem
-from stableband.solvers import OnStep, Options, Solution
-from stableband.solvers.order import strict_ranks
+from stableband.solvers.common import OnStep, Options, Solution, strict_ranks
 
 _FIRST_LOOK = 16
 _FEWEST_SWEEPS_ALLOWED = 2_048

@@ -11,10 +11,10 @@ from contextlib import ExitStack
 import pytest
 from networks import PAIR, saved, services, until
 
-from stableband import units
 from stableband_agent import Agent
 from stableband_agent.agent import read_config
 from stableband_agent.preferences import Preferences
+from stableband_harness.model import values
 
 UTILITY = {record["id"]: record["utility"] for record in PAIR["cells"]}
 
@@ -219,6 +219,6 @@ assert {{"numpy", "stableband", "typer"}}.isdisjoint(sys.modules)
         assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["off", "on", "off"]
 
 
-@pytest.mark.parametrize("unit", units._SECONDS)
+@pytest.mark.parametrize("unit", values._SECONDS)
 def test_the_agent_reads_every_duration_that_the_command_line_does(unit):
-    assert read_config(None, f"720{unit}", None, 0.1).handover == units.parse_duration(f"720{unit}")
+    assert read_config(None, f"720{unit}", None, 0.1).handover == values.parse_duration(f"720{unit}")

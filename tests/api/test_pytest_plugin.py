@@ -50,7 +50,7 @@ def network(): return "mine"
 def test_it(network):
     assert network == "mine"
     assert sorted(name for name in sys.modules if name.startswith(("stableband", "zmq", "numpy"))) == [
-        "stableband", "stableband.errors", "stableband_harness", "stableband_harness.errors",
+        "stableband", "stableband.errors", "stableband_harness", "stableband_harness.diagnostics",
         "stableband_harness.model", "stableband_harness.model.stages", "stableband_harness.pytest_plugin"]
 """
     assert "test_it PASSED" in pytest_on(tmp_path, source).stdout

@@ -14,7 +14,7 @@ import stableband as library
 
 CAMPUS = json.loads((ROOT / "deploy" / "problem.json").read_text())
 
-IMPATIENT = "from stableband_harness.stages.real import composed; composed._ARRIVAL_TIMEOUT = 5"
+IMPATIENT = "from stableband_harness.stages.real import attached; attached._ARRIVAL_TIMEOUT = 5"
 ON_THE_PATH = "services: {harness: {environment: {PYTHONPATH: '/app:/deploy'}}}"
 
 pytestmark = ON_THE_ENGINE

@@ -3,23 +3,23 @@
 import pytest
 
 from stableband_harness.ownership import Ledger
-from stableband_harness.studies.experiments import paper, plan, protocols, solvers
+from stableband_harness.studies.estimates import grouped
+from stableband_harness.studies.experiments import plan, protocols, solvers
 from stableband_harness.studies.experiments.plan import Plan, save
-from stableband_harness.studies.sweeps import runs
-from stableband_harness.studies.tables import grouped
+from stableband_harness.studies.sweeps import grid
 
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
-    for module in (plan, runs):
+    for module in (plan, grid):
         monkeypatch.setattr(module, "parallel_map", lambda function, items, _: (function(item) for item in items))
 
 
 def test_the_papers_tables_are_reproduced_within_the_noise_of_few_trials():
-    findings = paper.paper(Plan(60))
+    findings = solvers.paper(Plan(60))
     for network in ("small", "large"):
         rows = findings.tables[network].rows
-        assert [row["algorithm"] for row in rows] == list(paper.NETWORKS[network].reported)
+        assert [row["algorithm"] for row in rows] == list(solvers.NETWORKS[network].reported)
         assert all(row["welfare"].low - 0.02 < row["paper_welfare"] < row["welfare"].high + 0.02 for row in rows)
         assert [row["welfare"].value for row in rows] == sorted(row["welfare"].value for row in rows)
     for _, rows in grouped((row for row in findings.trials if row["network"] == "small"), "seed", "model"):

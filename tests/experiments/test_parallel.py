@@ -8,7 +8,7 @@ import sys
 import psutil
 import pytest
 
-from stableband_harness.errors import CouldNotRun
+from stableband_harness.diagnostics import CouldNotRun
 from stableband_harness.studies.parallel import parallel_map
 
 

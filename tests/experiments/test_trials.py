@@ -1,8 +1,8 @@
 import pytest
 
+from stableband_harness.studies.estimates import mean, percentage
 from stableband_harness.studies.experiments import solvers
 from stableband_harness.studies.experiments.plan import Plan
-from stableband_harness.studies.tables import mean, percentage
 
 
 def test_a_mean_has_students_interval():

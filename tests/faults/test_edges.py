@@ -10,7 +10,7 @@ from networks import PAIR, Run, answer_without, event, geometric, until
 from stableband import InputError, load
 from stableband.formats.problem_json import problem_from_document
 from stableband.generators import generate
-from stableband_harness.console.in_force import InForce
+from stableband_harness.console.feed import InForce
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.results import exit_status
 from stableband_harness.model.settings import RunSettings

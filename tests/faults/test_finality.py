@@ -87,7 +87,7 @@ def test_a_carrier_that_has_yet_to_be_sensed_is_waited_for(network):
 
 
 def test_virtual_time_does_not_limit_the_solver(network, monkeypatch):
-    from stableband.solvers import Options
+    from stableband.solvers.common import Options
 
     limits = []
     monkeypatch.setattr(Options, "deadline", lambda self: limits.append(self.timeout) or float("inf"))

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import exp1
 
-from stableband.generators import generate
-from stableband.rates import RateModel
+from stableband.generators import RateModel, generate
 
 
 def graph_of(kind, cells, **keywords):

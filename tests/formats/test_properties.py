@@ -16,7 +16,7 @@ from stableband import InputError, Problem, load, solve
 from stableband.formats.exports import match_assignment, read_assignment, write_assignment
 from stableband.formats.problem_json import problem_from_document, problem_to_document, save_problem
 
-pytestmark = pytest.mark.filterwarnings("ignore::stableband.formats.notes.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::stableband.errors.InputWarning")
 
 EXAMPLES = ROOT / "examples" / "inputs"
 GRAPH = nx.Graph([("a", "b")])

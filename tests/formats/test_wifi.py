@@ -10,7 +10,7 @@ from support import CASES, stableband
 
 from stableband import InputError, load, wifi
 from stableband.formats.problem_json import problem_to_document
-from stableband.rates import RateModel
+from stableband.generators import RateModel
 
 EDGE = "a b\n"
 

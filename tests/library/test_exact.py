@@ -14,7 +14,8 @@ from stableband import InputError, Problem, load, solve
 from stableband.checker import find_flaws, judge
 from stableband.formats.problem_json import problem_from_document, problem_to_document
 from stableband.generators import generate
-from stableband.solvers import Options, regions
+from stableband.solvers import regions
+from stableband.solvers.common import Options
 from stableband.solvers.cpsat import AssignmentModel, OutOfTime
 from stableband.solving import run_solver
 

@@ -7,7 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from stableband import Problem, check, solve
 from stableband.formats.problem_json import problem_from_document
 from stableband.generators import generate
-from stableband.solvers import Options, optimal
+from stableband.solvers import optimal
+from stableband.solvers.common import Options
 
 pytest.importorskip("ortools")
 

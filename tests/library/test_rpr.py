@@ -10,7 +10,7 @@ from support import CASES
 from stableband import load, solve
 from stableband.formats.problem_json import problem_from_document, problem_to_document
 from stableband.generators import generate
-from stableband.solvers import Options
+from stableband.solvers.common import Options
 from stableband.solvers.rpr import rpr
 
 

@@ -7,7 +7,8 @@ import reference
 from hypothesis import HealthCheck, given, settings
 
 from stableband import InputError, Problem, check, solve
-from stableband.solvers import Options, dssar, optimal
+from stableband.solvers import dssar, optimal
+from stableband.solvers.common import Options
 from stableband.spectrum import conflict
 
 SPECTRUM = {"36": [5170, 5190], "40": [5190, 5210], "36/40": [5170, 5210]}

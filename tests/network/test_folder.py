@@ -12,7 +12,7 @@ from support import ROOT, stableband
 
 from stableband import InputError
 from stableband_harness import Network
-from stableband_harness.model.run_files import RUN_FILES
+from stableband_harness.model.results import RUN_FILES
 from stableband_harness.network.folder import new_run_folder
 from stableband_harness.ownership import Ledger, claimed, save_files
 

@@ -9,7 +9,7 @@ from networks import PAIR, geometric, saved
 from support import ROOT
 from typer.testing import CliRunner
 
-from stableband_agent.plugin import watchdog
+from stableband_agent.plugin import host
 from stableband_harness import InputError, ProtocolError
 from stableband_harness.cli import build_app
 from stableband_harness.studies.chaos import campaign
@@ -153,6 +153,6 @@ def test_bad_usage_is_refused(command, flags, cause):
 
 
 def test_a_method_that_never_returns_ends_the_search(command, monkeypatch):
-    monkeypatch.setattr(watchdog, "_MOST_LOOKS", 1)
+    monkeypatch.setattr(host, "_MOST_LOOKS", 1)
     with pytest.raises(ProtocolError, match=r"has not returned.*\nReplay: stableband chaos input\.json --seed 0"):
         command("chaos input.json --protocol variants.py:Endless")

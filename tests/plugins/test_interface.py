@@ -9,10 +9,10 @@ import pytest
 from networks import PAIR, event, geometric, simulate, until
 
 from stableband_agent import CellProtocol
-from stableband_agent.plugin import watchdog
+from stableband_agent.plugin import host
 from stableband_harness import InputError, Network, ProtocolError
 from stableband_harness.report.summary import run_lines
-from stableband_harness.stages.simulator import loops
+from stableband_harness.stages.simulator import simulator
 
 BOTH = pytest.mark.parametrize("on", ["sim", "processes"])
 PATH = PAIR | {"cells": [*PAIR["cells"], {"id": "c", "utility": {"6": 1}}], "edges": [["a", "b"], ["b", "c"]]}
@@ -235,7 +235,7 @@ def test_an_endless_loop_at_one_instant_is_stopped_and_named(protocol, on, name)
 
 
 def test_messages_that_multiply_are_stopped_though_time_passes(monkeypatch):
-    monkeypatch.setattr(loops, "_LEAST", 0)
+    monkeypatch.setattr(simulator, "_LEAST", 0)
     with pytest.raises(ProtocolError, match="on their way at once, the last of them 'echo'"):
         simulate(PATH, protocol=Echoes, latency="10ms", jitter="5ms")
 
@@ -251,14 +251,14 @@ def test_real_cells_that_answer_each_other_for_ever_are_named():
 class Waits(CellProtocol):
     def on_start(self, cell):
         while cell.id == "b":
-            watchdog._MOST_LOOKS = 1
+            host._MOST_LOOKS = 1
             with suppress(Exception):
                 time.sleep(0.001)
 
 
 @BOTH
 def test_a_method_that_never_returns_is_stopped_where_it_is(on, monkeypatch):
-    monkeypatch.setattr(watchdog, "_MOST_LOOKS", 30)  # the protocol lowers it, in whichever process it runs
+    monkeypatch.setattr(host, "_MOST_LOOKS", 30)  # the protocol lowers it, in whichever process it runs
     with (
         pytest.raises(ProtocolError, match=r"(?s)cell 'b'.*in on_start.*has not returned"),
         Network(PAIR, on=on, protocol=Waits) as network,

@@ -23,7 +23,7 @@ from radio.site_plan import AC, AX, EDGES, N40, RADIOS, SILENT, SOCKET, SPECTRUM
 
 from stableband_agent import Agent
 from stableband_agent.messages import Rules
-from stableband_agent.net.endpoints import ConnectionConfig
+from stableband_agent.net.sockets import ConnectionConfig
 from stableband_agent.radios import hostapd as driver
 from stableband_agent.radios.control import Control
 from stableband_controller.planning import Planner, Topology

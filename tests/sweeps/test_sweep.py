@@ -15,9 +15,10 @@ from typer.testing import CliRunner
 
 from stableband_harness import InputError, ProtocolError
 from stableband_harness.cli import build_app
-from stableband_harness.studies import plots
-from stableband_harness.studies.sweeps import runs, summary
-from stableband_harness.studies.tables import mean, percentage
+from stableband_harness.studies import estimates
+from stableband_harness.studies.estimates import mean, percentage
+from stableband_harness.studies.sweeps import folder as sweep_folder
+from stableband_harness.studies.sweeps import grid
 
 STORED = ROOT / "tests" / "stored"
 MINE = "first_come.py:FirstCome"
@@ -27,8 +28,8 @@ MINE = "first_come.py:FirstCome"
 def sweep(tmp_path, monkeypatch):
     """Runs the command in this process, with no plot, and returns what it printed."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runs, "parallel_map", lambda function, items, _: (function(item) for item in items))
-    monkeypatch.setattr(summary, "save_figure", lambda *_, **__: None)
+    monkeypatch.setattr(grid, "parallel_map", lambda function, items, _: (function(item) for item in items))
+    monkeypatch.setattr(sweep_folder, "save_figure", lambda *_, **__: None)
     saved(tmp_path, geometric(10))
     shutil.copy(ROOT / "examples" / "protocols" / "first_come.py", tmp_path)
 
@@ -84,10 +85,10 @@ def test_seeds_that_change_nothing_are_pointed_out(sweep):
 
 
 def test_a_panel_with_nothing_to_show_says_so(tmp_path):
-    flat = plots.Panel("loss", "Conflicts", {"mine": [(x, percentage([False] * 3)) for x in (0, 1)]})
-    empty = plots.Panel("loss", "Settling", {"mine": [(0, mean([]))]})
-    rising = plots.Panel("loss", "Messages", {"mine": [(x, mean([x, 2])) for x in (0, 1)]})
-    plots.save_figure([flat, empty, rising], tmp_path / "plot.svg")
+    flat = estimates.Panel("loss", "Conflicts", {"mine": [(x, percentage([False] * 3)) for x in (0, 1)]})
+    empty = estimates.Panel("loss", "Settling", {"mine": [(0, mean([]))]})
+    rising = estimates.Panel("loss", "Messages", {"mine": [(x, mean([x, 2])) for x in (0, 1)]})
+    estimates.save_figure([flat, empty, rising], tmp_path / "plot.svg")
     drawn = (tmp_path / "plot.svg").read_text()
     assert all(text in drawn for text in ("0 throughout", "no value in any run", "mine"))
     assert drawn.count("<!-- loss -->") == 1
@@ -183,7 +184,7 @@ def test_so_does_one_of_sites_and_it_keeps_its_timers(sweep):
         f"--strict --param window=2 --seeds 2 --vary protocol=acked,{MINE}"
     )
     assert "2 of 4 runs are" in sweep(*flags.split(), source="out/sites.csv")
-    timers = [[row[timer] for timer in runs.TIMERS] for row in rows()]
+    timers = [[row[timer] for timer in grid.TIMERS] for row in rows()]
     assert timers[2:] == timers[:2]
 
 

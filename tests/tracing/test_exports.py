@@ -9,8 +9,7 @@ import networkx as nx
 import pytest
 from tracing.runs import MARKUP, TRIANGLE, events_of, named, run
 
-from stableband_harness.tracing.exports import perfetto_lines, shiviz_lines
-from stableband_harness.tracing.selection import Selection, with_channels
+from stableband_harness.tracing.exports import Selection, perfetto_lines, shiviz_lines, with_channels
 
 SELECTIONS = [
     Selection(),

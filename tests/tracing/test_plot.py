@@ -9,7 +9,7 @@ from support import stableband
 from tracing.runs import AWKWARD, TRIANGLE
 
 from stableband import check, solve
-from stableband.formats.notes import InputWarning
+from stableband.errors import InputWarning
 from stableband.formats.problem_json import save_problem
 from stableband_harness.report.plot import plot_assignment
 

@@ -1,7 +1,6 @@
 """What the report holds: true to the run, bounded in size, and never at the verdict's cost."""
 
 import json
-import sys
 
 import networkx as nx
 import numpy as np
@@ -15,6 +14,7 @@ from stableband_harness.report.layout import ALARM, looks, place
 from stableband_harness.report.replay import Phrases
 from stableband_harness.report.summary import run_lines
 from stableband_harness.studies.chaos.drawing import draw_trial
+from stableband_harness.tracing import events as trace_events
 
 
 def assert_true_to_the_result(folder):
@@ -94,7 +94,7 @@ def test_words_that_are_remembered_are_those_of_the_event(rough):
 
 
 def test_it_is_the_same_without_msgspec(awkward, monkeypatch, tmp_path):
-    monkeypatch.setitem(sys.modules, "msgspec", None)
+    monkeypatch.setattr(trace_events, "_quick", None)
     writing.write_report(AWKWARD, result_of(awkward), awkward / "trace.jsonl", tmp_path / "report.html")
     assert data_of(tmp_path) == data_of(awkward)
 

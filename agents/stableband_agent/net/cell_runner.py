@@ -9,10 +9,9 @@ import zmq
 
 from stableband_agent.errors import SetupError
 from stableband_agent.messages import CONTROLLER, Address, Brief, Message, Note, Options, State
-from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.harness_link import Orders
 from stableband_agent.net.runner import UNANSWERED, Runner
-from stableband_agent.net.sockets import Socket
+from stableband_agent.net.sockets import ConnectionConfig, Socket
 from stableband_agent.net.tuner import Tuner
 from stableband_agent.net.wire import BadFrame, Envelope, builder, decode
 from stableband_agent.plugin.host import hosting

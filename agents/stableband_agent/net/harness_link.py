@@ -12,8 +12,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from stableband_agent.links import LinkPlan
-from stableband_agent.net.endpoints import Locator
-from stableband_agent.net.sockets import Socket, Sockets, try_send, waiting_frames
+from stableband_agent.net.sockets import Locator, Socket, Sockets, try_send, waiting_frames
 from stableband_agent.net.wire import BadFrame, build, pack, unpack
 from stableband_agent.protocol.machine import NO_TIME, Status
 from stableband_agent.tracing import Event

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from random import SystemRandom
 from typing import Any, Generic, TypeVar
 
@@ -17,15 +18,13 @@ import zmq
 from stableband_agent.errors import Warnings
 from stableband_agent.links import LinkPlan, Links
 from stableband_agent.messages import CONTROLLER, NEVER, Address, Message, Register, State
-from stableband_agent.net.dealers import Dealers
-from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.harness_link import HarnessLink, Orders, Report
-from stableband_agent.net.mailbox import Mailbox, TraceClock
+from stableband_agent.net.mailbox import Dealers, Mailbox, TraceClock
 from stableband_agent.net.monitoring import MonitoredSockets, WatchedSockets
-from stableband_agent.net.sockets import Socket, waiting_frames
+from stableband_agent.net.sockets import ConnectionConfig, Socket, waiting_frames
 from stableband_agent.net.wire import BadFrame, Envelope, pack
 from stableband_agent.protocol.machine import NO_TIME, Activity, Effects, Machine, Status
-from stableband_agent.tracing import Event, TraceWriter, Transmission
+from stableband_agent.tracing import Event, Tracer, TraceWriter, Transmission
 
 M = TypeVar("M", bound=Machine)
 
@@ -248,8 +247,8 @@ class Runner(ABC, Generic[M]):
         machine = self.machine = self.create(now, incarnation, orders)
         if machine is None:
             return None
-        links = Links(orders.links if orders else LinkPlan())
-        mailbox = self._mailbox = Mailbox(self, machine, self.clock, self.name, incarnation, tag, links)
+        tracer = partial(Tracer, self.name, incarnation, tag, Links(orders.links if orders else LinkPlan()))
+        mailbox = self._mailbox = Mailbox(machine, self.clock, tracer, self.dealers, self._send, self._write_events)
         if orders is None:
             self.clock.origin = now - time.time()
             details = {"pid": os.getpid(), "incarnation": incarnation, "endpoint": self.endpoint}
@@ -288,12 +287,12 @@ class Runner(ABC, Generic[M]):
 
     # What the mailbox needs.
 
-    def send(self, t: float, transmission: Transmission) -> bool:
+    def _send(self, t: float, transmission: Transmission) -> bool:
         peer, msg, delay, message = transmission
         envelope = Envelope(self.connection.run, self.name, peer, self.address(), msg, t, delay)
         return self.transmit(peer, message, pack(envelope, message))
 
-    def write_events(self, events: list[Event]) -> None:
+    def _write_events(self, events: list[Event]) -> None:
         if self._harness:
             self._harness.write(events, self.clock.t)
         else:

@@ -1,17 +1,111 @@
-"""Every ZeroMQ socket is made here, so that none goes off loopback without CURVE unless the user said so."""
+"""Addresses and sockets. Every ZeroMQ socket is made here, so that none goes off loopback without CURVE unasked.
+
+ZeroMQ is only ever given numeric addresses, since one slow name would stall all its sockets.
+"""
 
 import os
+import re
+import socket
 import sys
+import threading
 import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
 
 import zmq
 
 from stableband_agent.errors import CannotListen, SetupError
-from stableband_agent.net import endpoints
 from stableband_agent.net.keys import Keys
 from stableband_agent.net.wire import MAX_FRAME
+
+ANYWHERE = "0.0.0.0"
+_LOOK_AGAIN = 0.5
+_OCTET = r"(?:25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+_NUMERIC = re.compile(rf"{_OCTET}(?:\.{_OCTET}){{3}}")
+_ENDPOINT = re.compile(r"(?:tcp://)?([A-Za-z0-9_.-]{1,253}|\*)(?::([0-9]{1,5}|\*))?")
+
+
+def split(endpoint: str) -> tuple[str, int]:
+    """The host and the port of `tcp://HOST:PORT`, `HOST:PORT` or `HOST`. Port 0 lets the system pick."""
+    match = _ENDPOINT.fullmatch(endpoint)
+    port = int(match[2]) if match and match[2] not in (None, "*") else 0
+    if not match or port > 65535:
+        raise SetupError(f"{endpoint!r} is not an address; write HOST:PORT, with a name or an IPv4 address")
+    return {"*": ANYWHERE, "localhost": "127.0.0.1"}.get(match[1], match[1]), port
+
+
+def is_numeric(host: str) -> bool:
+    return _NUMERIC.fullmatch(host) is not None
+
+
+@lru_cache(64)
+def is_local(endpoint: str) -> bool:
+    """Whether traffic to this endpoint stays inside the machine."""
+    if endpoint.startswith("ipc://"):
+        return True
+    host = split(endpoint)[0]
+    return is_numeric(host) and host.startswith("127.")
+
+
+class Locator:
+    """Follows where a server is, and which of this host's addresses leads there. Either changes in a container."""
+
+    def __init__(self, endpoint: str, wake: Callable[[], None]) -> None:
+        self.found: tuple[str, str] | None = None
+        """The server's numeric endpoint, and this host's address."""
+        self._closed = threading.Event()
+        if endpoint.startswith("ipc://"):
+            self.found = (endpoint, "127.0.0.1")
+            return
+        host, port = split(endpoint)
+        if not port:
+            raise SetupError(f"{endpoint!r} has no port; write HOST:PORT")
+        if is_local(endpoint):
+            self.found = (f"tcp://{host}:{port}", "127.0.0.1")
+            return
+        self._server = host if is_numeric(host) else None
+        threading.Thread(target=self._follow_route, args=(port, wake), daemon=True).start()
+        if not self._server:  # apart, since a look-up can hang for seconds just when this host's address changes
+            threading.Thread(target=self._follow_name, args=(host,), daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _follow_name(self, host: str) -> None:
+        while not self._closed.is_set():
+            with suppress(OSError, UnicodeError):  # cut off, or the server is down: keep what we had
+                self._server = socket.gethostbyname(host)
+            self._closed.wait(_LOOK_AGAIN)
+
+    def _follow_route(self, port: int, wake: Callable[[], None]) -> None:
+        while not self._closed.is_set():
+            if server := self._server:
+                with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+                    probe.connect((server, port))  # only chooses a route; nothing is sent
+                    if (found := (f"tcp://{server}:{port}", probe.getsockname()[0])) != self.found:
+                        self.found = found
+                        wake()
+            self._closed.wait(_LOOK_AGAIN if self.found else _LOOK_AGAIN / 10)
+
+
+class ConnectionConfig(NamedTuple):
+    """How a process is joined to its network."""
+
+    run: str = "default"
+    bind: str = "127.0.0.1"
+    keys: str | None = None
+    insecure: bool = False
+    harness: str | None = None
+    journal: str | None = None
+    """The harness's journal file, for a process on its machine."""
+
+    def check(self) -> None:
+        for name, text in zip(self._fields, self, strict=True):
+            if name in ("run", "bind") and isinstance(text, str) and text != text.encode(errors="replace").decode():
+                raise SetupError(f"--{name}: {text!a} is not valid UTF-8")
+
 
 Socket = zmq.SyncSocket
 _Options = dict[int, int | bytes]
@@ -42,14 +136,14 @@ class Sockets:
 
     def check(self, endpoint: str) -> None:
         """Refuse an address off loopback, unless there are keys or the user has done without them."""
-        if not (self._keys or self._insecure or endpoints.is_local(endpoint)):
+        if not (self._keys or self._insecure or is_local(endpoint)):
             raise SetupError(f"{endpoint} is off loopback; give --keys, or --insecure to do without them")
 
     def listen(self, endpoint: str, roles: Collection[str], largest: int = _CUT_OFF_FRAME) -> Socket:
         """The one ROUTER of this process. With keys, only the holders of these roles' keys can reach it."""
         self.check(endpoint)
         if not endpoint.startswith("ipc://"):
-            host, port = endpoints.split(endpoint)
+            host, port = split(endpoint)
             endpoint = f"tcp://{host}:{port or '*'}"
         options: _Options = {
             zmq.ROUTER_MANDATORY: 1,
@@ -127,7 +221,7 @@ class Sockets:
 
     def _socket(self, kind: int, endpoint: str, options: _Options) -> Socket:
         socket = self._context.socket(kind)
-        for option, value in {zmq.LINGER: 0, **options, **({} if endpoints.is_local(endpoint) else _OFF_HOST)}.items():
+        for option, value in {zmq.LINGER: 0, **options, **({} if is_local(endpoint) else _OFF_HOST)}.items():
             socket.set(option, value)  # several times quicker than pyzmq's attributes
         return socket
 

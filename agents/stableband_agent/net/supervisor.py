@@ -27,8 +27,8 @@ from pathlib import Path
 from typing import Any
 
 from stableband_agent.errors import CannotListen, SetupError
-from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.runner import Runner
+from stableband_agent.net.sockets import ConnectionConfig
 
 SOCKET = "supervisors"
 """Its name, beside the journal."""

@@ -3,38 +3,28 @@
 import os
 import signal
 import sys
+import warnings
 from dataclasses import fields
-from importlib import import_module
+from itertools import chain
 from typing import Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from stableband.errors import InputError, printable
+from stableband.errors import InputError, InputWarning, printable
 from stableband.formats.options import ReadOptions
 from stableband_agent.errors import CannotListen, SetupError
-from stableband_harness.errors import CouldNotRun
+from stableband_harness.cli import deploy, inject, problems, run, studies, trace
+from stableband_harness.diagnostics import CouldNotRun, note
 
-COMMANDS = {
-    "Run a network": {"demo": "run", "run": "run", "inject": "inject", "status": "inject"},
-    "Make, solve and check problems": {
-        "import": "importing",
-        "generate": "importing",
-        "solve": "solve",
-        "check": "solve",
-    },
-    "Look into a run": {"explain": "trace", "trace": "trace", "report": "trace"},
-    "Try many runs": {"sweep": "studies", "chaos": "chaos", "experiment": "studies"},
-    "Deploy": {
-        "compose": "compose",
-        "agent": "agent",
-        "controller": "controller",
-        "harness": "run",
-        "keys": "services",
-    },
+COMMANDS: dict[str, tuple[Any, ...]] = {
+    "Run a network": (run.demo, run.run, inject.inject, inject.status),
+    "Make, solve and check problems": (problems.import_, problems.generate, problems.solve, problems.check),
+    "Look into a run": (trace.explain, trace.trace, trace.report),
+    "Try many runs": (studies.sweep, studies.chaos, studies.experiment),
+    "Deploy": (deploy.compose, deploy.agent, deploy.controller, run.harness, deploy.keys),
 }
-"""By task, each command with the module that has a function of its name."""
-
+"""By task. Each command is named after its function."""
 _READING = "Reading the input"
 _BROKEN_PIPE = 141
 """As after SIGPIPE, which Windows lacks."""
@@ -43,7 +33,8 @@ _BROKEN_PIPE = 141
 class _Commands(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         """List the commands by task, each with the whole of its first sentence."""
-        for task, names in COMMANDS.items():
+        for task, functions in COMMANDS.items():
+            names = [function.__name__.rstrip("_") for function in functions]
             with formatter.section(task):
                 formatter.write_dl([(f"{name:10}", self.commands[name].get_short_help_str(1_000)) for name in names])
 
@@ -92,8 +83,8 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_root)
-    for name, module in (each for names in COMMANDS.values() for each in names.items()):
-        function = getattr(import_module(f"{__name__}.{module}"), "import_" if name == "import" else name)
+    for function in chain(*COMMANDS.values()):
+        name = function.__name__.rstrip("_")
         # An event's fields are those of a scenario, so the network judges them, and not `inject`.
         app.command(name, cls=_Command, context_settings={"ignore_unknown_options": name == "inject"})(function)
     return app
@@ -104,6 +95,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = lambda message, *_: note(f"warning: {message}")
     try:
         build_app()(prog_name="stableband")
     except (InputError, SetupError, CouldNotRun, CannotListen) as error:

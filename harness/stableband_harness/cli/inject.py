@@ -1,6 +1,5 @@
 """`stableband inject` and `stableband status`: the commands for a network that is running under --watch."""
 
-import json
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from stableband.errors import InputError, printable
-from stableband_harness.cli.options import Json, duration_option
+from stableband_harness.cli.options import Json, conclude, duration_option
+from stableband_harness.diagnostics import note
 from stableband_harness.model.values import Kind
-from stableband_harness.terminal import note
 
 LATEST = Path("runs/latest")
 _POLL = 0.1
@@ -99,8 +98,7 @@ def status(
       stableband inject kill lab && stableband status --wait
     """
     from stableband_harness.console.client import Client, console_file
-    from stableband_harness.model.results import exit_status, is_unsafe
-    from stableband_harness.model.run_files import RESULT
+    from stableband_harness.model.results import RESULT, exit_status, is_unsafe
     from stableband_harness.report.summary import run_lines
     from stableband_harness.tracing.reader import read_result
 
@@ -129,10 +127,8 @@ def status(
         lines = [*_live_lines(state), f"Console: {client.address.link}"]
         if wait and not state["settled"]:
             note("The network did not settle in time.")
-    print(json.dumps(state) if as_json else "\n".join(lines), flush=True)
-    if state["status"] == "settling" and not wait:
-        raise typer.Exit(int(is_unsafe(state) or bool(state["conflicts"])))
-    raise typer.Exit(exit_status(state))
+    early = state["status"] == "settling" and not wait
+    conclude(state, lines, as_json, int(is_unsafe(state) or bool(state["conflicts"])) if early else exit_status(state))
 
 
 def _live_lines(state: dict[str, Any]) -> list[str]:

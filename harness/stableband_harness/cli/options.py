@@ -1,22 +1,29 @@
-"""Options that several commands share, and a way to share whole groups of them."""
+"""The flags that several commands share: those of a run, and those that say how to read an input file."""
 
-import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+import json
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import Field, fields, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn, TypeAlias
 
 import typer
 
 from stableband.errors import InputError
-from stableband.formats.options import flag
-from stableband.units import parse_duration
+from stableband.formats.options import ModelOptions, ReadOptions, flag
+from stableband_harness.diagnostics import note
 from stableband_harness.model.settings import LARGEST_SEED, SETTINGS, RunSettings, read_settings
 from stableband_harness.model.stages import NAMED_STAGES
-from stableband_harness.model.values import SWITCH
+from stableband_harness.model.values import SWITCH, parse_duration
 
-_TITLES = {
+if TYPE_CHECKING:
+    from stableband.problem import Problem
+
+
+_RUN_TITLES = {
     "protocol": "The protocol",
     "links": "Faults",
     "simulator": "Faults that need --on sim",
@@ -46,10 +53,7 @@ Cluster = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else, on standard output.")]
 
 
-if TYPE_CHECKING:
-    StageName = str
-else:
-    StageName = Literal[NAMED_STAGES]
+StageName: TypeAlias = Literal[NAMED_STAGES]  # type: ignore[valid-type]
 
 
 def flags_of(*chosen: str) -> tuple[str, ...]:
@@ -78,7 +82,7 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     parameters: list[inspect.Parameter] = []
     groups: dict[str, tuple[Callable[..., Any], list[inspect.Parameter]]] = {}
     for name, parameter in inspect.signature(command).parameters.items():
-        if dataclasses.is_dataclass(kind := parameter.annotation) and isinstance(kind, type):
+        if is_dataclass(kind := parameter.annotation) and isinstance(kind, type):
             groups[name] = kind, list(inspect.signature(kind).parameters.values())
         elif isinstance(settings := getattr(kind, "__metadata__", [None])[0], tuple):
             groups[name] = _given, list(map(_setting_parameter, settings))
@@ -99,13 +103,15 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 def _setting_parameter(name: str) -> inspect.Parameter:
     """A setting's flag. It is None if not given, so that a scenario's own settings can hold."""
     option = typer.Option(
-        metavar="FILE", help="Timed kills, partitions and changes, in TOML.", rich_help_panel=_TITLES["links"]
+        metavar="FILE", help="Timed kills, partitions and changes, in TOML.", rich_help_panel=_RUN_TITLES["links"]
     )
     kind: Any = Path
     if setting := SETTINGS.get(name):
         kind = bool if setting.kind is SWITCH else list[str] if name == "param" else str
         metavar = None if kind is bool else setting.kind.metavar
-        option = typer.Option(flag(name), metavar=metavar, help=setting.help, rich_help_panel=_TITLES[setting.group])
+        option = typer.Option(
+            flag(name), metavar=metavar, help=setting.help, rich_help_panel=_RUN_TITLES[setting.group]
+        )
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )
@@ -118,3 +124,78 @@ def _given(**flags: Any) -> dict[str, Any]:
         for name, value in flags.items()
         if value is not None
     }
+
+
+_INPUT_TITLES = {
+    "Preferences": "rank|utilities|bandwidth|snr",
+    "Channels": "channels|band|width|dfs",
+    "Cells and edges": "range|where|links|threshold",
+    "Columns, where they are not found": "column|unit|axis",
+    "Files that are misread": "",
+}
+"""The sections of `--help`, each with a pattern for its options' names."""
+
+Input = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT",
+        help="A problem file, a site list (CSV, TSV, xlsx, GeoJSON, KML), a graph (edge list, adjacency list or "
+        "matrix, GraphML, GML, JSON, DIMACS), signal levels, or a folder of scans.",
+    ),
+]
+
+
+def _parameter(option: Field[Any]) -> inspect.Parameter:
+    """Declare a reading option as typer wants it."""
+    about, kind, name = option.metadata, option.metadata["kind"], flag(option.name)
+    names = f"{name}/--no-{option.name}" if kind == bool | None else name
+    title = next(title for title, pattern in _INPUT_TITLES.items() if re.search(pattern, option.name))
+    declared = typer.Option(
+        names, rich_help_panel=title, metavar=about["metavar"] or None, help=about["help"], show_default=False
+    )
+    annotation = Annotated[kind, declared]  # type: ignore[valid-type]
+    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation)
+
+
+class InputOptions(ReadOptions):
+    """`ReadOptions`, with the signature that `with_option_groups` spreads into flags."""
+
+    __signature__ = inspect.Signature(list(map(_parameter, fields(ReadOptions))))
+
+
+class ModelFlags(ModelOptions):
+    """The same for `ModelOptions`."""
+
+    __signature__ = inspect.Signature(list(map(_parameter, fields(ModelOptions))))
+
+
+def read_input(path: Path, options: InputOptions, seed: int) -> "Problem":
+    """Read the problem, and say on standard error what was understood."""
+    from stableband.formats.load import read_problem
+
+    with warnings.catch_warnings(record=True) as held:  # they are easier to follow after that line
+        try:
+            problem, understood = read_problem(path, options, seed)
+            note(understood)
+        finally:
+            for message in dict.fromkeys(str(warning.message) for warning in held):
+                note(f"warning: {message}")
+    return problem
+
+
+def conclude(result: Mapping[str, Any], lines: Iterable[str], as_json: bool, status: int) -> NoReturn:
+    """Print a result, as JSON or as these lines, and exit."""
+    print(json.dumps(result) if as_json else "\n".join(lines), flush=True)
+    raise typer.Exit(status)
+
+
+def refuse_overwriting(out: Path | None, path: Path, options: InputOptions) -> None:
+    """An output never takes the place of an input."""
+    from stableband.formats.scans import read_scan
+
+    among_scans = out and out.is_file() and path.is_dir() and out.resolve().parent == path.resolve()
+    scans = [out] if out and among_scans and read_scan(out) is not None else []
+    tables = filter(None, (options.utilities, options.cell_ranks, options.channel_ranks))
+    for source in (path, *scans, *map(Path, tables)):
+        if out is not None and out.is_file() and source.is_file() and out.samefile(source):
+            raise InputError(f"{out}: it is also an input, and would be lost; write to another file")

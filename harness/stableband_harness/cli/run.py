@@ -1,7 +1,6 @@
 """The commands that run a network and judge it: `stableband run`, `demo` and `harness`."""
 
 import gc
-import json
 import signal
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -11,12 +10,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input
-from stableband_harness.cli.options import Json, RealFlags, RunFlags, StageName, run_settings, with_option_groups
-from stableband_harness.cli.services import SocketOptions
-from stableband_harness.errors import require_posix
+from stableband_harness.cli.deploy import SocketOptions
+from stableband_harness.cli.options import (
+    Input,
+    InputOptions,
+    Json,
+    RealFlags,
+    RunFlags,
+    StageName,
+    conclude,
+    read_input,
+    run_settings,
+    with_option_groups,
+)
+from stableband_harness.diagnostics import note, progress, require_posix
 from stableband_harness.model.stages import stage_named
-from stableband_harness.terminal import note, progress
 
 if TYPE_CHECKING:
     from stableband_harness.model.preparation import Setup
@@ -185,22 +193,20 @@ def _run_and_report(
     from stableband_harness.report.summary import run_lines
 
     files, killed = [Path(file) for file in inputs if file], False
-    with noting_warnings():
-        if console:
-            from stableband_harness.console.watching import watch
+    if console:
+        from stableband_harness.console.watching import watch
 
-            result = watch(
-                setup, stage, out, files, (console.console_bind, console.port or 0), console.console_url, on_start
-            )
-        else:
-            with progress() as show, _keeping_all() if setup.kind.virtual else nullcontext():
-                network = PreparedNetwork(setup, stage=stage, out=out or new_run_folder(), inputs=files, progress=show)
-                if in_service:
-                    signal.signal(signal.SIGTERM, lambda *_: setattr(network.loop, "cut_short", True))
-                result = network.play()
-            killed = result["status"] == "stopped" and network.loop.cut_short
-    print(json.dumps(result) if as_json else "\n".join(run_lines(result)), flush=True)
-    raise typer.Exit(128 + signal.SIGTERM if killed else exit_status(result))
+        result = watch(
+            setup, stage, out, files, (console.console_bind, console.port or 0), console.console_url, on_start
+        )
+    else:
+        with progress() as show, _keeping_all() if setup.kind.virtual else nullcontext():
+            network = PreparedNetwork(setup, stage=stage, out=out or new_run_folder(), inputs=files, progress=show)
+            if in_service:
+                signal.signal(signal.SIGTERM, lambda *_: setattr(network.loop, "cut_short", True))
+            result = network.play()
+        killed = result["status"] == "stopped" and network.loop.cut_short
+    conclude(result, run_lines(result), as_json, 128 + signal.SIGTERM if killed else exit_status(result))
 
 
 @contextmanager

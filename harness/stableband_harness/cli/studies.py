@@ -1,22 +1,34 @@
-"""`stableband sweep` and `stableband experiment`."""
+"""The commands that try many runs: `sweep`, `experiment` and `chaos`."""
 
 import json
 import warnings
 from dataclasses import asdict, replace
-from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from pkgutil import resolve_name
+from typing import Annotated, Any, Literal
 
 import typer
 
-from stableband.errors import InputError, quoted
+from stableband.errors import InputError, counted, printable, quoted
 from stableband.files import write_text
-from stableband.formats.notes import counted
-from stableband_harness.cli.inputs import Input, InputOptions, read_input
-from stableband_harness.cli.options import Cluster, Json, RunFlags, Seed, StageName, with_option_groups
+from stableband_harness.cli.options import (
+    Cluster,
+    Input,
+    InputOptions,
+    Json,
+    RunFlags,
+    Seed,
+    StageName,
+    conclude,
+    duration_option,
+    flags_of,
+    read_input,
+    run_settings,
+    with_option_groups,
+)
+from stableband_harness.diagnostics import note, progress
 from stableband_harness.ownership import claimed
 from stableband_harness.studies.experiments import EXPERIMENTS
-from stableband_harness.terminal import note, progress
 
 _DEFAULTS = ", ".join(f"{name} {trials:,}" for name, (_, trials) in EXPERIMENTS.items())
 
@@ -59,9 +71,9 @@ def sweep(
       stableband sweep problem.json --protocol mine.py:Mine --vary param.window=1,2,4 --runs 50 -o windows
     """
     from stableband.formats.load import load
-    from stableband_harness.studies.sweeps import folder, summary
+    from stableband_harness.studies.estimates import csv_text, flattened, show, summed_up
+    from stableband_harness.studies.sweeps import folder
     from stableband_harness.studies.sweeps.grid import make_grid
-    from stableband_harness.studies.tables import csv_text, flattened, show, summed_up
 
     told: list[InputOptions] = []
 
@@ -76,7 +88,7 @@ def sweep(
     grid = make_grid(vary or (), flags | {"on": on}, read, seeds, redraw)
     if cluster and not all(setup.kind.virtual for _, setup in grid.prepared):
         raise InputError("--cluster runs the simulator only")
-    varied, drifts = grid.varied, summary.drifting_timers(grid)
+    varied, drifts = grid.varied, folder.drifting_timers(grid)
     for drift in drifts:
         note(f"warning: {drift}")
     problem = "redrawn rates" if redraw else "a fixed problem"
@@ -88,16 +100,16 @@ def sweep(
         except KeyboardInterrupt:
             note(f"Stopped. The finished runs are in {out / folder.RUNS}, and the same command goes on from there.")
             raise
-        estimates, cautions = summed_up(runs, varied, summary.summary_of), drifts + summary.unvarying(runs, varied)
+        estimates, cautions = summed_up(runs, varied, folder.summary_of), drifts + folder.unvarying(runs, varied)
         rows = [flattened(row) for row in estimates]
         caption = " ".join([assumptions, *cautions, "Intervals are at 95% confidence."])
         with ledger.writing(folder.SUMMARY, folder.PLOT):
             write_text(out / folder.SUMMARY, csv_text(rows))
-            summary.save_plot(estimates, varied, caption, out / folder.PLOT)
+            folder.save_plot(estimates, varied, caption, out / folder.PLOT)
     if as_json:
         print(json.dumps({"seeds": list(grid.seeds), "redraw": redraw, "warnings": cautions, "summary": rows}))
     else:
-        show(" ".join([assumptions, *cautions]), [summary.readable(estimates, varied)])
+        show(" ".join([assumptions, *cautions]), [folder.readable(estimates, varied)])
     note(f"Wrote {out / folder.RUNS}, with {folder.SUMMARY} and {folder.PLOT}")
 
 
@@ -128,8 +140,8 @@ def experiment(
     convergence  how often RP&R settles, and how often a stable assignment exists, against size
     trees        the sweeps that RP&R needs on random forests
     """
+    from stableband_harness.studies.estimates import show
     from stableband_harness.studies.experiments.plan import Plan, check_folder, save
-    from stableband_harness.studies.tables import show
 
     if name not in EXPERIMENTS:
         raise InputError(f"unknown experiment {quoted(name)}; choose from {', '.join(EXPERIMENTS)}")
@@ -137,10 +149,67 @@ def experiment(
     with claimed(folder, "experiment") as ledger, progress() as report:
         check_folder(ledger, name)
         plan = Plan(trials or default_trials, seed, report, cluster)
-        findings = getattr(import_module(f"stableband_harness.studies.experiments.{module}"), name)(plan)
+        findings = resolve_name(f"stableband_harness.studies.experiments.{module}:{name}")(plan)
         document = save(findings, name, plan, ledger)
     if as_json:
         print(json.dumps(document, indent=2))
     else:
         show(findings.assumptions, findings.tables.values())
     note(f"Tables and plots from {plan.trials:,} trials for each setting, with seed {seed}, are in {folder}")
+
+
+@with_option_groups
+def chaos(
+    path: Annotated[
+        Path | None,
+        typer.Argument(metavar="[INPUT]", help="Your own network, as `run` takes it. Default: random ones."),
+    ] = None,
+    *,
+    runs: Annotated[int, typer.Option(min=1, max=10**9, metavar="N", help="How many seeds to try.")] = 200,
+    seed: Annotated[int, typer.Option(min=0, max=10**9, metavar="N", help="The first seed.")] = 0,
+    protocol: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="Any that `run` takes. timer shows a failure caught and shrunk.",
+            rich_help_panel="The protocol",
+        ),
+    ] = "acked",
+    flags: Annotated[dict[str, Any], flags_of("param", "algorithm")],
+    expect: Annotated[
+        Literal["safe", "stable", "dssar"] | None,
+        typer.Option(
+            help="Ask only for safety, for a stable end too, or for DSSAR's very answer. "
+            "Default: stable for a rival or your own protocol, and otherwise dssar."
+        ),
+    ] = None,
+    expect_dssar: Annotated[bool, typer.Option("--expect-dssar", help="The same as --expect dssar.")] = False,
+    duration: Annotated[
+        float | None, duration_option("For a protocol that never falls quiet: judge it this long after the last event.")
+    ] = None,
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Where failures are saved.")] = Path(
+        "chaos-failures"
+    ),
+    cluster: Cluster = None,
+    as_json: Json = False,
+    inputs: InputOptions,
+) -> None:
+    """Try your network, or random ones, under random faults, in the simulator, on all cores.
+
+    Each seed is checked for safety at every step, and each verdict by running on. Most are then healed and checked
+    for convergence. A failure is shrunk and saved, with the commands that replay it. Unsafe seeds come first, and
+    the search stops at the third of them. Of other failures, the first three are saved.
+    """
+    from stableband_harness.studies.chaos.campaign import Subject, campaign, campaign_lines
+
+    plain = inputs == InputOptions()
+    if path is None and not plain:
+        raise InputError("those flags say how to read an INPUT, and none is given")
+    if expect_dssar and expect not in (None, "dssar"):
+        raise InputError(f"give --expect {expect} or --expect-dssar, not both")
+    settings = run_settings(flags | {"protocol": protocol, "duration": duration})
+    # Modelled rates are drawn as `run` draws them by default, so that each seed meets the same network.
+    subject = Subject(settings, read_input(path, inputs, 0) if path else None, "dssar" if expect_dssar else expect)
+    with progress() as show:
+        outcome = campaign(range(seed, seed + runs), subject, out, show, path if plain else None, cluster)
+    conclude(outcome, map(printable, campaign_lines(outcome)), as_json, 1 if outcome["failures"] else 0)

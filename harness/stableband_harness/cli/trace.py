@@ -12,10 +12,9 @@ import typer
 
 from stableband.errors import InputError, printable
 from stableband.files import replacing, write_text
-from stableband_harness.cli.inputs import noting_warnings
 from stableband_harness.cli.options import duration_option
-from stableband_harness.model.run_files import PROBLEM, REPORT, RESULT, RUN_FILES
-from stableband_harness.terminal import note
+from stableband_harness.diagnostics import note
+from stableband_harness.model.results import PROBLEM, REPORT, RESULT, RUN_FILES
 
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder, such as runs/latest, or its trace.jsonl.")]
 
@@ -48,9 +47,8 @@ def trace(
       stableband trace runs/latest --format perfetto -o run.perfetto.json
     """
     from stableband_harness.tracing import exports, reader
-    from stableband_harness.tracing.selection import Selection, read_kinds, refusing_unknown_names, with_channels
 
-    selection = Selection(
+    selection = exports.Selection(
         cells=frozenset(cell or ()),
         channels=frozenset(channel or ()),
         since=since,
@@ -61,8 +59,10 @@ def trace(
     _refuse_own_file(out, path)
     lines = {"text": exports.text_lines, "perfetto": exports.perfetto_lines, "shiviz": exports.shiviz_lines}[form]
     with reader.open_trace(path, follow=sys.stdout.flush if follow else None) as opened, _output(out) as file:
-        selection = replace(selection, kinds=read_kinds(kind or (), plugin="param" in opened.settings))
-        file.writelines(lines(refusing_unknown_names(with_channels(opened.events), selection, path), selection))
+        selection = replace(selection, kinds=exports.read_kinds(kind or (), plugin="param" in opened.settings))
+        file.writelines(
+            lines(exports.refusing_unknown_names(exports.with_channels(opened.events), selection, path), selection)
+        )
         file.flush()
     if out:
         note(f"Wrote {out}")
@@ -82,14 +82,13 @@ def explain(
     """
     from stableband_harness.tracing import explanation, reader
 
-    with noting_warnings():
-        path = reader.find_trace(run)
-        if cell is None:
-            caveat = [] if path.with_name(RESULT).exists() else [explanation.UNFINISHED_CAVEAT, ""]
-            lines = [*caveat, *explanation.Diagnosis(*_read_run(path)).lines()]
-        else:
-            lines = explanation.explanation_lines(path, cell)
-        print("\n".join(lines), flush=True)
+    path = reader.find_trace(run)
+    if cell is None:
+        caveat = [] if path.with_name(RESULT).exists() else [explanation.UNFINISHED_CAVEAT, ""]
+        lines = [*caveat, *explanation.Diagnosis(*_read_run(path)).lines()]
+    else:
+        lines = explanation.explanation_lines(path, cell)
+    print("\n".join(lines), flush=True)
 
 
 def report(
@@ -115,7 +114,7 @@ def report(
     if not path.with_name(RESULT).exists():
         note(explanation.UNFINISHED_CAVEAT)
     owned = nullcontext() if out else run_ledger(path.parent).writing(REPORT)
-    with owned, noting_warnings(), reader.open_trace(path, again=True) as opened:
+    with owned, reader.open_trace(path, again=True) as opened:
         _, result = _read_run(path)
         write_text(out or own, report_text(load(path.with_name(PROBLEM)), result, opened.events))
     print(printable(f"Report: {out or own}"), flush=True)

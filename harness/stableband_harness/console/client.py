@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from stableband.errors import InputError, located
 from stableband.files import replacing
 from stableband.formats.text import parse_json, read_text
-from stableband_harness.errors import CouldNotRun
-from stableband_harness.model.run_files import CONSOLE, RESULT
+from stableband_harness.diagnostics import CouldNotRun
+from stableband_harness.model.results import CONSOLE, RESULT
 
 _TIMEOUT = 120.0
 """An event returns once it is in force, and a container can be slow to start."""

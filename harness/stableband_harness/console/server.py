@@ -30,12 +30,11 @@ from stableband.errors import InputError, quoted
 from stableband.formats.text import parse_json
 from stableband_harness.console.feed import Feed
 from stableband_harness.console.pacing import Pacer
-from stableband_harness.errors import CouldNotRun
-from stableband_harness.model.run_files import SCENARIO, TRACE
+from stableband_harness.diagnostics import CouldNotRun, note
+from stableband_harness.model.results import SCENARIO, TRACE
 from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.report.writing import page_text
-from stableband_harness.terminal import note
-from stableband_harness.tracing.quick_json import encode
+from stableband_harness.tracing.events import encode
 
 _SHUTDOWN_TIME = 2
 """The seconds that open streams get to take the end of the trace."""

@@ -8,20 +8,18 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from stableband.errors import quoted
-from stableband.formats.notes import counted
-from stableband.units import format_duration
+from stableband.errors import counted, format_duration, quoted
 from stableband_agent.tracing import Event
 from stableband_harness.console.client import Address, published
 from stableband_harness.console.feed import Feed
 from stableband_harness.console.pacing import Pacer
 from stableband_harness.console.server import Routes, check_public_url, listening, serving
+from stableband_harness.diagnostics import no_progress, note, progress
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.results import RunResult
 from stableband_harness.network.folder import new_run_folder
 from stableband_harness.network.network import PreparedNetwork
 from stableband_harness.stages.stage import OpenStage
-from stableband_harness.terminal import no_progress, note, progress
 from stableband_harness.tracing.events import EVENTS, action_words, ends_conflict, sentence
 
 _TICK = 0.04

@@ -16,8 +16,7 @@ from docker.errors import APIError, DockerException, NotFound
 from requests import RequestException
 
 from stableband_harness.deploy.images import DEFAULT_BASE, Image
-from stableband_harness.errors import CouldNotRun
-from stableband_harness.terminal import Progress
+from stableband_harness.diagnostics import CouldNotRun, Progress
 
 LABEL = "stableband.run"
 _REMOVAL_TIMEOUT = 15.0

@@ -1,12 +1,15 @@
-"""What runs in each container, and where it finds the others. Compose, a swarm and `--on docker` all follow this."""
+"""What runs in each container, where it finds the others, and its keys: under Compose, a swarm or `--on docker`."""
 
 import json
 import re
 import unicodedata
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from stableband.errors import InputError
+from stableband_agent.net.keys import ROLES, make_keys, write_keys
 from stableband_harness.deploy.images import ENTRY
+from stableband_harness.diagnostics import writing_in
 from stableband_harness.model.verbs import VERBS
 
 CONTROLLER_PORT, HARNESS_PORT, CONSOLE_PORT = 7600, 7601, 7680
@@ -87,3 +90,17 @@ def service_names(cells: list[str]) -> list[str]:
 
 def _words(text: str) -> list[str]:
     return re.findall("[a-z0-9]+", unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower())
+
+
+def write_keyring(folder: Path, mode: int = 0o600) -> bool:
+    """Write a key file for each role. Returns False if the folder has some: running services may depend on them."""
+    if any((folder / f"{role}.key").exists() for role in ROLES):
+        return False
+    fresh = not folder.exists()
+    with writing_in(folder):
+        if fresh:
+            folder.chmod(0o700)
+            (folder / ".gitignore").write_text("*\n", encoding="ascii")
+        for role, keys in make_keys().items():
+            write_keys(keys, folder / f"{role}.key", mode)
+    return True

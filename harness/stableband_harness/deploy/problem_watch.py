@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from stableband.errors import InputError
@@ -19,13 +19,14 @@ class FileWatch:
         self._path = path
         self._read = self._seen = self._standing()
 
-    def changed(self) -> bool:
-        """Whether the file must be read again: it has changed, and its writer has paused since the last call."""
-        before, self._seen = self._seen, self._standing()
-        if before == self._seen != self._read:
-            self._read = self._seen
-            return True
-        return False
+    def edits(self, going_on: Callable[[], bool] = lambda: True) -> Iterator[None]:
+        """Yield whenever the file must be read again: it has changed, and its writer has paused."""
+        while going_on():
+            time.sleep(_LOOK_AGAIN)
+            before, self._seen = self._seen, self._standing()
+            if before == self._seen != self._read:
+                self._read = self._seen
+                yield
 
     def follow(self, read: Callable[[], None], warnings: Warnings) -> None:
         """Call `read` in a thread after each change, and on SIGHUP. It may refuse the file, which is reported."""
@@ -33,15 +34,13 @@ class FileWatch:
         threading.Thread(target=self._follow, args=(read, warnings), daemon=True).start()
 
     def _follow(self, read: Callable[[], None], warnings: Warnings) -> None:
-        while True:
-            time.sleep(_LOOK_AGAIN)
-            if self.changed():
-                try:
-                    read()
-                except (InputError, SetupError) as error:
-                    warnings.warn("problem", f"{error}; the last good values stay", again=True)
-                else:
-                    warnings.clear("problem", f"{self._path} can be read again")
+        for _ in self.edits():
+            try:
+                read()
+            except (InputError, SetupError) as error:
+                warnings.warn("problem", f"{error}; the last good values stay", again=True)
+            else:
+                warnings.clear("problem", f"{self._path} can be read again")
 
     def _standing(self) -> object:
         try:

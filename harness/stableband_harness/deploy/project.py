@@ -14,7 +14,6 @@ from stableband.formats.load import load
 from stableband.formats.problem_json import problem_text
 from stableband_agent.net.keys import ROLES
 from stableband_harness.deploy import images
-from stableband_harness.deploy.keyring import write_keyring
 from stableband_harness.deploy.layout import (
     CONFINEMENT,
     CONSOLE_PORT,
@@ -24,8 +23,9 @@ from stableband_harness.deploy.layout import (
     cell_argument,
     check_in_band,
     service_names,
+    write_keyring,
 )
-from stableband_harness.errors import writing_in
+from stableband_harness.diagnostics import writing_in
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.scenario import ScenarioFile, load_scenario, scenario_text, world_after
 from stableband_harness.model.settings import as_flags

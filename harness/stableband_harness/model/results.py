@@ -1,9 +1,18 @@
-"""The shape of a run's result, which is a plain dict, and the exit status that goes with a result."""
+"""What a run leaves: the files of its folder, its result, which is a plain dict, and the exit status of that."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, NotRequired, TypedDict
 
 from stableband.results import Judgement
+
+PROBLEM, FINAL_PROBLEM, SCENARIO = "problem.json", "final-problem.json", "scenario.toml"
+TRACE, RESULT, ASSIGNMENT, REPORT = "trace.jsonl", "result.json", "assignment.csv", "report.html"
+CONSOLE = "console.json"
+RUN_FILES = (PROBLEM, FINAL_PROBLEM, SCENARIO, TRACE, ASSIGNMENT, REPORT, RESULT, CONSOLE)
+
+UNFINISHED = "unfinished"
+"""Where a run is written, inside a folder that already holds one, until it is complete."""
+
 
 Status = Literal["stable", "unstable", "unsolvable", "timeout", "stopped", "settling"]
 Unsettled = Literal["timeout", "stopped", "settling"]

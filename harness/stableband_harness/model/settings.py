@@ -16,8 +16,18 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from stableband.errors import InputError, located, quoted
 from stableband.formats.options import flag
 from stableband_agent.links import Distribution, LinkFaults
-from stableband_harness.model.values import DELAY, LINK_KINDS, RULE_KINDS, SWITCH, Kind, choice, duration, number
-from stableband_harness.plugins.params import param_texts, read_params
+from stableband_harness.model.values import (
+    DELAY,
+    LINK_KINDS,
+    RULE_KINDS,
+    SWITCH,
+    Kind,
+    choice,
+    duration,
+    number,
+    param_texts,
+    read_params,
+)
 
 if TYPE_CHECKING:
     from stableband_harness.model.scenario import Scenario

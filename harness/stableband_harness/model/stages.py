@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from stableband.errors import InputError, quoted
-from stableband_harness.errors import require_posix
+from stableband_harness.diagnostics import require_posix
 
 MAX_CONTAINERS = 500
 

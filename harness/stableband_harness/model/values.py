@@ -1,17 +1,24 @@
-"""The kinds of value that settings and events take: how each is checked, and how it is typed on a command line."""
+"""The kinds of value that settings and events take: how each is checked, and how it is typed on a command line.
 
+A plug-in's parameters are what JSON can hold, so that every stage gives a cell the same.
+"""
+
+import ast
+import json
 import math
 import re
-from collections.abc import Callable, Collection, Set
+from collections.abc import Callable, Collection, Mapping, Set
 from contextlib import suppress
 from typing import Any, NamedTuple, get_args
 
 from stableband.errors import InputError, quoted
 from stableband.limits import MAX_UTILITY
 from stableband.names import as_name
-from stableband.units import parse_duration
 from stableband_agent.links import Distribution
-from stableband_harness.terminal import note
+from stableband_harness.diagnostics import note
+
+_SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0}
+MAX_DURATION = 30 * 86_400.0
 
 
 class Kind(NamedTuple):
@@ -24,7 +31,7 @@ class Kind(NamedTuple):
 
 
 def within(value: Any, low: float, high: float) -> float:
-    from stableband.tables import as_number  # it loads numpy
+    from stableband.arrays import as_number  # it loads numpy
 
     number = as_number(value, "it")
     if not low <= number <= high or not math.isfinite(number):
@@ -40,6 +47,21 @@ def one_of(value: Any, choices: tuple[Any, ...]) -> Any:
 
 def number(low: float = -math.inf, high: float = math.inf, metavar: str = "NUMBER") -> Kind:
     return Kind(lambda value: within(value, low, high), metavar, _parse_number)
+
+
+def parse_duration(value: object) -> float:
+    """Seconds, from text such as "50ms" or "2 min", or from a bare number of seconds.
+
+    >>> parse_duration("250ms"), parse_duration(2)
+    (0.25, 2.0)
+    """
+    match = re.fullmatch(r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)\s*([a-zµ]*)", str(value).strip().lower())
+    if not match or match[2] not in _SECONDS:
+        raise InputError(f"{quoted(value)} is not a duration; write one such as 50ms, 2s or 5min")
+    seconds = float(match[1]) * _SECONDS[match[2]]
+    if seconds > MAX_DURATION:
+        raise InputError(f"{quoted(value)} is past the limit of 30 days")
+    return seconds
 
 
 def duration(low: float = 0.0, high: float = math.inf) -> Kind:
@@ -143,3 +165,54 @@ RULE_KINDS = {"on_silence": choice("reclaim", "hold"), "unserved": choice("off",
 CHANNEL = Kind(lambda value: as_name(value, "channel"))
 PAIRS = Kind(_read_pairs, "A,B", _json_or(lambda text: [items(text)]))
 UTILITIES = Kind(_read_utilities, "CHANNEL=NUMBER,...", _json_or(utilities))
+
+
+_LARGEST = 1 << 14
+
+
+def read_params(flag: str, given: Any) -> dict[str, Any]:
+    """Read parameters from a mapping, or from texts such as "window=2".
+
+    >>> read_params("--param", ["window=2", "mode=fast", "eager=true", 'label="2"'])
+    {'window': 2, 'mode': 'fast', 'eager': True, 'label': '2'}
+    """
+    if isinstance(given, str | list | tuple):
+        given = dict(_pair(flag, text) for text in ([given] if isinstance(given, str) else given))
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) and name and "=" not in name for name in given):
+        raise InputError(f"{flag} takes names with their values, not {quoted(given)}")
+    params = {name: _plain(f"{flag} {name}", value) for name, value in given.items()}
+    if len(json.dumps(params)) > _LARGEST:
+        raise InputError(f"{flag}: the values are past the limit of {_LARGEST:,} bytes; keep larger data in the code")
+    return params
+
+
+def param_texts(params: Mapping[str, Any]) -> list[str]:
+    """The texts that `read_params` reads back the same."""
+    return [f"{name}={_text(value)}" for name, value in params.items()]
+
+
+def _text(value: Any) -> str:
+    is_word = isinstance(value, str) and value.isidentifier() and _value(value) == value
+    return str(value) if is_word else json.dumps(value)
+
+
+def _pair(flag: str, text: Any) -> tuple[str, Any]:
+    if not isinstance(text, str) or "=" not in text or not text.partition("=")[0].strip():
+        raise InputError(f"{flag} takes NAME=VALUE, not {quoted(text)}")
+    name, _, value = text.partition("=")
+    return name.strip(), _value(value.strip())
+
+
+def _value(text: str) -> Any:
+    for parse in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return parse(text)
+    return text
+
+
+def _plain(what: str, value: Any) -> Any:
+    try:
+        return json.loads(json.dumps(value, allow_nan=False, default=lambda number: number.tolist()))
+    except (TypeError, ValueError, AttributeError, RecursionError):
+        kinds = "finite numbers, text, booleans, None, and lists and dicts of those"
+        raise InputError(f"{what}: a cell can be given {kinds}, not {quoted(value)}") from None

@@ -10,11 +10,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
-from stableband.errors import InputError, located, quoted
-from stableband.formats.notes import listed
+from stableband.errors import InputError, format_duration, listed, located, quoted
 from stableband.names import spelling_in
 from stableband.spectrum import conflict
-from stableband.units import format_duration, parse_duration
 from stableband_agent.links import Cut, LinkFaults
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.values import (
@@ -29,6 +27,7 @@ from stableband_harness.model.values import (
     duration,
     names,
     number,
+    parse_duration,
 )
 from stableband_harness.model.world import CellState, Edges, World
 

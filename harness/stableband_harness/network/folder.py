@@ -11,27 +11,37 @@ from stableband.errors import InputError
 from stableband.files import write_text
 from stableband.formats.exports import write_assignment
 from stableband.formats.problem_json import save_problem
-from stableband_harness.errors import writing_in
-from stableband_harness.model import run_files as files
+from stableband_harness.diagnostics import note, writing_in
 from stableband_harness.model.preparation import Setup
-from stableband_harness.model.results import RunResult
+from stableband_harness.model.results import (
+    ASSIGNMENT,
+    CONSOLE,
+    FINAL_PROBLEM,
+    PROBLEM,
+    REPORT,
+    RESULT,
+    RUN_FILES,
+    SCENARIO,
+    TRACE,
+    UNFINISHED,
+    RunResult,
+)
 from stableband_harness.model.scenario import ScenarioFile, scenario_text
 from stableband_harness.model.world import World
 from stableband_harness.ownership import Ledger, claimed, new_folder
-from stableband_harness.terminal import note
 
 _HEADER = rb'\{"format":"stableband-trace/1","seed":[^\n]*+\n'  # an agent's own trace has no seed
 _WHOLE_TRACE = _HEADER + rb'(?:\{"[^\n]*+\n)*+(?:(?<="settled":true\}\n)|(?<="settled":false\}\n))'
 _CUT_TRACE = rb"(?:" + _HEADER + rb'(?:\{"[^\n]*+\n)*+(?:\{[^\n]*)?)?'
 _PROBLEM = rb'\{\n "format": "stableband-problem/[12]",\n.*\n\}\n'
-_RUN_RESULT = {files.RESULT: rb'\{\s*"format": ?"stableband-result/1",.*"waiting":.*\}\n?'}
+_RUN_RESULT = {RESULT: rb'\{\s*"format": ?"stableband-result/1",.*"waiting":.*\}\n?'}
 """`solve` writes results too, with no `waiting`."""
 _AS_WRITTEN = {
-    files.PROBLEM: _PROBLEM,
-    files.FINAL_PROBLEM: _PROBLEM,
-    files.SCENARIO: rb'(?=.*(?:\nat = "[0-9.e+-]+s"\ndo = "|event = \[\]))[^#]*',
-    files.ASSIGNMENT: rb"cell,channel[^\n]*\n(?:[^\n]*,[^\n]*\n)*",
-    files.REPORT: rb"<!DOCTYPE html>.*<title>Stableband run: .*</html>\n?",
+    PROBLEM: _PROBLEM,
+    FINAL_PROBLEM: _PROBLEM,
+    SCENARIO: rb'(?=.*(?:\nat = "[0-9.e+-]+s"\ndo = "|event = \[\]))[^#]*',
+    ASSIGNMENT: rb"cell,channel[^\n]*\n(?:[^\n]*,[^\n]*\n)*",
+    REPORT: rb"<!DOCTYPE html>.*<title>Stableband run: .*</html>\n?",
 }
 """What the files of a run look like, for a folder whose ledger is missing. The first release kept none."""
 
@@ -50,18 +60,18 @@ def new_run_folder(runs: Path = Path("runs")) -> Path:
 def run_ledger(folder: Path) -> Ledger:
     """The ledger of a run's folder, with the files of a killed run or of an earlier release presumed ours."""
     ledger = Ledger(folder)
-    listed, finished = ledger.hashes(), (folder / files.RESULT).is_file()
-    if files.PROBLEM in listed or files.RESULT in listed:
-        last = files.RESULT if finished else files.TRACE
-        ledger.presume({files.TRACE: _WHOLE_TRACE if finished else _CUT_TRACE}, last)
-    elif ledger.presume({files.TRACE: _WHOLE_TRACE}, files.RESULT) and ledger.presume(_RUN_RESULT, files.TRACE):
-        beside_inputs = b'"folder": "."' in (folder / files.RESULT).read_bytes()
-        inputs = (files.PROBLEM, files.SCENARIO) if beside_inputs else ()
-        ledger.presume({name: pattern for name, pattern in _AS_WRITTEN.items() if name not in inputs}, files.TRACE)
-    elif folder.name == files.UNFINISHED and ledger.presume({files.TRACE: _CUT_TRACE}, files.TRACE):
-        ledger.presume(_AS_WRITTEN, files.TRACE)
-    for trace in (files.TRACE, f"{files.UNFINISHED}/{files.TRACE}"):  # a watched run that is killed leaves it behind
-        ledger.presume({files.CONSOLE: rb'\{"url": "http://127.0.0.1:\d+", "token": "\w+"\}\n'}, trace)
+    listed, finished = ledger.hashes(), (folder / RESULT).is_file()
+    if PROBLEM in listed or RESULT in listed:
+        last = RESULT if finished else TRACE
+        ledger.presume({TRACE: _WHOLE_TRACE if finished else _CUT_TRACE}, last)
+    elif ledger.presume({TRACE: _WHOLE_TRACE}, RESULT) and ledger.presume(_RUN_RESULT, TRACE):
+        beside_inputs = b'"folder": "."' in (folder / RESULT).read_bytes()
+        inputs = (PROBLEM, SCENARIO) if beside_inputs else ()
+        ledger.presume({name: pattern for name, pattern in _AS_WRITTEN.items() if name not in inputs}, TRACE)
+    elif folder.name == UNFINISHED and ledger.presume({TRACE: _CUT_TRACE}, TRACE):
+        ledger.presume(_AS_WRITTEN, TRACE)
+    for trace in (TRACE, f"{UNFINISHED}/{TRACE}"):  # a watched run that is killed leaves it behind
+        ledger.presume({CONSOLE: rb'\{"url": "http://127.0.0.1:\d+", "token": "\w+"\}\n'}, trace)
     return ledger
 
 
@@ -75,20 +85,20 @@ class RunFolder:
             self._home = self._ledger = run_ledger(path)
             self._replaced = self._files_to_replace(inputs, saves_events, bool(settings.scenario))
             self._home.check(*self._replaced)
-            occupied = any(os.path.lexists(path / name) for name in files.RUN_FILES)
+            occupied = any(os.path.lexists(path / name) for name in RUN_FILES)
             self._clear_unfinished(stack, inputs, needed=occupied)
             self.work = self._ledger.folder
             """Where the run is written until it is complete."""
-            self._save(files.PROBLEM, lambda file: save_problem(setup.problem, file))
+            self._save(PROBLEM, lambda file: save_problem(setup.problem, file))
             if settings.scenario:
                 self.save_scenario(scenario_text(ScenarioFile(settings.scenario, {}, settings.stop)))
             tracing = stack.enter_context(ExitStack())
-            tracing.enter_context(self._ledger.writing(files.TRACE))
-            self.trace = tracing.enter_context((self.work / files.TRACE).open("w", encoding="utf-8"))
+            tracing.enter_context(self._ledger.writing(TRACE))
+            self.trace = tracing.enter_context((self.work / TRACE).open("w", encoding="utf-8"))
             self._end_trace, self.close = tracing.close, stack.pop_all().close
 
     def save_scenario(self, text: str) -> None:
-        self._save(files.SCENARIO, lambda file: write_text(file, text))
+        self._save(SCENARIO, lambda file: write_text(file, text))
 
     def complete(self, world: World, result: RunResult) -> None:
         """Write the files of a run that has ended, and put them in the place of the earlier run's."""
@@ -98,11 +108,11 @@ class RunFolder:
         with writing_in(self._home.folder):
             self._end_trace()
             if world.changed:
-                self._save(files.FINAL_PROBLEM, lambda file: save_problem(final, file))
-            self._save(files.ASSIGNMENT, lambda file: write_assignment(final, result["assignment"], file, guests))
+                self._save(FINAL_PROBLEM, lambda file: save_problem(final, file))
+            self._save(ASSIGNMENT, lambda file: write_assignment(final, result["assignment"], file, guests))
             text = json.dumps(result, indent=1, ensure_ascii=False) + "\n"
-            self._save(files.RESULT, lambda file: write_text(file, text))
-            self._save(files.REPORT, lambda file: write_report(world.initial, result, self.work / files.TRACE, file))
+            self._save(RESULT, lambda file: write_text(file, text))
+            self._save(REPORT, lambda file: write_report(world.initial, result, self.work / TRACE, file))
             if self._ledger is not self._home:
                 self._move_in()
 
@@ -118,21 +128,21 @@ class RunFolder:
 
     def _files_to_replace(self, inputs: Collection[Path], saves_events: bool, has_scenario: bool) -> list[str]:
         """All of a run's, but for its problem and scenario where those are the user's and not in the way."""
-        kept = _inputs_in(self.path, inputs, may_be=(files.PROBLEM, *([] if saves_events else [files.SCENARIO])))
-        if not (saves_events or has_scenario or self._home.is_ours(files.SCENARIO)):
-            kept.append(files.SCENARIO)
-        return [name for name in files.RUN_FILES if name not in kept]
+        kept = _inputs_in(self.path, inputs, may_be=(PROBLEM, *([] if saves_events else [SCENARIO])))
+        if not (saves_events or has_scenario or self._home.is_ours(SCENARIO)):
+            kept.append(SCENARIO)
+        return [name for name in RUN_FILES if name not in kept]
 
     def _clear_unfinished(self, stack: ExitStack, inputs: Collection[Path], needed: bool) -> None:
         """Remove what a run that did not finish has left in `unfinished`. If `needed`, this run is written there."""
-        aside = self.path / files.UNFINISHED
+        aside = self.path / UNFINISHED
         if needed and (aside.is_symlink() or aside.is_file()):
             raise InputError(f"{aside}: it is not from a run, and is in the way; choose another --out")
         if needed or (aside.is_dir() and not aside.is_symlink()):
             stack.enter_context(claimed(aside))
             _inputs_in(aside, inputs, may_be=())
             ledger = run_ledger(aside)
-            ledger.remove(*(name for name in files.RUN_FILES if needed or ledger.is_ours(name)))
+            ledger.remove(*(name for name in RUN_FILES if needed or ledger.is_ours(name)))
             if needed:
                 self._ledger = ledger
             else:
@@ -142,14 +152,14 @@ class RunFolder:
         try:
             self._home.take_from(self._ledger, *self._replaced)
         except InputError as error:
-            raise InputError(f"{error}. This time the run is in {self.path / files.UNFINISHED}") from None
-        self._ledger.remove(*filter(self._ledger.is_ours, files.RUN_FILES))
+            raise InputError(f"{error}. This time the run is in {self.path / UNFINISHED}") from None
+        self._ledger.remove(*filter(self._ledger.is_ours, RUN_FILES))
         _remove_if_empty(self.work)
 
 
 def _inputs_in(folder: Path, inputs: Collection[Path], may_be: Collection[str]) -> list[str]:
     """The run's files in this folder that are also its inputs. Any but those that `may_be` is an `InputError`."""
-    present = [name for name in files.RUN_FILES if (folder / name).exists()]
+    present = [name for name in RUN_FILES if (folder / name).exists()]
     found = [name for name in present if any(each.exists() and each.samefile(folder / name) for each in inputs)]
     if lost := [name for name in found if name not in may_be]:
         raise InputError(f"{folder / lost[0]}: it is also an input, and would be lost; choose another --out")

@@ -1,7 +1,6 @@
 """Follow a problem file while its network runs: each edit becomes the events that make the same change."""
 
 import threading
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -9,13 +8,10 @@ from typing import Any
 from stableband.errors import InputError
 from stableband.problem import Problem
 from stableband_harness.deploy.problem_watch import FileWatch
-from stableband_harness.errors import CouldNotRun
+from stableband_harness.diagnostics import CouldNotRun, note
 from stableband_harness.model.verbs import POSITION
 from stableband_harness.model.world import World
 from stableband_harness.network.network import PreparedNetwork
-from stableband_harness.terminal import note
-
-_LOOK_AGAIN = 0.2
 
 
 class Follower:
@@ -29,13 +25,11 @@ class Follower:
 
     def _follow(self, network: PreparedNetwork) -> None:
         before = World(network.loop.setup.problem)
-        while not network.loop.recorder.finished:
-            time.sleep(_LOOK_AGAIN)
+        for _ in self._watch.edits(lambda: not network.loop.recorder.finished):
             try:
-                if self._watch.changed():
-                    check_followable(before, after := World(self._read()))
-                    self._play(network, before, after)
-                    before = after
+                check_followable(before, after := World(self._read()))
+                self._play(network, before, after)
+                before = after
             except (InputError, CouldNotRun) as error:
                 note(f"warning: the edit to {self._path} was not taken: {error}")
 

@@ -11,21 +11,20 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import TextIO
 
-from stableband.errors import InputError, located, some
-from stableband.formats.notes import InputWarning
+from stableband.errors import InputError, InputWarning, located, some
 from stableband_agent.messages import CONTROLLER
-from stableband_harness.model.preparation import Setup, check_protocol_fields
+from stableband_harness.diagnostics import Progress
+from stableband_harness.model.preparation import Setup, check_protocol_fields, timers_of
 from stableband_harness.model.results import RunResult, Unsettled
 from stableband_harness.model.scenario import ScenarioFile, last_time, world_before
 from stableband_harness.model.settings import as_keywords
-from stableband_harness.model.timers import timers_of
 from stableband_harness.model.verbs import NEVER, VERBS, Moment, ScenarioEvent, apply, validate
 from stableband_harness.model.world import Edges, World
 from stableband_harness.network.settling import Settling
 from stableband_harness.network.verdict import Judge
 from stableband_harness.stages.stage import Stage, StageContext
-from stableband_harness.terminal import Progress
-from stableband_harness.tracing.recorder import Recorder, harness_event
+from stableband_harness.tracing.events import harness_event
+from stableband_harness.tracing.recorder import Recorder
 
 _WHOLE_INSTANT = sys.maxsize
 _LEAD_IN = 2.0

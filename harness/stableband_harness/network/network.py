@@ -6,29 +6,27 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import fields, replace
 from pathlib import Path
-from types import TracebackType
 from typing import Any, Literal, Self
 
-from stableband.errors import InputError, located, quoted
+from stableband.errors import InputError, format_duration, located, quoted
 from stableband.formats.load import collector_paused, load
 from stableband.formats.options import ReadOptions
 from stableband.formats.problem_json import problem_from_document
 from stableband.problem import Problem
-from stableband.units import format_duration, parse_duration
 from stableband_agent.links import Distribution
 from stableband_agent.tracing import Event
-from stableband_harness.errors import CouldNotRun
+from stableband_harness.diagnostics import CouldNotRun, Progress, no_progress
 from stableband_harness.model.preparation import Setup, prepare
 from stableband_harness.model.results import RunResult
 from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import RunSettings, read_settings
 from stableband_harness.model.stages import stage_named
+from stableband_harness.model.values import parse_duration
 from stableband_harness.model.verbs import Moment, read_event
 from stableband_harness.network.folder import RunFolder
 from stableband_harness.network.loop import BackgroundLoop, Loop
 from stableband_harness.stages.stage import OpenStage
-from stableband_harness.terminal import Progress, no_progress
-from stableband_harness.tracing.selection import matcher
+from stableband_harness.tracing.events import matcher
 
 Name = str | int
 Duration = str | float
@@ -94,7 +92,7 @@ class Network:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         """A failed assertion still leaves a complete folder. Ctrl-C does not wait for one."""
         if isinstance(error, KeyboardInterrupt | SystemExit):
             self._abandon(error)

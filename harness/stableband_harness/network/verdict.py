@@ -16,17 +16,16 @@ from stableband.solving import solve
 from stableband.spectrum import conflict
 from stableband_agent.messages import CONTROLLER
 from stableband_harness.model.preparation import Setup, prepare
-from stableband_harness.model.results import RunResult, Unsettled
-from stableband_harness.model.run_files import PROBLEM, RESULT
+from stableband_harness.model.results import PROBLEM, RESULT, RunResult, Unsettled
 from stableband_harness.model.settings import read_settings
 from stableband_harness.model.verbs import LINK_ACTIONS, VERBS, apply, validate
 from stableband_harness.model.world import World
 from stableband_harness.network.settling import Wait
 from stableband_harness.tracing.events import TRAFFIC
-from stableband_harness.tracing.faults import as_planned
 from stableband_harness.tracing.reader import SETTINGS, Trace, check_shape, open_trace, read_result
 from stableband_harness.tracing.recorder import Recorder
 from stableband_harness.tracing.recovery import Aftermath
+from stableband_harness.tracing.states import as_planned
 
 _MOST_LISTED = 1_000
 _SOLVER_TIMEOUT = 30.0

@@ -12,8 +12,8 @@ from stableband.errors import InputError, quoted
 from stableband_agent.errors import SetupError
 from stableband_agent.plugin.interface import CellProtocol
 from stableband_agent.plugin.loading import RIVALS, checked_protocol, is_file, load_protocol
+from stableband_harness.diagnostics import note
 from stableband_harness.plugins.bundle import Bundle, CannotExtract, extract, file_bundle, module_bundle, unpack
-from stableband_harness.terminal import note
 
 
 @dataclass(frozen=True)

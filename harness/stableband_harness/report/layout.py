@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stableband.arrays import Floats
-from stableband.formats.notes import counted
+from stableband.errors import counted
 from stableband.problem import Problem, neighbour_numbers
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness, each with an ink to write on

@@ -14,9 +14,8 @@ from matplotlib.markers import MarkerStyle
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
 from stableband.arrays import Floats
-from stableband.errors import InputError, printable
+from stableband.errors import InputError, counted, printable, warn
 from stableband.files import replacing
-from stableband.formats.notes import counted, warn
 from stableband.problem import Problem, cell_names, channel_names
 from stableband_harness.report.layout import ALARM, Placing, looks, place
 from stableband_harness.report.summary import Result, model_words, verdict

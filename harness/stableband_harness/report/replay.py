@@ -33,9 +33,8 @@ from stableband_harness.tracing.events import (
     microseconds,
     sentence,
 )
-from stableband_harness.tracing.faults import Changes
 from stableband_harness.tracing.recorder import _TRAFFIC_INTERVAL
-from stableband_harness.tracing.states import Phase, States
+from stableband_harness.tracing.states import Changes, Phase, States
 
 Row = list[Any]
 

@@ -7,14 +7,11 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stableband.errors import printable
-from stableband.formats.notes import counted, listed
-from stableband.units import format_duration
+from stableband.errors import counted, format_duration, listed, printable
 from stableband_agent.protocol.machine import Activity
-from stableband_harness.model.results import exit_status
-from stableband_harness.model.run_files import REPORT
+from stableband_harness.model.results import REPORT, exit_status
 from stableband_harness.tracing.events import UNEXPLAINED, conflict_channels
-from stableband_harness.tracing.reasons import dark_cells
+from stableband_harness.tracing.explanation import dark_cells
 
 Result = Mapping[str, Any]
 

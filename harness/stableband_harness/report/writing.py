@@ -9,25 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from stableband.errors import counted, format_duration
 from stableband.files import write_text
 from stableband.formats.load import collector_paused
-from stableband.formats.notes import counted
 from stableband.problem import Problem, neighbour_numbers
 from stableband.ranges import cell_ranges
-from stableband.units import format_duration
 from stableband_agent.messages import HEARTBEATS
 from stableband_agent.protocol.machine import Activity
 from stableband_agent.tracing import Event
+from stableband_harness.diagnostics import note
 from stableband_harness.model.results import exit_status, is_unsafe
 from stableband_harness.model.stages import STAGES
 from stableband_harness.report.layout import ALARM, looks, place
 from stableband_harness.report.replay import PHASES, Replay, sample_for
 from stableband_harness.report.summary import Result, run_lines, verdict
-from stableband_harness.terminal import note
-from stableband_harness.tracing.events import UNDELIVERED, microseconds
-from stableband_harness.tracing.quick_json import encode
+from stableband_harness.tracing.events import UNDELIVERED, encode, microseconds
+from stableband_harness.tracing.explanation import Reasons, dark_cells
 from stableband_harness.tracing.reader import own_events
-from stableband_harness.tracing.reasons import Reasons, dark_cells
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = "dom run marks legend spread camera map timeline player sequence findings journal panel heading band page"

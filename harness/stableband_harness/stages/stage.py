@@ -9,10 +9,10 @@ from stableband_agent.messages import ERA
 from stableband_agent.protocol.machine import Status
 from stableband_agent.tracing import Event
 from stableband_controller.planning import Topology
+from stableband_harness.diagnostics import Progress
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.verbs import Moment
 from stableband_harness.model.world import World
-from stableband_harness.terminal import Progress
 from stableband_harness.tracing.recorder import Recorder
 
 

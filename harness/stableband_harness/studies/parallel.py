@@ -24,8 +24,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar, cast
 
 from stableband.errors import InputError, quoted
-from stableband_harness.errors import CouldNotRun
-from stableband_harness.terminal import note
+from stableband_harness.diagnostics import CouldNotRun, note
 
 Result = TypeVar("Result")
 

@@ -1,4 +1,4 @@
-"""The trace's events: one record each, with its fields and its wording.
+"""The trace's events: one record each, with its fields and its wording; and their JSON, in bulk.
 
 Readers check lines against the records, `wait_for` takes its fields from them, and the terminal, the exports and the
 pages all use their words. Events and fields that have no record are passed through.
@@ -6,18 +6,21 @@ pages all use their words. Events and fields that have no record are passed thro
 
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from stableband.errors import InputError, printable, quoted
-from stableband.formats.notes import listed
-from stableband.units import format_duration
-from stableband_agent.messages import CONTROLLER
+from stableband.errors import InputError, format_duration, listed, printable, quoted
+from stableband.names import as_name, spelling_in
+from stableband_agent.messages import CONTROLLER, HEARTBEATS
 from stableband_agent.tracing import Event
-from stableband_harness.model.verbs import FIELDS, VERBS, link_words
+from stableband_harness.model.verbs import FIELDS, VERBS, ScenarioEvent, link_words
+from stableband_harness.model.world import World
 
 MESSAGE_EVENTS = frozenset({"send", "recv", "drop"})
+ACTIVITY = frozenset({"fault", "claim", "on_air", "off_air", "guest", "tune", "suspect", "trust"})
+"""The events that cannot happen in a settled network."""
 TRAFFIC = ("protocol", "controller", "heartbeats", "dropped")
 """The ways in which messages are counted."""
 UNEXPLAINED = "unexplained"
@@ -306,3 +309,81 @@ def action_words(fault: Event) -> str:
     """A scenario's event, or the `fault` that records it, as one would say it."""
     say = VERBS[fault["do"]].say if fault["do"] in VERBS else None
     return printable(((say and say(fault)) or _fault(fault)) + _rewiring(fault))
+
+
+def harness_event(t: float, event: str, node: str | None = None, **fields: Any) -> Event:
+    return {"t": t, "role": "harness", "node": node or None, "event": event, **fields}
+
+
+def matcher(
+    name: str, fields: Mapping[str, Any], detail: str, world: World, to_come: Iterable[ScenarioEvent]
+) -> Callable[[Event], bool]:
+    """A test for the event that `wait_for` wants. One that could never come is refused, since a timeout would mislead.
+
+    Where the event has no `cell` of its own, that stands for one of its `cells`, or else for its `node`.
+    """
+    names = {*world.neighbours, *(cell for event in to_come for cell in event.cells)}
+    if not isinstance(name, str) or name not in EVENTS:
+        raise InputError(f"unknown event {quoted(name)}; choose from {', '.join(EVENTS)}")
+    if name in MESSAGE_EVENTS and detail != "full" and (detail == "decisions" or fields.get("kind") in HEARTBEATS):
+        raise InputError(f'a trace of {detail} leaves those events out; give trace="full"')
+    known = dict.fromkeys(("t", "role", "node", *EVENTS[name].required, *EVENTS[name].optional))
+    wanted: dict[str, Any] = {}
+    among = set()
+    for field, value in fields.items():
+        if field not in (*known, "cell"):
+            raise InputError(f"the event {name!r} has no field {quoted(field)}; it has {', '.join(known)}")
+        if field == "cells" and isinstance(value, list | tuple | set):
+            wanted[field] = sorted(_cell(names, each) for each in value)
+        elif field in ("cell", "cells") and "cells" in known and name in ("fault", "overlap"):
+            among.add(_cell(names, value))
+        elif field in ("node", "peer", "cell"):
+            wanted[field if field in known else "node"] = None if value is None else _cell(names, value)
+        else:
+            wanted[field] = world.channel(value) if field == "channel" and value is not None else value
+
+    def matches(event: Event) -> bool:
+        if event["event"] != name:
+            return False
+        cells = {"cells": sorted(event["cells"])} if isinstance(event.get("cells"), list | tuple) else {}
+        return wanted.items() <= (event | cells).items() and among.issubset(cells.get("cells", ()))
+
+    return matches
+
+
+def _cell(known: set[str], given: object) -> str:
+    if (cell := spelling_in(known, as_name(given, "cell"))) is None:
+        raise InputError(f"unknown cell {quoted(given)}")
+    return cell
+
+
+# msgspec is several times as quick as `json`, but the images do without it, and it refuses a lone surrogate.
+try:
+    import msgspec.json as _quick
+except ImportError:
+    _quick = None  # type: ignore[assignment]
+
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+def decode(text: str | bytes) -> Any:
+    """Parse JSON. Whatever msgspec fails on is left to `json`, which raises if the fault is real."""
+    try:
+        return (_quick.decode if _quick else json.loads)(text)
+    except ValueError:
+        return json.loads(text)
+
+
+def decode_lines(lines: list[bytes]) -> list[Any]:
+    with suppress(Exception):
+        if _quick:
+            return _quick.Decoder().decode_lines(b"".join(lines))
+    return list(json.loads(b"[" + b",".join(lines) + b"]"))
+
+
+def encode(data: Any, charset: str = "ascii") -> str:
+    """Compact JSON. ASCII lets no character in a name pass for the end of a line; UTF-8 is quicker for a page."""
+    try:
+        return _quick.encode(data).decode(charset) if _quick else _encode(data)
+    except (TypeError, ValueError):
+        return _encode(data)

@@ -1,17 +1,107 @@
-"""A trace in other forms: lines to read, and files for Perfetto and ShiViz."""
+"""What `trace` writes: the events that its filters choose, as lines to read or as files for Perfetto and ShiViz."""
 
 import itertools
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-from stableband.errors import printable
+from stableband.errors import InputError, printable, quoted
+from stableband.formats.load import load
+from stableband_agent.messages import HEARTBEATS, KINDS
 from stableband_agent.tracing import Event
-from stableband_harness.tracing.events import caption, line, microseconds, owner, sentence
-from stableband_harness.tracing.selection import Selection
+from stableband_harness.model.results import PROBLEM
+from stableband_harness.tracing.events import (
+    EVENTS,
+    MESSAGE_EVENTS,
+    caption,
+    cells_named,
+    line,
+    microseconds,
+    owner,
+    sentence,
+)
+
+_EVENTS_AND_KINDS = dict.fromkeys([*EVENTS, *KINDS])
+"""The names of events, and the kinds of message."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The filters of `trace`. An empty set chooses everything."""
+
+    cells: frozenset[str] = frozenset()
+    channels: frozenset[str] = frozenset()
+    kinds: frozenset[str] = frozenset()
+    since: float = 0.0
+    until: float = math.inf
+    heartbeats: bool = True
+
+    def __post_init__(self) -> None:
+        if self.since > self.until:
+            raise InputError(f"--since {self.since:g}s is later than --until {self.until:g}s")
+
+    def chooses(self, event: Event) -> bool:
+        return self.since <= max(event["t"], 0) <= self.until and self.matches(event)
+
+    def matches(self, event: Event) -> bool:
+        """Whether it would be chosen at the right time."""
+        kind = event["kind"] if event["event"] in MESSAGE_EVENTS else None
+        return (
+            (self.heartbeats or kind not in HEARTBEATS)
+            and (not self.kinds or event["event"] in self.kinds or kind in self.kinds)
+            and (not self.channels or _channel(event) in self.channels)
+            and (not self.cells or not self.cells.isdisjoint(cells_named(event)))
+        )
+
+
+def read_kinds(names: Iterable[str], plugin: bool) -> frozenset[str]:
+    """The names given to `--kind`, in any spelling. A plug-in's kinds of message stand as they are."""
+    kinds = {name: name.lower().replace("-", "_") for text in names for name in map(str.strip, text.split(","))}
+    if plugin:
+        return frozenset([*kinds, *(kind for kind in kinds.values() if kind in _EVENTS_AND_KINDS)])
+    for kind in sorted(set(kinds.values()).difference(_EVENTS_AND_KINDS)):
+        raise InputError(f"--kind: unknown kind {quoted(kind)}; choose from {', '.join(_EVENTS_AND_KINDS)}")
+    return frozenset(kinds.values())
+
+
+def with_channels(events: Iterable[Event]) -> Iterator[Event]:
+    """Give each receipt and drop the channel that its send named, so that both ends are chosen together."""
+    in_flight: dict[str, str] = {}
+    for event in events:
+        if event["event"] == "send" and event.get("channel") is not None:
+            in_flight[event["msg"]] = event["channel"]
+        elif event["event"] in ("recv", "drop") and event["msg"] in in_flight:
+            event["channel"] = in_flight.pop(event["msg"])
+        yield event
+
+
+def refusing_unknown_names(events: Iterable[Event], selection: Selection, trace: Path) -> Iterator[Event]:
+    """Pass the events on, then refuse any chosen name that the run never had. A cell may join at any time."""
+    cells, channels = set(selection.cells), set(selection.channels)
+    for event in events:
+        if cells or channels:
+            cells.difference_update(cells_named(event))
+            channels.discard(_channel(event))
+        yield event
+    if (cells or channels) and (path := trace.with_name(PROBLEM)).is_file():
+        problem = load(path)
+        cells.difference_update(problem.cells)
+        channels.difference_update(problem.channels)
+    for what, unknown in (("cell", cells), ("channel", channels)):
+        if unknown:
+            raise InputError(f"{trace}: --{what}: this run has no {what} {quoted(min(unknown))}")
+
+
+def _channel(event: Event) -> str:
+    """The channel that the event names, or else "", which is no channel's label."""
+    channel = event.get("channel")
+    return channel if isinstance(channel, str) else ""
+
 
 _SLICE = 2
 """In microseconds: the least that leaves an instant strictly inside for an arrow."""

@@ -16,10 +16,9 @@ from stableband.formats.problem_json import check_format
 from stableband.formats.text import marked_encoding, parse_json, read_text
 from stableband.problem import Problem, cell_names, channel_names
 from stableband_agent.tracing import TRACE_FORMAT, Event
-from stableband_harness.model.run_files import RESULT, TRACE, UNFINISHED
-from stableband_harness.terminal import note
-from stableband_harness.tracing.events import check_event
-from stableband_harness.tracing.quick_json import decode_lines
+from stableband_harness.diagnostics import note
+from stableband_harness.model.results import RESULT, TRACE, UNFINISHED
+from stableband_harness.tracing.events import check_event, decode_lines
 
 _LONGEST_LINE = 1 << 26
 _POLL = 0.05

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from itertools import permutations
-from typing import Any, TextIO
+from typing import TextIO
 
 from stableband_agent.errors import ProtocolError
 from stableband_agent.messages import CONTROLLER, HEARTBEATS
@@ -12,18 +12,11 @@ from stableband_agent.tracing import TRACE_FORMAT, Event
 from stableband_harness.model.preparation import Setup
 from stableband_harness.model.verbs import PREFERENCE_ACTIONS
 from stableband_harness.model.world import World
-from stableband_harness.tracing.events import MESSAGE_EVENTS, TRAFFIC, UNDELIVERED
-from stableband_harness.tracing.quick_json import encode
+from stableband_harness.tracing.events import ACTIVITY, MESSAGE_EVENTS, TRAFFIC, UNDELIVERED, encode, harness_event
 from stableband_harness.tracing.recovery import Recoveries
 from stableband_harness.tracing.safety import SafetyCheck
 
-ACTIVITY = frozenset({"fault", "claim", "on_air", "off_air", "guest", "tune", "suspect", "trust"})
-"""The events that cannot happen in a settled network."""
 _TRAFFIC_INTERVAL = 0.05
-
-
-def harness_event(t: float, event: str, node: str | None = None, **fields: Any) -> Event:
-    return {"t": t, "role": "harness", "node": node or None, "event": event, **fields}
 
 
 def _in_touch(world: World, planned: bool, *cells: str) -> bool:

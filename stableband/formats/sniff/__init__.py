@@ -5,9 +5,8 @@ was read, with the flags that repeat it. Where the evidence points both ways, th
 message names the flag that settles it.
 """
 
-from stableband.errors import InputError, some
+from stableband.errors import InputError, listening, some
 from stableband.formats.layout import Edges, Layout, Lists, Sites
-from stableband.formats.notes import listening
 from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
 from stableband.formats.sniff.adjacency import adjacency_lists, labelled_matrix, other_matrix
 from stableband.formats.sniff.edges import bare_edges, headed_edges

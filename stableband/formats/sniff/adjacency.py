@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from stableband.arrays import Floats
-from stableband.errors import InputError, some
+from stableband.errors import InputError, repeat_with, some, understood, warn
 from stableband.formats import headings
 from stableband.formats.layout import Lists, Matrix, matrix_rows, numbered, rows_by_place
-from stableband.formats.notes import repeat_with, understood, warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.sniff.ends import is_end_heading
 from stableband.formats.sniff.header import plain, shape_of

@@ -7,10 +7,9 @@ from itertools import islice
 from typing import Literal
 
 from stableband import limits
-from stableband.errors import InputError, quoted, some
+from stableband.errors import InputError, quoted, repeat_with, some, understood, warn
 from stableband.formats import headings
 from stableband.formats.layout import WRITTEN_ATTRIBUTE, Edges, Links, pair_rows, without_attributes
-from stableband.formats.notes import repeat_with, understood, warn
 from stableband.formats.options import EDGE_FLAGS, ReadOptions, one_or_many
 from stableband.formats.sniff.ends import find_ends, lists_neighbours, whole_names
 from stableband.formats.sniff.header import are_separations, first_row_is, plain

@@ -4,9 +4,8 @@ import re
 from collections import Counter
 from itertools import islice
 
-from stableband.errors import InputError
+from stableband.errors import InputError, warn
 from stableband.formats import headings
-from stableband.formats.notes import warn
 from stableband.formats.options import ReadOptions
 from stableband.formats.table import Table
 from stableband.formats.values import holds_levels, is_number, parse_point

@@ -7,9 +7,8 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from stableband import limits
-from stableband.errors import InputError, quoted
+from stableband.errors import InputError, quoted, understood, warn
 from stableband.formats import headings
-from stableband.formats.notes import understood, warn
 from stableband.formats.options import EDGE_FLAGS, POSITION_FLAGS, RANGE_FLAGS, ReadOptions
 from stableband.formats.sniff.ends import are_paired, ends_among, is_end_heading
 from stableband.formats.table import Row, Table, column_number, extent, is_comment, places, recognised

@@ -2,11 +2,10 @@
 
 import re
 
-from stableband.errors import InputError, located, quoted
+from stableband.errors import InputError, listed, located, quoted, understood, warn
 from stableband.formats import headings
 from stableband.formats.layout import Long, Wide
 from stableband.formats.network import Network
-from stableband.formats.notes import listed, understood, warn
 from stableband.formats.options import Asked, ReadOptions
 from stableband.formats.sniff.header import first_full_row, with_header
 from stableband.formats.table import Table

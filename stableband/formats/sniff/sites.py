@@ -5,11 +5,10 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import islice
 
-from stableband.errors import InputError, some
+from stableband.errors import InputError, repeat_with, some, understood, warn
 from stableband.formats import headings
 from stableband.formats.layout import IN_DEGREES, WEB_MERCATOR, Attributes, Axes, Sites
 from stableband.formats.network import MAC
-from stableband.formats.notes import repeat_with, understood, warn
 from stableband.formats.options import ReadOptions, unit_named
 from stableband.formats.table import Table
 from stableband.formats.values import holds_levels, parse_degrees, parse_point

@@ -13,13 +13,20 @@ from docker.models.containers import Container
 from docker.types import Mount
 
 from stableband_agent.messages import CONTROLLER
-from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.keys import read_keys
-from stableband_agent.net.sockets import Sockets
+from stableband_agent.net.sockets import ConnectionConfig, Sockets
 from stableband_harness.deploy import images
 from stableband_harness.deploy.engine import Engine, engine_session
-from stableband_harness.deploy.keyring import write_keyring
-from stableband_harness.deploy.layout import CONFINEMENT, JOURNAL, SOCKET, WATCH, Layout, cell_argument, service_names
+from stableband_harness.deploy.layout import (
+    CONFINEMENT,
+    JOURNAL,
+    SOCKET,
+    WATCH,
+    Layout,
+    cell_argument,
+    service_names,
+    write_keyring,
+)
 from stableband_harness.model.world import World
 from stableband_harness.stages.real.real_stage import Exit, Launcher, RealStage
 from stableband_harness.stages.stage import StageContext

@@ -19,8 +19,8 @@ from pathlib import Path
 
 from stableband_agent.messages import CONTROLLER, Brief, Options, Register, State
 from stableband_agent.net.cell_runner import CellRunner
-from stableband_agent.net.endpoints import ConnectionConfig
 from stableband_agent.net.harness_link import Orders
+from stableband_agent.net.sockets import ConnectionConfig
 from stableband_agent.net.supervisor import Line, Supervisor
 from stableband_agent.net.wire import Envelope, builder
 from stableband_agent.plugin.loading import load_protocol

@@ -1,20 +1,22 @@
 """Gather the events of many processes into one stream in causal order."""
 
+# ruff: noqa: B027 - some methods do nothing by default
 import math
 import os
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from heapq import heappop, heappush
 from pathlib import Path
 
 from stableband_agent.tracing import Event
-from stableband_harness.tracing.quick_json import decode
+from stableband_harness.tracing.events import decode
 
 _MOST_HELD = 1_000_000
 """Events wait for a process that is out of contact, up to this many. Its own are then late, if it comes back."""
 
 
-class Journal:
+class Journal(ABC):
     """Passes on events in causal order."""
 
     def __init__(self, record: Callable[[Event], None]) -> None:
@@ -24,20 +26,20 @@ class Journal:
         self.late = 0
         """How many events came after their turn had been given away."""
 
+    @abstractmethod
     def add(self, event: Event) -> None:
         """Take one of the harness's own events."""
-        raise NotImplementedError
 
     def take(self, lines: str) -> None:
         """Take the events that came in a report."""
 
+    @abstractmethod
     def drain(self, now: float, heard_until: Callable[[], float]) -> None:
         """Pass on what is ready. `heard_until` gives a time up to which every process has reported."""
-        raise NotImplementedError
 
+    @abstractmethod
     def finish(self) -> None:
         """Pass on what is left."""
-        raise NotImplementedError
 
     def close(self) -> None:
         """Let go of what it holds open."""

@@ -13,10 +13,9 @@ from socket import socketpair
 
 import zmq
 
-from stableband_agent.net.endpoints import ConnectionConfig
-from stableband_agent.net.sockets import Sockets
+from stableband_agent.net.sockets import ConnectionConfig, Sockets
 from stableband_agent.net.supervisor import Line
-from stableband_harness.errors import CouldNotRun
+from stableband_harness.diagnostics import CouldNotRun
 from stableband_harness.model.world import World
 from stableband_harness.stages.real import fork_server
 from stableband_harness.stages.real.real_stage import Exit, Launcher, RealStage

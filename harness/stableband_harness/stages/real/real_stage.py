@@ -13,14 +13,14 @@ from stableband_agent.net.harness_link import Report
 from stableband_agent.net.sockets import Socket
 from stableband_agent.protocol.machine import Activity, Status
 from stableband_agent.tracing import Event
-from stableband_harness.errors import CouldNotRun
+from stableband_harness.diagnostics import CouldNotRun
 from stableband_harness.model.verbs import Moment
 from stableband_harness.model.world import World
 from stableband_harness.stages.real.journals import Journal, MergedJournal, SharedJournal
 from stableband_harness.stages.real.registry import ProcessRegistry
 from stableband_harness.stages.stage import StageContext
-from stableband_harness.tracing.attribution import Attribution
-from stableband_harness.tracing.recorder import harness_event
+from stableband_harness.tracing.events import harness_event
+from stableband_harness.tracing.recovery import Attribution
 
 
 class Exit(NamedTuple):
@@ -70,6 +70,12 @@ _REAL_DELAY = 2.0
 
 def called(name: str) -> str:
     return "the controller" if name == CONTROLLER else f"cell {quoted(name)}"
+
+
+def several(names: list[str], joined_by: str) -> str:
+    """These processes, in words."""
+    cells = [name for name in names if name != CONTROLLER]
+    return f" {joined_by} ".join(["the controller"] * (CONTROLLER in names) + [f"cells {some(cells)}"] * bool(cells))
 
 
 class RealStage:
@@ -315,8 +321,5 @@ class RealStage:
         return min((member.report.t for member in self.registry.members.values()), default=self.now.time)
 
     def _failed_start(self, silent: list[str], unready: list[str]) -> str:
-        names = silent or unready
-        cells = [name for name in names if name != CONTROLLER]
-        who = " and ".join(["the controller"] * (CONTROLLER in names) + [f"cells {some(cells)}"] * bool(cells))
         what = "did not report to the harness" if silent else "could not reach the controller or a neighbour"
-        return f"failed to start: {who} {what} within {self._launcher.timeout:g} s"
+        return f"failed to start: {several(silent or unready, 'and')} {what} within {self._launcher.timeout:g} s"

@@ -6,9 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from stableband_agent.messages import CONTROLLER
-from stableband_agent.net import endpoints
 from stableband_agent.net.harness_link import Orders, Pacing, Receipt, Report, Start
-from stableband_agent.net.sockets import Socket, try_send, waiting_frames
+from stableband_agent.net.sockets import Socket, is_local, try_send, waiting_frames
 from stableband_agent.net.wire import BadFrame, build, pack, unpack
 from stableband_agent.protocol.machine import Status
 from stableband_controller.runner import ControllerConfig
@@ -131,7 +130,7 @@ class ProcessRegistry:
         self._born[name] = report.born
         self._tags += 1
         self.members[name] = Member(route, report, next_clock(self._world, name), self._tags, time.monotonic())
-        if name == CONTROLLER and endpoints.is_local(report.endpoint):
+        if name == CONTROLLER and is_local(report.endpoint):
             self._controller = report.endpoint
 
 

@@ -1,29 +1,82 @@
 """The simulator's stage: the real cell and controller state machines, with their messages and timers in one queue.
 
 With no delay, news always beats the next backoff, and one seed always gives the same events.
+Radios are simulated too: the slow and failing one that a cell may drive, and the medium that `csma` senses.
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from itertools import chain
 from random import Random
 from typing import Any
 
-from stableband_agent.messages import CONTROLLER, Message
+from stableband_agent.errors import ProtocolError
+from stableband_agent.messages import CONTROLLER, NEVER, Message, State
 from stableband_agent.plugin.host import hosting
 from stableband_agent.protocol.cell import PROTOCOLS, Cell, Protocols
 from stableband_agent.protocol.machine import NO_TIME, Effects, Hint, Status
-from stableband_agent.protocol.transmitter import Tuning
-from stableband_agent.tracing import Event, Tracer
+from stableband_agent.protocol.transmitter import RadioTransmitter, Tuning
+from stableband_agent.tracing import Event, Tracer, Transmission
 from stableband_controller.controller import Controller
 from stableband_controller.planning import Job, make_plan
+from stableband_harness.model.settings import RunSettings
 from stableband_harness.model.verbs import Moment
 from stableband_harness.stages.simulator.clock import MESSAGE, TIMER, Clock
-from stableband_harness.stages.simulator.loops import LoopWatch
-from stableband_harness.stages.simulator.radios import Medium, SimulatedRadio
 from stableband_harness.stages.stage import StageContext, next_clock, topology_of
-from stableband_harness.tracing.recorder import harness_event
+from stableband_harness.tracing.events import harness_event
+
+_HANGS, _HANG = 0.05, 20
+"""This share of calls takes up to so many times longer."""
+
+
+class SimulatedRadio:
+    """A radio that is slow and fails, in virtual time.
+
+    Its antenna changes at some moment within each call, and a call that fails may or may not have changed it. Each
+    change is traced as `antenna`, so that safety can be judged without taking the cell's word.
+    """
+
+    def __init__(self, settings: RunSettings, cell: str, incarnation: int) -> None:
+        self._delay, self._failure = settings.radio_delay, settings.radio_failure
+        self._rng = Random(f"{settings.seed}/radio/{cell}/{incarnation}")
+        self.transmitter = RadioTransmitter(moves=self._rng.random() < 0.5)
+
+    def work(self, change: Callable[[float, Tuning], None], answer: Callable[[float, str | None], None]) -> None:
+        """Take the call that waits, if any. Each of the two is given the delay after which it happens."""
+        if tuning := self.transmitter.take_tuning():
+            rng = self._rng
+            takes = 2 * self._delay * rng.random() * (_HANG if rng.random() < _HANGS else 1)
+            fails = rng.random() < self._failure
+            if not fails or rng.random() < 0.5:
+                change(takes * rng.random(), tuning)
+            answer(takes, "a simulated failure" if fails else None)
+
+
+class Medium:
+    """The medium of `csma`: a carrier that comes or goes is sensed by each neighbour one latency later."""
+
+    def __init__(self, context: StageContext, clock: Clock, deliver: Callable[[str, str, None, State], None]) -> None:
+        self.carriers: dict[object, Event] = {}
+        """Those that have yet to be sensed, each as a message would be."""
+        self._context, self._clock, self._deliver = context, clock, deliver
+        self._rng = Random(f"{context.setup.settings.seed}/medium")
+
+    def record(self, event: Event) -> None:
+        self._context.recorder.record(event)
+        cell, name, clock = event["node"], event["event"], self._clock
+        if cell is None or not (name in ("on_air", "off_air", "down") or (name == "up" and clock.time > 0)):
+            return
+        for neighbour in self._context.world.neighbours[cell]:
+            source, listener = (neighbour, cell) if name == "up" else (cell, neighbour)
+            self.carriers[key := object()] = {"node": source, "peer": listener, "kind": "carrier"}
+            delay = self._context.setup.settings.faults.delay(self._rng)
+            clock.call_at(clock.time + delay, MESSAGE, 0, self._sense, key, source, listener)
+
+    def _sense(self, key: object, source: str, listener: str) -> None:
+        del self.carriers[key]
+        channel = self._context.recorder.safety.on_air.get(source)
+        self._deliver(listener, source, None, State("carrier", NEVER, NEVER, channel, 0.0, 0, channel is not None))
 
 
 class _Node:
@@ -285,3 +338,35 @@ class Simulator:
 
 def open_simulator(context: StageContext) -> nullcontext[Simulator]:
     return nullcontext(Simulator(context))
+
+
+_LEAST, _PER_EDGE = 50_000, 200
+_INSTANT = 1e-6
+_INSTANTS_IN_FLIGHT = 4
+
+
+class LoopWatch:
+    """Stops a protocol whose messages answer each other for ever.
+
+    With no delay, virtual time would never pass; in growing numbers, memory would run out.
+    """
+
+    def __init__(self, context: StageContext) -> None:
+        self._most, self._recorder = _LEAST + _PER_EDGE * len(context.setup.problem.edges), context.recorder
+        self._since, self._sent = 0.0, 0
+
+    def see(self, now: float, cell: str, sent: list[Transmission]) -> None:
+        if now >= self._since + _INSTANT:
+            self._since, self._sent = now, 0
+        self._sent += len(sent)
+        if self._sent > self._most:
+            what = f"{self._most:,} messages were sent at one instant"
+        elif len(self._recorder.in_flight) > _INSTANTS_IN_FLIGHT * self._most:
+            what = f"{_INSTANTS_IN_FLIGHT * self._most:,} messages are on their way at once"
+        else:
+            return
+        peer, _, _, message = sent[-1]
+        advice = "Answer fewer of them, or wait on a timer between rounds"
+        raise ProtocolError(
+            cell, now, f"an endless loop: {what}, the last of them {message.kind!r} to {peer!r}. {advice}"
+        )

@@ -8,23 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stableband.errors import InputError
-from stableband.formats.notes import counted
+from stableband.errors import InputError, counted
 from stableband.formats.problem_json import problem_text, problem_to_document
 from stableband.generators import generate
 from stableband.problem import Problem
 from stableband.solving import default_algorithm
 from stableband_agent.errors import ProtocolError
+from stableband_harness.diagnostics import Progress
 from stableband_harness.model.preparation import prepare
-from stableband_harness.model.run_files import PROBLEM, SCENARIO
+from stableband_harness.model.results import PROBLEM, SCENARIO
 from stableband_harness.model.scenario import scenario_text
 from stableband_harness.model.settings import RunSettings, as_flags
 from stableband_harness.ownership import save_files
-from stableband_harness.studies.chaos.drawing import NO_RADIOS, draw_trial
-from stableband_harness.studies.chaos.shrinking import shrink
+from stableband_harness.studies.chaos.drawing import NO_RADIOS, draw_trial, shrink
 from stableband_harness.studies.chaos.trial import Expectation, Judgement, Trial, judge
 from stableband_harness.studies.parallel import parallel_map
-from stableband_harness.terminal import Progress
 
 _MOST_FAILURES = 3
 """So many unsafe seeds are saved, and as many that fail in other ways. Only the unsafe ones end the search."""

@@ -1,7 +1,7 @@
 """The paper's evaluation, and ours. An experiment is a function that takes a `Plan` and returns `Findings`."""
 
 EXPERIMENTS = {
-    "paper": ("paper", 10_000),
+    "paper": ("solvers", 10_000),
     "latency": ("protocols", 100),
     "rivals": ("protocols", 30),
     "motion": ("protocols", 5),

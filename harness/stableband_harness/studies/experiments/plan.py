@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stableband.files import write_text
+from stableband_harness.diagnostics import Progress, no_progress
 from stableband_harness.ownership import Ledger
+from stableband_harness.studies.estimates import Panel, Row, Table, csv_text, flattened, save_figure
 from stableband_harness.studies.parallel import parallel_map
-from stableband_harness.studies.plots import Panel, save_figure
-from stableband_harness.studies.sweeps.runs import Point, measure_all
-from stableband_harness.studies.tables import Row, Table, csv_text, flattened
-from stableband_harness.terminal import Progress, no_progress
+from stableband_harness.studies.sweeps.grid import Point, measure_all
 
 _MANIFEST, _FORMAT = "experiment.json", "stableband-experiment/1"
 _KINDS = ("csv", "png", "pdf")

@@ -10,10 +10,9 @@ from stableband.problem import Problem
 from stableband_harness.model.preparation import prepare
 from stableband_harness.model.settings import read_settings
 from stableband_harness.network.network import PreparedNetwork
+from stableband_harness.studies.estimates import Panel, Row, Table, grouped, lines, mean, means, percentage, summed_up
 from stableband_harness.studies.experiments.plan import Findings, Plan
-from stableband_harness.studies.plots import Panel, lines
-from stableband_harness.studies.sweeps.runs import Point
-from stableband_harness.studies.tables import Row, Table, grouped, mean, means, percentage, summed_up
+from stableband_harness.studies.sweeps.grid import Point
 
 _LABELS = {
     "welfare": "Welfare (Mbit/s)",

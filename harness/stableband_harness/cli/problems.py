@@ -1,19 +1,109 @@
-"""`stableband solve` and `stableband check`: the library from the command line."""
+"""The library from the command line: `import` and `generate` write a problem, and `solve` and `check` take one."""
 
 import json
+import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from stableband.errors import InputError, located, some
+from stableband.errors import InputError, counted, located, some
 from stableband.files import write_text
-from stableband.formats.notes import counted
-from stableband_harness.cli.inputs import Input, InputOptions, noting_warnings, read_input, refuse_overwriting
-from stableband_harness.cli.options import Json, Seed, duration_option, with_option_groups
+from stableband.limits import MAX_FILE_BYTES
+from stableband_harness.cli.options import (
+    Input,
+    InputOptions,
+    Json,
+    ModelFlags,
+    Seed,
+    conclude,
+    duration_option,
+    read_input,
+    refuse_overwriting,
+    with_option_groups,
+)
+from stableband_harness.diagnostics import note
 from stableband_harness.model.results import exit_status
-from stableband_harness.terminal import note
+
+if TYPE_CHECKING:
+    from stableband.problem import Problem
+
+
+ProblemOut = Annotated[
+    Path | None, typer.Option("-o", "--out", metavar="FILE", help="The problem file. Default: standard output.")
+]
+
+
+@with_option_groups
+def import_(path: Input, *, out: ProblemOut = None, seed: Seed = 0, inputs: InputOptions) -> None:
+    """Turn a site list or a graph into a problem file.
+
+    \b
+    Examples:
+      stableband import sites.xlsx --range 300m --channels 1,6,11 -o problem.json
+      stableband import towers.csv --where radio=LTE --range 1km --channels 4 -o problem.json
+    """
+    refuse_overwriting(out, path, inputs)
+    _write_problem(read_input(path, inputs, seed), out)
+
+
+@with_option_groups
+def generate(
+    kind: Annotated[
+        str,
+        typer.Argument(metavar="KIND", help="geometric, hexagonal, grid, tree, complete, disjoint-clique or empty."),
+    ],
+    cells: Annotated[int, typer.Option(min=0, metavar="N", help="How many cells.")] = 100,
+    out: ProblemOut = None,
+    degree: Annotated[
+        float,
+        typer.Option(metavar="D", help="Neighbours per cell: the mean in geometric, and exactly in disjoint-clique."),
+    ] = 8.0,
+    seed: Seed = 0,
+    *,
+    model: ModelFlags,
+) -> None:
+    """Make a problem, with modelled rates or random rankings.
+
+    \b
+    Examples:
+      stableband generate geometric --cells 200 --channels 6 -o problem.json
+      stableband generate geometric --band 5 --widths 20,40,80 -o problem.json
+      stableband generate tree --cells 50 --channels 3 --rankings -o problem.json
+    """
+    from stableband import generators
+    from stableband.formats.assemble import DEFAULT_CHANNELS, chosen_spectrum, rate_model, warn_of_overlap
+    from stableband.formats.load import describe_size
+
+    asked, rankings = chosen_spectrum(model) or model.asked_channels() or DEFAULT_CHANNELS, model.rankings
+    rates = rate_model(model, seed)
+    problem = generators.generate(
+        kind, cells, asked, rankings=rankings, seed=seed, degree=degree, rates=rates, any_width=model.any_width
+    )
+    source = "random rankings" if rankings else "modelled rates"
+    note(f"{kind} network; {describe_size(problem)}; {source} (seed {seed})")
+    if not problem.spectrum:
+        warn_of_overlap(problem.channels, typed=True, counted=isinstance(asked, int))
+    _write_problem(problem, out)
+
+
+def _write_problem(problem: "Problem", out: Path | None) -> None:
+    from stableband.formats.exports import WRITERS
+    from stableband.formats.load import collector_paused
+    from stableband.formats.problem_json import problem_pieces, save_problem
+
+    if out is not None and out.suffix.lower() in WRITERS:
+        raise InputError(f"{out}: a problem is written as JSON; `stableband solve -o` writes {out.suffix} files")
+    with collector_paused():
+        if out is None:
+            sys.stdout.buffer.writelines(map(str.encode, problem_pieces(problem)))
+            sys.stdout.flush()
+        else:
+            save_problem(problem, out)
+            note(f"Wrote {out}")
+            if out.stat().st_size > MAX_FILE_BYTES:
+                note(f"warning: {out} is past the limit of {MAX_FILE_BYTES:,} bytes, so it cannot be read back")
 
 
 @with_option_groups
@@ -75,12 +165,10 @@ def solve(
         if suffix == ".json":
             write_text(out, json.dumps(result, indent=1, ensure_ascii=False) + "\n")
         else:
-            with noting_warnings():
-                write_assignment(problem, result["assignment"], out, result.get("guests"))
+            write_assignment(problem, result["assignment"], out, result.get("guests"))
         note(f"Wrote {out}")
     if plot is not None:
-        with noting_warnings():
-            plot_assignment(problem, result, plot)
+        plot_assignment(problem, result, plot)
         note(f"Wrote {plot}")
     finish(result, as_json)
 
@@ -109,8 +197,7 @@ def check(
     from stableband import checker
     from stableband.formats.exports import live_network, match_assignment, read_assignment
 
-    with noting_warnings():
-        file = read_assignment(assignment_path, inputs.encoding)
+    file = read_assignment(assignment_path, inputs.encoding)
     problem = read_input(path, inputs, _seed_of(file.result) if seed is None else seed)
     if file.result.get("problem_changed") and path.name != "final-problem.json":
         final = assignment_path.with_name("final-problem.json")
@@ -119,8 +206,7 @@ def check(
         theirs, ours = (model or "measured" for model in (file.result["modelled"], problem.modelled))
         note(f"warning: the result was made with other preferences ({theirs}) than this problem has ({ours})")
 
-    with noting_warnings():
-        assignment, down = match_assignment(file, problem)
+    assignment, down = match_assignment(file, problem)
     if down:
         note(f"Judging the live network, without {counted(len(down), 'cell')} that the run left down: {some(down)}")
     try:
@@ -145,5 +231,4 @@ def finish(result: Mapping[str, Any], as_json: bool) -> None:
     """Print a result, and exit with its status."""
     from stableband_harness.report.summary import result_lines
 
-    print(json.dumps(result) if as_json else "\n".join(result_lines(result)), flush=True)
-    raise typer.Exit(exit_status(result))
+    conclude(result, result_lines(result), as_json, exit_status(result))
