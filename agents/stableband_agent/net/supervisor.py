@@ -117,7 +117,7 @@ class Supervisor:
         self._line.send("hello", *self._names)
 
     def _kill_all(self) -> None:
-        self._signal_all(signal.SIGKILL)
+        self._signal_all(signal.SIGSTOP, signal.SIGKILL)  # or the last would be busy repairing the deaths of the first
         while self._children:
             self._children.pop(os.wait()[0], None)
 
@@ -146,8 +146,8 @@ class Supervisor:
             self._line.send("stopping")
 
     def _signal_all(self, *numbers: int) -> None:
-        for pid in self._children:
-            for number in numbers:
+        for number in numbers:
+            for pid in self._children:
                 os.kill(pid, number)
 
     def _reap(self) -> None:
