@@ -139,6 +139,11 @@ def test_an_unanswered_registration_is_repeated_ever_more_slowly():
     assert [len(a.wait(10).sends) for _ in range(2)] == [7, 4]
 
 
+def test_on_a_crowded_machine_the_first_brief_is_given_longer():
+    a = Driven(crowding=2.0)
+    assert [len(a.wait(seconds).sends) for seconds in (2.4, 0.2)] == [0, 1]
+
+
 def test_a_first_brief_that_missed_a_later_registration_is_answered_with_it():
     a = Driven()
     a.do("move", "there")

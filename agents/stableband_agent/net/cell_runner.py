@@ -118,6 +118,7 @@ class CellRunner(Runner[Cell]):
             self._protocols,
             radio,
             own,
+            orders.pacing.gap if orders else 0.0,
         )
 
     def obey(self, now: float, out: Effects, machine: Cell, orders: Orders) -> None:

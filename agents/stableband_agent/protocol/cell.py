@@ -30,7 +30,7 @@ Claims: TypeAlias = "AckedCell | TimerCell | PluginCell"
 Protocols = Mapping[str, Callable[[Launch, Transmitter], Claims]]
 PROTOCOLS: Protocols = {"acked": AckedCell, "planned": PlannedCell, "timer": TimerCell, "csma": TimerCell}
 
-_BEFORE_INTRODUCTION = Rules(resend=0.5)
+_FIRST_RESEND = 0.5
 
 
 class Cell:
@@ -46,8 +46,12 @@ class Cell:
         protocols: Protocols = PROTOCOLS,
         radio: Transmitter | None = None,
         own_rules: Mapping[str, Any] | None = None,
+        crowding: float = 0.0,
     ) -> None:
-        """`own_rules` are fields of `Rules` in which this cell differs from its network."""
+        """`own_rules` are fields of `Rules` in which this cell differs from its network.
+
+        `crowding` is the further seconds that the first brief may take, where many cells share a machine.
+        """
         self.name, self.version = name, (incarnation, 0)
         """The version is that of the registration. Claims have a counter of their own."""
         self.address = Address(self.version, endpoint)
@@ -62,7 +66,7 @@ class Cell:
         self.farewell: Farewell | None = None
         self.brief: Brief | None = None
         self._protocols, self._own_rules = protocols, own_rules or {}
-        self._contacts = Contacts(_BEFORE_INTRODUCTION)
+        self._contacts = Contacts(Rules(resend=_FIRST_RESEND + crowding))
         self._controller = self._contacts.add(now, CONTROLLER)
         self._registered = NEVER
         """The newest registration that the controller has acknowledged."""

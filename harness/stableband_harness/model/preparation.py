@@ -159,7 +159,7 @@ _WINDOW_DELAYS, _SHORTEST_WINDOW = 8, 0.05
 """The backoff window, in one-way delays and at least in seconds. A wider one saves messages, and settles later."""
 _CAUTIOUS_DELAYS, _CAUTIOUS_WINDOW = 30, 0.5
 """The same for agents on a real network, whose own latency is unknown."""
-_WINDOW_LOADS = 3
+_WINDOW_LOADS = 2.5
 """On one machine, claims that come faster than it can handle them queue up and cross, which doubles the messages."""
 _LOCAL_HURRY = 0.08
 """Where no real network lies between the cells, the link model knows all of the delay."""

@@ -116,7 +116,8 @@ class RealStage:
     def start(self) -> None:
         """Launch everything, and start the cells once each is introduced and connected."""
         names, members, began = [CONTROLLER, *self.world.live_cells()], self.registry.members, time.monotonic()
-        for done, name in enumerate(names):
+        # Forked cells wait quietly for the controller. Were it first, it would brief each anew as others came.
+        for done, name in enumerate([*names[1:], CONTROLLER] if self.context.setup.kind.is_local else names):
             self.context.progress("launching", done, len(names))
             self.launch(name)
         most, advanced_at = -1, 0.0
