@@ -2,7 +2,7 @@
 
 import os
 import threading
-from concurrent.futures import Future
+from functools import partial
 from typing import NamedTuple
 
 from stableband_agent.messages import CONTROLLER, Brief, Message, Register, Rules
@@ -12,7 +12,7 @@ from stableband_agent.net.sockets import ConnectionConfig, Socket, try_send
 from stableband_agent.net.wire import Envelope, build, decode, pack
 from stableband_agent.protocol.machine import Effects
 from stableband_controller.controller import Controller
-from stableband_controller.planning import Job, Plan, Planner, Topology, make_plan
+from stableband_controller.planning import Job, Planner, Topology, make_plan
 
 
 class ControllerConfig(NamedTuple):
@@ -32,7 +32,7 @@ class ControllerRunner(Runner[Controller]):
         self._config = config
         self._routes: dict[str, dict[int, bytes]] = {}
         """Where each cell's last two lives were heard from, by incarnation, the most recent last."""
-        self._solving: Future[Plan] | None = None
+        self._solving: threading.Thread | None = None
 
     def create(self, now: float, incarnation: int, orders: Orders | None) -> Controller:
         self._config = build(ControllerConfig, orders.content) if orders else self._config
@@ -49,16 +49,13 @@ class ControllerRunner(Runner[Controller]):
         self.post(lambda now, out: self.machine.set_topology(now, out, topology) if self.machine else None)
 
     def chores(self, now: float, out: Effects, machine: Controller) -> None:
-        if self._solving and self._solving.done():
-            plan, self._solving = self._solving.result(), None
-            machine.solved(now, out, plan)
         if job := machine.take_job():
-            self._solving = Future()
-            threading.Thread(target=self._solve, args=(job, self._solving), daemon=True).start()
+            self._solving = threading.Thread(target=self._solve, args=(job, machine), daemon=True)
+            self._solving.start()
 
     def run(self) -> None:
         super().run()
-        if self._solving and not self._solving.done():  # Python would wait for the search, which nobody now wants
+        if self._solving and self._solving.is_alive():  # Python would wait for the search, which nobody now wants
             os._exit(0)
 
     def decode(self, socket: Socket, frames: list[bytes]) -> tuple[Envelope, Message]:
@@ -78,10 +75,15 @@ class ControllerRunner(Runner[Controller]):
         routes = [route for life, route in self._routes.get(peer, {}).items() if (life == named) != stale or not named]
         return bool(routes) and try_send(self.inbox, frame, routes[-1])
 
-    def _solve(self, job: Job, answer: Future[Plan]) -> None:
+    def _solve(self, job: Job, machine: Controller) -> None:
         assert self._config
         try:
-            answer.set_result(make_plan(job, self._config.planner))
+            plan = make_plan(job, self._config.planner)
         except Exception as error:  # raised again in the loop, so that the process does not wait for ever
-            answer.set_exception(error)
-        self.wake()
+            self.post(partial(_raise, error))
+        else:
+            self.post(lambda now, out: machine.solved(now, out, plan))
+
+
+def _raise(error: Exception, now: float, out: Effects) -> None:
+    raise error

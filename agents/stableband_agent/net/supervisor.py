@@ -11,7 +11,6 @@ Children inherit that socket, so the harness sees it close only once they are al
 harness, and are killed when the next one listens, since its run begins with a cold start.
 """
 
-import argparse
 import json
 import math
 import os
@@ -24,11 +23,14 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stableband_agent.errors import CannotListen, SetupError
 from stableband_agent.net.runner import Runner
 from stableband_agent.net.sockets import ConnectionConfig
+
+if TYPE_CHECKING:  # each module that the fork server loads adds to the memory of every cell
+    from argparse import ArgumentParser, Namespace
 
 SOCKET = "supervisors"
 """Its name, beside the journal."""
@@ -180,7 +182,7 @@ class Supervisor:
 _KEYS_TIMEOUT, _LOOK_AGAIN = 120.0, 0.1
 
 
-def attach(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, ConnectionConfig]:
+def attach(parser: "ArgumentParser") -> tuple["Namespace", ConnectionConfig]:
     """Read a container's command line, and wait for the keys that the harness's container makes on its first start.
 
     `stableband compose` writes these flags, and they are not public.
@@ -198,7 +200,7 @@ def attach(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, Connect
     return given, ConnectionConfig(**{name: getattr(given, name) for name in ConnectionConfig._fields})
 
 
-def serve(given: argparse.Namespace, names: list[str], make_runner: Callable[[str], Runner[Any]]) -> int:
+def serve(given: "Namespace", names: list[str], make_runner: Callable[[str], Runner[Any]]) -> int:
     """Run a process for each name, until told to stop. Returns the exit status."""
 
     def be(name: str) -> int:

@@ -1,6 +1,5 @@
 """Find the class that a user has named. Call this only with a name from the command line or from Python."""
 
-import difflib
 import inspect
 import sys
 import traceback
@@ -46,6 +45,8 @@ def is_file(place: str) -> bool:
 
 def checked_protocol(found: object, name: str) -> type[CellProtocol]:
     """Refuse a class whose methods could not be called as the host calls them."""
+    import difflib
+
     if not _is_protocol(found):
         raise SetupError(f"{name} is not a subclass of stableband_agent.CellProtocol")
     assert isinstance(found, type) and issubclass(found, CellProtocol)
