@@ -120,7 +120,7 @@ def test_a_flag_beats_the_evidence(edges_in, text, keywords, edges, warns):
         ("one,two,medium\n1,2,wifi\n2,3,vpn\n", "1-2", "'medium' 'vpn'"),
         ("1 2 8\n1 3 4\n1 4 2\n2 3 7\n2 4 9\n3 4 7\n", "1-2 1-3 1-4 2-3 2-4 3-4", WEIGHTS),
         ("3 2\n1 3\n2 3\n", "1-3 2-3", None),
-        ("3 3\n233 769\n233 935\n769 935\n", "233-769 233-935 769-935", None),
+        ("3 3\n233 769\n233 935\n769 935\n", "233-769 233-935 769-935", "if it counts"),
         ("4 3\nap1 ap3\nap1 ap4\nap2 ap4\n", "3-4 ap1-ap3 ap1-ap4 ap2-ap4", "if it is a header"),
         ("# cells\n3\n0 1 2\n# annex\n1 0\n2 0\n", "0-1 0-2", "taken as a count"),
         ("# measured in May\na\t\tb\nb c\n", "a-b b-c", None),
@@ -262,3 +262,17 @@ def test_a_site_list_has_rates_only_where_its_headings_or_the_flags_say_so(read)
     assert read("id,x,y,utility company\na,200,0,5\n", range=1).modelled
     assert read("id,x,y,rate_1,rate_6\na,200,0,5,3\n", range=1, rankings=True).ranks
     assert read('{"nodes": [{"id": "a", "rate_limit": 5}], "links": []}').modelled
+
+
+@pytest.mark.parametrize(
+    ("first", "rest", "edges"),
+    [
+        ("0,1", "101,102\n102,103\n103,104\n", "101-102 102-103 103-104"),
+        ("4,3", "101,102\n102,103\n103,104\n", "101-102 102-103 103-104"),
+        ("a,b", "p,q\nq,r\nr,s\n", "p-q q-r r-s"),
+    ],
+)
+def test_a_first_row_that_may_be_a_header_and_names_no_other_cell_is_warned_of(edges_in, first, rest, edges):
+    text = f"{first}\n{rest}"
+    assert set(edges_in(text, "was read as an edge").split()) == {"-".join(sorted(first.split(","))), *edges.split()}
+    assert edges_in(text, header=True) == edges

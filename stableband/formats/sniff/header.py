@@ -217,8 +217,9 @@ def first_row_is(first: list[str], others: Iterator[list[str]], ends: tuple[int,
         if counts and (wider or own[1] not in names):
             warn(f"{shown} was taken as counts of cells and edges; if an edge, use --no-header")
             return "the counts"
-        if counts and count > 2:
-            warn(f"{shown} was read as an edge; if it counts the cells and edges, use --header")
+        apart = names.isdisjoint(own) and (_is_made_up(first) or first == [str(len(names)), str(count)])
+        if (counts or apart) and count > 2:
+            warn(f"{shown} was read as an edge; if it counts the cells and edges, or numbers the columns, use --header")
         return None
     if all(map(str.isdigit, names)) and not any(map(is_number, own)):
         return "a header"
@@ -227,7 +228,7 @@ def first_row_is(first: list[str], others: Iterator[list[str]], ends: tuple[int,
     if shapes.intersection(map(shape_of, own)):
         if paired and own[0] in ("u", "i") and all(map(str.isupper, names)):
             return "a header"
-        if paired and own[0].lower() in ("u", "i"):
+        if paired and (own[0].lower() in ("u", "i") or (len(body) > 2 and names.isdisjoint(own))):
             warn(f"{shown} was read as an edge; if it is a header, use --header")
         return None
     unlike = shapes == {"a"} or (all("9" in shape for shape in shapes) and not any("9" in shape_of(t) for t in own))
