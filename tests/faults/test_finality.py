@@ -95,3 +95,11 @@ def test_virtual_time_does_not_limit_the_solver(network, monkeypatch):
     assert limits and set(limits) <= {None, float("inf")}
     network(geometric(20, rankings=True), timeout="1s", solver_timeout="7s").settle()
     assert limits[-1] == 7
+
+
+def test_a_timeout_just_after_a_slow_link_has_proved_itself_still_says_what_was_waited_for(network):
+    pair = network(PAIR)
+    pair.settle()
+    pair.link(latency="1s")
+    result = pair.settle(timeout=6.001)
+    assert (result["status"], {wait["cell"] for wait in result["waiting"]}) == ("timeout", {"a", "b"})

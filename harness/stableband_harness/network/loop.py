@@ -20,7 +20,7 @@ from stableband_harness.model.scenario import ScenarioFile, last_time, world_bef
 from stableband_harness.model.settings import as_keywords
 from stableband_harness.model.verbs import NEVER, VERBS, Moment, ScenarioEvent, apply, validate
 from stableband_harness.model.world import Edges, World
-from stableband_harness.network.settling import Settling
+from stableband_harness.network.settling import Settling, Wait
 from stableband_harness.network.verdict import Judge
 from stableband_harness.stages.stage import Stage, StageContext
 from stableband_harness.tracing.events import harness_event
@@ -164,7 +164,7 @@ class Loop:
         self.run(self.stage.now)
         self._look_back()
         self.ended_at = self.stage.now.time
-        self._last_waits = [] if self.settled else self._settling.waits(self.ended_at)
+        self._last_waits = self._waits()
         self.recorder.on_activity = lambda: None
         self.stage.finish()
         self.recorder.finish(self.ended_at, self.settled)
@@ -180,13 +180,12 @@ class Loop:
         """The result so far; once the loop has finished, the last one."""
         finished = self.recorder.finished
         now = self.ended_at if finished else self.stage.now.time
-        waits = [] if self.settled else self._last_waits if finished else self._settling.waits(now)
         unsettled: Unsettled | None = "timeout" if self.timed_out else "stopped" if finished else "settling"
         duration = self.setup.settings.duration
         unplayed = self.cut_short and self.pending
         if (self.settled and not (self.timed_out or unplayed)) or (duration and now >= duration):
             unsettled = None
-        result = self._judge.result(now, unsettled, waits, len(self.pending))
+        result = self._judge.result(now, unsettled, self._last_waits if finished else self._waits(), len(self.pending))
         if self.stage.start_up is not None:
             result["timings"]["start_up"] = self.stage.start_up
         return result
@@ -254,6 +253,10 @@ class Loop:
         if self.settled:
             self.settled = False
             self.stage.interrupt()
+
+    def _waits(self) -> list[Wait]:
+        """What keeps it from settling, as of the last moment at which it can be looked at."""
+        return [] if self.settled else self._settling.waits(self.stage.still_since() or self.stage.now.time)
 
     def _look_back(self) -> None:
         """See whether the network has settled since the last look, as looks are spaced out."""
