@@ -1,10 +1,9 @@
 """Files that a weaker guess would misread, and flags that must beat the evidence."""
 
-import io
 import json
 
 import pytest
-from openpyxl import Workbook
+from formats.workbooks import workbook
 
 from stableband import InputError
 
@@ -193,14 +192,8 @@ def test_what_is_refused(read, text, keywords, cause):
         read(text, **keywords)
 
 
-def workbook(**sheets):
-    book = Workbook(write_only=True)
-    for title, text in sheets.items():
-        sheet = book.create_sheet(title)
-        for line in text.splitlines():
-            sheet.append(line.split(","))
-    book.save(saved := io.BytesIO())
-    return saved.getvalue()
+def as_sheets(**texts):
+    return workbook(**{title: [line.split(",") for line in text.splitlines()] for title, text in texts.items()})
 
 
 @pytest.mark.parametrize(
@@ -208,15 +201,15 @@ def workbook(**sheets):
     [("from,to\na,b", {}), (",a,b\na,0,1\nb,1,0", {}), ("p,q\na,b", {"source_column": "p", "target_column": "q"})],
 )
 def test_the_sheet_with_a_graph_is_found_beside_notes(edges_in, text, keywords):
-    assert edges_in(workbook(notes="Checked in May", graph=text), **keywords) == "a-b"
+    assert edges_in(as_sheets(notes="Checked in May", graph=text), **keywords) == "a-b"
 
 
 def test_a_sheet_with_no_headings_is_read_if_it_is_the_only_one(edges_in):
-    assert edges_in(workbook(graph="a,b\nb,c")) == "a-b b-c"
+    assert edges_in(as_sheets(graph="a,b\nb,c")) == "a-b b-c"
     with pytest.raises(InputError, match="sheets 'old', 'new'; choose one with --sheet"):
-        edges_in(workbook(old="a,b", new="b,c"))
+        edges_in(as_sheets(old="a,b", new="b,c"))
     with pytest.raises(InputError, match="sheets 'old', 'new'; choose one with --sheet"):
-        edges_in(workbook(notes="Checked in May", old="from,to\na,b", new="from,to\nb,c"))
+        edges_in(as_sheets(notes="Checked in May", old="from,to\na,b", new="from,to\nb,c"))
 
 
 @pytest.mark.parametrize(

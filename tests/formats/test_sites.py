@@ -1,12 +1,11 @@
 import gzip
-import io
 import itertools
 import json
 import math
 
 import numpy as np
-import openpyxl
 import pytest
+from formats.workbooks import workbook
 
 from stableband import InputError, load
 from stableband.formats.problem_json import problem_to_document
@@ -17,18 +16,6 @@ ROWS = [line.split(",") for line in CLEAN.splitlines()]
 
 def table(rows, separator=","):
     return "".join(separator.join(row) + "\n" for row in rows)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    data = io.BytesIO()
-    book.save(data)
-    return data.getvalue()
 
 
 def collection(features, **members):
