@@ -153,6 +153,10 @@ class Links:
             faults = self._known[key] = self._look_up(*key)
             return faults
 
+    def both_ways(self, a: str, b: str) -> list[LinkFaults | None]:
+        """What `between` gives for each kind of message, in each direction of a link."""
+        return [self.between(*way, kind) for way in ((a, b), (b, a)) for kind in (None, *self.kinds)]
+
     def delivers(self, sender: str, receiver: str, kind: str | None = None) -> bool:
         faults = self.between(sender, receiver, kind)
         return faults is not None and faults.loss < 1

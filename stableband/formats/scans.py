@@ -24,10 +24,9 @@ from stableband.formats.text import decode, not_iw, other_scanner, read_bytes
 from stableband.names import Names, clean
 from stableband.spectrum import Spectrum
 
-_MAC = r"[0-9a-f]{2}(?::[0-9a-f]{2}){5}"
 _BSS = re.compile(r"BSS ([^\s(]*:[^\s(]*:[^\s(]*|[^(]{1,40}?(?= ?\(on )) ?(?:\(on ([^\s()]+)\).*|--.*)?")
 """People mask addresses before they share a scan, so it need not be a whole one."""
-_ADDRESS = re.compile(rf"(- link ID +[0-9]+ link )?addr ({_MAC})", re.I)
+_ADDRESS = re.compile(r"(- link ID +[0-9]+ link )?addr ([0-9a-f]{2}(?::[0-9a-f]{2}){5})", re.I)
 _CHANNEL = re.compile(r"channel [0-9]+ \(([0-9]{3,5})(?:\.[0-9]+)? MHz\)(?:, width: ([0-9]{1,3}))?.*")
 _FIELDS = {
     "mhz": re.compile(r"freq: ([0-9]{3,5})(?:\.[0-9]+)?"),

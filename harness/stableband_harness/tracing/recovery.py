@@ -160,11 +160,11 @@ class Attribution:
         return False
 
     def _may_fall_silent(self, a: str, b: str, t: float) -> bool:
-        world, links = self._world, self._world.links
+        world = self._world
         touched_at = max(self._touched_at.get(name, -math.inf) for name in (a, b, None))
         if b in world.down or b in world.paused or t < touched_at + 2 * self._rules.silence:
             return True
-        faults = [links.between(*way, kind) for way in ((a, b), (b, a)) for kind in (None, *links.kinds)]
+        faults = world.links.both_ways(a, b)
         return any(each is None or each.loss or each.slow_delay > self._rules.probing / 8 for each in faults)
 
 

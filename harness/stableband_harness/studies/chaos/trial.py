@@ -217,8 +217,7 @@ class FinalityWatch:
             links.delivers(silent, waiting, kind) for kind in (None, *links.kinds)
         ):
             return False
-        ends = ((silent, waiting), (waiting, silent))
-        faults = [each for a, b in ends for kind in (None, *links.kinds) if (each := links.between(a, b, kind))]
+        faults = filter(None, links.both_ways(silent, waiting))
         return any(0 < each.loss < 1 or _spread(each) > self._rules.probing / 4 for each in faults)
 
 
